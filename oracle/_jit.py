@@ -1,0 +1,62 @@
+"""The three ways in which a function is compiled.
+
+`kernel` is called from Python, cached on disk and runs without the GIL. `helper` and
+`allocating_helper` are compiled into the kernels that call them and stay plain Python otherwise,
+which spares numba a costly wrapper for each. A `helper` does no reference counting: that keeps
+bundles of arrays cheap to pass, but it may not create an array or return one.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from (oracle\.[\w.]+) import", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """Hash a module together with every module of ours that it imports, however indirectly."""
+    modules = [module]
+    for name in modules:
+        imported = {match.decode() for match in _IMPORT.findall(_source(name))}
+        modules.extend(sorted(imported.difference(modules)))
+    return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point."""
+    # numba notices a change only in the kernel's own file. The name is part of its cache key, so
+    # this also retires the cached code when a helper in another file changes.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # No directory is writable, so compile on every start.
+        return cast(Function, njit(**options)(function))
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function that creates no array."""
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
+
+
+def allocating_helper(function: Function) -> Function:
+    """Let kernels call a function that creates arrays."""
+    options = {"_nrt": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))

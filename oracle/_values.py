@@ -1,0 +1,193 @@
+"""What goes into a query and what comes out. Field names are those of the HTTP replies."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Direction = Literal["to", "from"]
+Metric = Literal["time", "distance"]
+MethodName = Literal["compact", "scaled"]
+ProfileName = Literal["car", "foot", "bike", "emergency"]
+BoundingBox = tuple[float, float, float, float]  # west, south, east, north; west > east spans 180
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Point:
+    """Where a question is asked from: an OpenStreetMap node on a road, or coordinates."""
+
+    node: int | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Candidate:
+    """A facility that travels with the request, such as a taxi at its present position."""
+
+    id: str
+    lat: float
+    lon: float
+    name: str | None = None
+    delay_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class RoadPoint:
+    """The point on the road that costs are measured from, and how far off the given point was."""
+
+    lat: float
+    lon: float
+    snap_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class Facility:
+    """A facility, at its own position and not that of its road."""
+
+    id: str
+    name: str | None
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True, slots=True)
+class FacilityDetails:
+    """A facility with all that the file knows about it."""
+
+    id: str
+    name: str | None
+    lat: float
+    lon: float
+    labels: list[str]
+    tags: dict[str, str]
+    delay_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """A facility and its cost. The unit that was not built is filled once a route is searched."""
+
+    facility: Facility
+    duration_s: float | None
+    distance_m: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """The nearest facilities, best first. Several labels are named with commas between them."""
+
+    point: RoadPoint
+    label: str | None
+    direction: Direction
+    epsilon: float
+    results: list[Match]
+
+
+@dataclass(frozen=True, slots=True)
+class Distance:
+    """The cost between two points."""
+
+    point: RoadPoint
+    to_point: RoadPoint
+    epsilon: float
+    duration_s: float | None
+    distance_m: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class LineString:
+    """A GeoJSON line of [lon, lat] positions."""
+
+    coordinates: list[list[float]]
+    type: Literal["LineString"] = "LineString"
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """A path in travel order. `nodes` and `ways` are OpenStreetMap ids."""
+
+    point: RoadPoint
+    epsilon: float
+    facility: Facility | None
+    duration_s: float
+    distance_m: float
+    nodes: list[int]
+    ways: list[int]
+    geometry: LineString
+
+
+@dataclass(frozen=True, slots=True)
+class Roads:
+    """Roads as GeoJSON line features with the properties `way` ("way/ID") and `class`.
+
+    When more matched than the limit allows, the least important classes go first, `thinned` is
+    true and `note` says what is missing.
+    """
+
+    features: list[dict[str, Any]]
+    thinned: bool
+    note: str | None
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+
+
+@dataclass(frozen=True, slots=True)
+class Coverage:
+    """Roads with their cost to or from the nearest facility.
+
+    Features are those of `Roads` with `cost` (at the middle of the stretch, in the metric's unit,
+    None if out of reach), `facility` (its id) and `covered_share`. The totals count every road in
+    the box, drawn or not. `share_without_exclusions` is set when facilities were excluded.
+    """
+
+    label: str
+    direction: Direction
+    epsilon: float
+    max_cost: float
+    road_length_m: float
+    covered_length_m: float
+    share: float
+    share_without_exclusions: float | None
+    features: list[dict[str, Any]]
+    thinned: bool
+    note: str | None
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+
+
+@dataclass(frozen=True, slots=True)
+class LabelCount:
+    """A label and how many facilities have it."""
+
+    label: str
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    """How a file was built and what it holds. `version` is its checksum."""
+
+    version: str
+    format_version: int
+    source: str
+    built_at: str
+    method: MethodName
+    profile: ProfileName
+    metric: Metric
+    epsilon: float
+    bbox: BoundingBox
+    counts: dict[str, int]
+    connections_per_vertex: float
+    file_bytes: int
+    section_bytes: dict[str, int]
+    left_out: dict[str, int]
+    warnings: list[str]
+    attribution: str
+
+
+@dataclass(frozen=True, slots=True)
+class Verification:
+    """What a comparison with plain Dijkstra found. No `failures` means that it passed."""
+
+    answers_checked: int
+    routes_checked: int
+    mean_stretch: float
+    max_stretch: float
+    failures: list[str]

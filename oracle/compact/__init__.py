@@ -1,0 +1,1 @@
+"""The default method: one decomposition, with covers of each separator."""
