@@ -1,0 +1,1 @@
+"""Nearest facilities by road."""
