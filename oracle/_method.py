@@ -1,0 +1,90 @@
+"""What a method must offer. Queries go through this alone, and never ask which method it is.
+
+A method is a module with the two functions of `Method`. Everything comes in pairs, one for each
+direction: first `to`, on the graph as it is, then `from`, on its transpose. In both, a trip runs
+along the arcs from a source's seeds to a terminal. Answers are keys, as in `oracle._keys`.
+"""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
+
+from numpy.typing import NDArray
+
+from oracle._arrays import I32, I64
+from oracle._values import MethodName
+from oracle.graph.model import Graph, Path, Seeds, Terminals
+from oracle.graph.search import Search, Trail
+
+if TYPE_CHECKING:
+    from oracle.planar.pieces import Pieces
+    from oracle.planar.drawing import Drawing
+
+Arrays = Mapping[str, NDArray[Any]]
+Report = Callable[[float], None]  # Takes the share of the work that is done.
+
+
+class Problem(NamedTuple):
+    """All that a method is built from."""
+
+    graphs: tuple[Graph, Graph]
+    labels: tuple[Sequence[Terminals], Sequence[Terminals]]  # per label; may be empty
+    epsilon: float
+    first_vertex: I32  # per junction of the drawing; see Junctions
+    drawing: "Drawing"  # An arc with leg l runs along edge l // 2.
+    pieces: "Pieces"  # One decomposition, in whose order the vertices are numbered.
+
+
+class Built(NamedTuple):
+    """What goes into the file."""
+
+    arrays: Arrays  # Contiguous arrays of plain numbers, of any shape.
+    connection_count: int  # Stored for vertices, in both directions together.
+
+
+class Targets(Protocol):
+    """A set of facilities, ready for questions in one direction. Safe to share among threads."""
+
+    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
+        """Offer each source's nearest facilities to its row of `best`, which has k columns.
+
+        No cost is below the facility's true cost, and the i-th is at most 1 + epsilon times the
+        true i-th. A row may already hold keys. `excluded` is ascending.
+        """
+
+    def search(self, search: Search, trail: Trail) -> int:
+        """Run `guided_search` with this set's estimates, and return what it returns.
+
+        The search's terminals are among those of the set.
+        """
+
+    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
+        """Return a path from a seed of the one source to a terminal, all of one facility.
+
+        `rank` gave that facility the cost `promised`. The path, with its seed and its terminal,
+        costs no more. `trail` is scratch space.
+        """
+
+
+class Index(Protocol):
+    """A method's oracle for one direction."""
+
+    def labelled(self, labels: Sequence[int]) -> Targets:
+        """Return the facilities that have any of the labels."""
+
+    def placed(self, terminals: Terminals) -> Targets:
+        """Return facilities that the build did not know, or one point as a destination."""
+
+
+class Method(Protocol):
+    def build(self, problem: Problem, report: Report) -> Built:
+        """Build both directions, or raise BuildError."""
+
+    def load(
+        self, arrays: Arrays, graphs: tuple[Graph, Graph], epsilon: float
+    ) -> tuple[Index, Index]:
+        """Check read-only arrays that `build` made, without copying them, and wrap them."""
+
+
+def method_named(name: MethodName) -> Method:
+    return cast(Method, importlib.import_module(f"oracle.{name}.method"))

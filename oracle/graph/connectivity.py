@@ -1,0 +1,102 @@
+"""What can be reached from where: roads behind private ones, and the standing of each edge."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from oracle._arrays import I32, I64, U8, Bools, Ints, owners
+from oracle._jit import kernel
+from oracle.graph.model import NO_VERTEX, Graph
+from oracle.graph.snap import size_class
+from oracle.maps.model import CLOSED, RESTRICTED, Streets
+
+Connection = Literal["weak", "strong"]
+
+
+def _parts(count: int, tails: Ints, heads: Ints, connection: Connection) -> I32:
+    matrix = coo_array((np.ones(len(tails), np.bool_), (tails, heads)), shape=(count, count))
+    return np.asarray(connected_components(matrix, connection=connection)[1], np.int32)
+
+
+def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) -> Bools:
+    """Mark the edges that join the main public roads of their part only through private ones."""
+    ends = streets.leg_tail.reshape(-1, 2)
+    count = int(ends.max()) + 1
+    legs = np.flatnonzero(streets.leg_ms != CLOSED)
+    public_legs = legs[~restricted[legs >> 1]]
+    whole, public = (
+        _parts(count, streets.leg_tail[some], streets.leg_tail[some ^ 1], connection)
+        for some in (legs, public_legs)
+    )
+    junctions = np.unique(ends[~restricted])
+    size = np.bincount(public[junctions], minlength=count)
+    by_size = junctions[np.argsort(size[public[junctions]], kind="stable")]
+    main = np.zeros(count, np.int32)
+    main[whole[by_size]] = public[by_size]  # The last to be written is the largest.
+    in_main = public[ends] == main[whole[ends]]
+    cut_off = (whole[ends[:, 0]] == whole[ends[:, 1]]) & ~in_main.all(axis=1)
+    if connection == "strong":
+        # Public one-way roads that close no loop by themselves have no main part to be cut from.
+        has_main = 2 * size[main] > np.bincount(whole[junctions], minlength=count)
+        cut_off &= has_main[whole[ends[:, 0]]]
+    return np.asarray(cut_off)
+
+
+def restricted_edges(streets: Streets) -> Bools:
+    """Mark the edges closed to through traffic, with the public ones that lie behind them."""
+    restricted = (streets.flags & RESTRICTED) != 0
+    if restricted.any() and not restricted.all():
+        restricted |= _cut_off_edges(streets, restricted, "weak")
+        restricted |= _cut_off_edges(streets, restricted, "strong")
+    return np.asarray(restricted)
+
+
+def tempting_edges(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
+    """Keep the restricted edges that through traffic could gain from; only they need copies.
+
+    A private area with one gate leads nowhere, unless it offers a way round a turn rule.
+    """
+    ends = streets.leg_tail.reshape(-1, 2)
+    area = _parts(len(has_rules), ends[restricted, 0], ends[restricted, 1], "weak")
+    temptation = has_rules.astype(np.int64)
+    temptation[np.unique(ends[~restricted])] += 1
+    return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[ends[:, 0]]])
+
+
+@kernel
+def _spread(graph: Graph, value: U8, largest_first: I64) -> None:
+    """Raise each vertex to the largest value among those that reach it."""
+    stack = np.empty(len(value), np.int64)
+    for source in largest_first:
+        stack[0] = source
+        size = 1
+        while size > 0:
+            size -= 1
+            vertex = stack[size]
+            for head in graph.head[graph.first_out[vertex] : graph.first_out[vertex + 1]]:
+                if value[head] < value[vertex]:
+                    value[head] = value[vertex]
+                    stack[size] = head
+                    size += 1
+
+
+def edge_standing(graphs: tuple[Graph, Graph], leg_entry: I32, length_cm: I32) -> U8:
+    """Compute `Junctions.standing`."""
+    graph = graphs[0]
+    tails = owners(graph.first_out)
+    part = _parts(len(graph.first_out) - 1, tails, graph.head, "strong")
+    inner = part[tails] == part[graph.head]
+    # Arcs, not edges: a two-way road counts twice.
+    part_cm = np.bincount(part[tails[inner]], length_cm[graph.leg[inner] >> 1], len(part))
+    arriving, departing = size_class(part_cm[part] / 200), size_class(part_cm[part] / 200)
+    largest_first = np.argsort(arriving, kind="stable")[::-1].copy()
+    _spread(graphs[0], arriving, largest_first)
+    _spread(graphs[1], departing, largest_first)
+
+    standing = np.zeros((len(length_cm), 2), np.uint8)
+    np.maximum.at(standing[:, 0], graph.leg >> 1, arriving[tails])
+    legs = np.flatnonzero(leg_entry != NO_VERTEX)
+    np.maximum.at(standing[:, 1], legs >> 1, departing[leg_entry[legs]])
+    return standing

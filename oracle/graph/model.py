@@ -1,0 +1,59 @@
+"""The directed graph, and the sets of vertices at which trips start and end."""
+
+from typing import NamedTuple
+
+from oracle._arrays import I32, U8, Bools
+
+NO_LEG = -1
+NO_VERTEX = -1
+
+
+class Graph(NamedTuple):
+    """Vertex u owns the arcs from first_out[u] up to, but excluding, first_out[u + 1].
+
+    Loops, parallel arcs and costs of 0 are allowed. Costs are milliseconds or centimetres.
+    """
+
+    first_out: I32  # vertex count + 1 entries
+    head: I32  # per arc
+    cost: I32  # per arc, never negative
+    leg: I32  # per arc, the leg that is driven; the same in the transposed graph
+
+
+class Junctions(NamedTuple):
+    """How the vertices stand for the streets.
+
+    A junction has one vertex, or several copies that remember what turn rules and private roads
+    need to know. They are consecutive, and a trip that starts at the junction takes the first.
+    """
+
+    first_vertex: I32  # junction count + 1 entries
+    is_stop: Bools  # per vertex: whether being there counts as having reached the junction
+    leg_cost: I32  # per leg, in the metric's unit, or CLOSED
+    leg_entry: I32  # per leg, the vertex reached by a trip that starts on it, or NO_VERTEX
+    # Per edge, for trips that arrive (column 0) and depart (column 1): the size class of the
+    # largest strongly connected part that they can come from or go to.
+    standing: U8
+
+
+class Seeds(NamedTuple):
+    """Places as (vertex, cost) pairs: place p owns the entries first[p] to first[p + 1]."""
+
+    first: I32
+    vertex: I32
+    cost: I32  # between the place and the vertex
+
+
+class Terminals(NamedTuple):
+    """Where trips end: reaching `vertex` and paying `cost` more reaches `facility`."""
+
+    vertex: I32  # ascending; a vertex may repeat
+    cost: I32
+    facility: I32
+
+
+class Path(NamedTuple):
+    """A walk in the graph of the direction asked."""
+
+    start: int  # a vertex
+    arcs: I32

@@ -1,0 +1,155 @@
+"""Find the nearest point of a usable road."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, U8
+from oracle._jit import helper
+from oracle.graph.boxes import EAST, NORTH, SOUTH, WEST, Boxes, is_leaf, leaf_runs, run_segments
+from oracle.graph.geo import METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
+from oracle.maps.model import Streets
+
+NO_EDGE = -1
+
+
+def size_class(length_m: F64) -> U8:
+    """Grade a length of road, four classes to each doubling."""
+    return np.asarray(np.ceil(4 * np.log2(1 + length_m)), np.uint8)
+
+
+SOUND = 44  # From this class up, about 2 km, roads are a network in their own right.
+_MAIN = 54  # From this class up, about 10 km, they are worth a longer walk.
+_WALK_TO_MAIN_M = 300.0
+
+
+class Spot(NamedTuple):
+    """A point on an edge, and how far it is from the point that was snapped."""
+
+    edge: int  # or NO_EDGE
+    offset_cm: int
+    lat_e7: float
+    lon_e7: float
+    snap_m: float
+
+
+class Usable(NamedTuple):
+    """Which edges a point may snap to."""
+
+    banned_flags: int
+    column: int  # of Junctions.standing
+    least_standing: int
+
+
+@helper
+def _box_distance2(box: I32, lat: float, lon: float, narrowing: float) -> float:
+    north = max(box[SOUTH] - lat, lat - box[NORTH], 0.0)
+    east = 0.0
+    if lon < box[WEST] or lon > box[EAST]:
+        east = narrowing * min(abs(wrap(box[WEST] - lon)), abs(wrap(lon - box[EAST])))
+    return float(north * north + east * east)
+
+
+@helper
+def _project(
+    streets: Streets, segment: int, lat: float, lon: float, narrowing: float
+) -> tuple[float, float]:
+    """Return the squared distance to a segment on the local flat map, and the share along it."""
+    a, b = streets.point_node[segment], streets.point_node[segment + 1]
+    x, y = narrowing * wrap(lon - streets.lon_e7[a]), lat - streets.lat_e7[a]
+    along_x = narrowing * wrap(float(streets.lon_e7[b]) - float(streets.lon_e7[a]))
+    along_y = float(streets.lat_e7[b]) - float(streets.lat_e7[a])
+    length2 = along_x * along_x + along_y * along_y
+    share = min(max((x * along_x + y * along_y) / length2, 0.0), 1.0) if length2 > 0 else 0.0
+    x, y = x - share * along_x, y - share * along_y
+    return x * x + y * y, share
+
+
+@helper
+def _spot_at(
+    streets: Streets, edge: int, segment: int, share: float, lat: float, lon: float
+) -> Spot:
+    a, b = streets.point_node[segment], streets.point_node[segment + 1]
+    start_lat, start_lon = float(streets.lat_e7[a]), float(streets.lon_e7[a])
+    on_lat = start_lat + share * (streets.lat_e7[b] - start_lat)
+    on_lon = wrap(start_lon + share * wrap(streets.lon_e7[b] - start_lon))
+    start_cm, stop_cm = streets.point_offset_cm[segment], streets.point_offset_cm[segment + 1]
+    offset_cm = int(start_cm + share * (stop_cm - start_cm) + 0.5)
+    return Spot(edge, offset_cm, on_lat, on_lon, metres_between(lat, lon, on_lat, on_lon))
+
+
+@helper
+def nearest_spot(
+    streets: Streets,
+    boxes: Boxes,
+    standing: U8,
+    usable: Usable,
+    lat: float,
+    lon: float,
+    max_m: float,
+    stack: I32,
+) -> Spot:
+    """Walk the tree, nearer box first, skipping what cannot beat the best so far."""
+    narrowing = math.cos(lat * RADIANS_PER_UNIT)
+    # The flat map is a little off far from its centre, so the sphere has the last word on max_m.
+    best = ((1.05 * max_m + 0.01) / METRES_PER_UNIT) ** 2
+    best_edge, best_segment, best_share = NO_EDGE, 0, 0.0
+    stack[0] = 1
+    size = 1
+    while size > 0:
+        size -= 1
+        node = stack[size]
+        if _box_distance2(boxes.box[node], lat, lon, narrowing) > best:
+            continue
+        if not is_leaf(boxes, node):
+            left = _box_distance2(boxes.box[2 * node], lat, lon, narrowing)
+            right = _box_distance2(boxes.box[2 * node + 1], lat, lon, narrowing)
+            stack[size + 1] = 2 * node + (right < left)
+            stack[size] = stack[size + 1] ^ 1
+            size += 2
+            continue
+        first_run, last_run = leaf_runs(boxes, node)
+        for run in range(first_run, last_run):
+            edge = boxes.run_edge[run]
+            if streets.flags[edge] & usable.banned_flags:
+                continue
+            if usable.least_standing and standing[edge, usable.column] < usable.least_standing:
+                continue
+            start, stop = run_segments(streets, boxes, run)
+            for segment in range(start, stop):
+                distance2, share = _project(streets, segment, lat, lon, narrowing)
+                if distance2 < best:
+                    best, best_edge, best_segment, best_share = distance2, edge, segment, share
+    if best_edge != NO_EDGE:
+        spot = _spot_at(streets, best_edge, best_segment, best_share, lat, lon)
+        if spot.snap_m <= max_m + 0.01:  # The map is drawn to the centimetre.
+            return spot
+    return Spot(NO_EDGE, 0, lat, lon, 0.0)
+
+
+@helper
+def sounder_spot(
+    streets: Streets,
+    boxes: Boxes,
+    standing: U8,
+    usable: Usable,
+    lat: float,
+    lon: float,
+    max_m: float,
+    stack: I32,
+    nearest: Spot,
+    walk_m: float,
+) -> Spot:
+    """Offer an alternative to a nearest spot that leads almost nowhere in the direction asked.
+
+    That is a main network a short walk further, or else any larger part within `walk_m` more.
+    """
+    own = standing[nearest.edge, usable.column]
+    spot = Spot(NO_EDGE, 0, lat, lon, 0.0)
+    for least, further_m in ((_MAIN, _WALK_TO_MAIN_M), (int(own) + 1, walk_m)):
+        if own < SOUND and spot.edge == NO_EDGE and further_m > 0:
+            better = Usable(usable.banned_flags, usable.column, least)
+            reach_m = min(max_m, nearest.snap_m + further_m)
+            spot = nearest_spot(streets, boxes, standing, better, lat, lon, reach_m, stack)
+    return spot

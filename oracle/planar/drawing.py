@@ -1,0 +1,88 @@
+"""Planarize: put a corner at each crossing, and order the lines around each corner.
+
+The drawing is used to cut, never to measure. Joining roads where they cross would invent turns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64
+from oracle.graph.boxes import Boxes
+from oracle.graph.geo import HALF_TURN
+from oracle.maps.model import Streets
+from oracle.planar.crossings import Plane, find_crossings, nudged
+
+
+class Drawing(NamedTuple):
+    """A plane graph. Its *corners* are the junctions, followed by the crossings.
+
+    Of the edges between two junctions one is drawn, and loops are not. Crossings cut a drawn edge
+    into *lines*, numbered in order from its tail. Line i has the *darts* 2i, which points the way
+    of its edge, and 2i + 1, which points back.
+    """
+
+    junction_count: int
+    corner_count: int
+    edge_ends: I32  # per edge of the streets, drawn or not: its tail and head junctions
+    line_edge: I32  # per line, ascending
+    dart_tail: I32  # per dart, a corner
+    rotation: I32  # all darts, sorted by tail and then anticlockwise
+
+
+def _drawn_edges(edge_ends: I32) -> I64:
+    low, high = edge_ends.min(axis=1).astype(np.int64), edge_ends.max(axis=1)
+    chosen = np.unique((low << 32) + high, return_index=True)[1]
+    return np.sort(chosen[low[chosen] != high[chosen]])
+
+
+def _bearing(streets: Streets, plane: Plane, point: I32, toward: I32) -> F64:
+    a, b = streets.point_node[point], streets.point_node[toward]
+    east = (plane.x[b] - plane.x[a] + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
+    return np.asarray(np.arctan2(plane.y[b] - plane.y[a], east))
+
+
+def planarize(streets: Streets, boxes: Boxes) -> Drawing:
+    edge_ends = streets.leg_tail.reshape(-1, 2)
+    junction_count = int(edge_ends.max()) + 1
+    edges = _drawn_edges(edge_ends)
+    drawn = np.zeros(len(edge_ends), np.bool_)
+    drawn[edges] = True
+    plane = nudged(streets)
+    crossings = find_crossings(streets, plane, boxes, drawn)
+    corners = junction_count + np.arange(len(crossings.from_right))
+    first, last = streets.first_point[edges], streets.first_point[edges + 1] - 1
+
+    # Lines start at an edge's tail or a crossing, and end at a crossing or the edge's head.
+    # Sorted by position, the i-th start and the i-th end belong to one line.
+    positions = crossings.position.T.ravel()
+    start_position = np.concatenate([first, positions])
+    starts = np.argsort(start_position, kind="stable")
+    ends = np.argsort(np.concatenate([positions, last]), kind="stable")
+    start_corner = np.concatenate([edge_ends[edges, 0], corners, corners])[starts]
+    end_corner = np.concatenate([corners, corners, edge_ends[edges, 1]])[ends]
+
+    # Around a crossing only the order matters, so quarter turns stand in for bearings.
+    ahead = np.concatenate([np.zeros(len(corners)), np.where(crossings.from_right, 1, 3)])
+    start_bearing = np.concatenate([_bearing(streets, plane, first, first + 1), ahead])[starts]
+    end_bearing = np.concatenate([(ahead + 2) % 4, _bearing(streets, plane, last, last - 1)])[ends]
+
+    dart_tail = np.stack([start_corner, end_corner], axis=1).ravel().astype(np.int32)
+    bearing = np.stack([start_bearing, end_bearing], axis=1).ravel()
+    line_edge = np.searchsorted(streets.first_point, start_position[starts], side="right") - 1
+    return Drawing(
+        junction_count,
+        junction_count + len(corners),
+        edge_ends,
+        line_edge.astype(np.int32),
+        dart_tail,
+        np.lexsort((bearing, dart_tail)).astype(np.int32),
+    )
+
+
+def renumbered(drawing: Drawing, new_junction: I32) -> Drawing:
+    crossings = np.arange(drawing.junction_count, drawing.corner_count, dtype=np.int32)
+    dart_tail = np.concatenate([new_junction, crossings])[drawing.dart_tail]
+    rotation = drawing.rotation[np.argsort(dart_tail[drawing.rotation], kind="stable")]
+    edge_ends = new_junction[drawing.edge_ends]
+    return drawing._replace(edge_ends=edge_ends, dart_tail=dart_tail, rotation=rotation)
