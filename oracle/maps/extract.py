@@ -1,0 +1,167 @@
+"""OpenStreetMap objects in the one form that every source is turned into."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64, Bools, gather, offsets
+
+Tags = dict[str, str]
+ABSENT = -1
+E7 = 10_000_000
+
+
+class Member(NamedTuple):
+    kind: str  # "node", "way" or "relation"
+    ref: int
+    role: str
+
+
+class Relation(NamedTuple):
+    id: int
+    tags: Tags
+    members: list[Member]
+
+
+class Way(NamedTuple):
+    id: int
+    tags: Tags
+    refs: list[int]
+
+
+class Nodes(NamedTuple):
+    """Positions in degrees. Ids may repeat and come in any order."""
+
+    id: I64
+    lat: F64
+    lon: F64
+
+
+class Ways(NamedTuple):
+    """Ways in any order. Those with equal tags may share a tag set."""
+
+    id: I64
+    tag_set: I32
+    first_ref: I32
+    ref: I64
+    tag_sets: list[Tags]
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Objects sorted by id, so that a map gives the same result whatever order it came in."""
+
+    node_id: I64  # per node with a position, strictly ascending
+    lat_e7: I32
+    lon_e7: I32
+    node_tags: dict[int, Tags]  # by index into the nodes, ascending
+    way_id: I64  # ascending; it repeats only in OSMnx graphs, which hold ways in pieces
+    way_tag_set: I32  # per way, an index into tag_sets
+    tag_sets: list[Tags]
+    first_ref: I32  # way count + 1 offsets into ref_node
+    ref_node: I32  # an index into the nodes, or ABSENT where the map was clipped
+    relations: list[Relation]
+
+    def find_node(self, node_id: int) -> int:
+        """Return the index of a node, or ABSENT."""
+        return _find(self.node_id, node_id)
+
+    def find_way(self, way_id: int) -> int:
+        """Return the index of a way, or ABSENT."""
+        return _find(self.way_id, way_id)
+
+    def way_nodes(self, way: int) -> I32:
+        return self.ref_node[self.first_ref[way] : self.first_ref[way + 1]]
+
+
+def _find(ids: I64, wanted: int) -> int:
+    index = int(ids.searchsorted(wanted))
+    return index if index < len(ids) and ids[index] == wanted else ABSENT
+
+
+def find_all(ids: I64, wanted: I64) -> I32:
+    """Return the index of each wanted id among ascending ids, or ABSENT."""
+    if not len(ids):
+        return np.full(len(wanted), ABSENT, np.int32)
+    index = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
+    return np.where(ids[index] == wanted, index, ABSENT).astype(np.int32)
+
+
+def pack_nodes(positions: Mapping[int, tuple[float, float]]) -> Nodes:
+    """Turn {id: (lat, lon)} into arrays."""
+    lat, lon = np.array(list(positions.values()), np.float64).reshape(-1, 2).T
+    return Nodes(np.array(list(positions), np.int64), lat, lon)
+
+
+def pack_ways(ways: Iterable[Way]) -> Ways:
+    listed = list(ways)
+    numbers: dict[tuple[tuple[str, str], ...], int] = {}
+    tag_set = [numbers.setdefault(tuple(way.tags.items()), len(numbers)) for way in listed]
+    return Ways(
+        id=np.array([way.id for way in listed], np.int64),
+        tag_set=np.array(tag_set, np.int32),
+        first_ref=offsets(np.array([len(way.refs) for way in listed], np.int64)),
+        ref=np.array([ref for way in listed for ref in way.refs], np.int64),
+        tag_sets=[dict(items) for items in numbers],
+    )
+
+
+def assemble(
+    nodes: Nodes,
+    node_tags: Mapping[int, Tags],
+    ways: Ways,
+    relations: Iterable[Relation] = (),
+    *,
+    ways_in_pieces: bool = False,
+) -> Extract:
+    """Sort and link objects. Of those that share an id, as in joined extracts, the last counts."""
+    on_earth = np.flatnonzero((np.abs(nodes.lat) <= 90) & (np.abs(nodes.lon) <= 180))
+    by_id = on_earth[np.argsort(nodes.id[on_earth], kind="stable")]
+    by_id = by_id[_is_last(nodes.id[by_id])]
+    node_id = nodes.id[by_id]
+
+    order = np.argsort(ways.id, kind="stable")
+    if not ways_in_pieces:
+        order = order[_is_last(ways.id[order])]
+    first_ref, old_ref = gather(ways.first_ref, order)
+
+    tagged_id = sorted(node_tags)
+    tagged = find_all(node_id, np.array(tagged_id, np.int64)).tolist()
+    relation_by_id = {relation.id: relation for relation in relations}
+    return Extract(
+        node_id=node_id,
+        lat_e7=np.rint(nodes.lat[by_id] * E7).astype(np.int32),
+        lon_e7=np.rint(nodes.lon[by_id] * E7).astype(np.int32),
+        node_tags={
+            node: node_tags[osm_id]
+            for node, osm_id in zip(tagged, tagged_id, strict=True)
+            if node != ABSENT
+        },
+        way_id=ways.id[order],
+        way_tag_set=ways.tag_set[order],
+        tag_sets=ways.tag_sets,
+        first_ref=first_ref,
+        ref_node=find_all(node_id, ways.ref[old_ref]),
+        relations=[relation_by_id[key] for key in sorted(relation_by_id)],
+    )
+
+
+def _is_last(ids: I64) -> Bools:
+    is_last = np.ones(len(ids), np.bool_)
+    is_last[:-1] = ids[1:] != ids[:-1]
+    return is_last
+
+
+def values_of(text: str) -> list[str]:
+    """Split a tag's value at semicolons."""
+    return [value for part in text.split(";") if (value := part.strip())]
+
+
+def is_area_relation(tags: Tags) -> bool:
+    return tags.get("type") in ("multipolygon", "site", "building", "boundary")
+
+
+def is_turn_restriction(tags: Tags) -> bool:
+    return tags.get("type", "").startswith("restriction")

@@ -1,0 +1,149 @@
+"""Turns restriction relations into chains of legs."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+
+from oracle.maps.extract import ABSENT, Extract, Relation, Tags, is_turn_restriction, values_of
+from oracle.maps.model import CLOSED, Streets, TurnRule
+from oracle.maps.profiles import Profile
+
+_MISSING = "turn restrictions with a member missing"
+_MALFORMED = "turn restrictions whose members do not join up in one way"
+_TIMED = "turn restrictions that hold only at certain times"
+_MAX_STEPS = 10_000  # Bounds the walk over via ways that form a mesh.
+_TURN_DEGREES = {"straight_on": 0, "right_turn": 90, "u_turn": 180, "left_turn": 270}
+
+Chain = tuple[int, ...]
+
+
+class _UnusableError(Exception):
+    """Its argument is the reason under which the restriction is counted."""
+
+
+def make_turn_rules(
+    extract: Extract, streets: Streets, profile: Profile, left_out: Counter[str]
+) -> list[TurnRule]:
+    rules: list[TurnRule] = []
+    for relation in extract.relations:
+        try:
+            if is_turn_restriction(relation.tags) and (kind := _kind(relation.tags, profile)):
+                chains = _chains(relation, kind, extract, streets)
+                rules += [TurnRule(chain, only=kind.startswith("only_")) for chain in chains]
+        except _UnusableError as error:
+            left_out[error.args[0]] += 1
+    return list(dict.fromkeys(rules))
+
+
+def _kind(tags: Tags, profile: Profile) -> str | None:
+    """Return the value, such as "no_left_turn", if the restriction binds this profile."""
+    if set(values_of(tags.get("except", "").replace(",", ";"))).intersection(profile.modes):
+        return None
+    keys = [f"restriction:{mode}" for mode in profile.modes]
+    if tags["type"] in keys or (tags["type"] == "restriction" and profile.is_vehicle):
+        keys.append("restriction")
+    kind = next((tags[key] for key in keys if key in tags), "")
+    if not kind and any(f"{key}:conditional" in tags for key in keys):
+        raise _UnusableError(_TIMED)
+    return kind if kind.startswith(("no_", "only_")) and not kind.endswith("_on_red") else None
+
+
+def _chains(relation: Relation, kind: str, extract: Extract, streets: Streets) -> list[Chain]:
+    def members(role: str, member_kind: str) -> list[int]:
+        return [m.ref for m in relation.members if (m.role, m.kind) == (role, member_kind)]
+
+    from_ways, to_ways = members("from", "way"), members("to", "way")
+    via_nodes, via_ways = members("via", "node"), members("via", "way")
+    found = [*map(extract.find_way, from_ways + to_ways + via_ways)]
+    found += map(extract.find_node, via_nodes)
+    if ABSENT in found or not (from_ways and to_ways and (via_nodes or via_ways)):
+        raise _UnusableError(_MISSING)
+    if (len(via_nodes) > 1 and not via_ways) or (kind.startswith("only_") and len(to_ways) > 1):
+        raise _UnusableError(_MALFORMED)
+
+    chains = []
+    for from_way, to_way in product(from_ways, to_ways):
+        if not all(_legs(streets, way) for way in (from_way, to_way, *via_ways)):
+            continue  # This profile cannot make the turn in any case.
+        if via_ways:
+            joined = list(_through_ways(streets, from_way, via_ways, to_way))
+        else:
+            joined = _through_node(streets, from_way, via_nodes[0], to_way)
+        if not joined:
+            raise _UnusableError(_MALFORMED)
+        drivable = [chain for chain in joined if CLOSED not in streets.leg_ms[list(chain)]]
+        chains += _meant(streets, drivable, kind, is_ambiguous=len(joined) > 1)
+    return chains
+
+
+def _legs(streets: Streets, way_id: int) -> range:
+    ids = streets.way_id
+    return range(2 * ids.searchsorted(way_id), 2 * ids.searchsorted(way_id, "right"))
+
+
+def _nodes(streets: Streets, leg: int) -> list[int]:
+    first, end = streets.first_point[leg // 2 : leg // 2 + 2]
+    nodes: list[int] = streets.point_node[first:end].tolist()
+    return nodes[::-1] if leg % 2 else nodes
+
+
+def _through_node(streets: Streets, from_way: int, node_id: int, to_way: int) -> list[Chain]:
+    def leaving(way_id: int) -> list[int]:
+        legs = _legs(streets, way_id)
+        return [leg for leg in legs if streets.node_id[_nodes(streets, leg)[0]] == node_id]
+
+    return [
+        (back ^ 1, out)
+        for back, out in product(leaving(from_way), leaving(to_way))
+        if streets.leg_tail[back] == streets.leg_tail[out]
+    ]
+
+
+def _through_ways(
+    streets: Streets, from_way: int, via_ways: list[int], to_way: int
+) -> Iterator[Chain]:
+    """Yield each walk from the first way to the last that uses every via way and no edge twice."""
+    tail = streets.leg_tail
+    via_legs = [leg for way in dict.fromkeys(via_ways) for leg in _legs(streets, way)]
+    walks: list[Chain] = [(leg,) for leg in _legs(streets, from_way)]
+    for _ in range(_MAX_STEPS):
+        if not walks:
+            return
+        walk = walks.pop()
+        here = tail[walk[-1] ^ 1]
+        if {streets.way_id[leg // 2] for leg in walk[1:]} == set(via_ways):
+            yield from ((*walk, leg) for leg in _legs(streets, to_way) if tail[leg] == here)
+        used = {leg // 2 for leg in walk}
+        walks += [(*walk, leg) for leg in via_legs if tail[leg] == here and leg // 2 not in used]
+    raise _UnusableError(_MALFORMED)
+
+
+def _meant(streets: Streets, chains: list[Chain], kind: str, is_ambiguous: bool) -> list[Chain]:
+    """Where a way runs on through the junction, choose by the turn that the restriction names."""
+    degrees = _TURN_DEGREES.get(kind.partition("_")[2])
+    if not is_ambiguous or not chains or (degrees is None and kind.startswith("no_")):
+        return chains
+
+    def misfit(chain: Chain) -> float:
+        turn = _bearing(streets, chain[-1]) - _bearing(streets, chain[0] ^ 1) - 180
+        return abs((turn - (degrees or 0) + 180) % 360 - 180)
+
+    best_from: dict[int, Chain] = {}
+    for chain in sorted(chains, key=misfit):
+        best_from.setdefault(chain[0], chain)
+    best = list(best_from.values())
+    # The only approach, or the only one from which such a turn is possible.
+    fitting = [chain for chain in best if misfit(chain) < 67.5] or best[:1]
+    if len(best) > 1 and misfit(fitting[0]) >= 90:
+        raise _UnusableError(_MALFORMED)
+    return fitting
+
+
+def _bearing(streets: Streets, leg: int) -> float:
+    """Return the compass direction in which a leg sets off."""
+    nodes = _nodes(streets, leg)[:2]
+    lat, next_lat = (streets.lat_e7[nodes] / 1e7).tolist()
+    lon, next_lon = (streets.lon_e7[nodes] / 1e7).tolist()
+    east = ((next_lon - lon + 180) % 360 - 180) * math.cos(math.radians(lat))
+    return math.degrees(math.atan2(east, next_lat - lat))
