@@ -5,6 +5,7 @@ A *node* is OpenStreetMap's. An *edge* is a stretch of one way between two *junc
 2 x edge runs from the edge's tail to its head, and leg 2 x edge + 1 runs back.
 """
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -97,4 +98,5 @@ class RoadMap:
 
 def label_key(label: str) -> str:
     """Return the one spelling under which a label is stored and looked up."""
-    return "=".join(" ".join(part.split()) for part in label.casefold().split("=", 1))
+    folded = unicodedata.normalize("NFKC", label).casefold()
+    return "=".join(" ".join(part.split()) for part in folded.split("=", 1))

@@ -22,11 +22,14 @@ class Plane(NamedTuple):
     def around(cls, lon_e7: I32) -> "Plane":
         used = np.flatnonzero(np.bincount(lon_e7 // E7 + 180))
         gaps = np.diff(used, prepend=used[-1] - 360)
-        return cls(float(used[gaps.argmax()] - 180))
+        return cls(float(used[gaps.argmax()] - 180 - (gaps.max() - 1) / 2))
 
     def xy(self, lat_e7: I32, lon_e7: I32) -> F64:
-        lon = lon_e7 / E7
-        return np.column_stack([np.where(lon < self.cut_lon, lon + 360, lon), lat_e7 / E7])
+        return self.unwrap(np.column_stack([lon_e7, lat_e7]) / E7)
+
+    def unwrap(self, lon_lat: F64) -> F64:
+        xy: F64 = lon_lat + (lon_lat[:, :1] < self.cut_lon) * (360, 0)
+        return xy
 
 
 def lat_lon(xy: F64) -> list[tuple[float, float]]:

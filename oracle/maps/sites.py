@@ -38,16 +38,15 @@ def labels_of(tags: Tags, custom: CustomLabels) -> list[str]:
     return custom.apply(tags, labels)
 
 
-def find_features(
-    extract: Extract, plane: Plane, custom: CustomLabels, left_out: Counter[str]
-) -> list[Feature]:
-    """Return the nodes, ways and relations that have a label, in that order and by id."""
+def find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list[Feature]:
+    """Return the entrances and whatever has a label: nodes, ways, then relations, each by id."""
     keys = FACILITY_KEYS | custom.keys
 
     def is_facility(tags: Tags) -> bool:
         return not keys.isdisjoint(tags) and bool(labels_of(tags, custom))
 
-    nodes = np.array([node for node, tags in extract.node_tags.items() if is_facility(tags)], int)
+    tagged = extract.node_tags.items()
+    nodes = np.array([node for node, tags in tagged if _is_way_in(tags) or is_facility(tags)], int)
     points = shapely.points(outlines.node_xy(extract, plane, nodes))
     features = [
         Feature(f"node/{extract.node_id[node]}", extract.node_tags[node], point)
@@ -69,18 +68,23 @@ def find_features(
         for relation in extract.relations
         if is_area_relation(relation.tags) and is_facility(relation.tags)
     ]
-    placed = [feature for feature in features if feature.shape is not None]
-    if len(placed) < len(features):
-        left_out["facilities whose outline is not in the map"] += len(features) - len(placed)
-    return placed
+    return features
 
 
 def make_sites(
-    features: list[Feature], extract: Extract, streets: Streets, plane: Plane, custom: CustomLabels
+    features: list[Feature],
+    streets: Streets,
+    plane: Plane,
+    custom: CustomLabels,
+    left_out: Counter[str],
 ) -> list[Site]:
-    features = _without_doubles(features)
+    placed = [f for f in features if f.shape is not None and not f.shape.is_empty]
+    if len(placed) < len(features):
+        left_out["facilities whose outline is not in the map"] += len(features) - len(placed)
+    doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
+    features = _without_doubles([f for f in placed if labels_of(f.tags, custom)])
     areas = [features[index] for index in _area_indexes(_shapes(features))]
-    _add_mapped_entrances(areas, extract, plane)
+    _add_mapped_entrances(areas, doors)
     _add_road_entrances([area for area in areas if not area.entrances], streets, plane)
     positions = outlines.lat_lon(outlines.inner_points(_shapes(features)))
     return [
@@ -145,24 +149,24 @@ def _merged_tags(tags: Tags, other: Tags) -> Tags:
     return merged
 
 
-def _add_mapped_entrances(areas: list[Feature], extract: Extract, plane: Plane) -> None:
+def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
     """Use the entrances on an outline; else service entrances there; else a main door inside."""
-    doors = [node for node, tags in extract.node_tags.items() if _is_way_in(tags)]
-    xy = outlines.node_xy(extract, plane, np.array(doors, int))
-    points, shapes = shapely.points(xy), _shapes(areas)
+    points, shapes = _shapes(doors), _shapes(areas)
     area, door = shapely.STRtree(points).query(shapes, predicate="intersects")
     is_on_outline = shapely.touches(shapes[area], points[door])
 
     ranked: dict[int, dict[int, list[int]]] = {}
     for index, number, on_outline in sorted(zip(area, door, is_on_outline, strict=True)):
-        value = extract.node_tags[doors[number]].get("entrance")
+        value = doors[number].tags.get("entrance")
         # A door inside a park or a resort is some building's, not the way in.
         is_grounds = not {"amenity", "healthcare", "shop"}.isdisjoint(areas[index].tags)
         if on_outline or (value == "main" and is_grounds):
             rank = int(value == "service") if on_outline else 2
             ranked.setdefault(index, {}).setdefault(rank, []).append(number)
     for index, by_rank in ranked.items():
-        areas[index].entrances = outlines.lat_lon(xy[by_rank[min(by_rank)]])
+        areas[index].entrances = outlines.lat_lon(
+            shapely.get_coordinates(points[by_rank[min(by_rank)]])
+        )
 
 
 def _is_way_in(tags: Tags) -> bool:
