@@ -1,6 +1,6 @@
 """Names for the array types that kernels pass around, and helpers for offset arrays."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ I32 = NDArray[np.int32]
 I64 = NDArray[np.int64]
 F64 = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
+Bundle = TypeVar("Bundle", bound=tuple[Any, ...])  # A NamedTuple of arrays.
 
 
 def offsets(counts: Ints) -> I32:
@@ -34,3 +35,11 @@ def gather(first: Ints, groups: Ints) -> tuple[I32, I64]:
     new_first = offsets(counts)
     shift = np.repeat(first[groups] - new_first[:-1], counts)
     return new_first, shift + np.arange(new_first[-1], dtype=np.int64)
+
+
+def frozen(bundle: Bundle) -> Bundle:
+    """Make a bundle's arrays read-only, like those of a file, so that one compiled form serves."""
+    for member in bundle:
+        if isinstance(member, np.ndarray):
+            member.flags.writeable = False
+    return bundle

@@ -12,6 +12,7 @@ from oracle.graph.geo import METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, 
 from oracle.maps.model import Streets
 
 NO_EDGE = -1
+_SAME_SPOT_CM = 1.5
 
 
 def size_class(length_m: F64) -> U8:
@@ -28,9 +29,7 @@ class Spot(NamedTuple):
     """A point on an edge, and how far it is from the point that was snapped."""
 
     edge: int  # or NO_EDGE
-    offset_cm: int
-    lat_e7: float
-    lon_e7: float
+    position: float  # A point's index plus the share of the segment that follows it.
     snap_m: float
 
 
@@ -67,16 +66,22 @@ def _project(
 
 
 @helper
-def _spot_at(
-    streets: Streets, edge: int, segment: int, share: float, lat: float, lon: float
-) -> Spot:
-    a, b = streets.point_node[segment], streets.point_node[segment + 1]
-    start_lat, start_lon = float(streets.lat_e7[a]), float(streets.lon_e7[a])
-    on_lat = start_lat + share * (streets.lat_e7[b] - start_lat)
-    on_lon = wrap(start_lon + share * wrap(streets.lon_e7[b] - start_lon))
-    start_cm, stop_cm = streets.point_offset_cm[segment], streets.point_offset_cm[segment + 1]
-    offset_cm = int(start_cm + share * (stop_cm - start_cm) + 0.5)
-    return Spot(edge, offset_cm, on_lat, on_lon, metres_between(lat, lon, on_lat, on_lon))
+def coordinates_at(streets: Streets, position: float) -> tuple[float, float]:
+    """Return the latitude and longitude of a position, in the map's units."""
+    point = int(position)
+    share = position - point
+    a, b = streets.point_node[point], streets.point_node[point + (share > 0)]
+    lat, lon = float(streets.lat_e7[a]), float(streets.lon_e7[a])
+    return lat + share * (streets.lat_e7[b] - lat), wrap(lon + share * wrap(streets.lon_e7[b] - lon))
+
+
+@helper
+def _position(streets: Streets, segment: int, share: float) -> float:
+    """Coordinates within the map's precision of a node mean the node."""
+    length_cm = streets.point_offset_cm[segment + 1] - streets.point_offset_cm[segment]
+    if min(share, 1 - share) * length_cm < _SAME_SPOT_CM:
+        return float(segment + (share > 0.5))
+    return segment + share
 
 
 @helper
@@ -93,7 +98,7 @@ def nearest_spot(
     """Walk the tree, nearer box first, skipping what cannot beat the best so far."""
     narrowing = math.cos(lat * RADIANS_PER_UNIT)
     # The flat map is a little off far from its centre, so the sphere has the last word on max_m.
-    best = ((1.05 * max_m + 0.01) / METRES_PER_UNIT) ** 2
+    best = ((1.05 * max_m + _SAME_SPOT_CM / 100) / METRES_PER_UNIT) ** 2
     best_edge, best_segment, best_share = NO_EDGE, 0, 0.0
     stack[0] = 1
     size = 1
@@ -122,10 +127,12 @@ def nearest_spot(
                 if distance2 < best:
                     best, best_edge, best_segment, best_share = distance2, edge, segment, share
     if best_edge != NO_EDGE:
-        spot = _spot_at(streets, best_edge, best_segment, best_share, lat, lon)
-        if spot.snap_m <= max_m + 0.01:  # The map is drawn to the centimetre.
-            return spot
-    return Spot(NO_EDGE, 0, lat, lon, 0.0)
+        position = _position(streets, best_segment, best_share)
+        on_lat, on_lon = coordinates_at(streets, position)
+        snap_m = metres_between(lat, lon, on_lat, on_lon)
+        if snap_m <= max_m + _SAME_SPOT_CM / 100:
+            return Spot(int(best_edge), position, snap_m)
+    return Spot(NO_EDGE, 0.0, 0.0)
 
 
 @helper
@@ -146,7 +153,7 @@ def sounder_spot(
     That is a main network a short walk further, or else any larger part within `walk_m` more.
     """
     own = standing[nearest.edge, usable.column]
-    spot = Spot(NO_EDGE, 0, lat, lon, 0.0)
+    spot = Spot(NO_EDGE, 0.0, 0.0)
     for least, further_m in ((_MAIN, _WALK_TO_MAIN_M), (int(own) + 1, walk_m)):
         if own < SOUND and spot.edge == NO_EDGE and further_m > 0:
             better = Usable(usable.banned_flags, usable.column, least)

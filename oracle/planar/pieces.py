@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from oracle._arrays import I32
 from oracle._jit import helper
 
@@ -28,3 +30,12 @@ def own_count(pieces: Pieces, piece: int) -> int:
 @helper
 def slot_stop(pieces: Pieces, piece: int) -> int:
     return int(pieces.first_slot[piece] + own_count(pieces, piece))
+
+
+def depth_of(pieces: Pieces) -> int:
+    """Return the number of levels, the leaves' included."""
+    level, depth = np.zeros(1, np.int32), 0
+    while len(level):
+        parents = level[pieces.right[level] != LEAF]
+        level, depth = np.concatenate([parents + 1, pieces.right[parents]]), depth + 1
+    return depth

@@ -1,0 +1,92 @@
+"""Choose the vertices that store connections, and give each of the others its anchors."""
+
+import numpy as np
+
+from oracle._arrays import I32
+from oracle._jit import helper, kernel
+from oracle.compact.model import ABSENT
+from oracle.graph.model import Graph
+from oracle.planar.pieces import LEAF, Pieces
+
+MAX_ANCHORS = 2  # Each costs a look-up one more scan, and spares more vertices their lists.
+
+
+@helper
+def _merge(into: I32, anchors: I32, costs: I32, extra: int, without: int) -> bool:
+    """Add anchors, but for one, to a set with the rows vertex and cost. False if it overflows."""
+    for index in range(len(anchors)):
+        if anchors[index] in (ABSENT, without):
+            continue
+        place = 0
+        while place < into.shape[1] and into[0, place] not in (ABSENT, anchors[index]):
+            place += 1
+        if place == into.shape[1]:
+            return False
+        if into[0, place] == ABSENT or extra + costs[index] < into[1, place]:
+            into[0, place], into[1, place] = anchors[index], extra + costs[index]
+    return True
+
+
+@helper
+def _clear(anchor_set: I32) -> None:
+    for place in range(anchor_set.shape[1]):
+        anchor_set[0, place], anchor_set[1, place] = ABSENT, 0
+
+
+@helper
+def _hand_over(
+    anchor: I32, cost: I32, leaf: range, vertex: int, onward: I32, merged: I32, apply: bool
+) -> bool:
+    """Replace a vertex by its onward anchors wherever it is one. False if some set overflows."""
+    for user in leaf:
+        for place in range(anchor.shape[1]):
+            if anchor[user, place] != vertex:
+                continue
+            _clear(merged)
+            _merge(merged, anchor[user], cost[user], 0, vertex)
+            if not _merge(merged, onward[0], onward[1], cost[user, place], vertex):
+                return False
+            for index in range(anchor.shape[1] if apply else 0):
+                anchor[user, index], cost[user, index] = merged[0, index], merged[1, index]
+    return True
+
+
+@helper
+def _thin_leaf(
+    graph: Graph, anchor: I32, cost: I32, leaf: range, limit: int, onward: I32, merged: I32
+) -> bool:
+    """Relieve each vertex that can do with `limit` anchors. Tell whether any could."""
+    changed = False
+    for vertex in leaf:
+        fits = anchor[vertex, 0] == vertex
+        _clear(onward)
+        for arc in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
+            head = graph.head[arc]
+            fits = fits and _merge(onward, anchor[head], cost[head], graph.cost[arc], vertex)
+        fits = fits and (limit == onward.shape[1] or onward[0, limit] == ABSENT)
+        for apply in range(2):
+            fits = fits and _hand_over(anchor, cost, leaf, vertex, onward, merged, apply == 1)
+        changed = changed or fits
+    return changed
+
+
+@kernel
+def _choose(graph: Graph, pieces: Pieces, anchor: I32, cost: I32) -> None:
+    onward = np.empty((2, anchor.shape[1]), np.int32)
+    merged = np.empty((2, anchor.shape[1]), np.int32)
+    for piece in range(len(pieces.right)):
+        if pieces.right[piece] == LEAF:
+            leaf = range(pieces.first[piece], pieces.first[piece + 1])
+            for limit in range(1, anchor.shape[1] + 1):
+                while _thin_leaf(graph, anchor, cost, leaf, limit, onward, merged):
+                    pass
+
+
+def choose_anchors(graph: Graph, pieces: Pieces) -> tuple[I32, I32]:
+    """Return `Connections.anchor` and `anchor_cost`. Separator vertices keep their own lists."""
+    vertex_count = len(graph.first_out) - 1
+    anchor = np.full((vertex_count, MAX_ANCHORS), ABSENT, np.int32)
+    anchor[:, 0] = np.arange(vertex_count)
+    cost = np.zeros_like(anchor)
+    _choose(graph, pieces, anchor, cost)
+    return anchor, cost

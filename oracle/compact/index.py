@@ -1,0 +1,131 @@
+"""The compact method's answers, as `oracle._method` asks for them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import I32, I64
+from oracle._jit import helper, kernel
+from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
+from oracle.compact.apices import build_apices
+from oracle.compact.lookup import Guide, offer_nearest
+from oracle.compact.model import Apices, Connections, Oracle
+from oracle.compact.ranking import new_rings, offer_ranked
+from oracle.graph.model import Path, Seeds, Terminals
+from oracle.graph.search import Search, Trail, guided_search, path_found
+from oracle.planar.pieces import LEAF, Pieces, depth_of
+
+_NO_EDGES = np.empty(0, np.int32)
+_ONLY_LABEL = np.zeros(1, np.int32)
+
+
+class Room(NamedTuple):
+    """How much scratch space a look-up can need."""
+
+    leaf_size: int
+    slot_count: int
+    depth: int
+
+
+def room_for(pieces: Pieces) -> Room:
+    leaf_size = np.diff(pieces.first)[pieces.right == LEAF].max()
+    return Room(int(leaf_size), int(pieces.first_slot.max()), depth_of(pieces))
+
+
+@kernel
+def _nearest(
+    oracle: Oracle, apices: Apices, labels: I32, sources: Seeds, best: I64, leaf_size: int
+) -> None:
+    scratch = np.empty((2, leaf_size), np.int64)
+    _nearest_of_each(oracle, apices, labels, sources, best, scratch)
+
+
+@helper
+def _nearest_of_each(
+    oracle: Oracle, apices: Apices, labels: I32, sources: Seeds, best: I64, scratch: I64
+) -> None:
+    for source in range(len(best)):
+        for seed in range(sources.first[source], sources.first[source + 1]):
+            vertex, cost = np.int64(sources.vertex[seed]), np.int64(sources.cost[seed])
+            for label in labels:
+                offer_nearest(oracle, apices, label, vertex, cost, best[source], scratch)
+
+
+@kernel
+def _ranked(
+    oracle: Oracle,
+    into: Connections,
+    apices: Apices,
+    labels: I32,
+    sources: Seeds,
+    excluded: I32,
+    best: I64,
+    room: Room,
+) -> None:
+    scratch = np.empty((2, room.leaf_size), np.int64)
+    rings = new_rings(room.slot_count, room.depth)
+    for source in range(len(best)):
+        row = best[source]
+        for seed in range(sources.first[source], sources.first[source + 1]):
+            vertex, cost = np.int64(sources.vertex[seed]), np.int64(sources.cost[seed])
+            for label in labels:
+                offer_ranked(
+                    oracle, into, apices, label, vertex, cost, excluded, row, rings, scratch
+                )
+
+
+@kernel
+def _search(
+    oracle: Oracle,
+    apices: Apices,
+    labels: I32,
+    epsilon: float,
+    search: Search,
+    trail: Trail,
+    leaf_size: int,
+) -> int:
+    scratch = np.empty((2, leaf_size), np.int64)
+    guide = Guide(oracle, apices, labels, np.empty(1, np.int64), scratch)
+    return guided_search(oracle.graph, guide, epsilon, search, trail)
+
+
+class CompactIndex(NamedTuple):
+    oracle: Oracle
+    into: Connections
+    apices: Apices
+    epsilon: float
+    room: Room
+
+    def labelled(self, labels: Sequence[int]) -> "CompactTargets":
+        return CompactTargets(self, self.apices, np.array(labels, np.int32))
+
+    def placed(self, terminals: Terminals) -> "CompactTargets":
+        apices = build_apices(self.oracle, self.into, [terminals], self.room.depth)
+        return CompactTargets(self, apices, _ONLY_LABEL)
+
+
+class CompactTargets(NamedTuple):
+    owner: CompactIndex
+    apices: Apices
+    labels: I32
+
+    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
+        oracle, into, _, _, room = self.owner
+        if best.shape[1] == 1 and not len(excluded):
+            _nearest(oracle, self.apices, self.labels, sources, best, room.leaf_size)
+        else:
+            _ranked(oracle, into, self.apices, self.labels, sources, excluded, best, room)
+
+    def search(self, search: Search, trail: Trail) -> int:
+        oracle, _, _, epsilon, room = self.owner
+        return _search(oracle, self.apices, self.labels, epsilon, search, trail, room.leaf_size)
+
+    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
+        # A guide to this facility alone cannot be drawn toward the label's other facilities.
+        alone = self.owner.placed(terminals)
+        best = np.full(1, NO_KEY, np.int64)
+        alone.search(Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY), trail)
+        if best[0] >> COST_SHIFT > promised:
+            raise AssertionError("the oracle promised a path that the graph lacks")
+        return path_found(self.owner.oracle.graph, trail, terminals, int(best[0]) & FACILITY_MASK)

@@ -1,0 +1,101 @@
+"""Build and load the compact method."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from oracle._arrays import frozen
+from oracle._method import Arrays, Built, Problem, Report
+from oracle.compact.apices import build_apices
+from oracle.compact.covers import connect, separator_tables
+from oracle.compact.eliminate import eliminate, too_far
+from oracle.compact.index import CompactIndex, room_for
+from oracle.compact.model import ABSENT, FAR, HELD_BY_LEAF, TABLE, Apices, Connections, Oracle, Tables
+from oracle.graph.model import Graph
+from oracle.planar.pieces import LEAF, Pieces, depth_of
+from oracle.store.bundles import check, check_indexes, check_offsets, pack, unpack
+
+_DIRECTIONS = ("to", "from")
+
+
+def build(problem: Problem, report: Report) -> Built:
+    pieces, graphs = frozen(problem.pieces), problem.graphs
+    if graphs[0].cost.max(initial=0) > FAR // 2:
+        raise too_far()
+    fronts = eliminate(pieces, graphs)
+    tables = frozen(separator_tables(fronts))
+    shares = [0.0, 0.0]
+
+    def connections_of(direction: int) -> Connections:
+        def advance(share: float) -> None:
+            shares[direction] = share
+            report(0.2 + 0.3 * sum(shares))
+
+        graph = graphs[direction]
+        return frozen(connect(graph, pieces, fronts, direction, problem.epsilon, advance))
+
+    def apices_of(direction: int) -> Apices:
+        oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
+        into = connections[1 - direction]
+        return build_apices(oracle, into, problem.labels[direction], depth_of(pieces))
+
+    with ThreadPoolExecutor(2) as pool:
+        connections = list(pool.map(connections_of, range(2)))
+        fronts.clear()
+        apices = list(pool.map(apices_of, range(2)))
+
+    arrays = pack("pieces", pieces) | pack("tables", tables)
+    for direction, name in enumerate(_DIRECTIONS):
+        arrays |= pack(f"connections.{name}", connections[direction])
+        arrays |= pack(f"apices.{name}", apices[direction])
+    return Built(arrays, sum(len(each.slot) for each in connections))
+
+
+def _check_pieces(pieces: Pieces, tables: Tables, vertex_count: int) -> None:
+    count = len(pieces.right)
+    check_offsets(pieces.first, count, vertex_count)
+    check_indexes(pieces.right, count)
+    check_offsets(tables.first, count, len(tables.cost))
+    sizes = np.diff(pieces.first)
+    parents = np.flatnonzero(pieces.right != LEAF)
+    children = np.concatenate([parents + 1, pieces.right[parents]])
+    check(len(pieces.first_slot) == count and (pieces.right[parents] > parents + 1).all())
+    check((pieces.first_slot[children] == np.tile((pieces.first_slot + sizes)[parents], 2)).all())
+    check((np.diff(tables.first)[parents] == sizes[parents] ** 2).all())
+
+
+def _check_connections(connections: Connections, vertex_count: int, slot_count: int) -> None:
+    check(connections.anchor.ndim == 2 and len(connections.anchor) == vertex_count)
+    check(connections.anchor_cost.shape == connections.anchor.shape)
+    check_indexes(connections.anchor, vertex_count, least=ABSENT)
+    check_offsets(connections.first, vertex_count, len(connections.slot), len(connections.cost))
+    check_indexes(connections.slot, slot_count)
+
+
+def _check_apices(apices: Apices, vertex_count: int) -> None:
+    check(apices.node.shape[1:] == (3,))
+    for links in (apices.root, apices.node[:, 1:]):
+        check_indexes(links, len(apices.node), least=HELD_BY_LEAF)
+    check_indexes(apices.node[:, TABLE], len(apices.key) + 1)
+    lengths = map(len, (apices.vertex, apices.cost, apices.facility))
+    check_offsets(apices.first_terminal, len(apices.root), *lengths)
+    check_indexes(apices.vertex, vertex_count)
+
+
+def load(
+    arrays: Arrays, graphs: tuple[Graph, Graph], epsilon: float
+) -> tuple[CompactIndex, CompactIndex]:
+    vertex_count = len(graphs[0].first_out) - 1
+    pieces, tables = unpack(arrays, "pieces", Pieces), unpack(arrays, "tables", Tables)
+    _check_pieces(pieces, tables, vertex_count)
+    room = room_for(pieces)
+    connections = [unpack(arrays, f"connections.{name}", Connections) for name in _DIRECTIONS]
+
+    def index(direction: int) -> CompactIndex:
+        apices = unpack(arrays, f"apices.{_DIRECTIONS[direction]}", Apices)
+        _check_connections(connections[direction], vertex_count, room.slot_count)
+        _check_apices(apices, vertex_count)
+        oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
+        return CompactIndex(oracle, connections[1 - direction], apices, epsilon, room)
+
+    return index(0), index(1)

@@ -1,0 +1,174 @@
+"""From node ids and coordinates to places on the streets."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64, U8
+from oracle._heap import lower_bound
+from oracle._jit import helper, kernel
+from oracle.graph.boxes import STACK_SIZE, Boxes
+from oracle.graph.geo import E7
+from oracle.graph.network import Network
+from oracle.graph.snap import (
+    NO_EDGE,
+    SOUND,
+    Spot,
+    Usable,
+    coordinates_at,
+    nearest_spot,
+    sounder_spot,
+)
+from oracle.maps.model import FERRY, NO_FRONTAGE, Streets
+
+LAT, LON, SNAP_M, DOUBTFUL = range(4)
+_NEXT_DOOR_M = 50.0
+_OUT_OF_A_TRAP_M = 250.0
+_ON_THE_ROAD_M = 0.5
+
+
+class Rule(IntEnum):
+    """How coordinates choose their road."""
+
+    NEAREST = 0
+    SOUNDER = 1  # The alternative to a doubtful nearest road, if there is one.
+    VEHICLE = 2  # Both.
+    FACILITY = 3  # Both, among the roads that a building can open onto.
+
+
+class Places(NamedTuple):
+    """Place p lies at all the spots from first[p] to first[p + 1]; with none it is off the map."""
+
+    first: I32
+    edge: I32
+    position: F64  # as in Spot
+
+
+class Located(NamedTuple):
+    places: Places
+    # Per place: the LAT, LON and SNAP_M of its first spot, and whether its road is DOUBTFUL, which
+    # is to say that it leads almost nowhere in the direction asked.
+    where: F64
+
+
+@helper
+def _points_of_node(streets: Streets, node_points: I32, node_id: int) -> tuple[int, int]:
+    start, stop = 0, len(node_points)
+    while start < stop:
+        middle = (start + stop) >> 1
+        if streets.node_id[streets.point_node[node_points[middle]]] < node_id:
+            start = middle + 1
+        else:
+            stop = middle
+    while stop < len(node_points):
+        if streets.node_id[streets.point_node[node_points[stop]]] != node_id:
+            break
+        stop += 1
+    return start, stop
+
+
+@helper
+def _walk_m(standing: U8, column: int, rule: int, nearest: Spot) -> float:
+    if rule == Rule.FACILITY.value:
+        return _NEXT_DOOR_M if nearest.snap_m > _ON_THE_ROAD_M else 0.0
+    return _NEXT_DOOR_M if standing[nearest.edge, column] else _OUT_OF_A_TRAP_M
+
+
+@helper
+def _snap(
+    streets: Streets,
+    boxes: Boxes,
+    standing: U8,
+    column: int,
+    rule: int,
+    lat: float,
+    lon: float,
+    max_m: float,
+    stack: I32,
+) -> tuple[Spot, Spot]:
+    nothing = nearest = sounder = Spot(NO_EDGE, 0.0, 0.0)
+    usable = Usable(FERRY, column, 0)
+    # A facility makes do with a motorway or a tunnel only where there is no street.
+    for banned in (FERRY | NO_FRONTAGE, FERRY):
+        if nearest.edge == NO_EDGE and (banned == FERRY or rule == Rule.FACILITY.value):
+            usable = Usable(banned, column, 0)
+            nearest = nearest_spot(streets, boxes, standing, usable, lat, lon, max_m, stack)
+    if nearest.edge != NO_EDGE and rule != Rule.NEAREST.value:
+        walk_m = _walk_m(standing, column, rule, nearest)
+        sounder = sounder_spot(
+            streets, boxes, standing, usable, lat, lon, max_m, stack, nearest, walk_m
+        )
+    return (sounder, nothing) if rule == Rule.SOUNDER.value else (nearest, sounder)
+
+
+@kernel
+def _locate(
+    streets: Streets,
+    boxes: Boxes,
+    node_points: I32,
+    standing: U8,
+    nodes: I64,
+    degrees: F64,
+    column: int,
+    rule: int,
+    max_m: float,
+) -> tuple[I32, I32, F64, F64]:
+    room = 2 * len(nodes)
+    for place in range(len(nodes)):
+        if math.isnan(degrees[place, LAT]):
+            start, stop = _points_of_node(streets, node_points, nodes[place])
+            room += stop - start
+    first, where = np.zeros(len(nodes) + 1, np.int32), np.zeros((len(nodes), 4))
+    edge, position = np.empty(room, np.int32), np.empty(room)
+    stack = np.empty(STACK_SIZE, np.int32)
+    count = 0
+    for place in range(len(nodes)):
+        lat, lon = degrees[place, LAT] * E7, degrees[place, LON] * E7
+        if math.isnan(lat):
+            start, stop = _points_of_node(streets, node_points, nodes[place])
+            for point in node_points[start:stop]:
+                after = lower_bound(streets.first_point, 0, len(streets.first_point), point + 1)
+                edge[count], position[count] = after - 1, point
+                count += 1
+        else:
+            spots = _snap(streets, boxes, standing, column, rule, lat, lon, max_m, stack)
+            for spot in spots:
+                if spot.edge != NO_EDGE:
+                    edge[count], position[count] = spot.edge, spot.position
+                    count += 1
+            where[place, SNAP_M] = spots[0].snap_m
+            where[place, DOUBTFUL] = count > first[place] and standing[spots[0].edge, column] < SOUND
+        if count > first[place]:
+            lat, lon = coordinates_at(streets, position[first[place]])
+            where[place, LAT], where[place, LON] = lat / E7, lon / E7
+        first[place + 1] = count
+    return first, edge[:count], position[:count], where
+
+
+def locate(
+    network: Network, nodes: I64, degrees: F64, *, departing: bool, rule: Rule, max_snap_m: float
+) -> Located:
+    """Place each row of `degrees`, a latitude and a longitude, or its node where those are NaN."""
+    first, edge, position, where = _locate(
+        network.streets,
+        network.boxes,
+        network.node_points,
+        network.junctions.standing,
+        nodes,
+        degrees,
+        int(departing),
+        int(rule),
+        float(max_snap_m),
+    )
+    return Located(Places(first, edge, position), where)
+
+
+def index_nodes(streets: Streets) -> I32:
+    """Compute `Network.node_points`."""
+    junction = np.full(len(streets.point_node), -1, np.int64)
+    junction[streets.first_point[:-1]] = streets.leg_tail[0::2]
+    junction[streets.first_point[1:] - 1] = streets.leg_tail[1::2]
+    keys = (streets.point_node.astype(np.int64) << 32) + junction + 1
+    return np.unique(keys, return_index=True)[1].astype(np.int32)

@@ -1,0 +1,16 @@
+"""The streets with all that is derived from them, whatever the method."""
+
+from typing import NamedTuple
+
+from oracle._arrays import I32
+from oracle.graph.boxes import Boxes
+from oracle.graph.model import Graph, Junctions
+from oracle.maps.model import Streets
+
+
+class Network(NamedTuple):
+    streets: Streets
+    boxes: Boxes
+    node_points: I32  # Points in the order of their nodes: one per node, or per side of a barrier.
+    junctions: Junctions
+    graphs: tuple[Graph, Graph]  # As driven, and transposed.

@@ -1,0 +1,235 @@
+"""From places on the streets to vertices, and the trips that pass no vertex at all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64, Ints, frozen, gather, offsets, owners
+from oracle._heap import contains, lower_bound
+from oracle._jit import helper, kernel
+from oracle._keys import COST_SHIFT, offer
+from oracle.graph.locate import Places
+from oracle.graph.model import NO_LEG, Graph, Junctions, Seeds, Terminals
+from oracle.graph.network import Network
+from oracle.maps.model import CLOSED, Streets
+
+VERTEX, COST, LEG, SPOT = range(4)
+_MID_EDGE = -1
+
+
+class Ramps(NamedTuple):
+    """Seeds, with the leg that joins each to its place (NO_LEG at a junction), and the spot."""
+
+    seeds: Seeds
+    leg: I32
+    spot: I32
+
+
+class Sites(NamedTuple):
+    """Facilities on the streets, for one direction. The first three members are their Places."""
+
+    first: I32
+    edge: I32
+    position: F64
+    delay: I32  # per facility, in the metric's unit
+    by_edge: I32  # the spots, sorted by edge
+    sorted_edge: I32  # their edges
+    first_member: I32  # label count + 1 entries
+    member: I32  # each label's facilities, ascending
+
+
+def make_sites(places: Places, delay: I32, members: list[I32]) -> Sites:
+    by_edge = np.argsort(places.edge, kind="stable").astype(np.int32)
+    first_member = offsets(np.array([len(each) for each in members], np.int64))
+    member = np.concatenate([np.empty(0, np.int32), *members])
+    return frozen(Sites(*places, delay, by_edge, places.edge[by_edge], first_member, member))
+
+
+def select(places: Places | Sites, chosen: Ints) -> Places:
+    first, spots = gather(places.first, chosen)
+    return Places(first, places.edge[spots], places.position[spots])
+
+
+@helper
+def junction_at(streets: Streets, edge: int, position: float) -> int:
+    if position == streets.first_point[edge]:
+        return int(streets.leg_tail[2 * edge])
+    if position == streets.first_point[edge + 1] - 1:
+        return int(streets.leg_tail[2 * edge + 1])
+    return _MID_EDGE
+
+
+@helper
+def offset_cm_at(streets: Streets, position: float) -> int:
+    point = int(position)
+    share = position - point
+    start_cm = streets.point_offset_cm[point]
+    return int(start_cm + share * (streets.point_offset_cm[point + (share > 0)] - start_cm) + 0.5)
+
+
+@helper
+def cost_so_far(streets: Streets, leg: int, whole: int, position: float) -> int:
+    """Return the part of a leg's cost that lies before a position. Differences of it add up."""
+    length_cm = streets.point_offset_cm[streets.first_point[(leg >> 1) + 1] - 1]
+    offset_cm = offset_cm_at(streets, position)
+    driven_cm = length_cm - offset_cm if leg & 1 else offset_cm
+    return int(np.int64(whole) * driven_cm // max(length_cm, 1))
+
+
+@helper
+def _add(ramps: I32, count: int, vertex: int, cost: int, leg: int) -> int:
+    if count < ramps.shape[1]:
+        ramps[VERTEX, count], ramps[COST, count], ramps[LEG, count] = vertex, cost, leg
+    return count + 1
+
+
+@helper
+def _junction_ramps(
+    junctions: Junctions, junction: int, departing: bool, ramps: I32, count: int
+) -> int:
+    start = junctions.first_vertex[junction]
+    for vertex in range(start, start + 1 if departing else junctions.first_vertex[junction + 1]):
+        if junctions.is_stop[vertex]:
+            count = _add(ramps, count, vertex, 0, NO_LEG)
+    return count
+
+
+@helper
+def _leg_ramps(
+    streets: Streets,
+    junctions: Junctions,
+    graph: Graph,
+    leg: int,
+    position: float,
+    departing: bool,
+    ramps: I32,
+    count: int,
+) -> int:
+    whole = junctions.leg_cost[leg]
+    rest = whole - cost_so_far(streets, leg, whole, position)
+    if departing:
+        return _add(ramps, count, junctions.leg_entry[leg], rest, leg)
+    tail = streets.leg_tail[leg]
+    for vertex in range(junctions.first_vertex[tail], junctions.first_vertex[tail + 1]):
+        for arc in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
+            if graph.leg[arc] == leg:
+                count = _add(ramps, count, vertex, graph.cost[arc] - rest, leg)
+    return count
+
+
+@helper
+def _fill_ramps(
+    streets: Streets,
+    junctions: Junctions,
+    graph: Graph,
+    places: Places,
+    departing: bool,
+    closed: I32,
+    first: I32,
+    ramps: I32,
+) -> int:
+    """Write the ramps that fit, and count them all."""
+    count = 0
+    for place in range(len(first) - 1):
+        for spot in range(places.first[place], places.first[place + 1]):
+            edge, position, before = places.edge[spot], places.position[spot], count
+            junction = junction_at(streets, edge, position)
+            if junction != _MID_EDGE:
+                count = _junction_ramps(junctions, junction, departing, ramps, count)
+            elif not contains(closed, edge):
+                for leg in range(2 * edge, 2 * edge + 2):
+                    if junctions.leg_cost[leg] != CLOSED:
+                        count = _leg_ramps(
+                            streets, junctions, graph, leg, position, departing, ramps, count
+                        )
+            for index in range(before, min(count, ramps.shape[1])):
+                ramps[SPOT, index] = spot
+        first[place + 1] = count
+    return count
+
+
+@kernel
+def _ramps(
+    streets: Streets,
+    junctions: Junctions,
+    graph: Graph,
+    places: Places,
+    departing: bool,
+    closed: I32,
+) -> tuple[I32, I32, I32, I32, I32]:
+    first = np.zeros(len(places.first), np.int32)
+    room = 3 * len(places.edge) + 8
+    while True:
+        ramps = np.empty((4, room), np.int32)
+        count = _fill_ramps(streets, junctions, graph, places, departing, closed, first, ramps)
+        if count <= room:
+            vertex, cost = ramps[VERTEX, :count], ramps[COST, :count]
+            return first, vertex, cost, ramps[LEG, :count], ramps[SPOT, :count]
+        room = count
+
+
+def ramps_of(network: Network, places: Places, departing: bool, closed_edges: I32) -> Ramps:
+    """Join places to the graph, for trips that start there or else for trips that end there."""
+    first, vertex, cost, leg, spot = _ramps(
+        network.streets, network.junctions, network.graphs[0], places, departing, closed_edges
+    )
+    return Ramps(Seeds(first, vertex, cost), leg, spot)
+
+
+def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:
+    """Make terminals of the given facilities' seeds. `delay` is per facility of the whole set."""
+    order = seeds.vertex.argsort(kind="stable")
+    facility = facilities[owners(seeds.first)[order]]
+    return Terminals(seeds.vertex[order], seeds.cost[order] + delay[facility], facility)
+
+
+@helper
+def direct_trip(
+    streets: Streets, leg_cost: I32, edge: int, origin: float, destination: float
+) -> tuple[int, int]:
+    """Return the leg and cost from one position to another on the same edge, or NO_LEG."""
+    leg = 2 * edge + (destination < origin)
+    if origin == destination and leg_cost[leg] == CLOSED:
+        leg ^= 1
+    if leg_cost[leg] == CLOSED:
+        return NO_LEG, 0
+    before = cost_so_far(streets, leg, leg_cost[leg], origin)
+    return leg, cost_so_far(streets, leg, leg_cost[leg], destination) - before
+
+
+@helper
+def _has_label(sites: Sites, labels: I32, facility: int) -> bool:
+    for label in labels:
+        if contains(sites.member[sites.first_member[label] : sites.first_member[label + 1]], facility):
+            return True
+    return False
+
+
+@kernel
+def offer_neighbours(
+    streets: Streets,
+    leg_cost: I32,
+    places: Places,
+    departing: bool,
+    sites: Sites,
+    labels: I32,
+    excluded: I32,
+    closed: I32,
+    best: I64,
+) -> None:
+    """Offer each place the facilities on its own edge, which it reaches without a vertex."""
+    for place in range(len(best)):
+        for spot in range(places.first[place], places.first[place + 1]):
+            edge, here = places.edge[spot], places.position[spot]
+            if junction_at(streets, edge, here) != _MID_EDGE or contains(closed, edge):
+                continue
+            start = lower_bound(sites.sorted_edge, 0, len(sites.by_edge), edge)
+            stop = lower_bound(sites.sorted_edge, start, len(sites.by_edge), edge + 1)
+            for other in sites.by_edge[start:stop]:
+                there = sites.position[other]
+                facility = lower_bound(sites.first, 0, len(sites.first), other + 1) - 1
+                if _has_label(sites, labels, facility) and not contains(excluded, facility):
+                    origin, destination = (here, there) if departing else (there, here)
+                    leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
+                    if leg != NO_LEG:
+                        offer(best[place], ((cost + sites.delay[facility]) << COST_SHIFT) + facility)

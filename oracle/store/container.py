@@ -1,0 +1,153 @@
+"""One file of named arrays: versioned, checksummed, written atomically and mapped read-only."""
+
+import mmap
+import os
+import secrets
+import stat
+import struct
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import orjson
+import xxhash
+from numpy.typing import NDArray
+
+from oracle._errors import BuildError, OracleFileError
+
+FORMAT_VERSION = 1
+_MAGIC = b"NEAREST\x00"
+# Magic, format version, the length of the contents table, the file's length, and the checksum.
+_HEADER = struct.Struct("<8sIIQ16s")
+_CHECKSUM_AT = _HEADER.size - 16
+_ALIGNMENT = 64
+
+FilePath = str | os.PathLike[str]
+
+
+class Contents(NamedTuple):
+    meta: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+    format_version: int
+    checksum: str
+    file_bytes: int
+
+
+def _padding(length: int) -> int:
+    return -length % _ALIGNMENT
+
+
+def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Iterator[memoryview]:
+    """Yield the contents table and then the arrays, each padded."""
+    places, offset = {}, 0
+    for name, array in arrays.items():
+        places[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
+        offset += array.nbytes + _padding(array.nbytes)
+    table = orjson.dumps({"meta": meta, "arrays": places})
+    yield memoryview(table + b" " * _padding(_HEADER.size + len(table)))
+    for array in arrays.values():
+        yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        yield memoryview(bytes(_padding(array.nbytes)))
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """Open a hidden file beside the output, and leave none behind."""
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with draft.open("xb") as file:
+            try:
+                yield draft, file
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise BuildError(f"cannot write {path}: {error.strerror}") from error
+
+
+def check_writable(path: Path) -> None:
+    """Fail now what would otherwise fail at the end of a long build."""
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path.exists can raise.
+        raise BuildError(f"cannot write {path}: it is a folder or a device; name a file")
+    with _draft(path):
+        pass
+
+
+def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+    parts = list(_parts(meta, arrays))
+    fields = _MAGIC, FORMAT_VERSION, len(parts[0]), _HEADER.size + sum(map(len, parts))
+    checksum = xxhash.xxh3_128(_HEADER.pack(*fields, b"")[:_CHECKSUM_AT])
+    for part in parts:
+        checksum.update(part)
+    with _draft(path) as (draft, file):
+        file.write(_HEADER.pack(*fields, checksum.digest()))
+        for part in parts:
+            file.write(part)
+        file.flush()
+        os.fsync(file.fileno())
+        draft.replace(path)
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[BinaryIO]:
+    try:
+        if not stat.S_ISREG(Path(path).stat().st_mode):
+            raise OracleFileError(f"{path} is not a file; give one made by `nearest build`")
+        with Path(path).open("rb") as file:
+            yield file
+    except OSError as error:
+        raise OracleFileError(f"cannot read {path}: {error.strerror}") from error
+
+
+def damaged(path: FilePath, reason: str) -> OracleFileError:
+    return OracleFileError(f"{path} is damaged: {reason}; copy or build it again")
+
+
+def _read_header(path: FilePath, file: BinaryIO) -> tuple[int, int, int, bytes]:
+    header = file.read(_HEADER.size)
+    if not header:
+        raise damaged(path, "it is empty")
+    if not _MAGIC.startswith(header[: len(_MAGIC)]):
+        raise OracleFileError(f"{path} is not an oracle file; make one with `nearest build`")
+    if len(header) < _HEADER.size:
+        raise damaged(path, "it is truncated")
+    _, version, table_bytes, file_bytes, checksum = _HEADER.unpack(header)
+    if version > FORMAT_VERSION:
+        raise OracleFileError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads; upgrade nearest-facility or build the file again"
+        )
+    return version, table_bytes, file_bytes, checksum
+
+
+def read_version(path: FilePath) -> str:
+    """Return the checksum that a file claims to have, from its header alone."""
+    with _opened(path) as file:
+        return _read_header(path, file)[3].hex()
+
+
+def _array(data: memoryview, place: Mapping[str, Any]) -> NDArray[Any]:
+    count = int(np.prod(place["shape"]))
+    flat: NDArray[Any] = np.frombuffer(data, np.dtype(place["dtype"]), count, place["offset"])
+    return flat.reshape(place["shape"])
+
+
+def read(path: FilePath) -> Contents:
+    with _opened(path) as file:
+        version, table_bytes, file_bytes, checksum = _read_header(path, file)
+        data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    if len(data) != file_bytes:
+        state = "truncated" if len(data) < file_bytes else "too long"
+        raise damaged(path, f"it is {state}, with {len(data):,} of {file_bytes:,} bytes")
+    actual = xxhash.xxh3_128(data[:_CHECKSUM_AT])
+    actual.update(data[_HEADER.size :])
+    if actual.digest() != checksum:
+        raise damaged(path, "its checksum does not match")
+    start = _HEADER.size + table_bytes
+    try:
+        table = orjson.loads(data[_HEADER.size : start])
+        arrays = {name: _array(data[start:], place) for name, place in table["arrays"].items()}
+        return Contents(table["meta"], arrays, version, checksum.hex(), file_bytes)
+    except (ValueError, TypeError, KeyError) as error:
+        raise damaged(path, "its table of contents is unreadable") from error
