@@ -1,1 +1,67 @@
-"""Nearest facilities by road."""
+"""Nearest facilities by road. What is exported here is public; every submodule is private."""
+
+from oracle._build import build
+from oracle._errors import (
+    BuildError,
+    InvalidRequestError,
+    NoRouteError,
+    OffRoadError,
+    OracleError,
+    OracleFileError,
+    QueryError,
+    TooLargeError,
+    UnknownFacilityError,
+    UnknownLabelError,
+    UnknownNodeError,
+)
+from oracle._facade import Oracle
+from oracle._values import (
+    Answer,
+    Candidate,
+    Coverage,
+    Distance,
+    Facility,
+    FacilityDetails,
+    Info,
+    LabelCount,
+    LineString,
+    Match,
+    Point,
+    RoadPoint,
+    Roads,
+    Route,
+    Verification,
+)
+from oracle.maps.download import Download
+
+__all__ = [
+    "Answer",
+    "BuildError",
+    "Candidate",
+    "Coverage",
+    "Distance",
+    "Download",
+    "Facility",
+    "FacilityDetails",
+    "Info",
+    "InvalidRequestError",
+    "LabelCount",
+    "LineString",
+    "Match",
+    "NoRouteError",
+    "OffRoadError",
+    "Oracle",
+    "OracleError",
+    "OracleFileError",
+    "Point",
+    "QueryError",
+    "RoadPoint",
+    "Roads",
+    "Route",
+    "TooLargeError",
+    "UnknownFacilityError",
+    "UnknownLabelError",
+    "UnknownNodeError",
+    "Verification",
+    "build",
+]

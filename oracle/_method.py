@@ -17,8 +17,8 @@ from oracle.graph.model import Graph, Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail
 
 if TYPE_CHECKING:
-    from oracle.planar.pieces import Pieces
     from oracle.planar.drawing import Drawing
+    from oracle.planar.pieces import Pieces
 
 Arrays = Mapping[str, NDArray[Any]]
 Report = Callable[[float], None]  # Takes the share of the work that is done.

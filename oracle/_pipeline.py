@@ -47,7 +47,9 @@ def _bbox(streets: Streets) -> BoundingBox:
     return west / E7, int(streets.lat_e7.min()) / E7, east / E7, int(streets.lat_e7.max()) / E7
 
 
-def _losses(road_map: RoadMap, attached: Attached, metric: Metric) -> tuple[dict[str, int], list[str]]:
+def _losses(
+    road_map: RoadMap, attached: Attached, metric: Metric
+) -> tuple[dict[str, int], list[str]]:
     too_far = f"more than {MAX_WALK_M:,.0f} m from a usable road"
     left_out = {**road_map.left_out, f"facilities {too_far}": len(attached.off_road)}
     warnings = road_map.warnings + [

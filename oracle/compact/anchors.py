@@ -15,10 +15,10 @@ MAX_ANCHORS = 2  # Each costs a look-up one more scan, and spares more vertices 
 def _merge(into: I32, anchors: I32, costs: I32, extra: int, without: int) -> bool:
     """Add anchors, but for one, to a set with the rows vertex and cost. False if it overflows."""
     for index in range(len(anchors)):
-        if anchors[index] in (ABSENT, without):
+        if anchors[index] == ABSENT or anchors[index] == without:
             continue
         place = 0
-        while place < into.shape[1] and into[0, place] not in (ABSENT, anchors[index]):
+        while place < into.shape[1] and ABSENT != into[0, place] != anchors[index]:
             place += 1
         if place == into.shape[1]:
             return False

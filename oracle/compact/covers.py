@@ -123,7 +123,12 @@ def separator_tables(fronts: list[Front], transposed: bool = False) -> Tables:
 
 
 def connect(
-    graph: Graph, pieces: Pieces, fronts: list[Front], direction: int, epsilon: float, report: Report
+    graph: Graph,
+    pieces: Pieces,
+    fronts: list[Front],
+    direction: int,
+    epsilon: float,
+    report: Report,
 ) -> Connections:
     """Build the connections of one direction: 0 for `to`, 1 for `from`."""
     sizes = np.diff(pieces.first)

@@ -10,7 +10,16 @@ from oracle.compact.apices import build_apices
 from oracle.compact.covers import connect, separator_tables
 from oracle.compact.eliminate import eliminate, too_far
 from oracle.compact.index import CompactIndex, room_for
-from oracle.compact.model import ABSENT, FAR, HELD_BY_LEAF, TABLE, Apices, Connections, Oracle, Tables
+from oracle.compact.model import (
+    ABSENT,
+    FAR,
+    HELD_BY_LEAF,
+    TABLE,
+    Apices,
+    Connections,
+    Oracle,
+    Tables,
+)
 from oracle.graph.model import Graph
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 from oracle.store.bundles import check, check_indexes, check_offsets, pack, unpack

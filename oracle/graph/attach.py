@@ -11,10 +11,9 @@ from oracle._values import Metric
 from oracle.graph.locate import Places, Rule, locate
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, make_sites, select
-from oracle.maps.model import Site
+from oracle.maps.model import MAX_DELAY_S, Site
 
 MAX_WALK_M = 1000.0
-MAX_DELAY_S = 86_400
 
 
 class Attached(NamedTuple):
@@ -41,7 +40,9 @@ def _label_sets(sites: list[Site]) -> tuple[dict[str, int], list[I32]]:
         for label in set(site.labels):
             by_label[label].append(facility)
     sets: dict[tuple[int, ...], int] = {}
-    names = {label: sets.setdefault(tuple(by_label[label]), len(sets)) for label in sorted(by_label)}
+    names = {
+        label: sets.setdefault(tuple(by_label[label]), len(sets)) for label in sorted(by_label)
+    }
     return names, [np.array(members, np.int32) for members in sets]
 
 

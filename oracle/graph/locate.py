@@ -46,6 +46,10 @@ class Places(NamedTuple):
     position: F64  # as in Spot
 
 
+def place_at(edge: int, position: float) -> Places:
+    return Places(np.array([0, 1], np.int32), np.array([edge], np.int32), np.array([position]))
+
+
 class Located(NamedTuple):
     places: Places
     # Per place: the LAT, LON and SNAP_M of its first spot, and whether its road is DOUBTFUL, which
@@ -139,7 +143,9 @@ def _locate(
                     edge[count], position[count] = spot.edge, spot.position
                     count += 1
             where[place, SNAP_M] = spots[0].snap_m
-            where[place, DOUBTFUL] = count > first[place] and standing[spots[0].edge, column] < SOUND
+            where[place, DOUBTFUL] = (
+                count > first[place] and standing[spots[0].edge, column] < SOUND
+            )
         if count > first[place]:
             lat, lon = coordinates_at(streets, position[first[place]])
             where[place, LAT], where[place, LON] = lat / E7, lon / E7

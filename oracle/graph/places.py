@@ -184,6 +184,13 @@ def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:
 
 
 @helper
+def is_direct(streets: Streets, closed: I32, edge: int, position: float, other: float) -> bool:
+    """Tell whether two positions both lie in the middle of an open edge."""
+    ends = junction_at(streets, edge, position), junction_at(streets, edge, other)
+    return ends[0] == _MID_EDGE and ends[1] == _MID_EDGE and not contains(closed, edge)
+
+
+@helper
 def direct_trip(
     streets: Streets, leg_cost: I32, edge: int, origin: float, destination: float
 ) -> tuple[int, int]:
@@ -200,7 +207,9 @@ def direct_trip(
 @helper
 def _has_label(sites: Sites, labels: I32, facility: int) -> bool:
     for label in labels:
-        if contains(sites.member[sites.first_member[label] : sites.first_member[label + 1]], facility):
+        if contains(
+            sites.member[sites.first_member[label] : sites.first_member[label + 1]], facility
+        ):
             return True
     return False
 
@@ -221,15 +230,17 @@ def offer_neighbours(
     for place in range(len(best)):
         for spot in range(places.first[place], places.first[place + 1]):
             edge, here = places.edge[spot], places.position[spot]
-            if junction_at(streets, edge, here) != _MID_EDGE or contains(closed, edge):
-                continue
             start = lower_bound(sites.sorted_edge, 0, len(sites.by_edge), edge)
             stop = lower_bound(sites.sorted_edge, start, len(sites.by_edge), edge + 1)
             for other in sites.by_edge[start:stop]:
                 there = sites.position[other]
+                if not is_direct(streets, closed, edge, here, there):
+                    continue
                 facility = lower_bound(sites.first, 0, len(sites.first), other + 1) - 1
                 if _has_label(sites, labels, facility) and not contains(excluded, facility):
                     origin, destination = (here, there) if departing else (there, here)
                     leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
                     if leg != NO_LEG:
-                        offer(best[place], ((cost + sites.delay[facility]) << COST_SHIFT) + facility)
+                        offer(
+                            best[place], ((cost + sites.delay[facility]) << COST_SHIFT) + facility
+                        )

@@ -72,7 +72,9 @@ def coordinates_at(streets: Streets, position: float) -> tuple[float, float]:
     share = position - point
     a, b = streets.point_node[point], streets.point_node[point + (share > 0)]
     lat, lon = float(streets.lat_e7[a]), float(streets.lon_e7[a])
-    return lat + share * (streets.lat_e7[b] - lat), wrap(lon + share * wrap(streets.lon_e7[b] - lon))
+    return lat + share * (streets.lat_e7[b] - lat), wrap(
+        lon + share * wrap(streets.lon_e7[b] - lon)
+    )
 
 
 @helper

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from oracle._arrays import I32, I64, U8
 
 EARTH_RADIUS_M = 6_371_000.0
+MAX_DELAY_S = 86_400
 CLOSED = -1  # The travel time of a leg that may not be used.
 NAMELESS_NODE = -(2**62)  # Ids from here down stand for shape points whose source names no node.
 

@@ -1,0 +1,92 @@
+"""Checks of the facade's arguments. Each error names its parameter."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from oracle._errors import InvalidRequestError, TooLargeError, UnknownNodeError
+from oracle._values import BoundingBox, Point
+from oracle.maps.model import NAMELESS_NODE
+
+
+def shown(value: object) -> str:
+    """Quote a caller's value for a message, briefly and with nothing unprintable."""
+    text = repr(value) if not isinstance(value, int) or abs(value) < 10**80 else "a huge number"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not (is_number and low <= value <= high):
+        span = f"from {low:,} to {high:,}" if high < math.inf else f"of {low:,} or more"
+        raise InvalidRequestError(f"{name} must be a number {span}, not {shown(value)}")
+    return float(min(value, 1e300))
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+
+
+def whole(name: str, value: Any, low: int, high: float) -> int:
+    if not _is_whole(value):
+        raise InvalidRequestError(f"{name} must be a whole number, not {shown(value)}")
+    number(name, value, low, high)
+    return int(value)
+
+
+def at_most(what: str, count: int, limit: int, advice: str = "split the request") -> None:
+    if count > limit:
+        raise TooLargeError(f"{what} is {count:,}, over the limit of {limit:,}; {advice}")
+
+
+def texts(name: str, values: str | Iterable[str], limit: int) -> tuple[str, ...]:
+    """Accept one string or several."""
+    if isinstance(values, str):
+        return (values,)
+    several = tuple(values) if isinstance(values, Iterable) else (values,)
+    if not all(isinstance(value, str) for value in several):
+        raise InvalidRequestError(f"{name} must be text, or a list of texts")
+    at_most(f"the number of values of {name}", len(several), limit, "send fewer")
+    return several
+
+
+def direction_index(direction: str) -> int:
+    if direction not in ("to", "from"):
+        raise InvalidRequestError(f"direction must be 'to' or 'from', not {shown(direction)}")
+    return int(direction == "from")
+
+
+def unknown_node(node: int) -> UnknownNodeError:
+    return UnknownNodeError(
+        f"node {shown(node)} is not on a usable road of this map; give another, or coordinates"
+    )
+
+
+def point_row(point: Point, prefix: str = "") -> tuple[int, float, float]:
+    """Return (node, lat, lon), with NaN for the coordinates of a point that is given by node."""
+    if not isinstance(point, Point):
+        raise InvalidRequestError(f"a point must be an oracle.Point, not {shown(point)}")
+    node, lat, lon = point.node, point.lat, point.lon
+    if node is None and lat is not None and lon is not None:
+        return 0, number(f"{prefix}lat", lat, -90, 90), number(f"{prefix}lon", lon, -180, 180)
+    if node is None or lat is not None or lon is not None:
+        raise InvalidRequestError(f"give either {prefix}node, or both {prefix}lat and {prefix}lon")
+    if not _is_whole(node):
+        raise InvalidRequestError(f"{prefix}node must be a whole number, not {shown(node)}")
+    if not NAMELESS_NODE < node < 2**63:
+        raise unknown_node(node)
+    return int(node), math.nan, math.nan
+
+
+def bounding_box(bbox: BoundingBox) -> BoundingBox:
+    sides = tuple(bbox) if isinstance(bbox, Iterable) else ()
+    if len(sides) != 4:
+        raise InvalidRequestError("bbox must be four numbers: west, south, east, north")
+    west, east = (number("a longitude of bbox", side, -180, 180) for side in sides[0::2])
+    south, north = (number("a latitude of bbox", side, -90, 90) for side in sides[1::2])
+    if south > north:
+        raise InvalidRequestError(
+            "bbox is west, south, east, north; its south lies above its north"
+        )
+    return west, south, east, north

@@ -1,0 +1,162 @@
+"""How long each road waits for its nearest facility, and how much of it is served in time.
+
+Costs grow evenly along an edge, so they are a lower envelope of *rays*. A ray starts at an end of
+the edge, with the oracle's answer there, or at a facility on the edge, and runs along one leg.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64, owners
+from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
+from oracle._values import BoundingBox, Coverage
+from oracle.graph.model import Seeds
+from oracle.graph.network import Network
+from oracle.graph.places import select
+from oracle.maps.model import CLOSED, FERRY
+from oracle.query import checks
+from oracle.query.engine import Terms
+from oracle.query.goals import NOTHING, Goal
+from oracle.query.limits import MAX_COVERAGE_ROADS
+from oracle.query.questions import Questions
+from oracle.query.viewport import edges_in, features, thin
+
+
+class _Rays(NamedTuple):
+    leg: I64
+    start: F64  # as a share of the edge, from its tail
+    key: I64
+
+
+class Served(NamedTuple):
+    """Per edge."""
+
+    length_m: F64
+    covered_share: F64
+    cost: F64  # at the middle; infinite if out of reach
+    facility: I64
+
+
+def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
+    """Return the edges' open legs, and for each the index of its edge."""
+    legs = (2 * edges[:, None] + np.arange(2)).ravel()
+    is_open = np.flatnonzero(network.junctions.leg_cost[legs] != CLOSED)
+    return legs[is_open], is_open >> 1
+
+
+def _ranked(goal: Goal, excluded: I32, vertices: I32) -> I64:
+    distinct, index = np.unique(vertices, return_inverse=True)
+    best = np.full((len(distinct), 1), NO_KEY, np.int64)
+    first = np.arange(len(distinct) + 1, dtype=np.int32)
+    goal.targets.rank(Seeds(first, distinct, np.zeros_like(distinct)), excluded, best)
+    return best[index, 0]
+
+
+def _rays_from_ends(network: Network, goal: Goal, excluded: I32, edges: I64) -> _Rays:
+    legs = _open_legs(network, edges)[0]
+    if goal.direction == 0:
+        keys = _ranked(goal, excluded, network.junctions.leg_entry[legs])
+        return _Rays(legs, 1.0 - (legs & 1), keys)
+    graph = network.graphs[1]  # Its heads are the vertices that legs are driven from.
+    arcs = np.flatnonzero(np.isin(graph.leg, legs))
+    legs = graph.leg[arcs].astype(np.int64)
+    turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
+    keys = _ranked(goal, excluded, graph.head[arcs]) + (turning << COST_SHIFT)
+    return _Rays(legs, 1.0 * (legs & 1), keys)
+
+
+def _rays_from_facilities(network: Network, goal: Goal, excluded: I32, edges: I64) -> _Rays:
+    streets = network.streets
+    members = np.setdiff1d(goal.members(), excluded, assume_unique=True)
+    places = select(goal.sites, members)
+    first, last = streets.first_point[places.edge], streets.first_point[places.edge + 1] - 1
+    inside = (first < places.position) & (places.position < last) & np.isin(places.edge, edges)
+    legs, index = _open_legs(network, places.edge[inside].astype(np.int64))
+    spots = np.flatnonzero(inside)[index]
+    point = places.position[spots].astype(np.int64)
+    before, after = streets.point_offset_cm[point], streets.point_offset_cm[point + 1]
+    offset_cm = before + (places.position[spots] - point) * (after - before)
+    facility = members[owners(places.first)[spots]]
+    keys = (goal.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
+    return _Rays(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
+
+
+def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
+    """Return, per group, how much of the range from 0 to 1 its intervals cover."""
+    order = np.lexsort((low, group))
+    # Shifted apart, the intervals of all groups can share one running maximum.
+    low, high = (low + 2 * group)[order], (high + 2 * group)[order]
+    reached = np.maximum.accumulate(np.concatenate([[-1.0], high]))[:-1]
+    fresh = np.maximum(high - np.maximum(low, reached), 0)
+    return np.minimum(np.bincount(group[order], fresh, count), 1.0)
+
+
+def serve(network: Network, goal: Goal, excluded: I32, edges: I64, max_cost: int) -> Served:
+    """Work out the coverage of the given edges, which are ascending."""
+    sources = _rays_from_ends, _rays_from_facilities
+    parts = zip(*(source(network, goal, excluded, edges) for source in sources), strict=True)
+    leg, start, key = map(np.concatenate, parts)
+    leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
+    edge, base, whole = (
+        edges.searchsorted(leg >> 1),
+        key >> COST_SHIFT,
+        network.junctions.leg_cost[leg],
+    )
+    # Rays run with the traffic away from a facility, and against it toward one.
+    sign = np.where(leg & 1 == goal.direction, -1.0, 1.0)
+
+    reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
+    end = np.clip(start + sign * reach, 0, 1)
+    covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
+
+    to_middle = sign * (0.5 - start)
+    middle = np.where(to_middle >= 0, base + to_middle * whole, np.inf)
+    cost, facility = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
+    np.minimum.at(cost, edge, middle)
+    winners = np.flatnonzero(middle == cost[edge])
+    facility[edge[winners]] = key[winners] & FACILITY_MASK
+    streets = network.streets
+    length_m = streets.point_offset_cm[streets.first_point[edges + 1] - 1] / 100
+    return Served(length_m, covered, cost, facility)
+
+
+def coverage(
+    questions: Questions, goal: Goal, terms: Terms, bbox: BoundingBox | None, limit: int
+) -> Coverage:
+    network, per_unit = questions.stored.network, questions.per_unit
+    edges = edges_in(network, bbox)
+    edges = edges[(network.streets.flags[edges] & FERRY) == 0]
+    checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
+    served = serve(network, goal, terms.excluded, edges, terms.max_cost)
+    total_m = float(served.length_m.sum())
+
+    def share(of: Served) -> float:
+        return round(float((of.length_m * of.covered_share).sum()) / (total_m or 1), 6)
+
+    before = None
+    if len(terms.excluded):
+        before = share(serve(network, goal, NOTHING, edges, terms.max_cost))
+    chosen, note = thin(network.streets, edges, limit)
+    costs = [
+        None if cost == np.inf else round(cost) / per_unit for cost in served.cost[chosen].tolist()
+    ]
+    nearest = zip(served.facility[chosen].tolist(), costs, strict=True)
+    columns: dict[str, list[Any]] = {
+        "cost": costs,
+        "facility": [None if cost is None else goal.describe(at).id for at, cost in nearest],
+        "covered_share": served.covered_share[chosen].round(4).tolist(),
+    }
+    return Coverage(
+        label=goal.name or "",
+        direction="from" if goal.direction else "to",
+        epsilon=questions.stored.info.epsilon,
+        max_cost=terms.max_cost / per_unit,
+        road_length_m=round(total_m, 2),
+        covered_length_m=round(float((served.length_m * served.covered_share).sum()), 2),
+        share=share(served),
+        share_without_exclusions=before,
+        features=features(network.streets, edges[chosen], columns),
+        thinned=note is not None,
+        note=note,
+    )

@@ -1,0 +1,143 @@
+"""A path as the legs that are driven, and from there as nodes, a line and its costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64
+from oracle._jit import helper, kernel
+from oracle._keys import NO_COST
+from oracle.graph.geo import E7
+from oracle.graph.locate import Places
+from oracle.graph.model import NO_LEG, Graph, Path
+from oracle.graph.places import Ramps, cost_so_far, direct_trip, is_direct, offset_cm_at
+from oracle.graph.snap import coordinates_at
+from oracle.maps.model import NAMELESS_NODE, Streets
+
+
+class Trip(NamedTuple):
+    """Legs in travel order, of which the first and the last may be driven in part."""
+
+    legs: I32
+    origin: float  # a position; on the first leg unless that is driven whole
+    destination: float
+    starts_mid_leg: bool
+    ends_mid_leg: bool
+    cost: int  # in the metric's unit, without a facility's delay
+
+
+@kernel
+def _best_direct(
+    streets: Streets, leg_cost: I32, origins: Places, destinations: Places, closed: I32
+) -> tuple[int, int, float, float]:
+    best = (NO_COST, NO_LEG, 0.0, 0.0)
+    for spot, edge in enumerate(origins.edge):
+        for other, other_edge in enumerate(destinations.edge):
+            origin, destination = origins.position[spot], destinations.position[other]
+            if edge == other_edge and is_direct(streets, closed, edge, origin, destination):
+                leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
+                if leg != NO_LEG and cost < best[0]:
+                    best = (cost, leg, origin, destination)
+    return best
+
+
+def trip_along_edge(
+    streets: Streets, leg_cost: I32, origins: Places, destinations: Places, closed: I32
+) -> Trip | None:
+    """Return the best trip between two places that stays in the middle of one edge."""
+    if set(origins.edge.tolist()).isdisjoint(destinations.edge.tolist()):
+        return None
+    cost, leg, origin, destination = _best_direct(streets, leg_cost, origins, destinations, closed)
+    if leg == NO_LEG:
+        return None
+    return Trip(np.array([leg], np.int32), origin, destination, True, True, cost)
+
+
+def _ramp_at(places: Places, ramps: Ramps, vertex: int) -> tuple[int, int, float]:
+    """Return the cost, leg and position of a place's cheapest ramp at a vertex."""
+    seeds = zip(ramps.seeds.vertex.tolist(), ramps.seeds.cost.tolist(), strict=True)
+    cost, index = min((cost, index) for index, (at, cost) in enumerate(seeds) if at == vertex)
+    return cost, int(ramps.leg[index]), float(places.position[ramps.spot[index]])
+
+
+def trip_through_graph(
+    graph: Graph,
+    path: Path,
+    source: tuple[Places, Ramps],
+    goal: tuple[Places, Ramps],
+    backward: bool,
+) -> Trip:
+    """Join a path to the places at its ends. A path in the transposed graph is driven backward."""
+    end = int(graph.head[path.arcs[-1]]) if len(path.arcs) else path.start
+    first, last = _ramp_at(*source, path.start), _ramp_at(*goal, end)
+    legs = graph.leg[path.arcs].tolist()
+    if backward:
+        first, last = last, first
+        legs.reverse()
+    legs = [leg for leg in (first[1], *legs, last[1]) if leg != NO_LEG]
+    cost = first[0] + int(graph.cost[path.arcs].sum()) + last[0]
+    mid_leg = first[1] != NO_LEG, last[1] != NO_LEG
+    return Trip(np.array(legs, np.int32), first[2], last[2], *mid_leg, cost)
+
+
+@helper
+def _driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
+    """Return the positions at which the trip joins and leaves one of its legs."""
+    leg = trip.legs[index]
+    start = float(streets.first_point[leg >> 1])
+    stop = float(streets.first_point[(leg >> 1) + 1] - 1)
+    if leg & 1:
+        start, stop = stop, start
+    if index == 0 and trip.starts_mid_leg:
+        start = trip.origin
+    if index == len(trip.legs) - 1 and trip.ends_mid_leg:
+        stop = trip.destination
+    return start, stop
+
+
+@kernel
+def measure(streets: Streets, trip: Trip, u_turn_ms: int) -> tuple[int, int]:
+    """Return a trip's milliseconds and centimetres."""
+    total_ms = total_cm = 0
+    for index, leg in enumerate(trip.legs):
+        start, stop = _driven(streets, trip, index)
+        whole_ms = streets.leg_ms[leg]
+        total_ms += cost_so_far(streets, leg, whole_ms, stop)
+        total_ms -= cost_so_far(streets, leg, whole_ms, start)
+        total_cm += abs(offset_cm_at(streets, stop) - offset_cm_at(streets, start))
+        if index > 0 and trip.legs[index - 1] == leg ^ 1:
+            total_ms += u_turn_ms
+    return total_ms, total_cm
+
+
+@helper
+def _pass(
+    streets: Streets, position: float, nodes: I64, line: F64, counts: tuple[int, int]
+) -> tuple[int, int]:
+    node_count, line_count = counts
+    lat, lon = coordinates_at(streets, position)
+    line[line_count, 0], line[line_count, 1] = np.rint(lon) / E7, np.rint(lat) / E7
+    node = streets.node_id[streets.point_node[int(position)]]
+    if position == int(position) and node > NAMELESS_NODE:
+        nodes[node_count] = node
+        node_count += 1
+    return node_count, line_count + 1
+
+
+@kernel
+def draw(streets: Streets, trip: Trip) -> tuple[I64, F64]:
+    """Return the ids of the nodes that a trip passes, and its line as (lon, lat) rows."""
+    room = 2
+    for leg in trip.legs:
+        room += streets.first_point[(leg >> 1) + 1] - streets.first_point[leg >> 1]
+    nodes, line = np.empty(room, np.int64), np.empty((room, 2))
+    counts = _pass(streets, trip.origin, nodes, line, (0, 0))
+    for index in range(len(trip.legs)):
+        at, stop = _driven(streets, trip, index)
+        while at != stop:
+            at = min(np.floor(at) + 1, stop) if at < stop else max(np.ceil(at) - 1, stop)
+            counts = _pass(streets, at, nodes, line, counts)
+    # GeoJSON wants two positions even of a trip that goes nowhere.
+    if counts[1] == 1:
+        line[1, 0], line[1, 1] = line[0, 0], line[0, 1]
+    return nodes[: counts[0]], line[: max(counts[1], 2)]

@@ -1,0 +1,37 @@
+"""Run each query kernel once, on questions that any file can answer."""
+
+from itertools import islice
+
+import numpy as np
+
+from oracle._keys import NO_COST, NO_KEY
+from oracle._values import Facility
+from oracle.graph.locate import Rule, place_at
+from oracle.query.engine import Terms, points_of
+from oracle.query.goals import NOTHING, placed_goal
+from oracle.query.questions import Questions
+from oracle.query.trips import Trip, draw, measure
+from oracle.query.viewport import edges_in
+
+
+def warm_up(questions: Questions) -> None:
+    stored, engine = questions.stored, questions.engine
+    streets = stored.network.streets
+    engine.locate(points_of([(0, 0.0, 0.0)]), True, Rule.NEAREST, 0.0)
+    edges_in(stored.network, (0, 0, 0, 0))
+    engine.edges_of_ways((f"way/{streets.way_id[0]}",))
+    nowhere = Trip(NOTHING, 0.0, 0.0, False, False, 0)
+    measure(streets, nowhere, 0)
+    draw(streets, nowhere)
+
+    # The first edge's tail, as a place on that edge: the trip to itself passes a vertex.
+    here, no_delay = place_at(0, 0.0), np.zeros(1, np.int32)
+    goals = [placed_goal(stored, here, no_delay, 0, lambda _: Facility("", None, 0.0, 0.0))]
+    goals += [questions.labelled(label, "to") for label in islice(stored.catalogue.label_sets, 1)]
+    for goal in goals:
+        for k in (1, 2):
+            terms = Terms(k, NO_COST, NOTHING, NOTHING, False, 0.0)
+            key = int(engine.rank(here, goal, terms)[0, 0])
+            if key < NO_KEY:
+                engine.trip(here, goal, key, terms)
+        engine.search(here, goal, Terms(1, 0, NOTHING, NOTHING, True, 0.0))
