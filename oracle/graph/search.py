@@ -59,7 +59,7 @@ class Trail(NamedTuple):
     round: I64  # one number
     stamp: I64  # per vertex
     cost: I64  # per vertex
-    estimate: I64  # per vertex
+    remaining: I64  # per vertex, its estimate
     parent_arc: I32  # per vertex
     heap: Heap
 
@@ -92,9 +92,9 @@ def _reach(
     if trail.stamp[vertex] != trail.round[0]:
         trail.stamp[vertex] = trail.round[0]
         trail.cost[vertex] = NO_COST
-        trail.estimate[vertex] = guide.estimate(vertex)
+        trail.remaining[vertex] = guide.estimate(vertex)
         trail.heap.position[vertex] = NOT_QUEUED
-    estimate = trail.estimate[vertex]
+    estimate = trail.remaining[vertex]
     if cost >= trail.cost[vertex] or estimate >= NO_COST:
         return size
     least = _least_remaining(estimate, epsilon)
