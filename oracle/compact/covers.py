@@ -31,7 +31,7 @@ class _Descent(NamedTuple):
     table_cost: I32  # in this direction
     distance: I32  # per slot, to each slot of its own piece and above; a last row for leaves
     uncovered: I32  # scratch, per slot
-    count: I32  # per vertex, its connections
+    stored: I32  # per vertex, how many connections
 
 
 @helper
@@ -112,7 +112,7 @@ def _connect(
                 ]
             slots[count], costs[count] = base + index, 0  # It covers its own separator exactly.
             count += 1
-        descent.count[vertex] = count - before
+        descent.stored[vertex] = count - before
     return count
 
 
@@ -159,7 +159,7 @@ def connect(
         cost_parts.append(costs[:count].copy())
         if piece % 256 == 0:
             report(piece / len(fronts))
-    first = offsets(descent.count)
+    first = offsets(descent.stored)
     return Connections(
         anchor, anchor_cost, first, np.concatenate(slot_parts), np.concatenate(cost_parts)
     )

@@ -47,7 +47,7 @@ def _nearest_of_each(
 ) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
-            vertex, cost = np.int64(sources.vertex[seed]), np.int64(sources.cost[seed])
+            vertex, cost = int(np.int64(sources.vertex[seed])), int(np.int64(sources.cost[seed]))
             for label in labels:
                 offer_nearest(oracle, apices, label, vertex, cost, best[source], scratch)
 
@@ -68,7 +68,7 @@ def _ranked(
     for source in range(len(best)):
         row = best[source]
         for seed in range(sources.first[source], sources.first[source + 1]):
-            vertex, cost = np.int64(sources.vertex[seed]), np.int64(sources.cost[seed])
+            vertex, cost = int(np.int64(sources.vertex[seed])), int(np.int64(sources.cost[seed]))
             for label in labels:
                 offer_ranked(
                     oracle, into, apices, label, vertex, cost, excluded, row, rings, scratch

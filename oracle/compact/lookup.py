@@ -46,10 +46,10 @@ def through_separators(oracle: Oracle, apices: Apices, label: int, vertex: int) 
             slots = slot_stop(pieces, piece)
             while entry < stop and out.slot[entry] < slots:
                 beyond = apices.key[table + out.slot[entry]]
-                least = min(least, (np.int64(out.cost[entry]) << COST_SHIFT) + beyond)
+                least = min(least, int(np.int64(out.cost[entry]) << COST_SHIFT) + beyond)
                 entry += 1
             piece, link = descend(oracle, apices, vertex, piece, link)
-        best = min(best, least + (np.int64(out.anchor_cost[vertex, place]) << COST_SHIFT))
+        best = min(best, least + int(np.int64(out.anchor_cost[vertex, place]) << COST_SHIFT))
         leaf = piece if link == HELD_BY_LEAF else ABSENT
     return best, leaf
 

@@ -24,7 +24,7 @@ def _onward(roads: Roads, leg: int) -> list[int]:
 def _legal_detour(roads: Roads, turns: Turns, driven: History, goals: set[int]) -> float:
     """Return what it costs to get onto the dearest of the goal legs, with no free U-turn."""
     queue = [(0, driven[-1], driven)]
-    seen = set()
+    seen: set[tuple[int, History]] = set()
     goals = set(goals)
     while queue and len(seen) < _MAX_DETOUR_STEPS:
         cost, leg, history = heappop(queue)

@@ -2,7 +2,8 @@
 
 A trip passes through up to three phases: leaving the private area that it starts in, the public
 roads, and entering the private area that it ends in. A copy remembers the phase and the history.
-Costs stay real seconds or metres, with no hidden penalties.
+Public roads that lie behind private ones leave the phase as it is. Costs stay real seconds or
+metres, with no hidden penalties.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from oracle.graph.dodges import close_dodges
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.roads import Roads, edge_lengths_cm
 from oracle.graph.turns import History, Turns
-from oracle.maps.model import CLOSED, RoadMap
+from oracle.maps.model import CLOSED, RESTRICTED, RoadMap
 
 _LEAVING, _PUBLIC, _ENTERING = range(3)
 _State = tuple[int, int, History]  # junction, phase, history
@@ -35,9 +36,10 @@ class Expansion(NamedTuple):
 class _Copier:
     """Finds the copies that a trip can reach, and their arcs."""
 
-    def __init__(self, roads: Roads, turns: Turns, is_public: Bools) -> None:
+    def __init__(self, roads: Roads, turns: Turns, is_public: Bools, is_private: Bools) -> None:
         self.roads = roads
         self.turns = turns
+        self.is_private = is_private  # per edge
         self.is_public: list[bool] = is_public.tolist()
         self.copies: dict[_State, int] = {}
         self.arcs: list[tuple[int, int, int, int]] = []
@@ -58,7 +60,7 @@ class _Copier:
     def drive(self, phase: int, history: History, leg: int) -> int:
         """Return the vertex that a leg leads to, or NO_VERTEX if it may not be taken."""
         if self.roads.restricted[leg >> 1]:
-            phase = _LEAVING if phase == _LEAVING else _ENTERING
+            phase = _ENTERING if phase == _PUBLIC and self.is_private[leg >> 1] else phase
         elif phase == _ENTERING:
             return NO_VERTEX
         else:
@@ -107,7 +109,7 @@ def expand(road_map: RoadMap, metric: Metric) -> Expansion:
     roads.restricted = restricted.tolist()
     is_public = np.bincount(tails[~restricted.repeat(2)], minlength=junction_count) > 0
 
-    copier = _Copier(roads, turns, is_public)
+    copier = _Copier(roads, turns, is_public, (streets.flags & RESTRICTED) != 0)
     special = remembered | restricted.repeat(2)
     leg_entry = np.where(is_open, heads, NO_VERTEX).astype(np.int32)
     for leg in np.flatnonzero(is_open & special).tolist():

@@ -185,9 +185,10 @@ def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:
 
 @helper
 def is_direct(streets: Streets, closed: I32, edge: int, position: float, other: float) -> bool:
-    """Tell whether two positions both lie in the middle of an open edge."""
+    """Tell whether two positions both lie in the middle of an edge, with no closure between."""
     ends = junction_at(streets, edge, position), junction_at(streets, edge, other)
-    return ends[0] == _MID_EDGE and ends[1] == _MID_EDGE and not contains(closed, edge)
+    is_open = position == other or not contains(closed, edge)
+    return ends[0] == _MID_EDGE and ends[1] == _MID_EDGE and is_open
 
 
 @helper

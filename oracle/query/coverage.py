@@ -50,7 +50,7 @@ def _ranked(goal: Goal, excluded: I32, vertices: I32) -> I64:
     best = np.full((len(distinct), 1), NO_KEY, np.int64)
     first = np.arange(len(distinct) + 1, dtype=np.int32)
     goal.targets.rank(Seeds(first, distinct, np.zeros_like(distinct)), excluded, best)
-    return best[index, 0]
+    return np.asarray(best[index, 0])
 
 
 def _rays_from_ends(network: Network, goal: Goal, excluded: I32, edges: I64) -> _Rays:

@@ -112,7 +112,7 @@ class Questions:
                 raise InvalidRequestError(f"facilities, {checks.shown(each.id)}: {error}") from None
         side = checks.direction_index(direction)
         places = self.engine.locate(points_of(rows), side == 1, Rule.VEHICLE, max_snap_m).places
-        for lost in np.flatnonzero(np.diff(places.first) == 0):
+        for lost in np.flatnonzero(np.diff(places.first) == 0).tolist():
             what = f"the facility {checks.shown(candidates[lost].id)}"
             raise self.engine.why_lost(rows[lost], max_snap_m, what)
         delay = np.rint(np.array(delays) * (1000 if self.by_time else 0)).astype(np.int32)

@@ -84,7 +84,7 @@ def _check_network(network: Network) -> None:
 
 def _check_sites(sites: Sites, streets: Streets, catalogue: Catalogue) -> None:
     per_spot = sites.edge, sites.position, sites.by_edge, sites.sorted_edge
-    check_offsets(sites.first, catalogue.count, *map(len, per_spot))
+    check_offsets(sites.first, catalogue.count, *(array.size for array in per_spot))
     check(len(sites.delay) == catalogue.count)
     check_indexes(sites.edge, len(streets.way_id))
     check_indexes(sites.by_edge, len(sites.edge))
