@@ -1,1 +1,3 @@
 """The HTTP service and the command line."""
+
+VERSION = "0.1.0"

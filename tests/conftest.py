@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -6,6 +7,7 @@ import pytest
 
 import oracle
 from tests.support.drawn import osm_xml, positions, way_ids
+from tests.support.servers import app_client
 
 
 @dataclass
@@ -50,3 +52,15 @@ def build_map(tmp_path_factory):
         return Town(path, oracle.Oracle.open(path), placed, way_ids(ways))
 
     return build
+
+
+@pytest.fixture
+def serve_map(build_map):
+    """Send a drawing through the real build and the real app. Returns (town, client)."""
+    with ExitStack() as stack:
+
+        def serve(*drawn, settings=None, **options):
+            town = build_map(*drawn, **options)
+            return town, stack.enter_context(app_client(town.path, **(settings or {})))
+
+        yield serve

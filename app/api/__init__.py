@@ -1,0 +1,1 @@
+"""The HTTP interface: requests, routes, replies and their description."""

@@ -1,0 +1,122 @@
+"""/docs and /openapi.json, with examples that work on the map being served."""
+
+import base64
+import hashlib
+import re
+from copy import deepcopy
+from importlib.resources import files
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.staticfiles import StaticFiles
+
+from app.api.lean import service_of
+from app.examples import Example, find_example
+from oracle import Oracle
+
+INTRODUCTION = """\
+Which facility is nearest by road, and what is the route?
+
+Every cost lies between the true cost and (1 + `epsilon`) times it, and every route can be driven.
+A point is `node`, or `lat` and `lon`. Errors are `application/problem+json` with a stable `code`.
+"""
+
+_OPEN_PATHS = ("/healthz", "/readyz")
+_KEY_SCHEMES = {
+    "key": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+    "bearer": {"type": "http", "scheme": "bearer"},
+}
+
+
+def add_docs(app: FastAPI) -> None:
+    descriptions: dict[str, dict[str, Any]] = {}
+
+    @app.get("/openapi.json", include_in_schema=False)
+    def openapi(request: Request) -> Response:
+        service = service_of(request)
+        oracle = service.current.oracle
+        description = descriptions.get(oracle.info.version)
+        if description is None:
+            description = _describe(app, oracle, with_keys=bool(service.settings.api_keys))
+            descriptions.clear()
+            descriptions[oracle.info.version] = description
+        if root := request.scope.get("root_path"):
+            description = description | {"servers": [{"url": root}]}
+        return Response(orjson.dumps(description), media_type="application/json")
+
+    app.get("/docs", include_in_schema=False)(_swagger_page)
+    app.mount("/docs/static", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+
+
+async def _swagger_page() -> Response:
+    page = get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="nearest-facility API",
+        swagger_js_url="docs/static/swagger-ui-bundle.js",
+        swagger_css_url="docs/static/swagger-ui.css",
+        swagger_favicon_url="docs/static/favicon.png",
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
+    )
+    scripts = re.findall(rb"<script>(.*?)</script>", bytes(page.body), re.DOTALL)
+    hashes = (base64.b64encode(hashlib.sha256(script).digest()).decode() for script in scripts)
+    allowed = " ".join(f"'sha256-{digest}'" for digest in hashes)
+    page.headers["content-security-policy"] = (
+        f"default-src 'self'; script-src 'self' {allowed}; img-src 'self' data:; "
+        "style-src 'self' 'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'"
+    )
+    return page
+
+
+def _describe(app: FastAPI, oracle: Oracle, *, with_keys: bool) -> dict[str, Any]:
+    description = deepcopy(app.openapi())
+    example = find_example(oracle)
+    if with_keys:
+        description["components"]["securitySchemes"] = _KEY_SCHEMES
+    for path, operations in description["paths"].items():
+        values = _parameter_examples(path, example)
+        for operation in operations.values():
+            if with_keys and path not in _OPEN_PATHS:
+                operation["security"] = [{name: []} for name in _KEY_SCHEMES]
+            for parameter in operation.get("parameters", ()):
+                _drop_null(parameter["schema"])
+                if values.get(parameter["name"]) is not None:
+                    parameter["example"] = values[parameter["name"]]
+    batch = description["paths"]["/nearest"]["post"]["requestBody"]["content"]["application/json"]
+    batch["examples"] = _body_examples(example)
+    return description
+
+
+def _drop_null(schema: dict[str, Any]) -> None:
+    """A query string can leave a parameter out, but cannot say null."""
+    if "anyOf" in schema:
+        (other,) = (choice for choice in schema.pop("anyOf") if choice["type"] != "null")
+        schema.update(other)
+
+
+def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
+    values = {
+        "lat": example.lat,
+        "lon": example.lon,
+        "label": example.label and [example.label],
+        "id": example.facility,
+        "bbox": ",".join(map(str, example.bbox)),
+    }
+    if path == "/distance" or example.label is None:
+        values |= {"to_lat": example.to_lat, "to_lon": example.to_lon}
+    if path in ("/coverage", "/roads"):
+        values |= {"max_cost": 300, "limit": 100}
+    return values
+
+
+def _body_examples(example: Example) -> dict[str, Any]:
+    here = {"lat": example.lat, "lon": example.lon}
+    there = {"lat": example.to_lat, "lon": example.to_lon}
+    examples = {}
+    if example.label:
+        by_label = {"points": [here, there], "label": example.label}
+        examples["label"] = {"summary": "Many points, one label", "value": by_label}
+    fleet = {"points": [here], "facilities": [{"id": "taxi-1", **there}], "direction": "from"}
+    examples["fleet"] = {"summary": "The nearest vehicle of a fleet", "value": fleet}
+    return examples

@@ -1,0 +1,102 @@
+"""The one middleware: request ids, common headers, metrics, the access log and a short cut."""
+
+import re
+from random import getrandbits
+from time import perf_counter
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.lean import VERSION_HEADER, LeanRoute
+from app.api.problems import internal_error_response
+from app.api.routes import router
+from app.runtime.logs import logger
+from app.runtime.metrics import OTHER, ROUTES
+from app.runtime.service import Service
+
+_is_usable_id = re.compile(rb"[\w.:=+/-]{1,128}").fullmatch
+
+
+class Gateway:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app = app
+        self._service = service
+        # The router would reach the same routes, but by trying each pattern in turn.
+        self._short_cuts = {
+            (method, route.path): route
+            for route in router.routes
+            if isinstance(route, LeanRoute) and not route.param_convertors
+            for method in route.methods or ()
+        }
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started = perf_counter()
+        service = self._service
+        request_id = _request_id(scope)
+        method = "GET" if scope["method"] == "HEAD" else scope["method"]
+        route = self._short_cuts.get(
+            (method, scope["path"].removeprefix(scope.get("root_path", "")))
+        )
+        status = 0
+
+        async def send_with_headers(message: Message) -> None:
+            nonlocal status
+            if not status:
+                status = message["status"]
+                message["headers"] = self._complete(list(message.get("headers", ())), request_id)
+            await send(message)
+
+        try:
+            if route is None:
+                await self._app(scope, receive, send_with_headers)
+            else:
+                response = await route.respond(service, scope, receive)
+                await response(scope, receive, send_with_headers)
+        except Exception:
+            logger.exception(
+                "internal_error", extra={"fields": {"request_id": request_id.decode()}}
+            )
+            if status:
+                raise
+            await internal_error_response()(scope, receive, send_with_headers)
+        finally:
+            if status:
+                self._record(scope, route, method, request_id, status, perf_counter() - started)
+
+    def _complete(
+        self, headers: list[tuple[bytes, bytes]], request_id: bytes
+    ) -> list[tuple[bytes, bytes]]:
+        # An answer names the oracle that gave it, which may have been replaced since.
+        if VERSION_HEADER not in dict(headers):
+            headers.append((VERSION_HEADER, self._service.current.oracle.info.version.encode()))
+        headers += (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
+        if self._service.draining:
+            # Connections end between requests now, and not in the middle of one later.
+            headers.append((b"connection", b"close"))
+        return headers
+
+    def _record(
+        self,
+        scope: Scope,
+        route: LeanRoute | None,
+        method: str,
+        request_id: bytes,
+        status: int,
+        seconds: float,
+    ) -> None:
+        # Only patterns are recorded, never a caller's own path, which keeps the label set bounded.
+        pattern = getattr(route or scope.get("route"), "path_format", OTHER)
+        name = f"{method} {pattern}"
+        self._service.metrics.count_request(name if name in ROUTES else OTHER, status, seconds)
+        self._service.access_log.add(
+            request_id, scope["method"], pattern, scope["query_string"], status, seconds
+        )
+
+
+def _request_id(scope: Scope) -> bytes:
+    for name, value in scope["headers"]:
+        if name == b"x-request-id" and _is_usable_id(value):
+            return bytes(value)
+    return b"%032x" % getrandbits(128)

@@ -1,0 +1,115 @@
+"""A FastAPI route that skips FastAPI's work for each request.
+
+FastAPI reads a function's signature to describe it, as usual. But solving dependencies and
+validating the reply take many times longer than a look-up, so this class calls the function
+itself: as `function(oracle, request_model, **path_parameters)`, writing the result with orjson.
+"""
+
+from collections.abc import Callable, Coroutine
+from functools import cached_property
+from typing import Annotated, Any, get_type_hints
+
+import orjson
+from fastapi import Depends, Request, Response
+from fastapi.routing import APIRoute
+from starlette.types import Receive, Scope
+
+from app import VERSION
+from app.api.keys import require_key
+from app.api.parsing import QueryParser, parse_body, read_body
+from app.api.problems import error_response
+from app.api.requests import Model, NoQuery, Work
+from app.runtime.service import Service
+from app.settings import Settings
+from oracle import Oracle, QueryError
+
+VERSION_HEADER = b"x-oracle-version"
+
+_JSON = (b"content-type", b"application/json")
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+def _current_oracle(request: Request) -> Oracle:
+    return service_of(request).current.oracle
+
+
+Served = Annotated[Oracle, Depends(_current_oracle)]
+
+
+class _Reply(Response):
+    """A response whose headers are already bytes."""
+
+    def __init__(self, status: int, body: bytes, headers: list[tuple[bytes, bytes]]) -> None:
+        self.status_code = status
+        self.body = body
+        self.raw_headers = headers
+        self.background = None
+
+
+class LeanRoute(APIRoute):
+    """The function's second parameter is its model, named `query` or `body`."""
+
+    @cached_property
+    def _query_parser(self) -> QueryParser[Model]:
+        return QueryParser(get_type_hints(self.endpoint).get("query", NoQuery))
+
+    @cached_property
+    def _body_model(self) -> type[Model] | None:
+        return get_type_hints(self.endpoint).get("body")
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        async def handle(request: Request) -> Response:
+            return await self.respond(service_of(request), request.scope, request.receive)
+
+        return handle
+
+    async def respond(self, service: Service, scope: Scope, receive: Receive) -> Response:
+        oracle = service.current.oracle
+        version = oracle.info.version.encode()
+        try:
+            require_key(service.settings.api_keys, scope["headers"])
+            query = self._query_parser.parse(scope["query_string"])
+            if self._body_model is not None:
+                service.batches.require_room()
+                sent = await read_body(scope, receive, service.settings.max_body_bytes)
+                body = await service.batches.run(self._answer_body, oracle, sent, self._body_model)
+            elif (work := query.work()) is Work.LOOKUP:
+                body = self._answer(oracle, query, scope)
+            else:
+                pool = service.searches if work is Work.SEARCH else service.batches
+                body = await pool.run(self._answer, oracle, query, scope)
+        except QueryError as error:
+            response = error_response(error)
+            response.raw_headers.append((VERSION_HEADER, version))
+            return response
+        return _reply(body, version, scope, service.settings)
+
+    def _answer(self, oracle: Oracle, query: Model, scope: Scope) -> bytes:
+        return orjson.dumps(self.endpoint(oracle, query, **scope.get("path_params", {})))
+
+    def _answer_body(self, oracle: Oracle, sent: bytes, model: type[Model]) -> bytes:
+        return orjson.dumps(self.endpoint(oracle, parse_body(sent, model)))
+
+
+def _reply(body: bytes, version: bytes, scope: Scope, settings: Settings) -> Response:
+    headers = [(VERSION_HEADER, version)]
+    if scope["method"] == "POST":
+        headers.append((b"cache-control", b"no-store"))
+    else:
+        # The reply to a URL changes only with the oracle or with this program.
+        etag = b'"%b-%b"' % (version, VERSION.encode())
+        headers += (b"etag", etag), (b"cache-control", _cache_control(settings))
+        for name, value in scope["headers"]:
+            if name == b"if-none-match" and (etag in value or value == b"*"):
+                return _Reply(304, b"", headers)
+    headers += _JSON, (b"content-length", b"%d" % len(body))
+    return _Reply(200, body, headers)
+
+
+def _cache_control(settings: Settings) -> bytes:
+    audience = b"private" if settings.api_keys else b"public"
+    return b"%b, max-age=%d, must-revalidate" % (audience, settings.cache_s)

@@ -1,0 +1,247 @@
+"""What a request may hold. These models both validate it and describe it in OpenAPI."""
+
+from enum import Enum, auto
+from typing import Annotated, Any, ClassVar
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
+
+from app.api.parsing import explain
+from app.bbox import parse_bbox
+from oracle import InvalidRequestError, Point
+from oracle._values import BoundingBox, Direction
+from oracle.query import limits
+
+MAX_PAGE = 1_000
+
+# Up to these sizes a look-up takes less time than handing it to a thread.
+_QUICK_K = 10
+_QUICK_EXCLUDED = 20
+_QUICK_SNAP_M = 2_000
+
+Text = Annotated[str, Field(min_length=1, max_length=1_000)]
+Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+Lat = Annotated[float, Field(ge=-90, le=90)]
+Lon = Annotated[float, Field(ge=-180, le=180)]
+Cost = Annotated[float, Field(ge=0)]
+
+_LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
+_COST_HELP = "In seconds, or in metres if the file was built for distance."
+Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
+Excluded = Annotated[
+    list[Text],
+    Field(
+        default_factory=list,
+        max_length=limits.MAX_EXCLUDED,
+        description="Ids of facilities that are busy or closed.",
+    ),
+]
+WhichWay = Annotated[
+    Direction, Field(description="`to` travels from the point, and `from` travels to the point.")
+]
+
+
+class Work(Enum):
+    """Where a request is answered."""
+
+    LOOKUP = auto()  # on the event loop
+    SEARCH = auto()
+    BATCH = auto()
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    usual_work: ClassVar[Work] = Work.LOOKUP
+
+    def work(self) -> Work:
+        return self.usual_work
+
+
+class NoQuery(Model):
+    pass
+
+
+class Origin(Model):
+    node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
+    lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
+    lon: Lon | None = Field(None, description="Degrees east.")
+
+    def point(self) -> Point:
+        return Point(node=self.node, lat=self.lat, lon=self.lon)
+
+
+class Destination(Model):
+    to_node: Node | None = Field(None, description="The other point, as a node.")
+    to_lat: Lat | None = Field(None, description="The other point, with `to_lon`.")
+    to_lon: Lon | None = Field(None, description="Degrees east.")
+
+    def destination(self) -> Point | None:
+        if self.to_node is None and self.to_lat is None and self.to_lon is None:
+            return None
+        if (self.to_lat is None) != (self.to_lon is None):
+            raise InvalidRequestError("give to_lat and to_lon together")
+        if self.to_node is not None and self.to_lat is not None:
+            raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
+        return Point(node=self.to_node, lat=self.to_lat, lon=self.to_lon)
+
+
+class Travel(Model):
+    avoid: list[Text] = Field(
+        default_factory=list,
+        max_length=limits.MAX_AVOIDED,
+        description="Closed roads, each as `way/ID`.",
+    )
+    exact: bool = Field(False, description="Search for the true cost, which takes longer.")
+    max_snap_m: float = Field(
+        1000.0, ge=0, le=limits.MAX_SNAP_M, description="How far from a road coordinates may be."
+    )
+
+    def work(self) -> Work:
+        searched = self.exact or self.avoid or self.max_snap_m > _QUICK_SNAP_M
+        return Work.SEARCH if searched else Work.LOOKUP
+
+
+class Ranking(Travel):
+    k: int = Field(1, ge=1, le=limits.MAX_K, description="How many facilities to return.")
+    max_cost: Cost | None = Field(None, description=f"Leave out what is further. {_COST_HELP}")
+    exclude: Excluded
+
+    def work(self) -> Work:
+        if self.k > _QUICK_K or len(self.exclude) > _QUICK_EXCLUDED:
+            return Work.SEARCH
+        return super().work()
+
+
+class _Labelled(Model):
+    label: Labels
+
+
+# Fields are listed from the last base to the first, and /docs shows them in that order.
+class DispatchQuery(Ranking, _Labelled, Origin):
+    pass
+
+
+class NearestQuery(DispatchQuery):
+    direction: WhichWay = "to"
+
+
+class DistanceQuery(Travel, Destination, Origin):
+    direction: WhichWay = "to"
+
+
+class _Target(Model):
+    label: Labels = Field(default_factory=list)
+    facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
+
+
+class RouteQuery(Travel, Destination, _Target, Origin):
+    direction: WhichWay = "to"
+    exclude: Excluded
+
+    def work(self) -> Work:
+        return Work.SEARCH
+
+
+class RoadsQuery(Model):
+    usual_work = Work.BATCH
+
+    bbox: str | None = Field(None, description="`west,south,east,north`; by default the whole map.")
+    limit: int = Field(
+        20_000,
+        ge=1,
+        le=limits.MAX_FEATURES,
+        description="The most features to return. Minor roads are dropped first.",
+    )
+
+    def box(self) -> BoundingBox | None:
+        try:
+            return None if self.bbox is None else parse_bbox(self.bbox)
+        except ValueError as error:
+            raise InvalidRequestError(f"bbox {error}") from None
+
+
+class CoverageQuery(RoadsQuery, _Labelled):
+    max_cost: Cost = Field(description=f"The target. {_COST_HELP}")
+    direction: WhichWay = "to"
+    exclude: Excluded
+
+
+class Page(Model):
+    usual_work = Work.SEARCH
+
+    offset: int = Field(0, ge=0, lt=2**31, description="How many items to skip.")
+    limit: int = Field(100, ge=1, le=MAX_PAGE, description="The most items to return.")
+
+
+class LabelsQuery(Page):
+    q: str = Field("", max_length=200, description="Part of a label.")
+
+
+class FacilitiesQuery(Page):
+    label: Labels = Field(default_factory=list)
+
+
+class JsonModel(Model):
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_truth_values(cls, fields: Any) -> Any:
+        """Keep pydantic from reading `true` as the number 1."""
+        if isinstance(fields, dict):
+            for name, value in fields.items():
+                if isinstance(value, bool) and name != "exact" and name in cls.model_fields:
+                    raise ValueError(f"{name} cannot be true or false")
+        return fields
+
+
+class BatchPoint(JsonModel, Origin):
+    """`node`, or `lat` and `lon`. A point that breaks these rules gets an error of its own."""
+
+
+def _point_or_error(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError as error:
+        return explain(error, BatchPoint, whole="the point")
+
+
+class GivenFacility(JsonModel):
+    """A facility that travels with the request, such as a taxi at its present position."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: Text
+    lat: Lat
+    lon: Lon
+    name: str | None = Field(None, max_length=1_000)
+    delay_s: Cost = Field(0.0, description="Added to its travel time.")
+
+
+class BatchBody(JsonModel, Ranking):
+    """Points, and either `label` or `facilities`."""
+
+    points: list[Annotated[BatchPoint, WrapValidator(_point_or_error)]] = Field(
+        max_length=limits.MAX_POINTS
+    )
+    label: Labels | None = None
+    facilities: list[GivenFacility] | None = Field(
+        None, max_length=limits.MAX_CANDIDATES, fail_fast=True
+    )
+    direction: WhichWay = "to"
+
+    @field_validator(
+        "label", "exclude", "avoid", mode="before", json_schema_input_type=Text | list[Text] | None
+    )
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        values = [] if value is None else value if isinstance(value, list) else [value]
+        # Ids that were given as numbers in `facilities` may be excluded as numbers.
+        return [str(item) if type(item) is int else item for item in values]

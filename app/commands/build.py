@@ -1,0 +1,84 @@
+"""`nearest build`."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import oracle
+from app.bbox import parse_bbox
+from app.commands.examine import print_summary
+from app.commands.terminal import progress_bar, remark, say
+from app.compiling import compilation_notice
+from oracle._values import MethodName, Metric, ProfileName
+
+_DOWNLOAD = "Downloading in place of MAP"
+
+
+def build(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The oracle file to write.")],
+    map_file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[MAP]", help=".osm.pbf, .osm (plain, gz or bz2), GraphML or Overpass JSON."
+        ),
+    ] = None,
+    epsilon: Annotated[
+        float, typer.Option(help="How far above the truth an answer may be, from 0 to 0.5.")
+    ] = 0.05,
+    metric: Annotated[Metric, typer.Option(help="What makes a facility the nearest.")] = "time",
+    method: Annotated[MethodName, typer.Option(help="The kind of oracle.")] = "compact",
+    profile: Annotated[ProfileName, typer.Option(help="Who travels.")] = "car",
+    labels: Annotated[Path | None, typer.Option(help="A TOML file of your own labels.")] = None,
+    facilities: Annotated[
+        list[Path] | None, typer.Option(help="A table of your own facilities. Can be repeated.")
+    ] = None,
+    place: Annotated[
+        str | None, typer.Option(help="The name of a town or region.", rich_help_panel=_DOWNLOAD)
+    ] = None,
+    bbox: Annotated[
+        str | None,
+        typer.Option(help="WEST,SOUTH,EAST,NORTH in degrees.", rich_help_panel=_DOWNLOAD),
+    ] = None,
+    overpass_url: Annotated[
+        str | None,
+        typer.Option(
+            envvar="NEAREST_OVERPASS_URL", help="Another Overpass API.", rich_help_panel=_DOWNLOAD
+        ),
+    ] = None,
+    nominatim_url: Annotated[
+        str | None,
+        typer.Option(
+            envvar="NEAREST_NOMINATIM_URL", help="Another Nominatim.", rich_help_panel=_DOWNLOAD
+        ),
+    ] = None,
+) -> None:
+    """Build an oracle file from a map."""
+    if sum(given is not None for given in (map_file, place, bbox)) != 1:
+        raise oracle.BuildError("give exactly one of a map file, --place and --bbox")
+    try:
+        box = None if bbox is None else parse_bbox(bbox)
+    except ValueError as error:
+        raise oracle.BuildError(f"--bbox {error}") from None
+    source = map_file or oracle.Download(
+        place=place, bbox=box, overpass_url=overpass_url, nominatim_url=nominatim_url
+    )
+    build_with_progress(
+        source,
+        output,
+        epsilon=epsilon,
+        metric=metric,
+        method=method,
+        profile=profile,
+        labels=labels,
+        facilities=facilities or (),
+    )
+
+
+def build_with_progress(source: "Path | oracle.Download", output: Path, **options: Any) -> None:
+    started = time.perf_counter()
+    with progress_bar() as report, compilation_notice(remark):
+        info = oracle.build(source, output, progress=report, **options)
+    say(f"Built {output} in {time.perf_counter() - started:.1f} s")
+    print_summary(info)

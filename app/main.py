@@ -1,0 +1,63 @@
+"""The ASGI application: `NEAREST_ORACLE=FILE uvicorn app.main:app`, or `create_app(settings)`."""
+
+from functools import cache
+
+from fastapi import FastAPI
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+
+from app import VERSION
+from app.api import docs, probes, routes
+from app.api.gateway import Gateway
+from app.api.problems import http_problem
+from app.runtime.logs import configure_logging
+from app.runtime.service import Service
+from app.settings import Settings, read_settings
+
+__all__ = ["Settings", "create_app"]
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """Make the app, by default from the environment. Its lifespan opens the oracle."""
+    return assemble(Service(settings or read_settings()))
+
+
+def create_worker_app(settings: Settings) -> FastAPI:
+    """Make the app for a process that runs nothing else, and so has our log format."""
+    configure_logging(settings)
+    return create_app(settings)
+
+
+def assemble(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="nearest-facility",
+        version=VERSION,
+        description=docs.INTRODUCTION,
+        lifespan=lambda _: service.running(),
+        exception_handlers={HTTPException: http_problem},
+        openapi_url=None,
+        redirect_slashes=False,
+    )
+    app.state.service = service
+    app.include_router(routes.router)
+    app.include_router(probes.router)
+    docs.add_docs(app)
+
+    app.add_middleware(Gateway, service=service)
+    if service.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=service.settings.cors_origins,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["Authorization", "If-None-Match", "X-API-Key", "X-Request-ID"],
+            expose_headers=["ETag", "Retry-After", "X-Oracle-Version", "X-Request-ID"],
+        )
+    return app
+
+
+@cache
+def __getattr__(name: str) -> FastAPI:
+    # `app` is made on first use, so that importing this module does not read the environment.
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return create_worker_app(read_settings())

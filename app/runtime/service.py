@@ -1,0 +1,125 @@
+"""The life of a worker: open the oracle, serve, drain, and clean up."""
+
+import asyncio
+import gc
+import multiprocessing
+import signal
+import sys
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from pathlib import Path
+from types import FrameType
+from typing import Self
+
+from app.runtime.current import CurrentOracle
+from app.runtime.logs import AccessLog, log_event
+from app.runtime.metrics import Metrics
+from app.runtime.pool import Pool
+from app.runtime.run_folder import run_folder
+from app.settings import Settings
+
+# How long a pool's thread may keep the event loop waiting for the GIL. Python's default is 5 ms.
+_GIL_TURN_S = 0.0005
+
+
+class Service:
+    """What requests share. The attributes without a value exist while it is `running`."""
+
+    current: CurrentOracle
+    metrics: Metrics
+    access_log: AccessLog
+    searches: Pool
+    batches: Pool
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.draining = False
+        self._folder: Path | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[Self]:
+        """Check and map the oracle, and warm its kernels."""
+        with run_folder(self.settings) as folder:
+            self.current = CurrentOracle(self.settings.oracle, folder)
+            self.metrics = Metrics(folder)
+            self._folder = folder
+            try:
+                yield self
+            finally:
+                self._folder = None
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        settings = self.settings
+        with ExitStack() as stack:
+            if self._folder is None:
+                stack.enter_context(self.opened())
+            self.access_log = AccessLog(settings)
+            stack.callback(self.access_log.flush)
+            # With a pool of their own, single searches never wait behind a batch.
+            self.searches = Pool("searches", settings.threads, settings.max_searches)
+            self.batches = Pool("batches", settings.threads, settings.max_batches)
+            stack.enter_context(closing(self.searches))
+            stack.enter_context(closing(self.batches))
+            if settings.reload_s:
+                following = self.current.follow(settings.reload_s, self.metrics.count_reload)
+                stack.callback(asyncio.create_task(following).cancel)
+            if threading.current_thread() is threading.main_thread():
+                stack.enter_context(self._draining_on_sigterm())
+                stack.enter_context(_ending_with_supervisor())
+                _tune_interpreter()
+            self.draining = False
+            log_event("ready", version=self.current.oracle.info.version)
+            yield
+        log_event("stopped")
+
+    @contextmanager
+    def _draining_on_sigterm(self) -> Iterator[None]:
+        """Fail readiness, and keep SIGTERM from uvicorn until the balancer has had time to see."""
+        loop = asyncio.get_running_loop()
+        stop_server = signal.getsignal(signal.SIGTERM)
+        if not callable(stop_server):
+            yield
+            return
+
+        def drain() -> None:
+            log_event("draining", seconds=self.settings.drain_s)
+            loop.call_later(self.settings.drain_s, stop_server, signal.SIGTERM, None)
+
+        def on_sigterm(number: int, frame: FrameType | None) -> None:
+            if not self.draining:
+                self.draining = True
+                loop.call_soon_threadsafe(drain)
+
+        signal.signal(signal.SIGTERM, on_sigterm)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, stop_server)
+
+
+@contextmanager
+def _ending_with_supervisor() -> Iterator[None]:
+    """Stop if the supervisor is killed, since an orphan would keep the port from its successor."""
+    supervisor = multiprocessing.parent_process()
+    if supervisor is None:
+        yield
+        return
+    loop = asyncio.get_running_loop()
+
+    def stop() -> None:
+        loop.remove_reader(supervisor.sentinel)
+        signal.raise_signal(signal.SIGTERM)
+
+    loop.add_reader(supervisor.sentinel, stop)
+    try:
+        yield
+    finally:
+        loop.remove_reader(supervisor.sentinel)
+
+
+def _tune_interpreter() -> None:
+    sys.setswitchinterval(_GIL_TURN_S)
+    # A full collection would walk all of numba's objects, with every request waiting.
+    gc.freeze()

@@ -1,0 +1,91 @@
+"""Running the app under uvicorn, as `nearest serve` does."""
+
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import uvicorn
+from uvicorn.config import STARTUP_FAILURE
+from uvicorn.supervisors import Multiprocess
+
+from app.main import assemble, create_worker_app
+from app.runtime.logs import configure_logging, log_event
+from app.runtime.service import Service
+from app.settings import Settings, StartError
+from oracle import Oracle
+
+# uvicorn kills a worker that misses a ping, and one that is still importing answers none.
+_WORKER_PING_S = 60
+
+
+def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | None = None) -> None:
+    """Serve until told to stop. `on_ready` gets the base URL once connections are accepted."""
+    configure_logging(settings)
+    # After a clean shutdown uvicorn raises the signal again, for this handler.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # Opening the file here refuses a bad one in one line, and compiles once for all workers.
+    with _bind(settings) as listener, Service(settings).opened() as service:
+        url = _url_of(listener)
+        if settings.workers == 1:
+            config = _configure(assemble(service), settings)
+            listener.listen(config.backlog)
+        else:
+            config = _configure(partial(create_worker_app, settings), settings, factory=True)
+        log_event("listening", url=url, workers=settings.workers)
+        if on_ready:
+            on_ready(url, service.current.oracle)
+        if settings.workers == 1:
+            uvicorn.Server(config).run([listener])
+        else:
+            service.current.release()
+            _supervise(config, listener)
+
+
+def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicorn.Config:
+    return uvicorn.Config(
+        app,
+        factory=factory,
+        workers=settings.workers,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=settings.keep_alive_s,
+        timeout_graceful_shutdown=settings.shutdown_s,
+        timeout_worker_healthcheck=_WORKER_PING_S,
+    )
+
+
+def _supervise(config: uvicorn.Config, listener: socket.socket) -> None:
+    supervisor = Multiprocess(config, [listener])
+    supervisor.run()
+    if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
+        raise StartError("a worker could not start; the log above has the reason")
+
+
+def _bind(settings: Settings) -> socket.socket:
+    """Claim the port without listening, so that a proxy is refused at once while we load."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((settings.host, settings.port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        reason = getattr(error, "strerror", None) or error
+        raise StartError(
+            f"cannot listen on {settings.host} port {settings.port}: {reason}. "
+            "Choose another --host or --port"
+        ) from None
+    return listener
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

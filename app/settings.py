@@ -1,0 +1,82 @@
+"""The server's settings. docs/deployment.md has their table."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from oracle import OracleError
+
+_PREFIX = "NEAREST_"
+
+
+class StartError(OracleError):
+    """The server cannot start, for a reason that the operator can mend."""
+
+
+def _split_commas(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith("["):
+        raise ValueError("separate the values with commas, without brackets or quotes")
+    values = [part.strip() for part in value.split(",") if part.strip()]
+    if not values:
+        # A list of keys that came out blank must not leave the service open.
+        raise ValueError("give at least one value, or leave the variable unset")
+    return values
+
+
+def _lower(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
+_Commas = BeforeValidator(_split_commas)
+_Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Count = Annotated[int, Field(ge=1)]
+
+
+class Settings(BaseSettings):
+    """Each field is read from the variable of its name with NEAREST_ in front."""
+
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
+
+    oracle: Path
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    workers: _Count = 1
+
+    api_keys: Annotated[tuple[SecretStr, ...], NoDecode, _Commas] = ()
+    cors_origins: Annotated[tuple[str, ...], NoDecode, _Commas] = ()
+    max_body_bytes: _Count = 4 * 1024 * 1024
+    threads: _Count = 2
+    max_searches: _Count = 256
+    max_batches: _Count = 16
+
+    cache_s: Annotated[int, Field(ge=0)] = 0
+    reload_s: _Seconds = 1.0
+    run_dir: Path | None = None
+    drain_s: _Seconds = 2.0
+    shutdown_s: _Count = 20
+    keep_alive_s: _Count = 75
+
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
+        "info"
+    )
+    log_queries: bool = False
+
+
+def read_settings(**flags: Any) -> Settings:
+    """Read the environment. Flags that are not None win over it."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        if fault["type"] == "missing":
+            raise StartError(
+                "name the oracle file, with `nearest serve FILE` or NEAREST_ORACLE=FILE"
+            ) from None
+        where = f"--{name}" if name in given else _PREFIX + name.upper()
+        raise StartError(f"{where}: {fault['msg'].removeprefix('Value error, ')}") from None
