@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,8 +18,8 @@ def _check_settings(epsilon: float, metric: str, method: str, profile: str) -> N
     for name, value, kind in (*choices, ("profile", profile, ProfileName)):
         if value not in get_args(kind):
             raise BuildError(f"{name} must be one of {', '.join(get_args(kind))}, not {value!r}")
-    if not 0 <= epsilon <= MAX_EPSILON:
-        raise BuildError(f"epsilon must be from 0 to {MAX_EPSILON}, not {epsilon}")
+    if not (isinstance(epsilon, Real) and 0 <= float(epsilon) <= MAX_EPSILON):
+        raise BuildError(f"epsilon must be from 0 to {MAX_EPSILON}, not {epsilon!r}")
     if epsilon == 0 and method != "compact":
         raise BuildError("epsilon 0 needs the method `compact`; choose that or a larger epsilon")
 

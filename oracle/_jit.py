@@ -13,8 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,3 +61,11 @@ def allocating_helper(function: Function) -> Function:
     """Let kernels call a function that creates arrays."""
     options = {"_nrt": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return cast(Function, register_jitable(**options)(function))
+
+
+def wide(value: Any) -> int:
+    """Make an integer 64 bits wide or more, compiled or not. numba's own `int` keeps 32 bits."""
+    return int(value)
+
+
+overload(wide, strict=False, inline="always")(lambda value: lambda value: np.int64(value))

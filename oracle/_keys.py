@@ -4,12 +4,17 @@ Adding `cost << COST_SHIFT` extends a trip. Between equal costs the lower facili
 """
 
 from oracle._arrays import I64
-from oracle._jit import helper
+from oracle._jit import helper, wide
 
 COST_SHIFT = 28
 FACILITY_MASK = (1 << COST_SHIFT) - 1
 NO_KEY = 1 << 61  # This and all above it: out of reach. Two such keys still add without overflow.
 NO_COST = NO_KEY >> COST_SHIFT
+
+
+@helper
+def key_of(cost: int, facility: int) -> int:
+    return (wide(cost) << COST_SHIFT) + wide(facility)
 
 
 @helper

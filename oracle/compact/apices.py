@@ -9,8 +9,8 @@ import numpy as np
 
 from oracle._arrays import I32, I64, frozen, offsets
 from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, kernel
-from oracle._keys import COST_SHIFT, NO_KEY
+from oracle._jit import allocating_helper, helper, kernel, wide
+from oracle._keys import COST_SHIFT, NO_KEY, key_of
 from oracle.compact.model import (
     ABSENT,
     FAR,
@@ -79,10 +79,10 @@ def _gather_arrivals(
             anchor = into.anchor[vertex, place]
             if anchor == ABSENT:
                 break
-            last_mile = np.int64(terminals.cost[terminal]) + into.anchor_cost[vertex, place]
+            last_mile = wide(terminals.cost[terminal]) + into.anchor_cost[vertex, place]
             entry = into.first[anchor] + read[terminal, place]
             while entry < into.first[anchor + 1] and into.slot[entry] < stop:
-                key = ((last_mile + into.cost[entry]) << COST_SHIFT) + terminals.facility[terminal]
+                key = key_of(last_mile + into.cost[entry], terminals.facility[terminal])
                 arrival[into.slot[entry] - base] = min(arrival[into.slot[entry] - base], key)
                 entry += 1
             read[terminal, place] = entry - into.first[anchor]
@@ -96,7 +96,7 @@ def _spread_arrivals(oracle: Oracle, piece: int, arrival: I64, keys: I64) -> Non
         keys[index] = NO_KEY
     for via in range(size):
         for index in range(size if arrival[via] < NO_KEY else 0):
-            cost = np.int64(oracle.tables.cost[first + index * row + via * column])
+            cost = wide(oracle.tables.cost[first + index * row + via * column])
             if cost < FAR:
                 keys[index] = min(keys[index], (cost << COST_SHIFT) + arrival[via])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._arrays import I32, I64
-from oracle._jit import helper, kernel
+from oracle._jit import helper, kernel, wide
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.compact.apices import build_apices
 from oracle.compact.lookup import Guide, offer_nearest
@@ -47,7 +47,7 @@ def _nearest_of_each(
 ) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
-            vertex, cost = int(np.int64(sources.vertex[seed])), int(np.int64(sources.cost[seed]))
+            vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
             for label in labels:
                 offer_nearest(oracle, apices, label, vertex, cost, best[source], scratch)
 
@@ -68,7 +68,7 @@ def _ranked(
     for source in range(len(best)):
         row = best[source]
         for seed in range(sources.first[source], sources.first[source + 1]):
-            vertex, cost = int(np.int64(sources.vertex[seed])), int(np.int64(sources.cost[seed]))
+            vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
             for label in labels:
                 offer_ranked(
                     oracle, into, apices, label, vertex, cost, excluded, row, rings, scratch

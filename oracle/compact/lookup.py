@@ -7,12 +7,10 @@ that touches no separator lies in the vertex's leaf.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from oracle._arrays import I32, I64
 from oracle._heap import contains, lower_bound
-from oracle._jit import helper
-from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, offer
+from oracle._jit import helper, wide
+from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
 from oracle.compact.model import ABSENT, HELD_BY_LEAF, LEFT, RIGHT, TABLE, Apices, Oracle
 from oracle.planar.pieces import own_count, slot_stop
 
@@ -24,8 +22,8 @@ def descend(oracle: Oracle, apices: Apices, vertex: int, piece: int, link: int) 
         return piece, ABSENT
     right = oracle.pieces.right[piece]
     if vertex >= oracle.pieces.first[right]:
-        return int(right), int(apices.node[link, RIGHT])
-    return piece + 1, int(apices.node[link, LEFT])
+        return wide(right), wide(apices.node[link, RIGHT])
+    return piece + 1, wide(apices.node[link, LEFT])
 
 
 @helper
@@ -39,17 +37,17 @@ def through_separators(oracle: Oracle, apices: Apices, label: int, vertex: int) 
             break
         entry = stop = 0
         if anchor != ABSENT:
-            entry, stop = int(out.first[anchor]), int(out.first[anchor + 1])
-        piece, link, least = 0, int(apices.root[label]), NO_KEY
+            entry, stop = wide(out.first[anchor]), wide(out.first[anchor + 1])
+        piece, link, least = 0, wide(apices.root[label]), NO_KEY
         while link >= 0:
             table = apices.node[link, TABLE] - pieces.first_slot[piece]
             slots = slot_stop(pieces, piece)
             while entry < stop and out.slot[entry] < slots:
                 beyond = apices.key[table + out.slot[entry]]
-                least = min(least, int(np.int64(out.cost[entry]) << COST_SHIFT) + beyond)
+                least = min(least, (wide(out.cost[entry]) << COST_SHIFT) + beyond)
                 entry += 1
             piece, link = descend(oracle, apices, vertex, piece, link)
-        best = min(best, least + int(np.int64(out.anchor_cost[vertex, place]) << COST_SHIFT))
+        best = min(best, least + (wide(out.anchor_cost[vertex, place]) << COST_SHIFT))
         leaf = piece if link == HELD_BY_LEAF else ABSENT
     return best, leaf
 
@@ -109,7 +107,7 @@ def offer_leaf(
     first, stop = terminals_between(apices, label, start, oracle.pieces.first[leaf + 1])
     for terminal in range(first, stop):
         cost = so_far + scratch[0, apices.vertex[terminal] - start] + apices.cost[terminal]
-        key = (cost << COST_SHIFT) + apices.facility[terminal]
+        key = key_of(cost, apices.facility[terminal])
         if key < best[-1] and not contains(excluded, apices.facility[terminal]):
             offer(best, key)
 
@@ -120,7 +118,7 @@ def offer_nearest(
 ) -> None:
     """Improve the one key in `best` with the label's nearest facility."""
     key, leaf = through_separators(oracle, apices, label, vertex)
-    best[0] = min(best[0], key + (np.int64(so_far) << COST_SHIFT))
+    best[0] = min(best[0], key + (so_far << COST_SHIFT))
     if leaf != ABSENT:
         nobody = apices.facility[:0]
         offer_leaf(oracle, apices, label, leaf, vertex, so_far, nobody, best, scratch)

@@ -12,8 +12,8 @@ import numpy as np
 
 from oracle._arrays import I32, I64
 from oracle._heap import contains, lower_bound
-from oracle._jit import allocating_helper, helper
-from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, offer
+from oracle._jit import allocating_helper, helper, wide
+from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
 from oracle.compact.lookup import descend, offer_leaf
 from oracle.compact.model import (
     ABSENT,
@@ -71,8 +71,8 @@ def _survey(
 ) -> tuple[int, int]:
     """Fill the rings. Return how many levels have separators, and the leaf if it has the label."""
     pieces = oracle.pieces
-    start, stop = int(apices.first_terminal[label]), int(apices.first_terminal[label + 1])
-    level, piece, link, floor = 0, 0, int(apices.root[label]), NO_KEY
+    start, stop = wide(apices.first_terminal[label]), wide(apices.first_terminal[label + 1])
+    level, piece, link, floor = 0, 0, wide(apices.root[label]), NO_KEY
     while link >= 0:
         _reach_separator(oracle, piece, vertex, so_far, rings.to_slot)
         for index in range(own_count(pieces, piece)):
@@ -132,6 +132,6 @@ def offer_ranked(
             for terminal in terminals:
                 end, facility = apices.vertex[terminal], apices.facility[terminal]
                 cost = _cost_from_slots(into, end, rings.to_slot, rings.slots[level])
-                key = ((cost + apices.cost[terminal]) << COST_SHIFT) + facility
+                key = key_of(cost + wide(apices.cost[terminal]), facility)
                 if key < best[-1] and not contains(excluded, facility):
                     offer(best, key)

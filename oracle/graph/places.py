@@ -6,8 +6,8 @@ import numpy as np
 
 from oracle._arrays import F64, I32, I64, Ints, frozen, gather, offsets, owners
 from oracle._heap import contains, lower_bound
-from oracle._jit import helper, kernel
-from oracle._keys import COST_SHIFT, offer
+from oracle._jit import helper, kernel, wide
+from oracle._keys import key_of, offer
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, Graph, Junctions, Seeds, Terminals
 from oracle.graph.network import Network
@@ -72,8 +72,8 @@ def cost_so_far(streets: Streets, leg: int, whole: int, position: float) -> int:
     """Return the part of a leg's cost that lies before a position. Differences of it add up."""
     length_cm = streets.point_offset_cm[streets.first_point[(leg >> 1) + 1] - 1]
     offset_cm = offset_cm_at(streets, position)
-    driven_cm = length_cm - offset_cm if leg & 1 else offset_cm
-    return int(np.int64(whole) * driven_cm // max(length_cm, 1))
+    driven_cm = wide(length_cm) - offset_cm if leg & 1 else offset_cm
+    return wide(whole) * driven_cm // max(wide(length_cm), 1)
 
 
 @helper
@@ -242,6 +242,4 @@ def offer_neighbours(
                     origin, destination = (here, there) if departing else (there, here)
                     leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
                     if leg != NO_LEG:
-                        offer(
-                            best[place], ((cost + sites.delay[facility]) << COST_SHIFT) + facility
-                        )
+                        offer(best[place], key_of(cost + sites.delay[facility], facility))

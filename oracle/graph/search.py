@@ -13,8 +13,8 @@ from numba.extending import overload_method
 
 from oracle._arrays import I32, I64
 from oracle._heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
-from oracle._jit import helper, kernel
-from oracle._keys import COST_SHIFT, NO_COST, offer
+from oracle._jit import helper, kernel, wide
+from oracle._keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.graph.model import Graph, Path, Seeds, Terminals
 
 EXACT = -1
@@ -116,7 +116,7 @@ def _offer_terminals(search: Search, vertex: int, cost: int) -> None:
     while index < count and terminals.vertex[index] == vertex:
         total = cost + terminals.cost[index]
         if total <= search.max_cost:
-            offer(search.best, (total << COST_SHIFT) + terminals.facility[index])
+            offer(search.best, key_of(total, terminals.facility[index]))
         index += 1
 
 
@@ -134,8 +134,8 @@ def guided_search(graph: Graph, guide: Guide, epsilon: float, search: Search, tr
     trail.round[0] += 1
     size = steps = 0
     for seed in range(len(search.source.vertex)):
-        vertex, cost = np.int64(search.source.vertex[seed]), np.int64(search.source.cost[seed])
-        size = _reach(guide, epsilon, search, trail, size, int(vertex), int(cost), _NO_ARC)
+        vertex, cost = wide(search.source.vertex[seed]), wide(search.source.cost[seed])
+        size = _reach(guide, epsilon, search, trail, size, vertex, cost, _NO_ARC)
     while size > 0 and not _is_done(search, trail):
         steps += 1
         if steps > search.max_steps:
@@ -145,8 +145,8 @@ def guided_search(graph: Graph, guide: Guide, epsilon: float, search: Search, tr
         _offer_terminals(search, tail, so_far)
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
             if not contains(search.closed_edges, graph.leg[arc] >> 1):
-                vertex, cost = np.int64(graph.head[arc]), so_far + graph.cost[arc]
-                size = _reach(guide, epsilon, search, trail, size, int(vertex), int(cost), arc)
+                vertex, cost = wide(graph.head[arc]), so_far + wide(graph.cost[arc])
+                size = _reach(guide, epsilon, search, trail, size, vertex, cost, arc)
     return steps
 
 

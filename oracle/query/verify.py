@@ -103,7 +103,11 @@ class _Verifier:
             self.stretches.append(cost / least if least else 1.0)
         if terms.k == 1 and keys[0] < NO_KEY:
             self.routes += 1
-            facility, trip = self.engine.trip(place, goal, keys[0], terms)
+            try:
+                facility, trip = self.engine.trip(place, goal, keys[0], terms)
+            except AssertionError as error:
+                self.failures.append(f"{what}: {error}")
+                return
             cost = trip.cost + int(goal.sites.delay[facility])
             if not truth[facility] <= cost <= keys[0] >> COST_SHIFT or not self._drivable(trip):
                 self.failures.append(f"{what}: the route cannot be driven at its cost of {cost}")

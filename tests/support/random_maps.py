@@ -147,6 +147,10 @@ def _streets(town):
     )
 
 
+def file_name(town, method, epsilon, metric="time"):
+    return f"{town.seed}-{method}-{epsilon}-{metric}.oracle"
+
+
 def build_random(town, folder, method="compact", epsilon=0.05, metric="time", leaf_vertices=6):
     """Send a map through the real build, with leaves so small that the tree is deep."""
     sites = [
@@ -160,7 +164,7 @@ def build_random(town, folder, method="compact", epsilon=0.05, metric="time", le
         )
         for name, (doors, labels, delay_ms) in town.facilities.items()
     ]
-    path = folder / f"{town.seed}-{method}-{epsilon}-{metric}.oracle"
+    path = folder / file_name(town, method, epsilon, metric)
     build_file(
         RoadMap(f"seed {town.seed}", _streets(town), town.rules, sites),
         path,

@@ -1,0 +1,38 @@
+# Each target sets up what it needs in .venv. Python 3.11 or later is all that they assume.
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
+
+.PHONY: demo test test-slow lint constraints clean
+
+demo: .venv/has-demo
+	$(BIN)/nearest demo $(if $(MAP),"$(MAP)") $(if $(PORT),--port $(PORT))
+
+# The second run is uncompiled, so that an index past the end of an array raises.
+test: .venv/has-dev
+	$(PYTEST) -m "not slow"
+	NUMBA_DISABLE_JIT=1 $(PYTEST) -m "kernels and not slow"
+
+test-slow: .venv/has-dev
+	$(PYTEST) -m slow
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Pin what is installed now.
+constraints:
+	$(BIN)/pip freeze --exclude-editable > constraints.txt
+
+clean:
+	rm -rf .venv dist
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute the first time."
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
+	@touch $@
