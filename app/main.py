@@ -37,6 +37,8 @@ def assemble(service: Service) -> FastAPI:
         exception_handlers={HTTPException: http_problem},
         openapi_url=None,
         redirect_slashes=False,
+        # Merely asking whether it is configured takes as long as a look-up, on every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
     app.include_router(routes.router)

@@ -71,6 +71,9 @@ async def _swagger_page() -> Response:
 
 def _describe(app: FastAPI, oracle: Oracle, *, with_keys: bool) -> dict[str, Any]:
     description = deepcopy(app.openapi())
+    for schema in description["components"]["schemas"].values():
+        for field in schema["properties"].values():
+            _tuple_as_list(field)
     example = find_example(oracle)
     if with_keys:
         description["components"]["securitySchemes"] = _KEY_SCHEMES
@@ -86,6 +89,12 @@ def _describe(app: FastAPI, oracle: Oracle, *, with_keys: bool) -> dict[str, Any
     batch = description["paths"]["/nearest"]["post"]["requestBody"]["content"]["application/json"]
     batch["examples"] = _body_examples(example)
     return description
+
+
+def _tuple_as_list(schema: dict[str, Any]) -> None:
+    """Our tuples hold one type each, and many OpenAPI tools cannot read `prefixItems`."""
+    if "prefixItems" in schema:
+        schema["items"] = schema.pop("prefixItems")[0]
 
 
 def _drop_null(schema: dict[str, Any]) -> None:

@@ -13,6 +13,8 @@ from app.runtime.logs import logger
 from app.runtime.metrics import OTHER, ROUTES
 from app.runtime.service import Service
 
+Headers = list[tuple[bytes, bytes]]
+
 _is_usable_id = re.compile(rb"[\w.:=+/-]{1,128}").fullmatch
 
 
@@ -35,17 +37,21 @@ class Gateway:
         started = perf_counter()
         service = self._service
         request_id = _request_id(scope)
-        method = "GET" if scope["method"] == "HEAD" else scope["method"]
-        route = self._short_cuts.get(
-            (method, scope["path"].removeprefix(scope.get("root_path", "")))
-        )
+        method = scope["method"]
+        if method == "HEAD":
+            scope = {**scope, "method": "GET"}  # The server leaves the body out.
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        route = self._short_cuts.get((scope["method"], path))
         status = 0
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
             if not status:
                 status = message["status"]
-                message["headers"] = self._complete(list(message.get("headers", ())), request_id)
+                headers = list(message.get("headers", ()))
+                if status == 405:
+                    headers = self._with_allow(headers, path)
+                message["headers"] = self._complete(headers, request_id)
             await send(message)
 
         try:
@@ -65,9 +71,12 @@ class Gateway:
             if status:
                 self._record(scope, route, method, request_id, status, perf_counter() - started)
 
-    def _complete(
-        self, headers: list[tuple[bytes, bytes]], request_id: bytes
-    ) -> list[tuple[bytes, bytes]]:
+    def _with_allow(self, headers: Headers, path: str) -> Headers:
+        """Name all of a path's methods, where the router names those of its first route."""
+        allow = b"GET, HEAD, POST" if ("POST", path) in self._short_cuts else b"GET, HEAD"
+        return list((dict(headers) | {b"allow": allow}).items())
+
+    def _complete(self, headers: Headers, request_id: bytes) -> Headers:
         # An answer names the oracle that gave it, which may have been replaced since.
         if VERSION_HEADER not in dict(headers):
             headers.append((VERSION_HEADER, self._service.current.oracle.info.version.encode()))
@@ -88,10 +97,10 @@ class Gateway:
     ) -> None:
         # Only patterns are recorded, never a caller's own path, which keeps the label set bounded.
         pattern = getattr(route or scope.get("route"), "path_format", OTHER)
-        name = f"{method} {pattern}"
+        name = f"{scope['method']} {pattern}"
         self._service.metrics.count_request(name if name in ROUTES else OTHER, status, seconds)
         self._service.access_log.add(
-            request_id, scope["method"], pattern, scope["query_string"], status, seconds
+            request_id, method, pattern, scope["query_string"], status, seconds
         )
 
 

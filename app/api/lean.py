@@ -19,12 +19,16 @@ from app.api.keys import require_key
 from app.api.parsing import QueryParser, parse_body, read_body
 from app.api.problems import error_response
 from app.api.requests import Model, NoQuery, Work
+from app.runtime.pool import Pool
 from app.runtime.service import Service
 from app.settings import Settings
 from oracle import Oracle, QueryError
 
 VERSION_HEADER = b"x-oracle-version"
 
+# On such a map even a route from end to end takes only milliseconds.
+_SMALL_MAP_VERTICES = 100_000
+_SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
 _JSON = (b"content-type", b"application/json")
 
 
@@ -74,14 +78,11 @@ class LeanRoute(APIRoute):
             require_key(service.settings.api_keys, scope["headers"])
             query = self._query_parser.parse(scope["query_string"])
             if self._body_model is not None:
-                service.batches.require_room()
-                sent = await read_body(scope, receive, service.settings.max_body_bytes)
-                body = await service.batches.run(self._answer_body, oracle, sent, self._body_model)
-            elif (work := query.work()) is Work.LOOKUP:
-                body = self._answer(oracle, query, scope)
-            else:
-                pool = service.searches if work is Work.SEARCH else service.batches
+                query = await _read_model(service, scope, receive, self._body_model)
+            if pool := _pool_for(query.work(), service, oracle):
                 body = await pool.run(self._answer, oracle, query, scope)
+            else:
+                body = self._answer(oracle, query, scope)
         except QueryError as error:
             response = error_response(error)
             response.raw_headers.append((VERSION_HEADER, version))
@@ -91,8 +92,21 @@ class LeanRoute(APIRoute):
     def _answer(self, oracle: Oracle, query: Model, scope: Scope) -> bytes:
         return orjson.dumps(self.endpoint(oracle, query, **scope.get("path_params", {})))
 
-    def _answer_body(self, oracle: Oracle, sent: bytes, model: type[Model]) -> bytes:
-        return orjson.dumps(self.endpoint(oracle, parse_body(sent, model)))
+
+async def _read_model(
+    service: Service, scope: Scope, receive: Receive, model: type[Model]
+) -> Model:
+    sent = await read_body(scope, receive, service.settings.max_body_bytes)
+    pool = service.searches if len(sent) <= _SMALL_BODY_BYTES else service.batches
+    return await pool.run(parse_body, sent, model)
+
+
+def _pool_for(work: Work, service: Service, oracle: Oracle) -> Pool | None:
+    if work is Work.LOOKUP:
+        return None
+    if work is Work.ROUTE and oracle.info.counts["vertices"] <= _SMALL_MAP_VERTICES:
+        return None
+    return service.batches if work is Work.BATCH else service.searches
 
 
 def _reply(body: bytes, version: bytes, scope: Scope, settings: Settings) -> Response:

@@ -22,14 +22,12 @@ class Health:
 
 
 @router.get("/healthz", summary="Liveness", response_model=Health)
-@router.head("/healthz", include_in_schema=False)
 async def healthz() -> Response:
     """The process is answering."""
     return Response(b'{"status":"ok"}', headers=_NO_STORE, media_type="application/json")
 
 
 @router.get("/readyz", summary="Readiness", response_model=Health, responses=described(503))
-@router.head("/readyz", include_in_schema=False)
 async def readyz(request: Request) -> Response:
     """The oracle is loaded, its kernels are warm, and the process has not been told to stop."""
     if service_of(request).draining:

@@ -54,6 +54,11 @@ def internal_error_response() -> Response:
     return _response(_problem(500, "internal_error", detail))
 
 
+def malformed_response() -> Response:
+    detail = "this is not valid HTTP; write a space in a URL as %20"
+    return _response(_problem(400, "bad_request", detail))
+
+
 async def http_problem(request: Request, error: HTTPException) -> Response:
     """Answer for the router, when no route has the path or the method."""
     status = HTTPStatus(error.status_code)

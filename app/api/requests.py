@@ -26,6 +26,8 @@ MAX_PAGE = 1_000
 _QUICK_K = 10
 _QUICK_EXCLUDED = 20
 _QUICK_SNAP_M = 2_000
+# Up to this a POST is a dispatcher's question, which should not queue behind a planner's batch.
+_FEW_POINTS = 10
 
 Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
@@ -53,6 +55,7 @@ class Work(Enum):
     """Where a request is answered."""
 
     LOOKUP = auto()  # on the event loop
+    ROUTE = auto()  # there too if the map is small, and otherwise as a search
     SEARCH = auto()
     BATCH = auto()
 
@@ -107,7 +110,7 @@ class Travel(Model):
 
     def work(self) -> Work:
         searched = self.exact or self.avoid or self.max_snap_m > _QUICK_SNAP_M
-        return Work.SEARCH if searched else Work.LOOKUP
+        return Work.SEARCH if searched else self.usual_work
 
 
 class Ranking(Travel):
@@ -144,11 +147,13 @@ class _Target(Model):
 
 
 class RouteQuery(Travel, Destination, _Target, Origin):
+    usual_work = Work.ROUTE
+
     direction: WhichWay = "to"
     exclude: Excluded
 
     def work(self) -> Work:
-        return Work.SEARCH
+        return Work.SEARCH if len(self.exclude) > _QUICK_EXCLUDED else super().work()
 
 
 class RoadsQuery(Model):
@@ -236,6 +241,9 @@ class BatchBody(JsonModel, Ranking):
         None, max_length=limits.MAX_CANDIDATES, fail_fast=True
     )
     direction: WhichWay = "to"
+
+    def work(self) -> Work:
+        return Work.SEARCH if len(self.points) <= _FEW_POINTS else Work.BATCH
 
     @field_validator(
         "label", "exclude", "avoid", mode="before", json_schema_input_type=Text | list[Text] | None

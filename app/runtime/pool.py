@@ -25,14 +25,11 @@ class Pool:
         self._jobs = 0  # Only the event loop touches this.
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
 
-    def require_room(self) -> None:
+    async def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
         if self._jobs >= self._limit:
             raise BusyError(
                 f"this worker is at its limit of {self._limit} {self._name}; try again shortly"
             )
-
-    async def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
-        self.require_room()
         self._jobs += 1
         try:
             return await asyncio.get_running_loop().run_in_executor(self._executor, job, *arguments)

@@ -26,7 +26,8 @@ def warm_up(questions: Questions) -> None:
 
     # The first edge's tail, as a place on that edge: the trip to itself passes a vertex.
     here, no_delay = place_at(0, 0.0), np.zeros(1, np.int32)
-    goals = [placed_goal(stored, here, no_delay, 0, lambda _: Facility("", None, 0.0, 0.0))]
+    there = place_at(0, 0.0)  # A goal freezes its places, and numba compiles anew for frozen ones.
+    goals = [placed_goal(stored, there, no_delay, 0, lambda _: Facility("", None, 0.0, 0.0))]
     goals += [questions.labelled(label, "to") for label in islice(stored.catalogue.label_sets, 1)]
     for goal in goals:
         for k in (1, 2):

@@ -80,10 +80,19 @@ def test_swapped_coordinates_get_a_hint(client):
     assert "swap" in problem(reply, 422, "off_road")
 
 
-def test_a_wrong_method_is_a_problem_too(client):
-    reply = client.delete("/route")
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [
+        ("/nearest", "GET, HEAD, POST"),
+        ("/facilities/node/97", "GET, HEAD"),
+        ("/readyz", "GET, HEAD"),
+    ],
+)
+def test_a_wrong_method_is_a_problem_too(client, path, allowed):
+    reply = client.delete(path)
     problem(reply, 405, "method_not_allowed")
-    assert "GET" in reply.headers["allow"]
+    assert reply.headers["allow"] == allowed
+    assert client.head(path).status_code == client.get(path).status_code
 
 
 @pytest.mark.parametrize(

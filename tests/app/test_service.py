@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import threading
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -117,24 +118,27 @@ def test_a_full_queue_refuses_batches_and_holds_up_nothing_else(town, monkeypatc
     entered, leave = threading.Event(), threading.Event()
     real = Oracle.nearest_many
 
-    def held(*arguments, **options):
-        entered.set()
-        assert leave.wait(30)
-        return real(*arguments, **options)
+    def held(oracle, points, *arguments, **options):
+        if len(points) > 1:
+            entered.set()
+            assert leave.wait(60)
+        return real(oracle, points, *arguments, **options)
 
-    body = {"points": [{"node": 98}], "label": "hospital"}
+    body = {"points": [{"node": 98}] * 100, "label": "hospital"}
+    fleet = {"points": [{"node": 98}], "facilities": [{"id": "taxi", "lat": 0, "lon": 10}]}
+    singles = ("/healthz", ASK, f"{ASK}&exact=true", "/route?node=98&label=fuel")
     with app_client(town.path, max_batches=1, threads=1) as client, ThreadPoolExecutor() as pool:
         monkeypatch.setattr(Oracle, "nearest_many", held)
         first = pool.submit(client.post, "/nearest", json=body)
         try:
             assert entered.wait(30)
             refused = client.post("/nearest", json=body)
-            others = [client.get(url) for url in ("/healthz", ASK, "/route?node=98&label=fuel")]
+            others = [*map(client.get, singles), client.post("/nearest", json=fleet)]
         finally:
             leave.set()
         assert "limit of 1" in problem(refused, 503, "busy")
         assert refused.headers["retry-after"] == "1"
-        assert [reply.status_code for reply in others] == [200] * 3
+        assert [reply.status_code for reply in others] == [200] * 5
         assert first.result().json() == client.post("/nearest", json=body).json()
 
 
@@ -192,6 +196,19 @@ def test_the_manual_lists_every_setting():
     assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)
 
 
+def run_beside(town, program):
+    """Run a program in a fresh interpreter, with NEAREST_ORACLE set, and return what it prints."""
+    result = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=ROOT,
+        env=environment(oracle=town.path),
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
 def test_serving_imports_no_build_library(town):
     program = """
 import sys
@@ -204,11 +221,24 @@ with TestClient(app) as client:
     assert client.get("/openapi.json").status_code == 200
 print(*sorted({"osmium", "osmnx", "shapely", "pandas", "openpyxl"} & sys.modules.keys()))
 """
-    result = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=ROOT,
-        env=environment(oracle=town.path),
-        capture_output=True,
-        text=True,
-    )
-    assert (result.returncode, result.stdout.strip()) == (0, ""), result.stderr
+    assert run_beside(town, program) == ""
+
+
+def test_no_request_waits_for_a_kernel_once_the_service_is_ready(town):
+    program = """
+from fastapi.testclient import TestClient
+from numba.core import event
+from app.main import app
+from tests.support.servers import ask_everything
+
+# numba takes this lock to compile a kernel, and also to load one from its cache.
+with TestClient(app) as client, event.install_recorder("numba:compiler_lock") as recorder:
+    ask_everything(client)
+print(len(recorder.buffer))
+"""
+    assert run_beside(town, program) == "0"
+
+
+def test_the_version_is_the_distributions(client):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert client.get("/openapi.json").json()["info"]["version"] == project["version"]

@@ -132,3 +132,24 @@ def nearest_serve(path, **settings):
     port = free_port()
     command = [*NEAREST, "serve", path, "--port", port]
     return Server(command, port, environment(**{"drain_s": 0} | settings))
+
+
+def ask_everything(client):
+    """Send one request of each kind, so that every kernel of the service has run."""
+    paths = client.get("/openapi.json").json()["paths"]
+    road = client.get("/roads?limit=1").json()["features"][0]["properties"]["way"]
+    facility = paths["/facilities/{id}"]["get"]["parameters"][0]["example"]
+    options = [{}, {"k": 3}, {"exact": True}, {"avoid": road}, {"exclude": facility}]
+    options += [{"direction": "from"}, {"facility": facility, "label": []}]
+    replies = []
+    for path, operations in paths.items():
+        parameters = {one["name"]: one for one in operations["get"].get("parameters", ())}
+        values = {name: one["example"] for name, one in parameters.items() if "example" in one}
+        url = path.format(id=values.pop("id", None))
+        fitting = (option for option in options if option.keys() <= parameters.keys())
+        replies += (client.get(url, params=values | option) for option in fitting)
+    bodies = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]["examples"]
+    for body in bodies.values():
+        replies += (client.post("/nearest", json=body["value"] | option) for option in options[:4])
+    for reply in replies:
+        assert reply.status_code == 200 or reply.json()["code"] == "no_route", reply.text

@@ -1,0 +1,80 @@
+"""What only a real socket shows: heads that are too long, malformed or unusual."""
+
+import json
+import socket
+from http.client import HTTPResponse
+
+import pytest
+
+from tests.support.servers import nearest_serve
+
+BODY = json.dumps({"points": [{"node": 98}], "label": "hospital"}).encode()
+
+
+@pytest.fixture(scope="module")
+def server(town):
+    with nearest_serve(town.path) as server:
+        yield server
+
+
+@pytest.fixture
+def exchange(server):
+    """Send bytes as they are, on one connection, and return the status and the JSON."""
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+
+        def send(request):
+            connection.sendall(request)
+            reply = HTTPResponse(connection)
+            reply.begin()
+            return reply.status, json.load(reply)
+
+        yield send
+
+
+def post(body, headers=b""):
+    return b"POST /nearest HTTP/1.1\r\ncontent-length: %d\r\n%b\r\n%b" % (len(body), headers, body)
+
+
+@pytest.mark.parametrize(
+    ("url_bytes", "header_bytes", "limit"),
+    [(70_000, 1, "65,535"), (5_000_000, 1, "65,535"), (1, 5_000_000, "131,070")],
+)
+def test_a_long_head_is_refused_with_the_limit(exchange, url_bytes, header_bytes, limit):
+    head = b"GET /labels?q=%b HTTP/1.1\r\nx: %b\r\n\r\n" % (b"a" * url_bytes, b"a" * header_bytes)
+    status, problem = exchange(head)
+    assert (status, problem["code"]) == (413, "too_large") and limit in problem["detail"]
+
+
+def test_the_limit_counts_neither_bodies_nor_earlier_requests(exchange):
+    long_get = b"GET /nearest?node=98&label=hospital%b HTTP/1.1\r\n\r\n" % (b"&" * 60_000)
+    for request in [long_get] * 3 + [post(BODY.ljust(1_000_000)), long_get]:
+        assert exchange(request)[0] == 200
+
+
+def test_a_space_in_the_url_is_explained(exchange):
+    status, problem = exchange(b"GET /labels?q=fire station HTTP/1.1\r\n\r\n")
+    assert status == 400 and "%20" in problem["detail"]
+
+
+def test_unescaped_letters_in_the_url_are_read_as_utf8(exchange):
+    for _ in range(2):
+        status, problem = exchange("GET /nearest?node=98&label=café%21 HTTP/1.1\r\n\r\n".encode())
+        assert status == 404 and "café!" in problem["detail"]
+
+
+def test_letters_in_a_long_body_are_left_alone(exchange):
+    fleet = [{"id": f"{'é' * 500}{number}", "lat": 0, "lon": 10} for number in range(600)]
+    body = json.dumps({"points": [{"node": 98}], "facilities": fleet}, ensure_ascii=False)
+    (answer,) = exchange(post(body.encode()))[1]["answers"]
+    assert answer["results"][0]["facility"]["id"].startswith("é" * 500)
+
+
+def test_an_offer_of_http2_does_not_lose_the_body(exchange):
+    offer = b"Connection: Upgrade, HTTP2-Settings\r\nHTTP2-Settings: AA\r\nUpgrade: h2c\r\n"
+    assert exchange(post(BODY, offer)) == exchange(post(BODY))
+
+
+def test_an_endless_chunked_body_is_cut_off(exchange):
+    head = b"POST /nearest HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n"
+    status, problem = exchange(head + b"10000\r\n%b\r\n" % (b" " * 0x10000) * 80)
+    assert (status, problem["code"]) == (413, "too_large")
