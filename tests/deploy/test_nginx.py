@@ -1,0 +1,176 @@
+"""Real nginx on the shipped configuration, in front of two real replicas."""
+
+import json
+import os
+import shutil
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from http.client import HTTPConnection, HTTPException
+from itertools import cycle
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+
+from tests.app.conftest import problem
+from tests.deploy.conftest import ASK, replace
+from tests.support.needs import ROOT, need
+from tests.support.servers import Server, free_port, nearest_serve, wait_until
+
+pytestmark = pytest.mark.slow
+
+CLIENTS = 4
+PAUSE_S = 0.01  # Keeps the clients together under nginx's rate limit.
+LONGEST_LOAD_S = 120
+
+
+@dataclass
+class Cluster:
+    nginx: Server
+    replicas: list[Server]
+    live: Path
+
+
+def nginx_before(replicas, folder):
+    """Only addresses and folders are changed in the configuration."""
+    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
+    need(program, "nginx is not installed")
+    port = free_port()
+    text = (ROOT / "deploy" / "nginx.conf").read_text()
+    changes = {"/tmp/nginx": f"{folder}/nginx", "listen 8080": f"listen 127.0.0.1:{port}"}
+    for number, replica in enumerate(replicas, start=1):
+        changes[f"replica-{number}:8000"] = f"127.0.0.1:{replica.port}"
+    for shipped, local in changes.items():
+        assert shipped in text
+        text = text.replace(shipped, local)
+    config = Path(folder, "nginx.conf")
+    config.write_text(text)
+    Path(folder).chmod(0o755)  # When root starts nginx, its workers run as nobody.
+    return Server([program, "-c", config, "-e", "stderr", "-g", "daemon off;"], port)
+
+
+@pytest.fixture
+def cluster(live):
+    with (
+        nearest_serve(live, drain_s=0.5) as first,
+        nearest_serve(live, drain_s=0.5) as second,
+        TemporaryDirectory() as folder,
+        nginx_before([first, second], folder) as nginx,
+    ):
+        yield Cluster(nginx, [first, second], live)
+
+
+def right_replies(town):
+    """Return {(method, url, body): reply}, from the library."""
+    point = town.node("b")
+    answer = asdict(town.oracle.nearest(point, "hospital"))
+    batch = json.dumps({"points": [{"node": point.node}] * 20, "label": "hospital"})
+    return {
+        ("GET", ASK, None): answer,
+        ("GET", "/route?node=98&label=fuel", None): asdict(town.oracle.route(point, "fuel")),
+        ("POST", "/nearest", batch): {"answers": [answer] * 20},
+    }
+
+
+@contextmanager
+def load(cluster, towns):
+    """Ask without ever retrying. Gives a function that waits for more replies to come in."""
+    right = {town.oracle.info.version: right_replies(town) for town in towns}
+    versions, faults, stop = [], [], threading.Event()
+    deadline = time.monotonic() + LONGEST_LOAD_S
+
+    def ask():
+        connection = HTTPConnection("127.0.0.1", cluster.nginx.port, timeout=30)
+        for request in cycle(right_replies(towns[0])):
+            if stop.wait(PAUSE_S) or time.monotonic() > deadline:
+                break
+            try:
+                connection.request(*request)
+                reply = connection.getresponse()
+                body, version = reply.read(), reply.getheader("x-oracle-version")
+            except (OSError, HTTPException) as error:
+                faults.append((request, error))
+                connection.close()
+                continue
+            if reply.status != 200 or json.loads(body) != right[version][request]:
+                faults.append((request, reply.status, body))
+            versions.append(version)
+        connection.close()
+
+    def more_replies(count=200):
+        start = len(versions)
+        wait_until(lambda: len(versions) >= start + count, f"{count} replies", 60)
+        return set(versions[start:])
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        clients = [pool.submit(ask) for _ in range(CLIENTS)]
+        try:
+            more_replies()
+            yield more_replies
+            more_replies()
+        finally:
+            stop.set()
+    for client in clients:
+        client.result()
+    assert not faults
+
+
+def test_no_reply_is_lost_when_a_replica_is_killed(cluster, towns):
+    with load(cluster, towns) as more_replies:
+        for replica in cluster.replicas:
+            assert any(event["route"] == "/nearest" for event in replica.events("request"))
+            replica.kill()
+            more_replies()
+            replica.start()
+
+
+def test_no_reply_is_lost_when_both_are_restarted_in_turn(cluster, towns):
+    with load(cluster, towns):
+        for replica in cluster.replicas:
+            assert replica.stop() == 0
+            replica.start()
+
+
+@pytest.mark.parametrize("install", [replace, Path.write_bytes], ids=["rename", "in place"])
+def test_no_reply_is_lost_or_wrong_when_the_oracle_is_swapped(cluster, towns, install):
+    def all_logged(event):
+        return all(replica.events(event) for replica in cluster.replicas)
+
+    old, new = towns
+    with load(cluster, towns) as more_replies:
+        install(cluster.live, new.path.read_bytes()[:-1])
+        wait_until(lambda: all_logged("oracle_refused"), "both to refuse", 10)
+        assert more_replies() == {old.oracle.info.version}
+        install(cluster.live, new.path.read_bytes())
+        wait_until(lambda: all_logged("oracle_switched"), "both to switch", 10)
+        more_replies(2 * CLIENTS)
+        assert more_replies() == {new.oracle.info.version}
+
+
+def test_nginx_refuses_in_the_same_form_as_the_service(cluster):
+    client = cluster.nginx.client
+    reply = client.get("/nearest?lat=0.000123&lon=10&label=fuel")
+    problem(client.post("/nearest", content=b" " * (4 * 2**20 + 1)), 413, "too_large")
+    problem(client.get("/labels?q=".ljust(65_530, "a")), 413, "too_large")
+    problem(client.get("/metrics"), 404, "not_found")
+    request_id = reply.headers["x-request-id"]
+    wait_until(lambda: request_id in cluster.nginx.output(), "the id in nginx's log")
+    assert any(request_id in replica.output() for replica in cluster.replicas)
+
+    for replica in cluster.replicas:
+        replica.kill()
+    problem(client.get("/nearest?lat=0.000123&lon=10&label=fuel"), 503, "busy")
+    assert "0.000123" not in cluster.nginx.output()
+
+    # With the replicas gone nginx answers at once, so one client can outrun the rate limit.
+    connection = HTTPConnection("127.0.0.1", cluster.nginx.port, timeout=30)
+    codes = Counter()
+    while codes.total() < 20_000 and not codes["rate_limited"]:
+        connection.request("GET", ASK)
+        codes[json.load(connection.getresponse())["code"]] += 1
+    connection.close()
+    assert codes.keys() == {"busy", "rate_limited"}

@@ -1,0 +1,78 @@
+"""The OpenAPI description against the service, and the deployment files against their schemas."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from app.settings import Settings
+from tests.support.needs import ROOT
+from tests.support.servers import nearest_serve
+
+KUBERNETES = ROOT / "deploy" / "kubernetes"
+DEFAULTS = {name: field.default for name, field in Settings.model_fields.items()}
+CHECKS = (
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+    "unsupported_method",
+    "allow_header_conformance",
+)
+
+
+def run_module(*arguments, cwd=ROOT):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=900)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.mark.slow
+def test_schemathesis_finds_no_500_and_no_reply_outside_its_schema(towns, tmp_path):
+    with nearest_serve(towns[0].path) as server:
+        options = ["--seed", 6, "--max-examples", 100, "--checks", ",".join(CHECKS)]
+        options += ["--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all"]
+        run_module("schemathesis.cli", "run", f"{server.url}/openapi.json", *options, cwd=tmp_path)
+        requests = server.events("request")
+        paths = server.client.get("/openapi.json").json()["paths"]
+    assert len(requests) > 1_000
+    assert {event["route"] for event in requests if event["status"] == 200} >= paths.keys()
+
+
+@pytest.mark.slow
+def test_the_compose_file_fits_its_schema():
+    run_module("check_jsonschema", "--builtin-schema", "vendor.compose-spec", "docker-compose.yml")
+
+
+@pytest.mark.slow
+def test_the_manifests_fit_their_schemas():
+    from kubernetes_validate import validate
+
+    names = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())["resources"]
+    assert {*names, "kustomization.yaml"} == {path.name for path in KUBERNETES.iterdir()}
+    for name in names:
+        for resource in yaml.safe_load_all((KUBERNETES / name).read_text()):
+            validate(resource, "1.37", strict=True)
+
+
+def test_nginx_agrees_with_compose_and_with_the_defaults():
+    nginx = (ROOT / "deploy" / "nginx.conf").read_text()
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    upstreams = set(re.findall(rf"server ([\w-]+):{DEFAULTS['port']}", nginx))
+    assert len(upstreams) >= 2 and upstreams == services["nginx"]["depends_on"].keys()
+    assert int(re.search(r"keepalive_timeout (\d+)s", nginx)[1]) < DEFAULTS["keep_alive_s"]
+    body_mib = int(re.search(r"client_max_body_size (\d+)m", nginx)[1])
+    assert body_mib * 2**20 == DEFAULTS["max_body_bytes"]
+
+
+def test_a_pod_has_time_to_be_noticed_and_to_drain():
+    pod = yaml.safe_load((KUBERNETES / "deployment.yaml").read_text())["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    (drain_s,) = (int(v["value"]) for v in container["env"] if v["name"] == "NEAREST_DRAIN_S")
+    probe = container["readinessProbe"]
+    assert probe["periodSeconds"] * probe["failureThreshold"] < drain_s
+    assert drain_s + DEFAULTS["shutdown_s"] < pod["terminationGracePeriodSeconds"]
