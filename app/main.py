@@ -10,6 +10,7 @@ from app import VERSION
 from app.api import docs, probes, routes
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
+from app.page.routes import add_page
 from app.runtime.logs import configure_logging
 from app.runtime.service import Service
 from app.settings import Settings, read_settings
@@ -44,6 +45,7 @@ def assemble(service: Service) -> FastAPI:
     app.include_router(routes.router)
     app.include_router(probes.router)
     docs.add_docs(app)
+    add_page(app, service.settings)
 
     app.add_middleware(Gateway, service=service)
     if service.settings.cors_origins:

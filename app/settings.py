@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.page.tiles import check_tile_url
 from oracle import OracleError
 
 _PREFIX = "NEAREST_"
@@ -64,6 +65,9 @@ class Settings(BaseSettings):
         "info"
     )
     log_queries: bool = False
+
+    tile_url: Annotated[str, AfterValidator(check_tile_url)] | None = None
+    tile_credit: str = ""
 
 
 def read_settings(**flags: Any) -> Settings:

@@ -1,0 +1,57 @@
+// The controls that make up the question.
+
+import { byId } from "./dom.js";
+import { labelBox } from "./label-box.js";
+import { formatPoint, parsePoint } from "./state.js";
+
+function pointField(input, onPoint) {
+  let shown;
+  input.addEventListener("input", () => input.setCustomValidity(""));
+  input.addEventListener("change", () => {
+    const point = parsePoint(input.value);
+    if (point) return onPoint(point);
+    input.setCustomValidity("Give latitude and longitude in degrees, such as 60.17, 24.94.");
+    input.reportValidity();
+  });
+  return (point) => {
+    if (point === shown) return; // Leave alone what is being typed.
+    shown = point;
+    input.value = formatPoint(point, " ") ?? "";
+    input.setCustomValidity("");
+  };
+}
+
+function coverageFields(metric, change) {
+  const [box, field] = [byId("cover"), byId("target")];
+  let target = metric.usualTarget;
+  byId("target-unit").textContent = metric.unit;
+  box.addEventListener("change", () => change({ target: box.checked ? target : null }));
+  field.addEventListener("change", () => {
+    const typed = Number((field.valueAsNumber * metric.scale).toFixed(2));
+    change({ target: typed > 0 && Number.isFinite(typed) ? typed : target });
+  });
+  return (shown) => {
+    target = shown ?? target;
+    box.checked = shown !== null;
+    field.value = Number((target / metric.scale).toPrecision(6));
+  };
+}
+
+/** Return a function that shows a state in the controls. */
+export function questionForm(metric, { change, chooseLabel, move }) {
+  const showLabel = labelBox(chooseLabel);
+  const showPoint = pointField(byId("point"), (point) => move("point", point, { reveal: true }));
+  const showEnd = pointField(byId("end"), (point) => move("end", point, { reveal: true }));
+  const showTarget = coverageFields(metric, change);
+  byId("direction").addEventListener("change", ({ target }) => change({ direction: target.value }));
+  byId("exact").addEventListener("change", ({ target }) => change({ exact: target.checked }));
+
+  return (state) => {
+    showLabel(state.label ?? "");
+    showPoint(state.point);
+    showEnd(state.end);
+    showTarget(state.target);
+    byId("direction").querySelector(`[value=${state.direction}]`).checked = true;
+    byId("exact").checked = state.exact;
+  };
+}

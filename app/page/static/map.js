@@ -1,0 +1,79 @@
+// The Leaflet map: its camera, its credits, and clicks by mouse, finger or keyboard.
+
+import * as L from "../leaflet/leaflet-src.esm.js";
+import { byId, element } from "./dom.js";
+import { middleOf, pointOf, unwrap, unwrapBox } from "./geo.js";
+
+export { L };
+
+const MAX_ZOOM = 19;
+const MAX_FIT_ZOOM = 17.5;
+const EDGE_DEGREES = 0.0001;
+const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
+
+export const boxOf = (b) => [b.getWest(), b.getSouth(), b.getEast(), b.getNorth()];
+
+/** Leaflet reads a string as markup, so it is only ever handed elements. */
+export const text = (words) => element("bdi", {}, words);
+
+/** Markers are no tab stops: whatever they do can be done from the panel. */
+export function marker(position, content, tip, options = {}) {
+  const icon = L.divIcon({ html: content, className: "marker", iconSize: [32, 32] });
+  const made = L.marker(position, { icon, keyboard: false, ...options });
+  return tip ? made.bindTooltip(text(tip), { direction: "top", offset: [0, -14] }) : made;
+}
+
+function addBackground(map, { tileUrl, tileCredit }) {
+  const credits = L.control.attribution({ prefix: false }).addTo(map).addAttribution(OSM_CREDIT);
+  if (!tileUrl) return;
+  L.tileLayer(tileUrl, { maxZoom: MAX_ZOOM }).addTo(map);
+  map.getContainer().classList.add("tiled");
+  if (tileCredit) credits.addAttribution(text(tileCredit).outerHTML);
+}
+
+export function createMap(info) {
+  const container = byId("map");
+  const calm = matchMedia("(prefers-reduced-motion: reduce)").matches;
+  const map = L.map(container, {
+    attributionControl: false,
+    zoomControl: false,
+    doubleClickZoom: false, // Its first click would move the point.
+    zoomAnimation: !calm,
+    zoomSnap: 0.25,
+    minZoom: 2,
+    maxZoom: MAX_ZOOM,
+    keyboardPanDelta: 40,
+  });
+  const extent = unwrapBox(info.bbox).map((side, at) => side + (at < 2 ? -1 : 1) * EDGE_DEGREES);
+  const place = ({ lat, lon }) => L.latLng(lat, unwrap(lon, middleOf(extent)));
+  L.control.zoom({ position: "topright" }).addTo(map);
+  addBackground(map, container.dataset);
+  L.control.scale({ position: "bottomright", imperial: false }).addTo(map);
+  // The curl line and a phone's keyboard change the map's size without a resize of the window.
+  new ResizeObserver(() => map.invalidateSize({ pan: false })).observe(container);
+
+  function fit(positions) {
+    const margin = Math.min(70, map.getSize().y / 8);
+    const padding = { paddingTopLeft: [margin, margin + 40], paddingBottomRight: [margin, margin] };
+    map.fitBounds(L.latLngBounds(positions), { ...padding, maxZoom: MAX_FIT_ZOOM, animate: false });
+  }
+  fit([extent.slice(0, 2).reverse(), extent.slice(2).reverse()]);
+
+  return {
+    map,
+    extent,
+    place,
+    fit,
+    shows: (positions) => map.getBounds().contains(L.latLngBounds(positions)),
+    camera: () => ({ zoom: Number(map.getZoom().toFixed(2)), centre: pointOf(map.getCenter()) }),
+    look: ({ zoom, centre }) => map.setView(place(centre), zoom, { animate: false }),
+    onClick(handle) {
+      map.on("click", ({ latlng }) => handle(latlng));
+      container.addEventListener("keydown", (event) => {
+        if (event.target !== container || !["Enter", " "].includes(event.key)) return;
+        event.preventDefault();
+        handle(map.getCenter());
+      });
+    },
+  };
+}

@@ -1,0 +1,75 @@
+// The roads on the map: one picture, a little larger than the screen, which a worker paints.
+
+import { currentKey } from "./api.js";
+import { element } from "./dom.js";
+import { middleOf, overlap } from "./geo.js";
+import { boxOf, L } from "./map.js";
+
+const MARGIN = 0.3; // On each side, as a share of the screen.
+const MAX_PIXELS = 12e6; // Phones refuse much larger canvases.
+const WHILE_MOVING_MS = 250;
+const PLAIN = { path: "roads" };
+
+/** `onStatus` gets {loading, thinned, problem} whenever the picture's state changes. */
+export function roadLayer({ map, extent }, onStatus) {
+  const worker = new Worker(new URL("road-worker.js", import.meta.url), { type: "module" });
+  const canvas = element("canvas", { id: "roads" });
+  map.createPane("roads").style.zIndex = 300;
+  // Despite its name, this overlay pins any element to the ground.
+  const overlay = L.svgOverlay(canvas, map.getBounds(), { pane: "roads" }).addTo(map);
+  let content = { request: PLAIN, target: null, closed: [] };
+  let [serial, ordered] = [0, map.getBounds()];
+
+  function order() {
+    const [zoom, screen] = [map.getZoom(), map.getSize()];
+    if (!screen.x || !screen.y) return;
+    const margin = screen.multiplyBy(MARGIN).round();
+    const origin = map.getPixelBounds().min.subtract(margin);
+    const size = screen.add(margin.multiplyBy(2));
+    ordered = L.latLngBounds([origin, origin.add(size)].map((pixel) => map.unproject(pixel)));
+    canvas.setAttribute("aria-busy", true);
+    worker.postMessage({
+      ...content,
+      serial: ++serial,
+      key: currentKey(),
+      zoom,
+      origin,
+      size,
+      ratio: Math.min(devicePixelRatio, Math.sqrt(MAX_PIXELS / (size.x * size.y))),
+      middle: middleOf(extent),
+      frame: boxOf(ordered),
+      wanted: overlap(boxOf(ordered), extent),
+      needed: overlap(boxOf(map.getBounds()), extent),
+    });
+  }
+
+  worker.onmessage = ({ data }) => {
+    if (data.picture) {
+      const [west, south, east, north] = data.frame;
+      Object.assign(canvas, { width: data.picture.width, height: data.picture.height });
+      canvas.getContext("bitmaprenderer").transferFromImageBitmap(data.picture);
+      canvas.classList.toggle("coloured", data.coloured);
+      overlay.setBounds(L.latLngBounds([south, west], [north, east]));
+    }
+    if (data.serial !== serial) return;
+    canvas.setAttribute("aria-busy", Boolean(data.loading));
+    onStatus(data);
+  };
+  worker.onerror = () => onStatus({ problem: true });
+
+  const keepUp = () => ordered.contains(map.getBounds()) || order();
+  map.on("moveend", order).on("drag", L.Util.throttle(keepUp, WHILE_MOVING_MS));
+
+  let described;
+  return {
+    /** Change the request that roads come from (null for plain ones), or the closed ways. */
+    show(changes) {
+      content = { ...content, ...changes };
+      content.request ??= PLAIN;
+      const description = JSON.stringify([content, currentKey()]);
+      if (description !== described) order();
+      described = description;
+    },
+    retry: order,
+  };
+}
