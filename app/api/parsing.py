@@ -10,8 +10,11 @@ from pydantic_core import ErrorDetails, from_json
 from starlette.types import Receive, Scope
 
 from oracle import InvalidRequestError, QueryError, TooLargeError
+from oracle.query.limits import MAX_POINTS
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
+
+MAX_VALUES = 200_000  # Three times those of the largest question.
 
 _FAULTS_NAMED = 3
 _NAME_LENGTH = 60
@@ -65,6 +68,12 @@ async def read_body(scope: Scope, receive: Receive, max_bytes: int) -> bytes:
 
 
 def parse_body(body: bytes, model: type[Parsed]) -> Parsed:
+    # The parser holds the GIL throughout, and millions of tiny values fit in a small body.
+    if sum(map(body.count, (b",", b"]", b"}"))) > MAX_VALUES:
+        raise TooLargeError(
+            f"the body is over the limit of {MAX_VALUES:,} JSON values; "
+            f"send at most {MAX_POINTS:,} points at a time"
+        )
     try:
         # NaN, which Python writes for a missing number, should spoil only the point that has it.
         # The parser itself refuses nesting beyond 200 levels.

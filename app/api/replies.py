@@ -1,15 +1,15 @@
 """Replies that are not simply one of the library's values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
 import orjson
 
 from app.api.problems import Problem, problem_of
-from oracle import Answer, FacilityDetails, LabelCount, QueryError
+from oracle import Answer, Coverage, FacilityDetails, LabelCount, QueryError, Roads
 
-_ANSWERS_PER_TURN = 50
+_ITEMS_PER_TURN = 50
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,25 @@ def feature_of(facility: FacilityDetails) -> FacilityFeature:
     return FacilityFeature("Feature", facility.id, geometry, facility)
 
 
-def encode_answers(answers: Sequence[Answer | QueryError]) -> orjson.Fragment:
-    """Write `Answers` a little at a time, because orjson holds the GIL for a whole call."""
+def encode_answers(answers: Sequence[Answer | QueryError]) -> dict[str, Any]:
+    """Return the fields of `Answers`."""
+    return {"answers": _encode_in_turns(answers)}
+
+
+def encode_roads(roads: Roads | Coverage) -> dict[str, Any]:
+    """Return a collection's fields, with the features last so that a reader sees the rest."""
+    names = (field.name for field in fields(roads) if field.name != "features")
+    summary = {name: getattr(roads, name) for name in names}
+    return summary | {"features": _encode_in_turns(roads.features)}
+
+
+def _encode_in_turns(items: Sequence[object]) -> orjson.Fragment:
+    """Write a long list a little at a time, because orjson holds the GIL for a whole call."""
     parts = [
-        orjson.dumps(answers[start : start + _ANSWERS_PER_TURN], default=_failed_point)[1:-1]
-        for start in range(0, len(answers), _ANSWERS_PER_TURN)
+        orjson.dumps(items[start : start + _ITEMS_PER_TURN], default=_failed_point)[1:-1]
+        for start in range(0, len(items), _ITEMS_PER_TURN)
     ]
-    return orjson.Fragment(b'{"answers":[%b]}' % b",".join(parts))
+    return orjson.Fragment(b"[%b]" % b",".join(parts))
 
 
 def _failed_point(error: QueryError) -> object:

@@ -21,6 +21,7 @@ from oracle._values import BoundingBox, Direction
 from oracle.query import limits
 
 MAX_PAGE = 1_000
+_MAX_FIELDS = 20
 
 # Up to these sizes a look-up takes less time than handing it to a thread.
 _QUICK_K = 10
@@ -198,9 +199,11 @@ class FacilitiesQuery(Page):
 class JsonModel(Model):
     @model_validator(mode="before")
     @classmethod
-    def _refuse_truth_values(cls, fields: Any) -> Any:
-        """Keep pydantic from reading `true` as the number 1."""
+    def _screen(cls, fields: Any) -> Any:
+        """Keep pydantic from listing endless unknown fields, and from reading `true` as 1."""
         if isinstance(fields, dict):
+            if len(fields) > _MAX_FIELDS:
+                raise ValueError(f"has {len(fields):,} fields; use {', '.join(cls.model_fields)}")
             for name, value in fields.items():
                 if isinstance(value, bool) and name != "exact" and name in cls.model_fields:
                     raise ValueError(f"{name} cannot be true or false")

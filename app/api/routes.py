@@ -1,8 +1,7 @@
 """The questions. Each function calls the library and shapes the reply; lean.py runs them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-import orjson
 from fastapi import APIRouter, Path, Query
 
 from app.api import requests
@@ -14,6 +13,7 @@ from app.api.replies import (
     FacilityPage,
     LabelPage,
     encode_answers,
+    encode_roads,
     feature_of,
 )
 from oracle import (
@@ -63,7 +63,7 @@ def _rank(oracle: Served, query: requests.DispatchQuery, direction: Direction) -
 
 
 @router.post("/nearest", tags=["Questions"], summary="Ask for many points", response_model=Answers)
-def nearest_many(oracle: Served, body: requests.BatchBody) -> orjson.Fragment:
+def nearest_many(oracle: Served, body: requests.BatchBody) -> dict[str, Any]:
     """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
 
     A bad point gets an `error` in its place and spoils no other.
@@ -120,10 +120,15 @@ def distance(oracle: Served, query: Annotated[requests.DistanceQuery, Query()]) 
     )
 
 
-@router.get("/coverage", tags=["Questions"], summary="See which roads are within a target")
-def coverage(oracle: Served, query: Annotated[requests.CoverageQuery, Query()]) -> Coverage:
+@router.get(
+    "/coverage",
+    tags=["Questions"],
+    summary="See which roads are within a target",
+    response_model=Coverage,
+)
+def coverage(oracle: Served, query: Annotated[requests.CoverageQuery, Query()]) -> dict[str, Any]:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
-    return oracle.coverage(
+    covered = oracle.coverage(
         query.label,
         query.max_cost,
         direction=query.direction,
@@ -131,6 +136,7 @@ def coverage(oracle: Served, query: Annotated[requests.CoverageQuery, Query()]) 
         bbox=query.box(),
         limit=query.limit,
     )
+    return encode_roads(covered)
 
 
 @router.get("/labels", tags=["The map"], summary="List labels")
@@ -161,10 +167,10 @@ def facility(
     return feature_of(oracle.facility(id))
 
 
-@router.get("/roads", tags=["The map"], summary="Get the roads in a box")
-def roads(oracle: Served, query: Annotated[requests.RoadsQuery, Query()]) -> Roads:
+@router.get("/roads", tags=["The map"], summary="Get the roads in a box", response_model=Roads)
+def roads(oracle: Served, query: Annotated[requests.RoadsQuery, Query()]) -> dict[str, Any]:
     """GeoJSON of the roads, each with the `way` that `avoid` takes."""
-    return oracle.roads(query.box(), limit=query.limit)
+    return encode_roads(oracle.roads(query.box(), limit=query.limit))
 
 
 @router.get("/info", tags=["The map"], summary="Describe the oracle")

@@ -123,3 +123,5 @@ def _tune_interpreter() -> None:
     sys.setswitchinterval(_GIL_TURN_S)
     # A full collection would walk all of numba's objects, with every request waiting.
     gc.freeze()
+    # A batch makes many objects and no cycles, so looking for them often only holds others up.
+    gc.set_threshold(10_000)

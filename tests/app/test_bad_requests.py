@@ -128,6 +128,22 @@ def test_too_much_work_is_refused_with_the_limit(client, points, vehicles, limit
     assert limit in problem(reply, 413, "too_large")
 
 
+def test_a_flood_of_tiny_values_is_refused_before_it_is_parsed(client):
+    reply = client.post("/nearest", content=b"[" + b"[]," * 1_000_000)
+    assert "200,000" in problem(reply, 413, "too_large")
+    reply = client.post("/nearest", json=dict.fromkeys(map(str, range(100_000)), 0))
+    assert "100,000 fields" in problem(reply, 422, "invalid_request")
+
+
+def test_the_largest_question_is_within_the_limits_on_its_body(client):
+    place = {"lat": -0.000123456789012345, "lon": 10.000123456789012}
+    fleet = [{"id": f"van-{n}", "name": "A, B", "delay_s": 0, **place} for n in range(5_000)]
+    busy = [van["id"] for van in fleet[1:]]
+    body = {"points": [place] * 1_000, "facilities": fleet, "exclude": busy}
+    answers = client.post("/nearest", json=body).json()["answers"]
+    assert {answer["results"][0]["facility"]["id"] for answer in answers} == {"van-0"}
+
+
 def test_a_body_is_limited_whether_or_not_it_declares_its_length(town):
     body = b'{"points": [], "label": "hospital"}'.ljust(1_000)
     with app_client(town.path, max_body_bytes=1_000) as client:
