@@ -52,7 +52,7 @@ def _pick_label(oracle: Oracle) -> str | None:
 
 def _trips_to(oracle: Oracle, label: str) -> Iterator[tuple[float, Example]]:
     for facility in oracle.facilities(label, limit=3):
-        bbox = _around(facility.lat, facility.lon)
+        bbox = around(facility.lat, facility.lon)
         for start, _ in _road_ends(oracle, bbox):
             try:
                 route = oracle.route(Point(lat=start[1], lon=start[0]), label)
@@ -70,7 +70,7 @@ def _trips_along_roads(oracle: Oracle) -> Iterator[tuple[float, Example]]:
                 route = oracle.route(Point(lat=lat, lon=lon), to=Point(lat=to_lat, lon=to_lon))
             except QueryError:
                 continue
-            yield route.distance_m, Example(lat, lon, to_lat, to_lon, _around(lat, lon))
+            yield route.distance_m, Example(lat, lon, to_lat, to_lon, around(lat, lon))
 
 
 def _road_ends(oracle: Oracle, bbox: BoundingBox | None) -> Iterator[list[list[float]]]:
@@ -79,7 +79,7 @@ def _road_ends(oracle: Oracle, bbox: BoundingBox | None) -> Iterator[list[list[f
         yield [[round(degrees, 5) for degrees in line[end]] for end in (0, -1)]
 
 
-def _around(lat: float, lon: float) -> BoundingBox:
+def around(lat: float, lon: float) -> BoundingBox:
     return (
         round(max(lon - _REACH_DEGREES, -180), 4),
         round(max(lat - _REACH_DEGREES, -90), 4),

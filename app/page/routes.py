@@ -13,7 +13,8 @@ from starlette.types import Scope
 
 from app.api.lean import LeanRoute, Served
 from app.api.requests import Model, Work
-from app.examples import Example, find_example
+from app.examples import Example
+from app.page.opening import find_opening
 from app.page.tiles import tile_source
 from app.settings import Settings
 
@@ -35,7 +36,7 @@ class _ExampleQuery(Model):
 
 @_router.get("/page/example")
 def example(oracle: Served, query: Annotated[_ExampleQuery, Query()]) -> Example:
-    return find_example(oracle)
+    return find_opening(oracle)
 
 
 class _Files(StaticFiles):

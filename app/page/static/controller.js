@@ -15,7 +15,7 @@ import { explain, METRICS } from "./words.js";
 
 export function run(info, example) {
   let state = readState(example);
-  let asking = false;
+  let [asking, answered] = [false, false];
   let framing = null; // How to move the map once there is an answer: "fit" or "reveal".
 
   const actions = {
@@ -46,7 +46,8 @@ export function run(info, example) {
     if (reply.code === "unauthorized") askForKey(retry);
     else if (failed) showProblem(reply, { retry, chooseLabel: actions.chooseLabel });
     if (framing && !failed) screen[framing](asked);
-    framing = null;
+    if (!answered) screen.loadRoads();
+    [framing, answered] = [null, true];
     byId("answer").setAttribute("aria-busy", (asking = false));
   });
 
@@ -56,7 +57,7 @@ export function run(info, example) {
   }
 
   function retry() {
-    screen.retryRoads();
+    screen.loadRoads();
     refresh();
   }
 

@@ -24,12 +24,13 @@ export function askForKey(then) {
     : "This service needs a key. It stays in this tab, and is never put in a link.";
   form.hidden = false;
   input.focus();
-  form.onsubmit = (event) => {
+  form.onsubmit = async (event) => {
     event.preventDefault();
     useKey(input.value.trim());
     withStorage((storage) => storage.setItem(STORED_AS, currentKey()));
     form.reset();
     form.hidden = true;
-    then();
+    await then();
+    if (form.hidden) byId("direction").querySelector(":checked")?.focus();
   };
 }

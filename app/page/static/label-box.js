@@ -47,6 +47,7 @@ export function labelBox(onChoice) {
     const parameters = { q, limit: 4 * SUGGESTION_COUNT };
     const { labels = [] } = await get({ path: "labels", parameters }, signal).catch(asProblem);
     offer(withoutTwins(labels).slice(0, SUGGESTION_COUNT));
+    if (q && offered[0]?.label.startsWith(q.toLowerCase())) activate(0); // Enter completes it.
   });
 
   function choose(label) {

@@ -8,8 +8,12 @@ export { L };
 
 const MAX_ZOOM = 19;
 const MAX_FIT_ZOOM = 17.5;
+const TOOLS_PX = 50;
 const EDGE_DEGREES = 0.0001;
 const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
+
+/** Where the limits cross, take the middle. */
+const clamp = (x, low, high) => (low > high ? (low + high) / 2 : Math.min(high, Math.max(low, x)));
 
 export const boxOf = (b) => [b.getWest(), b.getSouth(), b.getEast(), b.getNorth()];
 
@@ -52,12 +56,25 @@ export function createMap(info) {
   // The curl line and a phone's keyboard change the map's size without a resize of the window.
   new ResizeObserver(() => map.invalidateSize({ pan: false })).observe(container);
 
+  const whole = [extent.slice(0, 2).reverse(), extent.slice(2).reverse()];
+
+  /** Show the positions, with as little as possible of the blank beyond the map's edge. */
   function fit(positions) {
-    const margin = Math.min(70, map.getSize().y / 8);
-    const padding = { paddingTopLeft: [margin, margin + 40], paddingBottomRight: [margin, margin] };
-    map.fitBounds(L.latLngBounds(positions), { ...padding, maxZoom: MAX_FIT_ZOOM, animate: false });
+    const size = map.getSize();
+    const margin = Math.min(60, size.y / 9);
+    const [before, after] = [L.point(margin, margin + TOOLS_PX), L.point(margin, margin)];
+    const zoom = Math.min(MAX_FIT_ZOOM, map.getBoundsZoom(positions, false, before.add(after)));
+    const pixels = (all) => L.bounds(all.map((position) => map.project(position, zoom)));
+    const [wanted, roads] = [pixels(positions), pixels(whole)];
+    const centre = ["x", "y"].map((axis) => {
+      const half = size[axis] / 2;
+      const onRoads = clamp(wanted.getCenter()[axis], roads.min[axis] + half, roads.max[axis] - half);
+      const [low, high] = [wanted.max[axis] + after[axis], wanted.min[axis] - before[axis]];
+      return clamp(onRoads, low - half, high + half);
+    });
+    map.setView(map.unproject(centre, zoom), zoom, { animate: false });
   }
-  fit([extent.slice(0, 2).reverse(), extent.slice(2).reverse()]);
+  map.fitBounds(whole);
 
   return {
     map,

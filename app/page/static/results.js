@@ -41,10 +41,9 @@ function row(trip, rank, { title, isPicked, metric, actions }) {
 /** Show an answer, or clear the list if there is none. */
 export function showResults(answer, state, metric, actions) {
   const picked = answer && pickedTrip(answer, state);
-  const titleOf = ({ facility }) =>
-    facility ? facility.name || `Unnamed ${spaced(answer.label)}` : "To the other point";
+  const other = state.direction === "to" ? "To the other point" : "From the other point";
   const rows = (answer?.trips ?? []).map((trip, index) => {
-    const title = trip.facility || state.direction === "to" ? titleOf(trip) : "From the other point";
+    const title = trip.facility ? trip.facility.name || `Unnamed (${spaced(state.label)})` : other;
     return row(trip, index + 1, { title, isPicked: trip === picked, metric, actions });
   });
   refill(byId("results"), rows, byId("exact"));

@@ -19,10 +19,11 @@ export function roadLayer({ map, extent }, onStatus) {
   const overlay = L.svgOverlay(canvas, map.getBounds(), { pane: "roads" }).addTo(map);
   let content = { request: PLAIN, target: null, closed: [] };
   let [serial, ordered] = [0, map.getBounds()];
+  let started = false;
 
   function order() {
     const [zoom, screen] = [map.getZoom(), map.getSize()];
-    if (!screen.x || !screen.y) return;
+    if (!started || !screen.x || !screen.y) return;
     const margin = screen.multiplyBy(MARGIN).round();
     const origin = map.getPixelBounds().min.subtract(margin);
     const size = screen.add(margin.multiplyBy(2));
@@ -70,6 +71,10 @@ export function roadLayer({ map, extent }, onStatus) {
       if (description !== described) order();
       described = description;
     },
-    retry: order,
+    /** Nothing loads before the first call, which saves fetching a view that is about to go. */
+    load() {
+      started = true;
+      order();
+    },
   };
 }

@@ -45,12 +45,16 @@ export function routeLayer(view, { pick }) {
 
   function drawFacility(trip, rank, isPicked, state) {
     const { facility } = trip;
-    const roadside = lineOf(trip).at(state.direction === "to" ? -1 : 0);
-    if (roadside) stroke([roadside, place(facility ?? state.end)], "walk");
+    const line = state.direction === "to" ? lineOf(trip) : lineOf(trip).reverse();
+    if (line.length) stroke([line.at(-1), place(facility ?? state.end)], "walk");
     if (!facility) return;
     const badge = element("span", { class: isPicked ? "rank picked" : "rank" }, String(rank));
+    // The name goes on the side that the route does not come from.
+    const below = line.length && line[Math.floor(line.length * 0.8)].lat > facility.lat;
+    const permanent = isPicked && Boolean(facility.name);
+    const side = { direction: below ? "bottom" : "top", offset: [0, below ? 14 : -14] };
     marker(place(facility), badge, null, { zIndexOffset: isPicked ? 1000 : 500 - 40 * rank })
-      .bindTooltip(text(nameOf(facility)), { direction: "top", offset: [0, -14], permanent: isPicked })
+      .bindTooltip(text(nameOf(facility)), { ...side, permanent, opacity: 1 })
       .on("click", () => pick(facility.id))
       .addTo(drawn);
   }

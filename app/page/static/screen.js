@@ -34,7 +34,7 @@ export function createScreen(view, metric, actions) {
 
   return {
     remember: changes.remember,
-    retryRoads: roads.retry,
+    loadRoads: roads.load,
     showState(state) {
       showForm(state);
       showPoint(state.point);
