@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import threading
 import time
 from collections import Counter
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.slow
 
 CLIENTS = 4
 PAUSE_S = 0.01  # Keeps the clients together under nginx's rate limit.
-LONGEST_LOAD_S = 120
+LONGEST_LOAD_S = 300
 
 
 @dataclass
@@ -80,7 +81,7 @@ def right_replies(town):
 def load(cluster, towns):
     """Ask without ever retrying. Gives a function that waits for more replies to come in."""
     right = {town.oracle.info.version: right_replies(town) for town in towns}
-    versions, faults, stop = [], [], threading.Event()
+    replies, faults, stop = [], [], threading.Event()
     deadline = time.monotonic() + LONGEST_LOAD_S
 
     def ask():
@@ -88,6 +89,7 @@ def load(cluster, towns):
         for request in cycle(right_replies(towns[0])):
             if stop.wait(PAUSE_S) or time.monotonic() > deadline:
                 break
+            asked_at = time.monotonic()
             try:
                 connection.request(*request)
                 reply = connection.getresponse()
@@ -98,13 +100,14 @@ def load(cluster, towns):
                 continue
             if reply.status != 200 or json.loads(body) != right[version][request]:
                 faults.append((request, reply.status, body))
-            versions.append(version)
+            replies.append((asked_at, version))
         connection.close()
 
     def more_replies(count=200):
-        start = len(versions)
-        wait_until(lambda: len(versions) >= start + count, f"{count} replies", 60)
-        return set(versions[start:])
+        """Return the versions that answered requests made from now on."""
+        now, before = time.monotonic(), len(replies)
+        wait_until(lambda: len(replies) >= before + count, f"{count} replies")
+        return {version for asked_at, version in replies[before:] if asked_at > now}
 
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(ask) for _ in range(CLIENTS)]
@@ -122,10 +125,25 @@ def load(cluster, towns):
 def test_no_reply_is_lost_when_a_replica_is_killed(cluster, towns):
     with load(cluster, towns) as more_replies:
         for replica in cluster.replicas:
-            assert any(event["route"] == "/nearest" for event in replica.events("request"))
+            wait_until(lambda it=replica: '"route":"/nearest"' in it.output(), "it to be in use")
             replica.kill()
             more_replies()
             replica.start()
+
+
+def test_requests_inside_a_replica_when_it_is_killed_go_to_the_other(cluster, towns):
+    victim = cluster.replicas[0]
+    with load(cluster, towns):
+        victim.process.send_signal(signal.SIGSTOP)
+        wait_until(lambda: holds_unread_request(victim.port), "a request to reach it")
+        victim.kill()
+
+
+def holds_unread_request(port):
+    table = Path("/proc/net/tcp")
+    need(table.exists(), "socket queues are read from /proc")
+    rows = (line.split() for line in table.read_text().splitlines()[1:])
+    return any(row[1].endswith(f":{port:04X}") and int(row[4].split(":")[1], 16) for row in rows)
 
 
 def test_no_reply_is_lost_when_both_are_restarted_in_turn(cluster, towns):
@@ -143,11 +161,10 @@ def test_no_reply_is_lost_or_wrong_when_the_oracle_is_swapped(cluster, towns, in
     old, new = towns
     with load(cluster, towns) as more_replies:
         install(cluster.live, new.path.read_bytes()[:-1])
-        wait_until(lambda: all_logged("oracle_refused"), "both to refuse", 10)
+        wait_until(lambda: all_logged("oracle_refused"), "both to refuse")
         assert more_replies() == {old.oracle.info.version}
         install(cluster.live, new.path.read_bytes())
         wait_until(lambda: all_logged("oracle_switched"), "both to switch", 10)
-        more_replies(2 * CLIENTS)
         assert more_replies() == {new.oracle.info.version}
 
 

@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -38,34 +39,54 @@ def plain_uvicorn(path, *options, **settings):
     return Server(command, port, environment(oracle=path, **settings))
 
 
-@pytest.mark.parametrize(
+each_way_to_start = pytest.mark.parametrize(
     "start",
     [
         nearest_serve,
         pytest.param(plain_uvicorn, marks=pytest.mark.slow),
-        pytest.param(lambda *a, **k: nearest_serve(*a, workers=2, **k), marks=pytest.mark.slow),
+        pytest.param(partial(nearest_serve, workers=2), marks=pytest.mark.slow),
     ],
     ids=["serve", "uvicorn", "workers"],
 )
-def test_sigterm_fails_readiness_first_and_finishes_what_was_begun(towns, live, tmp_path, start):
+
+
+def terminate(server):
+    """Send SIGTERM, wait until every worker has noticed, and return how many there are."""
+    count = len(workers_of(server, int(server.env.get("NEAREST_WORKERS", 1))))
+    server.process.terminate()
+    wait_until(lambda: len(server.events("draining")) == count, "draining")
+    return count
+
+
+@each_way_to_start
+def test_sigterm_fails_readiness_while_questions_are_still_answered(towns, live, tmp_path, start):
+    with start(live, drain_s=600, run_dir=tmp_path / "run") as server:
+        terminate(server)
+        assert server.readiness() == 503
+        reply = server.client.get(ASK)
+        assert is_answer_of(towns[0], reply) and reply.headers["connection"] == "close"
+        assert server.client.get("/healthz").status_code == 200
+        os.killpg(server.process.pid, signal.SIGINT)  # Ctrl+C cuts the drain short.
+        server.process.wait(60)
+        assert "node=98" not in server.output() and "Traceback" not in server.output()
+
+
+@each_way_to_start
+def test_sigterm_lets_a_request_finish_and_leaves_nothing_behind(live, tmp_path, start):
     body = json.dumps({"points": [{"node": 98}], "label": "hospital"}).encode()
-    with start(live, drain_s=1.5, run_dir=tmp_path / "run") as server:
-        workers = workers_of(server, int(server.env.get("NEAREST_WORKERS", 1)))
-        with socket.create_connection(("127.0.0.1", server.port), timeout=30) as unfinished:
-            head = b"POST /nearest HTTP/1.1\r\nhost: x\r\ncontent-length: %d\r\n\r\n" % len(body)
-            unfinished.sendall(head + body[:10])
-            server.process.terminate()
-            wait_until(lambda: len(server.events("draining")) == len(workers), "draining")
-            assert server.readiness() == 503
-            reply = server.client.get(ASK)
-            assert is_answer_of(towns[0], reply) and reply.headers["connection"] == "close"
-            assert server.client.get("/healthz").status_code == 200
-            if len(workers) == 1:  # A supervisor holds the port until its workers have gone.
+    head = b"POST /nearest HTTP/1.1\r\nexpect: 100-continue\r\ncontent-length: %d\r\n\r\n"
+    with start(live, drain_s=0.1, shutdown_s=600, run_dir=tmp_path / "run") as server:
+        with socket.create_connection(("127.0.0.1", server.port), timeout=60) as unfinished:
+            replies = unfinished.makefile("rb")
+            unfinished.sendall(head % len(body))
+            assert b"100 Continue" in replies.readline()
+            if terminate(server) == 1:
                 wait_until(lambda: server.readiness() is None, "the port to close")
-            unfinished.sendall(body[10:])
-            assert b'"Middle"' in unfinished.makefile("rb").read()
-        assert server.process.wait(30) == (-signal.SIGTERM if start is plain_uvicorn else 0)
-        assert "node=98" not in server.output()
+            else:
+                wait_until(lambda: server.events("stopped"), "the idle worker to stop")
+            unfinished.sendall(body)
+            assert b'"Middle"' in replies.read()
+        assert server.process.wait(60) == (-signal.SIGTERM if start is plain_uvicorn else 0)
     assert not list((tmp_path / "run").iterdir())
 
 
