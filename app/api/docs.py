@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import re
+from contextlib import suppress
 from copy import deepcopy
 from importlib.resources import files
 from typing import Any
@@ -12,6 +13,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.staticfiles import StaticFiles
 
+from app.api.keys import UnauthorizedError, require_key
 from app.api.lean import service_of
 from app.examples import Example, find_example
 from oracle import Oracle
@@ -31,20 +33,26 @@ _KEY_SCHEMES = {
 
 
 def add_docs(app: FastAPI) -> None:
-    descriptions: dict[str, dict[str, Any]] = {}
+    examples: dict[str, Example] = {}
+
+    def example_of(oracle: Oracle) -> Example:
+        example = examples.get(oracle.info.version) or find_example(oracle)
+        examples.clear()
+        examples[oracle.info.version] = example
+        return example
 
     @app.get("/openapi.json", include_in_schema=False)
     def openapi(request: Request) -> Response:
         service = service_of(request)
-        oracle = service.current.oracle
-        description = descriptions.get(oracle.info.version)
-        if description is None:
-            description = _describe(app, oracle, with_keys=bool(service.settings.api_keys))
-            descriptions.clear()
-            descriptions[oracle.info.version] = description
+        description = _describe(app, with_keys=bool(service.settings.api_keys))
+        # The examples tell where a facility is, which keys may be there to keep private.
+        with suppress(UnauthorizedError):
+            require_key(service.settings.api_keys, request.scope["headers"])
+            _add_examples(description["paths"], example_of(service.current.oracle))
         if root := request.scope.get("root_path"):
-            description = description | {"servers": [{"url": root}]}
-        return Response(orjson.dumps(description), media_type="application/json")
+            description["servers"] = [{"url": root}]
+        headers = {"cache-control": "private, no-cache"}
+        return Response(orjson.dumps(description), headers=headers, media_type="application/json")
 
     app.get("/docs", include_in_schema=False)(_swagger_page)
     app.mount("/docs/static", StaticFiles(directory=str(files("fastapi_offline") / "static")))
@@ -69,26 +77,30 @@ async def _swagger_page() -> Response:
     return page
 
 
-def _describe(app: FastAPI, oracle: Oracle, *, with_keys: bool) -> dict[str, Any]:
+def _describe(app: FastAPI, *, with_keys: bool) -> dict[str, Any]:
     description = deepcopy(app.openapi())
     for schema in description["components"]["schemas"].values():
         for field in schema["properties"].values():
             _tuple_as_list(field)
-    example = find_example(oracle)
     if with_keys:
         description["components"]["securitySchemes"] = _KEY_SCHEMES
     for path, operations in description["paths"].items():
-        values = _parameter_examples(path, example)
         for operation in operations.values():
             if with_keys and path not in _OPEN_PATHS:
                 operation["security"] = [{name: []} for name in _KEY_SCHEMES]
             for parameter in operation.get("parameters", ()):
                 _drop_null(parameter["schema"])
-                if values.get(parameter["name"]) is not None:
-                    parameter["example"] = values[parameter["name"]]
-    batch = description["paths"]["/nearest"]["post"]["requestBody"]["content"]["application/json"]
-    batch["examples"] = _body_examples(example)
     return description
+
+
+def _add_examples(paths: dict[str, Any], example: Example) -> None:
+    for path, operations in paths.items():
+        values = _parameter_examples(path, example)
+        for parameter in operations["get"].get("parameters", ()):
+            if values.get(parameter["name"]) is not None:
+                parameter["example"] = values[parameter["name"]]
+    batch = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]
+    batch["examples"] = _body_examples(example)
 
 
 def _tuple_as_list(schema: dict[str, Any]) -> None:

@@ -21,7 +21,7 @@ def build(
     map_file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[MAP]", help=".osm.pbf, .osm (plain, gz or bz2), GraphML or Overpass JSON."
+            metavar="MAP", help=".osm.pbf, .osm (plain, gz or bz2), GraphML or Overpass JSON."
         ),
     ] = None,
     epsilon: Annotated[
@@ -29,10 +29,14 @@ def build(
     ] = 0.05,
     metric: Annotated[Metric, typer.Option(help="What makes a facility the nearest.")] = "time",
     method: Annotated[MethodName, typer.Option(help="The kind of oracle.")] = "compact",
-    profile: Annotated[ProfileName, typer.Option(help="Who travels.")] = "car",
+    profile: Annotated[
+        ProfileName,
+        typer.Option(metavar="<name>", help="Who travels: car, foot, bike or emergency."),
+    ] = "car",
     labels: Annotated[Path | None, typer.Option(help="A TOML file of your own labels.")] = None,
     facilities: Annotated[
-        list[Path] | None, typer.Option(help="A table of your own facilities. Can be repeated.")
+        list[Path] | None,
+        typer.Option(metavar="<path>", help="A table of your own facilities. Can be repeated."),
     ] = None,
     place: Annotated[
         str | None, typer.Option(help="The name of a town or region.", rich_help_panel=_DOWNLOAD)

@@ -13,6 +13,8 @@ from app.commands.terminal import complain, remark, say
 from app.compiling import compilation_notice
 from oracle import Info, Oracle
 
+_NAME_WIDTH = 17  # Lines up the tables under one another.
+
 OracleFile = Annotated[Path, typer.Argument(metavar="FILE", help="An oracle file.")]
 
 
@@ -92,4 +94,4 @@ def _spelled_out(counts: Mapping[str, int]) -> dict[str, str]:
 def _print_rows(rows: Mapping[str, str]) -> None:
     width = max(map(len, rows), default=0)
     for name, value in rows.items():
-        say(f"  {name:<{max(width, 12)}}  {value}")
+        say(f"  {name:<{max(width, _NAME_WIDTH)}}  {value}")

@@ -10,7 +10,7 @@ import typer
 from app.commands.build import build_with_progress
 from app.commands.terminal import say
 from app.examples import find_example
-from oracle import BuildError, Oracle
+from oracle import BuildError, Oracle, OracleError
 
 Host = Annotated[
     str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
@@ -30,6 +30,7 @@ def serve(
     ] = None,
 ) -> None:
     """Answer over HTTP. More settings come from NEAREST_ variables in the environment."""
+    _require_unix()
     from app.server import run_server
     from app.settings import read_settings
 
@@ -39,12 +40,13 @@ def serve(
 def demo(
     map_file: Annotated[
         Path | None,
-        typer.Argument(metavar="[MAP]", help="Your own map.", show_default="central Helsinki"),
+        typer.Argument(metavar="MAP", help="Your own map.", show_default="central Helsinki"),
     ] = None,
     host: Host = None,
     port: Port = None,
 ) -> None:
     """Build and serve the sample map, or your own, and print a request to try."""
+    _require_unix()
     from app.server import run_server
     from app.settings import read_settings
 
@@ -53,6 +55,11 @@ def demo(
         settings = read_settings(oracle=output, host=host, port=port)
         build_with_progress(map_file or sample_map(), output)
         run_server(settings, on_ready=_print_invitation)
+
+
+def _require_unix() -> None:
+    if not find_spec("fcntl"):
+        raise OracleError("serving needs Linux or macOS; on Windows, use WSL or the Docker image")
 
 
 def sample_map() -> Path:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import multiprocessing
 import signal
 import sys
@@ -18,6 +19,7 @@ from app.runtime.metrics import Metrics
 from app.runtime.pool import Pool
 from app.runtime.run_folder import run_folder
 from app.settings import Settings
+from oracle import OracleError
 
 # How long a pool's thread may keep the event loop waiting for the GIL. Python's default is 5 ms.
 _GIL_TURN_S = 0.0005
@@ -54,7 +56,12 @@ class Service:
         settings = self.settings
         with ExitStack() as stack:
             if self._folder is None:
-                stack.enter_context(self.opened())
+                try:
+                    stack.enter_context(self.opened())
+                except OracleError as error:
+                    # uvicorn logs only a long traceback, with the reason at its very end.
+                    log_event("start_failed", logging.ERROR, reason=str(error))
+                    raise
             self.access_log = AccessLog(settings)
             stack.callback(self.access_log.flush)
             # With a pool of their own, single searches never wait behind a batch.

@@ -61,6 +61,8 @@ def test_keys_guard_the_data_and_leave_the_probes_open(town):
             reply = client.get(ASK, headers=headers)
             assert reply.headers["cache-control"].startswith("private, max-age=60")
         assert paths["/nearest"]["get"]["security"]
+        assert "node/97" in client.get("/openapi.json", headers=headers).text
+        assert "node/97" not in client.get("/openapi.json").text
 
 
 def test_cors_is_off_unless_set(town, client):
