@@ -13,9 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
-from numba import njit
-from numba.extending import overload, register_jitable
+from numba import njit, types
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,4 +67,11 @@ def wide(value: Any) -> int:
     return int(value)
 
 
-overload(wide, strict=False, inline="always")(lambda value: lambda value: np.int64(value))
+# Not an inlined overload: after inlining, numba removes as dead code the writes to any bundle that
+# the function made itself.
+type_callable(wide)(lambda context: lambda value: types.int64)
+lower_builtin(wide, types.Any)(
+    lambda context, builder, signature, values: context.cast(
+        builder, values[0], signature.args[0], types.int64
+    )
+)
