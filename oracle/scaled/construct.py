@@ -1,0 +1,110 @@
+"""The whole construction: decompose every sheet of every scale, and then connect each."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import offsets
+from oracle._method import Arrays, Built, Problem, Report
+from oracle.graph.model import Terminals
+from oracle.scaled.layers import find_layers, sheet_arcs
+from oracle.scaled.lists import piece_sizes
+from oracle.scaled.memory import free_bytes, require
+from oracle.scaled.model import NONE, SHEETS_PER_SCALE, SIDE_NAMES, Forest, Labels, Scales, Side
+from oracle.scaled.scales import Scale, choose_scales, longest_distance
+from oracle.scaled.sheets import Atlas, Sheet, make_sheet
+from oracle.scaled.sides import connect_sheet
+from oracle.scaled.stack import Stack
+from oracle.store.bundles import pack, unpack
+
+_THREADS = 2
+_PLANNING_SHARE = 0.1
+# Per pair of a path and a place of its piece. Measured builds store more than this.
+_LEAST_BYTES_PER_PAIR = 20
+_WORKING_FACTOR = 4  # A sheet in the making, over its stored size.
+_TRUSTED_SHARE = 0.1  # With this much built, the rest is taken to be like it.
+
+
+class Job(NamedTuple):
+    row: int  # of Scales.place
+    scale: Scale
+    sheet: Sheet
+    pairs: int
+
+
+def labels_of(terminals: Sequence[Terminals]) -> Labels:
+    nothing = Terminals(*np.empty((3, 0), np.int32))
+    columns = (np.concatenate(column) for column in zip(nothing, *terminals, strict=True))
+    return Labels(offsets(np.array([len(each.vertex) for each in terminals], np.int64)), *columns)
+
+
+def plan(problem: Problem, scales: list[Scale]) -> Iterator[Job]:
+    """Decompose the sheets that have an arc, from the largest scale down."""
+    atlas = Atlas(problem.graphs[0], problem.drawing, problem.first_vertex)
+    for index, scale in reversed(list(enumerate(scales))):
+        layers = find_layers(problem.graphs, scale.alpha)
+        for third in range(SHEETS_PER_SCALE):
+            arcs = sheet_arcs(atlas.graph, layers, scale.alpha, third)
+            if arcs.any():
+                sheet = make_sheet(atlas, layers, arcs)
+                pairs = int(piece_sizes(sheet.forest).sum())
+                yield Job(SHEETS_PER_SCALE * index + third, scale, sheet, pairs)
+
+
+def _peak_bytes(jobs: list[Job], bytes_per_pair: float) -> float:
+    pairs = [job.pairs for job in jobs]
+    return bytes_per_pair * (sum(pairs) + _THREADS * _WORKING_FACTOR * max(pairs))
+
+
+def _connect_all(
+    problem: Problem, labels: tuple[Labels, Labels], jobs: list[Job]
+) -> Iterator[tuple[Job, list[Side]]]:
+    """Yield the results in order, and start no more than the threads can work on."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        started: deque[tuple[Job, Future[list[Side]]]] = deque()
+        for job in jobs:
+            work = pool.submit(connect_sheet, problem.graphs[0], job.sheet, labels, job.scale)
+            started.append((job, work))
+            while started and (len(started) > _THREADS or job is jobs[-1]):
+                yield started[0][0], started.popleft()[1].result()
+
+
+def construct(problem: Problem, report: Report) -> Built:
+    labels = labels_of(problem.labels[0]), labels_of(problem.labels[1])
+    last_step = max(int(each.cost.max(initial=0)) for each in labels)
+    scales = choose_scales(longest_distance(problem.graphs[0]) + last_step, problem.epsilon)
+    room_bytes, rows = free_bytes(), SHEETS_PER_SCALE * len(scales)
+    jobs: list[Job] = []
+    for job in plan(problem, scales):
+        jobs.append(job)
+        require(_peak_bytes(jobs, _LEAST_BYTES_PER_PAIR), room_bytes)
+        report(_PLANNING_SHARE * (1 - (job.row // SHEETS_PER_SCALE) / len(scales)))
+    # One sheet of every scale comes first, as a fair sample from which to foresee the size.
+    jobs.sort(key=lambda job: job.row % SHEETS_PER_SCALE)
+
+    place = np.full((rows, int(problem.first_vertex[-1])), NONE, np.int32)
+    stack, done, total = Stack(), 0, sum(job.pairs for job in jobs)
+    for job, sides in _connect_all(problem, labels, jobs):
+        place[job.row] = stack.add(job.sheet, sides)
+        done += job.pairs
+        if done >= _TRUSTED_SHARE * total:
+            require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes)
+        report(_PLANNING_SHARE + (1 - _PLANNING_SHARE) * done / total)
+
+    alpha, error = np.array([(scale.alpha, scale.error) for scale in scales], np.int64).T.copy()
+    arrays = stack.arrays() | pack("scales", Scales(alpha, error, place))
+    connection_count = 0
+    for name, each in zip(SIDE_NAMES, labels, strict=True):
+        arrays |= pack(f"labels.{name}", each)
+        connection_count += _vertex_connections(arrays, name)
+    return Built(arrays, connection_count)
+
+
+def _vertex_connections(arrays: Arrays, name: str) -> int:
+    """Count one side's connections, but for those of apices."""
+    forest = unpack(arrays, "forest", Forest)
+    first, lists = arrays[f"connections.{name}.first"], arrays[f"holdings.{name}.first_list"][:-1]
+    return int((first[lists + piece_sizes(forest)] - first[lists]).sum())

@@ -1,0 +1,92 @@
+"""The alpha-layered graphs of one scale (Thorup's first reduction).
+
+Layer 0 is what a start vertex reaches within alpha. Odd layers are what reaches the earlier layers
+within alpha, and even ones what those reach. A path of length at most alpha that touches no layer
+before i lies in layers i to i + 2, which make up the layered graph G_i.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import I32, I64, Bools, owners
+from oracle._heap import Heap, new_heap, pop, push
+from oracle._jit import helper, kernel
+from oracle.graph.model import Graph
+from oracle.scaled.model import NONE, SHEETS_PER_SCALE
+
+
+class Layers(NamedTuple):
+    """Per vertex. Arcs longer than alpha are ignored, and each connected part counts from 0."""
+
+    layer: I32
+    last_layer: I32  # of its connected part
+    parent: I32  # in the spanning tree; the arc runs from it in even layers, and to it in odd ones
+    distance: I64  # between the vertex and the earlier layers
+
+
+@helper
+def _reach_from(
+    graph: Graph, alpha: int, layers: Layers, heap: Heap, size: int, tail: int, so_far: int
+) -> int:
+    for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+        head, distance = graph.head[arc], so_far + graph.cost[arc]
+        if layers.layer[head] == NONE and distance <= alpha and distance < layers.distance[head]:
+            layers.distance[head], layers.parent[head] = distance, tail
+            size = push(heap, size, head, distance)
+    return size
+
+
+@helper
+def _settle_layer(
+    graph: Graph, alpha: int, layers: Layers, heap: Heap, size: int, layer: int, found: I32
+) -> int:
+    """Finish a search. Write its vertices into `found`, and return how many there are."""
+    count = 0
+    while size > 0:
+        vertex, size = pop(heap, size)
+        layers.layer[vertex], found[count] = layer, vertex
+        count += 1
+        size = _reach_from(graph, alpha, layers, heap, size, vertex, layers.distance[vertex])
+    return count
+
+
+@kernel
+def _grow_layers(graphs: tuple[Graph, Graph], alpha: int, layers: Layers) -> None:
+    heap, found = new_heap(len(layers.layer)), np.empty(len(layers.layer), np.int32)
+    for start in range(len(found)):
+        if layers.layer[start] != NONE:
+            continue
+        layers.distance[start] = 0
+        size = push(heap, 0, start, 0)
+        layer = older = newer = stop = 0
+        while layer == 0 or older < stop:
+            graph = graphs[layer % 2]
+            # Only the last two layers can still have an arc to a new vertex.
+            for vertex in found[older:stop]:
+                size = _reach_from(graph, alpha, layers, heap, size, vertex, 0)
+            older, newer = newer, stop
+            stop += _settle_layer(graph, alpha, layers, heap, size, layer, found[stop:])
+            layer, size = layer + 1, 0
+        for vertex in found[:stop]:
+            layers.last_layer[vertex] = layers.layer[found[stop - 1]]
+
+
+def find_layers(graphs: tuple[Graph, Graph], alpha: int) -> Layers:
+    count = len(graphs[0].first_out) - 1
+    layer, last_layer, parent = np.full((3, count), NONE, np.int32)
+    layers = Layers(layer, last_layer, parent, np.full(count, alpha + 1, np.int64))
+    _grow_layers(graphs, alpha, layers)
+    return layers
+
+
+def sheet_arcs(graph: Graph, layers: Layers, alpha: int, sheet: int) -> Bools:
+    """Mark the arcs of the layered graphs G_i with i = sheet (mod 3).
+
+    A G_i that lacks its third layer is left out, as G_(i-1) contains it.
+    """
+    index = layers.layer - (layers.layer - sheet) % SHEETS_PER_SCALE
+    needed = (index == 0) | ((index > 0) & (index + 2 <= layers.last_layer))
+    tail, head = owners(graph.first_out), graph.head
+    inside = needed[tail] & (index[tail] == index[head])
+    return np.asarray(inside & (graph.cost <= alpha) & (tail != head))

@@ -1,0 +1,94 @@
+"""From seeds to the nearest facilities.
+
+An apex names only the nearest facility of its label. Where that is not enough, and for facilities
+that the build did not know, each is priced by a vertex-to-vertex query.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import I32, I64
+from oracle._heap import contains
+from oracle._jit import helper, kernel, wide
+from oracle._keys import COST_SHIFT, NO_COST, key_of, offer
+from oracle.graph.model import Graph, Seeds, Terminals
+from oracle.graph.search import Search, Trail, guided_search
+from oracle.scaled.lookup import ask, is_beyond, terminal_of
+from oracle.scaled.model import Oracle
+
+
+class Wanted(NamedTuple):
+    """The facilities with any of some labels, and others given by their terminals."""
+
+    labels: I32
+    terminals: Terminals
+
+
+@helper
+def _offer_each(
+    oracle: Oracle, terminals: Terminals, vertex: int, so_far: int, excluded: I32, best: I64
+) -> None:
+    for index in range(len(terminals.vertex)):
+        end, facility = wide(terminals.vertex[index]), wide(terminals.facility[index])
+        fixed = so_far + wide(terminals.cost[index])
+        spare = (best[-1] >> COST_SHIFT) - fixed
+        if spare < 0 or contains(excluded, facility) or is_beyond(oracle, vertex, end, spare):
+            continue
+        cost = ask(oracle, vertex, end)[0]
+        if cost < NO_COST:
+            offer(best, key_of(fixed + cost, facility))
+
+
+@helper
+def _offer_label(
+    oracle: Oracle, label: int, vertex: int, so_far: int, excluded: I32, best: I64
+) -> None:
+    answer, labels = ask(oracle, vertex, ~label), oracle.labels
+    if answer[0] >= NO_COST:
+        return
+    facility = wide(labels.facility[terminal_of(oracle, answer)])
+    if not contains(excluded, facility):
+        offer(best, key_of(so_far + answer[0], facility))
+        if len(best) == 1:
+            return
+    own = slice(labels.first[label], labels.first[label + 1])
+    terminals = Terminals(labels.vertex[own], labels.cost[own], labels.facility[own])
+    _offer_each(oracle, terminals, vertex, so_far, excluded, best)
+
+
+@helper
+def _offer_wanted(
+    oracle: Oracle, wanted: Wanted, vertex: int, so_far: int, excluded: I32, best: I64
+) -> None:
+    for label in wanted.labels:
+        _offer_label(oracle, wide(label), vertex, so_far, excluded, best)
+    _offer_each(oracle, wanted.terminals, vertex, so_far, excluded, best)
+
+
+@kernel
+def rank(oracle: Oracle, wanted: Wanted, sources: Seeds, excluded: I32, best: I64) -> None:
+    for source in range(len(best)):
+        for seed in range(sources.first[source], sources.first[source + 1]):
+            vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
+            _offer_wanted(oracle, wanted, vertex, cost, excluded, best[source])
+
+
+class _Guide(NamedTuple):
+    oracle: Oracle
+    wanted: Wanted
+    nobody: I32
+    best: I64  # one key of scratch space
+
+    def estimate(self, vertex: int) -> int:
+        self.best[0] = NO_COST << COST_SHIFT
+        _offer_wanted(self.oracle, self.wanted, wide(vertex), wide(0), self.nobody, self.best)
+        return wide(self.best[0] >> COST_SHIFT)
+
+
+@kernel
+def search_for(
+    graph: Graph, oracle: Oracle, wanted: Wanted, epsilon: float, search: Search, trail: Trail
+) -> int:
+    guide = _Guide(oracle, wanted, np.empty(0, np.int32), np.empty(1, np.int64))
+    return guided_search(graph, guide, epsilon, search, trail)
