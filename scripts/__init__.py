@@ -1,0 +1,1 @@
+"""The offline build, the benchmarks and the comparisons."""

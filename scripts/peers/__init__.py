@@ -1,0 +1,1 @@
+"""Other routing programs, set up for comparisons."""
