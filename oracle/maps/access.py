@@ -141,6 +141,7 @@ def _has_contraflow_lane(tags: Tags) -> bool:
     return any(
         tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in (against, "no")
         for key in _CYCLEWAY_KEYS
+        if tags.get(key) not in ("no", "separate")  # A separate track is a way of its own.
     )
 
 

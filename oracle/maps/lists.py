@@ -44,6 +44,8 @@ def list_sites(table: Table, custom: CustomLabels) -> list[Site]:
 def _tag_keys(table: Table) -> dict[int, str]:
     """Name the tag of each column that has no other use."""
     used = {column for role, column in table.roles.items() if role != "node"}
+    # A column such as `type` stands in for the label, but label definitions may ask for it too.
+    used -= {i for i in used if table.columns[i].casefold() in ("category", "type", "kind")}
     keys: dict[int, str] = {}
     for column, header in enumerate(table.columns):
         if column not in used:

@@ -59,21 +59,22 @@ def _chains(relation: Relation, kind: str, extract: Extract, streets: Streets) -
     found += map(extract.find_node, via_nodes)
     if ABSENT in found or not (from_ways and to_ways and (via_nodes or via_ways)):
         raise _UnusableError(_MISSING)
-    if (len(via_nodes) > 1 and not via_ways) or (kind.startswith("only_") and len(to_ways) > 1):
+    if len(via_nodes) > 1 and not via_ways:
         raise _UnusableError(_MALFORMED)
 
-    chains = []
-    for from_way, to_way in product(from_ways, to_ways):
-        if not all(_legs(streets, way) for way in (from_way, to_way, *via_ways)):
-            continue  # This profile cannot make the turn in any case.
-        if via_ways:
-            joined = list(_through_ways(streets, from_way, via_ways, to_way))
-        else:
-            joined = _through_node(streets, from_way, via_nodes[0], to_way)
-        if not joined:
-            raise _UnusableError(_MALFORMED)
-        drivable = [chain for chain in joined if CLOSED not in streets.leg_ms[list(chain)]]
-        chains += _meant(streets, drivable, kind, is_ambiguous=len(joined) > 1)
+    # A turn over a way that this profile may not use needs no rule.
+    turns = [
+        list(_through_ways(streets, from_way, via_ways, to_way))
+        if via_ways
+        else _through_node(streets, from_way, via_nodes[0], to_way)
+        for from_way, to_way in product(from_ways, to_ways)
+        if all(_legs(streets, way) for way in (from_way, to_way, *via_ways))
+    ]
+    # Editors leave both halves of a split way in a relation, so one pair that joins is enough.
+    chains = [chain for joined in turns for chain in _meant(streets, joined, kind)]
+    has_two_exits = kind.startswith("only_") and len({c[0] for c in chains}) < len(set(chains))
+    if (turns and not any(turns)) or has_two_exits:
+        raise _UnusableError(_MALFORMED)
     return chains
 
 
@@ -119,10 +120,11 @@ def _through_ways(
     raise _UnusableError(_MALFORMED)
 
 
-def _meant(streets: Streets, chains: list[Chain], kind: str, is_ambiguous: bool) -> list[Chain]:
+def _meant(streets: Streets, joined: list[Chain], kind: str) -> list[Chain]:
     """Where a way runs on through the junction, choose by the turn that the restriction names."""
+    chains = [chain for chain in joined if CLOSED not in streets.leg_ms[list(chain)]]
     degrees = _TURN_DEGREES.get(kind.partition("_")[2])
-    if not is_ambiguous or not chains or (degrees is None and kind.startswith("no_")):
+    if len(joined) == 1 or not chains or (degrees is None and kind.startswith("no_")):
         return chains
 
     def misfit(chain: Chain) -> float:
@@ -132,12 +134,10 @@ def _meant(streets: Streets, chains: list[Chain], kind: str, is_ambiguous: bool)
     best_from: dict[int, Chain] = {}
     for chain in sorted(chains, key=misfit):
         best_from.setdefault(chain[0], chain)
-    best = list(best_from.values())
-    # The only approach, or the only one from which such a turn is possible.
-    fitting = [chain for chain in best if misfit(chain) < 67.5] or best[:1]
-    if len(best) > 1 and misfit(fitting[0]) >= 90:
+    best, *others = best_from.values()
+    if misfit(best) > (90 if others else 135):
         raise _UnusableError(_MALFORMED)
-    return fitting
+    return [best, *(chain for chain in others if misfit(chain) < 45)]
 
 
 def _bearing(streets: Streets, leg: int) -> float:
