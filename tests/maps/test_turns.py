@@ -22,7 +22,7 @@ DUAL = """
     |   |
     g---h
 """
-CARRIAGEWAYS = {way: ONE_WAY for way in ("ab", "bcde", "be", "ef", "fa", "eh", "hgf")}
+CARRIAGEWAYS = dict.fromkeys(("ab", "bcde", "be", "ef", "fa", "eh", "hgf"), ONE_WAY)
 
 
 def rule(given, source, *rest):
