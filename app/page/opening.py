@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from app.examples import Example, around, find_example
 from oracle import Oracle, Point, QueryError
@@ -16,13 +17,22 @@ _STREETS = ("residential", "tertiary", "secondary")
 _Place = tuple[float, float]  # lat, lon
 
 
+class _Trip(NamedTuple):
+    example: Example
+    straight: float  # degrees from start to end
+    directness: float
+
+
 def find_opening(oracle: Oracle) -> Example:
-    """Prefer a long, direct trip. Any example that works will do where there is none."""
+    """Prefer a direct trip of some length. Any example that works will do where there is none."""
     example = find_example(oracle)
-    return max(_trips(oracle, example), key=lambda trip: trip[0], default=(0.0, example))[1]
+    trips = sorted(_trips(oracle, example), key=lambda trip: trip.straight)
+    # The longest trips tend to start at the very edge of the map.
+    middling = trips[len(trips) // 2 : math.ceil(len(trips) * 0.8)]
+    return max(middling, key=lambda trip: trip.directness).example if middling else example
 
 
-def _trips(oracle: Oracle, example: Example) -> Iterator[tuple[float, Example]]:
+def _trips(oracle: Oracle, example: Example) -> Iterator[_Trip]:
     label = example.label
     starts = _street_points(oracle, _middle(oracle, label) if label else example.bbox)
     for (lat, lon), (to_lat, to_lon) in zip(starts, reversed(starts), strict=True):
@@ -36,7 +46,7 @@ def _trips(oracle: Oracle, example: Example) -> Iterator[tuple[float, Example]]:
         if route.distance_m:
             straight = _degrees_apart((lat, lon), (end_lat, end_lon))
             trip = replace(example, lat=lat, lon=lon, to_lat=end_lat, to_lon=end_lon)
-            yield straight**3 / route.distance_m**2, trip
+            yield _Trip(trip, straight, straight / route.distance_m)
 
 
 def _middle(oracle: Oracle, label: str) -> BoundingBox:

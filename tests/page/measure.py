@@ -8,11 +8,13 @@ from tests.page.browser import Visitor, chromium
 from tests.support.servers import nearest_serve
 
 # Times come from inside the page: from the last input to the end of the last busy state.
+# Frames count only while something moves or loads, since idle ones would flatter the figures.
 WATCH = """
     window.watch = { gaps: [], stalls: [], input: 0, idle: 0 };
+    const active = "[aria-busy=true], .leaflet-dragging, .leaflet-zoom-anim";
     let last;
     requestAnimationFrame(function frame(now) {
-        if (last) watch.gaps.push(now - last);
+        if (last && document.querySelector(active)) watch.gaps.push(now - last);
         last = now;
         requestAnimationFrame(frame);
     });
@@ -50,7 +52,7 @@ def report(visitor, name, actions):
         visitor.settle()
         samples.append(visitor.page.evaluate(TAKE))
     waits = [sample["wait"] for sample in samples]
-    gaps = sorted(gap for sample in samples for gap in sample["gaps"])
+    gaps = sorted(gap for sample in samples for gap in sample["gaps"]) or [0]
     figures = [median(waits), max(waits), median(gaps), gaps[len(gaps) * 95 // 100]]
     cells = [name, str(len(samples)), *(f"{ms:,.0f}" for ms in figures)]
     print("|", " | ".join(cells), "|", sum(sample["stalls"] for sample in samples), "|")
@@ -62,6 +64,7 @@ def main(path):
     with nearest_serve(path) as server, chromium() as browser:
         visitor = Visitor(browser, viewport=SCREEN)
         visitor.page.add_init_script(WATCH)
+        visitor.page.goto(f"{server.url}/healthz")
         pans = [lambda step=step: pan(visitor, *step) for step in 2 * PANS]
         clicks = [lambda x=x: visitor.page.mouse.click(x, 400) for x in range(700, 940, 30)]
         report(visitor, "open the page", [lambda: visitor.open(server.url)])

@@ -9,7 +9,11 @@ const MAX_DOTS = 1000;
 export function dotLayer(view) {
   view.map.createPane("dots").style.zIndex = 390; // Over the roads, under the routes.
   const dots = L.layerGroup().addTo(view.map);
-  const options = { radius: 4.5, className: "dot", renderer: L.svg({ pane: "dots", padding: 0.5 }) };
+  const options = {
+    radius: 4.5,
+    className: "dot",
+    renderer: L.svg({ pane: "dots", padding: 0.5 }),
+  };
   let shown = null;
 
   const load = latestOnly(async (signal, label) => {

@@ -17,7 +17,11 @@ export const currentTool = () => byId("tool").querySelector(":checked").value;
 
 export function showHint() {
   const trouble = roads.problem && "The roads did not load. Move the map to try again.";
-  const detail = roads.loading ? " Loading roads…" : roads.thinned ? " Zoom in for small roads." : "";
+  const detail = roads.loading
+    ? " Loading roads…"
+    : roads.thinned
+      ? " Zoom in for small roads."
+      : "";
   const words = flashed || trouble || TOOLS[currentTool()] + detail;
   if (byId("hint").textContent !== words) byId("hint").textContent = words;
   byId("hint").classList.toggle("urgent", Boolean(flashed || trouble));

@@ -18,7 +18,8 @@ async function start() {
   const [info, example] = replies;
   byId("about").textContent = describeMap(info);
   document.body.classList.toggle("no-facilities", example.label === null);
-  for (const id of ["question", "answer", "coverage", "tool", "request"]) byId(id).hidden = false;
+  for (const id of ["question", "answer", "coverage", "tool", "fit", "request"])
+    byId(id).hidden = false;
   run(info, example);
 }
 

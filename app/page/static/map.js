@@ -10,7 +10,8 @@ const MAX_ZOOM = 19;
 const MAX_FIT_ZOOM = 17.5;
 const TOOLS_PX = 50;
 const EDGE_DEGREES = 0.0001;
-const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
+const OSM_CREDIT =
+  '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
 
 /** Where the limits cross, take the middle. */
 const clamp = (x, low, high) => (low > high ? (low + high) / 2 : Math.min(high, Math.max(low, x)));
@@ -68,7 +69,11 @@ export function createMap(info) {
     const [wanted, roads] = [pixels(positions), pixels(whole)];
     const centre = ["x", "y"].map((axis) => {
       const half = size[axis] / 2;
-      const onRoads = clamp(wanted.getCenter()[axis], roads.min[axis] + half, roads.max[axis] - half);
+      const onRoads = clamp(
+        wanted.getCenter()[axis],
+        roads.min[axis] + half,
+        roads.max[axis] - half,
+      );
       const [low, high] = [wanted.max[axis] + after[axis], wanted.min[axis] - before[axis]];
       return clamp(onRoads, low - half, high + half);
     });
@@ -79,6 +84,7 @@ export function createMap(info) {
   return {
     map,
     extent,
+    whole,
     place,
     fit,
     shows: (positions) => map.getBounds().contains(L.latLngBounds(positions)),

@@ -75,7 +75,9 @@ export function routeLayer(view, { pick }) {
   }
 
   const positionsOf = (trips) =>
-    trips.flatMap((trip) => (trip.facility ? [...lineOf(trip), place(trip.facility)] : lineOf(trip)));
+    trips.flatMap((trip) =>
+      trip.facility ? [...lineOf(trip), place(trip.facility)] : lineOf(trip),
+    );
 
   return { show, positionsOf };
 }

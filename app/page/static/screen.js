@@ -4,7 +4,6 @@ import { pickedTrip } from "./answer.js";
 import { changeList } from "./changes.js";
 import { coveragePanel } from "./coverage.js";
 import { showCurl } from "./curl.js";
-import { byId } from "./dom.js";
 import { dotLayer } from "./dots.js";
 import { questionForm } from "./form.js";
 import { reportRoads } from "./hint.js";
@@ -50,9 +49,8 @@ export function createScreen(view, metric, actions) {
       latest = answer;
       showResults(answer, state, metric, actions);
       routes.show(answer, state);
-      byId("fit").hidden = !answer?.trips.length;
     },
-    fit: (state) => view.fit(positions(state, { all: true })),
+    fit: (state) => view.fit(latest?.trips.length ? positions(state, { all: true }) : view.whole),
     /** Move the map only if the picked route is not wholly on it. */
     reveal(state) {
       if (!latest || view.shows(positions(state, { all: false }))) return;
