@@ -19,6 +19,7 @@ FLAGS = [
 ]
 PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
 
+_TWO_FRAMES = "new Promise(go => requestAnimationFrame(() => requestAnimationFrame(go)))"
 _PIXEL = """(canvas, [x, y]) => {
     const box = canvas.getBoundingClientRect();
     const scale = canvas.width / box.width;
@@ -69,6 +70,9 @@ class Visitor:
     def settle(self):
         """Wait until the answer and the roads are drawn."""
         expect(self["#roads[aria-busy=false]"]).to_be_attached()
+        expect(self["[aria-busy=true]"]).to_have_count(0)
+        # A change of layout reaches the map a frame later, and makes it paint again.
+        self.page.evaluate(_TWO_FRAMES)
         expect(self["[aria-busy=true]"]).to_have_count(0)
 
     def press(self, name):

@@ -43,6 +43,7 @@ export function createMap(info) {
     attributionControl: false,
     zoomControl: false,
     doubleClickZoom: false, // Its first click would move the point.
+    fadeAnimation: false, // Old names would linger, and trail behind a drag.
     zoomAnimation: !calm,
     zoomSnap: 0.25,
     minZoom: 2,
@@ -54,6 +55,9 @@ export function createMap(info) {
   L.control.zoom({ position: "topright" }).addTo(map);
   addBackground(map, container.dataset);
   L.control.scale({ position: "bottomright", imperial: false }).addTo(map);
+  // Leaflet moves the focus by script, so :focus-visible alone takes some clicks for keys.
+  container.addEventListener("pointerdown", () => container.classList.add("pointed"));
+  container.addEventListener("keyup", () => container.classList.remove("pointed"));
   // The curl line and a phone's keyboard change the map's size without a resize of the window.
   new ResizeObserver(() => map.invalidateSize({ pan: false })).observe(container);
 
