@@ -1,0 +1,38 @@
+"""The chart of docs/performance.md."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from scripts.bench.in_process import OURS
+from scripts.bench.over_http import Race
+from scripts.bench.report import figure
+
+_OUR_COLOUR, _PEER_COLOUR = "#1f6feb", "#9aa4b1"
+
+
+def _bars(axes: Any, title: str, bars: Sequence[tuple[str, float]]) -> None:
+    names, values = zip(*bars, strict=True)
+    colours = [_OUR_COLOUR if OURS in name else _PEER_COLOUR for name in names]
+    drawn = axes.barh(names, values, color=colours, log=True)
+    axes.bar_label(drawn, [figure(value) for value in values], padding=3)
+    axes.set_title(title, loc="right", fontsize=11, fontweight="bold")
+    axes.set_xlim(min(values) / 4, max(values) * 8)
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw(races: Sequence[Race], lookups: Mapping[str, float], path: Path) -> None:
+    chart = Figure(figsize=(12, 3.8), layout="constrained")
+    left, right = chart.subplots(1, 2)
+    rates = [
+        (f"{race.question}: {name}", speed.per_second)
+        for race in races
+        for name, speed in ((OURS, race.ours), ("OSRM", race.osrm))
+    ]
+    _bars(left, "Answers a second over HTTP, one core (more is better)", rates)
+    times = sorted(lookups.items(), key=lambda item: item[1])
+    _bars(right, "Microseconds to the nearest hospital, in process (less is better)", times)
+    chart.savefig(path, dpi=110)

@@ -1,0 +1,110 @@
+"""Our service and osrm-routed, each on one core, asked the same questions."""
+
+import math
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from http.client import HTTPConnection
+from pathlib import Path
+from typing import NamedTuple
+
+import orjson
+
+from oracle import Answer, Candidate, Oracle
+from scripts.bench import load
+from scripts.bench.load import Question, Speed
+from scripts.bench.workload import (
+    LABELS,
+    as_points,
+    facility_positions,
+    micros_each,
+    points_near_roads,
+)
+from scripts.peers.osrm import HOST, LatLon, Server, table_path
+
+_POINTS = 1000
+_VEHICLES = 1000
+
+
+class Race(NamedTuple):
+    question: str
+    ours: Speed
+    osrm: Speed
+
+
+def _tables(osrm: Server, points: list[LatLon], targets: list[LatLon]) -> list[list[Question]]:
+    """Return OSRM's questions twice: plain, and with hints that spare it snapping the targets."""
+    plain = [table_path([point], targets) + "&skip_waypoints=true" for point in points]
+    reply = osrm.get(table_path(points[:1], targets).replace("hints=false", "hints=true"))
+    hints = "&hints=;" + ";".join(target["hint"] for target in reply["destinations"])
+    return [[[path + more] for path in plain] for more in ("", hints)]
+
+
+def _with_routes(
+    osrm: Server, tables: list[Question], points: list[LatLon], targets: list[LatLon]
+) -> list[Question]:
+    """Follow each table by the route to its nearest target, with the nodes and the full line."""
+    options = "geometries=geojson&overview=full&annotations=nodes&skip_waypoints=true"
+    questions: list[Question] = []
+    for (table,), (lat, lon) in zip(tables, points, strict=True):
+        seconds = [math.inf if each is None else each for each in osrm.get(table)["durations"][0]]
+        if min(seconds) < math.inf:
+            to_lat, to_lon = targets[seconds.index(min(seconds))]
+            questions.append([table, f"/route/v1/car/{lon},{lat};{to_lon},{to_lat}?{options}"])
+    return questions
+
+
+def races(oracle: Oracle, port: int, osrm: Server, seconds: int, folder: Path) -> Iterator[Race]:
+    near = points_near_roads(oracle, _POINTS)
+    for endpoint, label in [*(("nearest", label) for label in LABELS), ("route", LABELS[0])]:
+        answers = zip(near, oracle.nearest_many(as_points(near), label), strict=True)
+        points = [point for point, each in answers if isinstance(each, Answer) and each.results]
+        targets = facility_positions(oracle, label)
+        theirs = _tables(osrm, points, targets)
+        if endpoint == "route":
+            theirs = [_with_routes(osrm, tables, points, targets) for tables in theirs]
+        ours: list[Question] = [
+            [f"/{endpoint}?lat={lat}&lon={lon}&label={label}"] for lat, lon in points
+        ]
+        yield Race(
+            f"/{endpoint}, {label} ({len(targets)})",
+            load.measure(port, ours, seconds, folder),
+            max(load.measure(osrm.port, questions, seconds, folder) for questions in theirs),
+        )
+
+
+def _post_ms(port: int, bodies: list[bytes]) -> float:
+    times = []
+    with closing(HTTPConnection(HOST, port, timeout=60)) as connection:
+        for body in bodies:
+            started = time.perf_counter()
+            connection.request("POST", "/nearest", body, {"Content-Type": "application/json"})
+            reply = connection.getresponse().read()
+            times.append(1000 * (time.perf_counter() - started))
+            if b'"answers"' not in reply:
+                raise SystemExit(f"POST /nearest failed: {reply[:200]!r}")
+    return statistics.median(times)
+
+
+def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> tuple[float, float, float]:
+    """Time "which vehicle gets here first": in process, over HTTP, and as OSRM's table."""
+    points, vehicles = points_near_roads(oracle, 15), points_near_roads(oracle, _VEHICLES, seed=2)
+    fleet = [Candidate(id=str(n), lat=lat, lon=lon) for n, (lat, lon) in enumerate(vehicles)]
+
+    def ask() -> None:
+        for point in as_points(points):
+            oracle.nearest_many([point], facilities=fleet, direction="from")
+
+    listed = [{"id": each.id, "lat": each.lat, "lon": each.lon} for each in fleet]
+    bodies = [
+        orjson.dumps(
+            {"points": [{"lat": lat, "lon": lon}], "facilities": listed, "direction": "from"}
+        )
+        for lat, lon in points
+    ]
+    tables: list[Question] = [
+        [table_path(vehicles, [point]) + "&skip_waypoints=true"] for point in points
+    ]
+    theirs = statistics.median(load.latencies_ms(osrm.port, tables, 60))
+    return micros_each(ask, len(points)) / 1000, _post_ms(port, bodies), theirs

@@ -1,0 +1,76 @@
+"""Our command line, run as a user runs it."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
+from pathlib import Path
+from typing import NamedTuple
+
+from scripts.peers.osrm import HOST
+
+ROOT = Path(__file__).resolve().parents[2]
+_NEAREST = [sys.executable, "-m", "app"]
+_READY_TIMEOUT_S = 300
+
+
+class Build(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+class Serving(NamedTuple):
+    port: int
+    pid: int
+    ready_s: float
+
+
+def timed_build(source: Path, output: Path) -> Build:
+    started = time.perf_counter()
+    command = [*_NEAREST, "build", str(source), "-o", str(output)]
+    with output.with_suffix(".log").open("w+") as log:
+        process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = status
+        if status:
+            log.seek(0)
+            raise SystemExit(f"the build of {source.name} failed: {log.read()[-1000:]}")
+    return Build(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6)
+
+
+def _is_ready(port: int) -> bool:
+    with suppress(OSError), closing(HTTPConnection(HOST, port, timeout=10)) as connection:
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status == 200
+    return False
+
+
+@contextmanager
+def serving(path: Path) -> Iterator[Serving]:
+    """Run one worker with the default settings, and its log written to a file."""
+    with socket.create_server((HOST, 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [*_NEAREST, "serve", str(path), "--port", str(port)]
+    started = time.perf_counter()
+    with (
+        path.with_suffix(".log").open("w") as log,
+        subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as process,
+    ):
+        try:
+            while not _is_ready(port):
+                if process.poll() is not None or time.perf_counter() > started + _READY_TIMEOUT_S:
+                    raise SystemExit(f"the server did not start on {path.name}")
+                time.sleep(0.02)
+            yield Serving(port, process.pid, time.perf_counter() - started)
+        finally:
+            process.terminate()
+
+
+def pin(pid: int, core: int) -> None:
+    """Keep all the threads of a process on one core."""
+    for thread in Path(f"/proc/{pid}/task").iterdir():
+        os.sched_setaffinity(int(thread.name), {core})

@@ -1,0 +1,140 @@
+"""Measure nearest-facility and its peers side by side, and print the tables as Markdown.
+
+The first map gets every question, and needs hospitals, fuel stations and restaurants. Further maps
+are only built. Needs Linux, two cores with nothing else to do, and wrk.
+"""
+
+import argparse
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from oracle import Oracle
+from scripts.bench import growth, in_process, over_http
+from scripts.bench.baselines import labels_at_break_even
+from scripts.bench.load import SERVER_CORE
+from scripts.bench.processes import pin, serving, timed_build
+from scripts.bench.report import figure, show
+from scripts.bench.workload import LABELS
+from scripts.peers.osrm import Osrm, Prepared
+
+PARTS = ("build", "http", "lookups", "python", "growth")
+
+
+class Benchmark:
+    def __init__(self, arguments: argparse.Namespace, folder: Path) -> None:
+        self.arguments, self.folder = arguments, folder
+        self.maps: list[Path] = [path.resolve() for path in arguments.maps]
+        self.path = folder / "first.oracle"
+        timed_build(self.maps[0], self.path)  # This also fills numba's cache.
+        self.oracle = Oracle.open(self.path)
+        self.oracle.warm_up()
+        self.labels = [f"{label} ({self.oracle.count_facilities(label)})" for label in LABELS]
+        self.prepared: dict[Path, Prepared] = {}
+        self.races: list[over_http.Race] = []
+        self.lookups_by_label: list[in_process.Figures] = []
+
+    def _prepare(self, source: Path) -> Prepared:
+        if source not in self.prepared:
+            self.prepared[source] = Osrm.find(self.arguments.peers_python).prepare(
+                source, self.folder
+            )
+        return self.prepared[source]
+
+    def _builds(self) -> Iterator[growth.Row]:
+        for source in self.maps:
+            theirs, output = self._prepare(source), self.folder / "built.oracle"
+            their_s, our_s = (
+                theirs.extract_s + theirs.contract_s,
+                timed_build(source, output).seconds,
+            )
+            our_mb, their_mb = output.stat().st_size / 1e6, theirs.serving_bytes / 1e6
+            name = source.name.partition(".")[0]
+            yield [name, our_s, their_s, our_s / their_s, our_mb, their_mb, our_mb / their_mb]
+
+    def build(self) -> None:
+        header = "map", "build, s", "OSRM", "ratio", "file, MB", "OSRM", "ratio"
+        show("Building", header, self._builds())
+
+    def http(self) -> None:
+        osrm = Osrm.find(self.arguments.peers_python)
+        with osrm.serve(self._prepare(self.maps[0])) as theirs, serving(self.path) as ours:
+            for server in (ours, theirs):
+                pin(server.pid, SERVER_CORE)
+            seconds = self.arguments.seconds
+            self.races = list(over_http.races(self.oracle, ours.port, theirs, seconds, self.folder))
+            here, posted, table = over_http.fleet_ms(self.oracle, ours.port, theirs)
+        show(
+            f"Over HTTP, against OSRM {osrm.version()}",
+            ("question (facilities)", "a second", "OSRM", "ratio", "median / p99, ms", "OSRM"),
+            (
+                [question, us.per_second, them.per_second, us.per_second / them.per_second]
+                + [f"{figure(each.median_ms)} / {figure(each.p99_ms)}" for each in (us, them)]
+                for question, us, them in self.races
+            ),
+        )
+        times = ("in process", here), ("POST /nearest", posted), ("OSRM's table", table)
+        header = "one point, 1,000 vehicles", "ms", "share of OSRM's"
+        show("A fleet", header, ([name, ms, ms / table] for name, ms in times))
+
+    def lookups(self) -> None:
+        python = self.arguments.peers_python
+        peers = in_process.library_peers(self.oracle, self.maps[0], python, self.folder)
+        columns = [in_process.by_vertex(self.oracle, label) | peers[label] for label in LABELS]
+        self.lookups_by_label = columns
+        first, ours = columns[0], columns[0][in_process.OURS]
+        show(
+            "One look-up inside a batch",
+            ("µs", *self.labels, f"times ours, {LABELS[0]}"),
+            ([name, *(each[name] for each in columns), first[name] / ours] for name in first),
+        )
+        errors = zip(
+            self.labels, (in_process.stretch(self.oracle, each) for each in LABELS), strict=True
+        )
+        show(
+            "Stretch",
+            ("error, %", "mean", "p99", "largest"),
+            ([name, *row] for name, row in errors),
+        )
+        print(f"\nA plain table is the larger from {labels_at_break_even(self.oracle):.1f} labels.")
+
+    def python(self) -> None:
+        columns = [dict(in_process.from_python(self.oracle, label)) for label in LABELS]
+        rows: list[growth.Row] = [[name, *(each[name] for each in columns)] for name in columns[0]]
+        show("From Python", ("µs", *self.labels), rows)
+
+    def growth(self) -> None:
+        rows = growth.rows(self.maps[0], self.oracle, self.arguments.sizes, self.folder)
+        show("Growth", growth.HEADER, rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("maps", nargs="+", type=Path, metavar="MAP", help="a .osm.pbf file")
+    parser.add_argument("--peers-python", type=Path, default=Path(".venv-peers/bin/python"))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--seconds", type=int, default=8, help="of each load")
+    parser.add_argument("--sizes", nargs="+", type=int, default=[10**4, 10**5, 10**6])
+    parser.add_argument("--chart", type=Path, help="a PNG to write")
+    arguments = parser.parse_args()
+    if arguments.chart and not {"http", "lookups"} <= set(arguments.only):
+        parser.error("--chart needs the parts http and lookups")
+    if "http" in arguments.only and not shutil.which("wrk"):
+        parser.error("the part http needs the program wrk")
+    with TemporaryDirectory(prefix="nearest-benchmark-") as folder:
+        benchmark = Benchmark(arguments, Path(folder))
+        for part in PARTS:
+            if part in arguments.only:
+                getattr(benchmark, part)()
+            if part == "lookups" and arguments.chart:
+                from scripts.bench.chart import draw
+
+                draw(benchmark.races, benchmark.lookups_by_label[0], arguments.chart)
+
+
+if __name__ == "__main__":
+    main()
