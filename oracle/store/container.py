@@ -40,16 +40,21 @@ def _padding(length: int) -> int:
 
 
 def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Iterator[memoryview]:
-    """Yield the contents table and then the arrays, each padded."""
-    places, offset = {}, 0
+    """Yield the contents table and then the arrays, each padded. Equal arrays are stored once."""
+    places, end = {}, 0
+    stored: dict[bytes, tuple[int, memoryview]] = {}
     for name, array in arrays.items():
-        places[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
-        offset += array.nbytes + _padding(array.nbytes)
+        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        digest = xxhash.xxh3_128_digest(data)
+        if digest not in stored:
+            stored[digest] = end, data
+            end += len(data) + _padding(len(data))
+        places[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": stored[digest][0]}
     table = orjson.dumps({"meta": meta, "arrays": places})
     yield memoryview(table + b" " * _padding(_HEADER.size + len(table)))
-    for array in arrays.values():
-        yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-        yield memoryview(bytes(_padding(array.nbytes)))
+    for _, data in stored.values():
+        yield data
+        yield memoryview(bytes(_padding(len(data))))
 
 
 @contextmanager

@@ -96,8 +96,9 @@ def _check_sites(sites: Sites, streets: Streets, catalogue: Catalogue) -> None:
 
 def info_of(contents: Contents) -> Info:
     sections: Counter[str] = Counter()
-    for name, array in contents.arrays.items():
-        sections[name.removeprefix(_METHOD).partition(".")[0]] += array.nbytes
+    distinct = {(array.ctypes.data, array.nbytes): name for name, array in contents.arrays.items()}
+    for (_, size), name in distinct.items():
+        sections[name.removeprefix(_METHOD).partition(".")[0]] += size
     described = contents.meta["info"]
     return Info(
         version=contents.checksum,

@@ -17,6 +17,7 @@ from scripts.peers.osrm import HOST
 SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 Question = Sequence[str]  # The paths that must be fetched, in turn, to answer it.
 
+_QUESTIONS_PER_CONNECTION = 200  # osrm-routed hangs up after 512 requests.
 _SCRIPT = """
 local requests, sent = {}, 0
 function init(args)
@@ -56,7 +57,10 @@ def latencies_ms(port: int, questions: list[Question], seconds: float) -> list[f
     """Ask each question once, one at a time, or as many as the time allows."""
     times, deadline = [], time.perf_counter() + seconds
     with closing(HTTPConnection(HOST, port, timeout=60)) as connection:
-        for question in questions:
+        for number, question in enumerate(questions):
+            if number % _QUESTIONS_PER_CONNECTION == 0:
+                connection.close()
+                connection.connect()
             started = time.perf_counter()
             for path in question:
                 connection.request("GET", path)

@@ -19,7 +19,7 @@ import pandas as pd
 import valhalla
 
 Timer = Callable[[str], float]
-_AN_HOUR_MS = 3_600_000
+_AN_HOUR_S = 3600
 
 
 def _micros_each(call: Callable[[], object], count: int) -> float:
@@ -34,15 +34,17 @@ def _micros_each(call: Callable[[], object], count: int) -> float:
 
 def pandana_timer(question: Any) -> Timer:
     """It answers for all vertices at once, on all cores, and only up to a set cost."""
-    arcs = pd.DataFrame(question["arcs"], columns=["tail", "head", "ms"])
+    arcs = pd.DataFrame(question["arcs"], columns=["tail", "head", "s"])
+    # It counts thousandths in 32 bits, so milliseconds would overflow.
+    arcs = arcs[arcs["tail"] != arcs["head"]].assign(s=arcs["s"].clip(lower=1) / 1000)
     x = pd.Series(range(question["vertex_count"]), dtype=float)  # Places only name vertices here.
-    network = pandana.Network(x, 0 * x, arcs["tail"], arcs["head"], arcs[["ms"]], twoway=False)
+    network = pandana.Network(x, 0 * x, arcs["tail"], arcs["head"], arcs[["s"]], twoway=False)
 
     def timer(label: str) -> float:
         one_each = {facility: vertex for vertex, _, facility in question["terminals"][label]}
         at = pd.Series(list(one_each.values()), dtype=float)
-        network.set_pois(label, _AN_HOUR_MS, 1, at, 0 * at)
-        return _micros_each(lambda: network.nearest_pois(_AN_HOUR_MS, label), len(x))
+        network.set_pois(label, _AN_HOUR_S, 1, at, 0 * at)
+        return _micros_each(lambda: network.nearest_pois(_AN_HOUR_S, label), len(x))
 
     return timer
 
