@@ -78,7 +78,7 @@ def valhalla_timer(question: Any, folder: Path) -> Timer:
     config = valhalla.get_config(tile_extract="", tile_dir=tiles)
     config["thor"]["source_to_target_algorithm"] = "timedistancematrix"
     settings.write_text(json.dumps(config))
-    builder = Path(sys.executable).with_name("valhalla_build_tiles")
+    builder = Path(valhalla.__file__).with_name("bin") / "valhalla_build_tiles"
     subprocess.run([builder, "-c", settings, question["map"]], check=True)
     actor = valhalla.Actor(str(settings))
 
