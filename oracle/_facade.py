@@ -86,13 +86,7 @@ class Oracle:
         """Find the nearest facilities that have the label, or any of several."""
         ask = self._questions
         terms = ask.terms(k, max_cost, ask.excluded(exclude), avoid, exact, max_snap_m)
-        answer = ask.nearest([checks.point_row(point)], ask.labelled(label, direction), terms)[0]
-        if isinstance(answer, QueryError):
-            try:
-                raise answer
-            finally:
-                del answer  # Or the traceback would keep this file mapped, through a cycle.
-        return answer
+        return ask.nearest_one(point, ask.labelled(label, direction), terms)
 
     def dispatch(
         self,

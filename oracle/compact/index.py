@@ -1,6 +1,7 @@
 """The compact method's answers, as `oracle._method` asks for them."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -90,12 +91,21 @@ def _search(
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
 
-class CompactIndex(NamedTuple):
-    oracle: Oracle
-    into: Connections
-    apices: Apices
-    epsilon: float
-    room: Room
+def _apices_of_one(
+    oracle: Oracle, into: Connections, depth: int, columns: tuple[bytes, ...]
+) -> Apices:
+    terminals = Terminals(*(np.frombuffer(column, np.int32) for column in columns))
+    return build_apices(oracle, into, [terminals], depth)
+
+
+class CompactIndex:
+    def __init__(
+        self, oracle: Oracle, into: Connections, apices: Apices, epsilon: float, room: Room
+    ) -> None:
+        self.oracle, self.into, self.apices = oracle, into, apices
+        self.epsilon, self.room = epsilon, room
+        # Most routes lead to a few facilities, so the apices that guide them are kept.
+        self.apices_of_one = lru_cache(512)(partial(_apices_of_one, oracle, into, room.depth))
 
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
         return CompactTargets(self, self.apices, np.array(labels, np.int32))
@@ -111,20 +121,20 @@ class CompactTargets(NamedTuple):
     labels: I32
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        oracle, into, _, _, room = self.owner
+        oracle, into, room = self.owner.oracle, self.owner.into, self.owner.room
         if best.shape[1] == 1 and not len(excluded):
             _nearest(oracle, self.apices, self.labels, sources, best, room.leaf_size)
         else:
             _ranked(oracle, into, self.apices, self.labels, sources, excluded, best, room)
 
     def search(self, search: Search, trail: Trail) -> int:
-        oracle, _, _, epsilon, room = self.owner
+        oracle, epsilon, room = self.owner.oracle, self.owner.epsilon, self.owner.room
         return _search(oracle, self.apices, self.labels, epsilon, search, trail, room.leaf_size)
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
         # A guide to this facility alone cannot be drawn toward the label's other facilities.
-        alone = self.owner.placed(terminals)
-        best = np.full(1, NO_KEY, np.int64)
+        apices = self.owner.apices_of_one(tuple(column.tobytes() for column in terminals))
+        alone, best = CompactTargets(self.owner, apices, _ONLY_LABEL), np.array([NO_KEY])
         alone.search(Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY), trail)
         if best[0] >> COST_SHIFT > promised:
             raise AssertionError("the oracle promised a path that the graph lacks")

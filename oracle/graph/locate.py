@@ -8,7 +8,7 @@ import numpy as np
 
 from oracle._arrays import F64, I32, I64, U8
 from oracle._heap import lower_bound
-from oracle._jit import helper, kernel
+from oracle._jit import helper, kernel, wide
 from oracle.graph.boxes import STACK_SIZE, Boxes
 from oracle.graph.geo import E7
 from oracle.graph.network import Network
@@ -107,48 +107,76 @@ def _snap(
     return (sounder, nothing) if rule == Rule.SOUNDER.value else (nearest, sounder)
 
 
-@kernel
-def _locate(
-    streets: Streets,
-    boxes: Boxes,
-    node_points: I32,
-    standing: U8,
-    nodes: I64,
-    degrees: F64,
+class Atlas(NamedTuple):
+    """All that is needed to place a point."""
+
+    streets: Streets
+    boxes: Boxes
+    node_points: I32
+    standing: U8
+
+
+def atlas_of(network: Network) -> Atlas:
+    return Atlas(network.streets, network.boxes, network.node_points, network.junctions.standing)
+
+
+@helper
+def place_point(
+    atlas: Atlas,
+    point: tuple[int, float, float],
     column: int,
     rule: int,
     max_m: float,
+    stack: I32,
+    edge: I32,
+    position: F64,
+    where: F64,
+) -> int:
+    """Write the spots of one (node, lat, lon) that fit, and a row of `Located.where`. Count all."""
+    streets, (node, lat, lon), count = atlas.streets, point, 0
+    where[SNAP_M] = where[DOUBTFUL] = 0
+    if math.isnan(lat):
+        start, stop = _points_of_node(streets, atlas.node_points, node)
+        count = stop - start
+        for index in range(min(count, len(edge))):
+            at = atlas.node_points[start + index]
+            after = lower_bound(streets.first_point, 0, len(streets.first_point), wide(at) + 1)
+            edge[index], position[index] = after - 1, at
+    else:
+        spots = _snap(
+            streets, atlas.boxes, atlas.standing, column, rule, lat * E7, lon * E7, max_m, stack
+        )
+        for spot in spots:
+            if spot.edge != NO_EDGE:
+                edge[count], position[count] = spot.edge, spot.position
+                count += 1
+        where[SNAP_M] = spots[0].snap_m
+        where[DOUBTFUL] = count > 0 and atlas.standing[spots[0].edge, column] < SOUND
+    if count > 0:
+        lat, lon = coordinates_at(streets, position[0])
+        where[LAT], where[LON] = np.rint(lat) / E7, np.rint(lon) / E7
+        where[SNAP_M] = np.rint(100 * where[SNAP_M]) / 100
+    return count
+
+
+@kernel
+def _locate(
+    atlas: Atlas, nodes: I64, degrees: F64, column: int, rule: int, max_m: float
 ) -> tuple[I32, I32, F64, F64]:
     room = 2 * len(nodes)
     for place in range(len(nodes)):
         if math.isnan(degrees[place, LAT]):
-            start, stop = _points_of_node(streets, node_points, nodes[place])
+            start, stop = _points_of_node(atlas.streets, atlas.node_points, nodes[place])
             room += stop - start
     first, where = np.zeros(len(nodes) + 1, np.int32), np.zeros((len(nodes), 4))
     edge, position = np.empty(room, np.int32), np.empty(room)
     stack = np.empty(STACK_SIZE, np.int32)
     count = 0
     for place in range(len(nodes)):
-        lat, lon = degrees[place, LAT] * E7, degrees[place, LON] * E7
-        if math.isnan(lat):
-            start, stop = _points_of_node(streets, node_points, nodes[place])
-            for point in node_points[start:stop]:
-                after = lower_bound(streets.first_point, 0, len(streets.first_point), point + 1)
-                edge[count], position[count] = after - 1, point
-                count += 1
-        else:
-            spots = _snap(streets, boxes, standing, column, rule, lat, lon, max_m, stack)
-            for spot in spots:
-                if spot.edge != NO_EDGE:
-                    edge[count], position[count] = spot.edge, spot.position
-                    count += 1
-            where[place, SNAP_M] = spots[0].snap_m
-            where[place, DOUBTFUL] = (
-                count > first[place] and standing[spots[0].edge, column] < SOUND
-            )
-        if count > first[place]:
-            lat, lon = coordinates_at(streets, position[first[place]])
-            where[place, LAT], where[place, LON] = lat / E7, lon / E7
+        point = nodes[place], degrees[place, LAT], degrees[place, LON]
+        count += place_point(
+            atlas, point, column, rule, max_m, stack, edge[count:], position[count:], where[place]
+        )
         first[place + 1] = count
     return first, edge[:count], position[:count], where
 
@@ -158,15 +186,7 @@ def locate(
 ) -> Located:
     """Place each row of `degrees`, a latitude and a longitude, or its node where those are NaN."""
     first, edge, position, where = _locate(
-        network.streets,
-        network.boxes,
-        network.node_points,
-        network.junctions.standing,
-        nodes,
-        degrees,
-        int(departing),
-        int(rule),
-        float(max_snap_m),
+        atlas_of(network), nodes, degrees, int(departing), int(rule), float(max_snap_m)
     )
     return Located(Places(first, edge, position), where)
 

@@ -1,20 +1,19 @@
-"""From places on the streets to vertices, and the trips that pass no vertex at all."""
+"""From places on the streets to vertices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64, Ints, frozen, gather, offsets, owners
-from oracle._heap import contains, lower_bound
+from oracle._arrays import F64, I32, Ints, frozen, gather, offsets, owners
+from oracle._heap import contains
 from oracle._jit import helper, kernel, wide
-from oracle._keys import key_of, offer
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, Graph, Junctions, Seeds, Terminals
 from oracle.graph.network import Network
 from oracle.maps.model import CLOSED, Streets
 
 VERTEX, COST, LEG, SPOT = range(4)
-_MID_EDGE = -1
+MID_EDGE = -1
 
 
 class Ramps(NamedTuple):
@@ -56,7 +55,7 @@ def junction_at(streets: Streets, edge: int, position: float) -> int:
         return int(streets.leg_tail[2 * edge])
     if position == streets.first_point[edge + 1] - 1:
         return int(streets.leg_tail[2 * edge + 1])
-    return _MID_EDGE
+    return MID_EDGE
 
 
 @helper
@@ -118,7 +117,7 @@ def _leg_ramps(
 
 
 @helper
-def _fill_ramps(
+def fill_ramps(
     streets: Streets,
     junctions: Junctions,
     graph: Graph,
@@ -134,7 +133,7 @@ def _fill_ramps(
         for spot in range(places.first[place], places.first[place + 1]):
             edge, position, before = places.edge[spot], places.position[spot], count
             junction = junction_at(streets, edge, position)
-            if junction != _MID_EDGE:
+            if junction != MID_EDGE:
                 count = _junction_ramps(junctions, junction, departing, ramps, count)
             elif not contains(closed, edge):
                 for leg in range(2 * edge, 2 * edge + 2):
@@ -161,7 +160,7 @@ def _ramps(
     room = 3 * len(places.edge) + 8
     while True:
         ramps = np.empty((4, room), np.int32)
-        count = _fill_ramps(streets, junctions, graph, places, departing, closed, first, ramps)
+        count = fill_ramps(streets, junctions, graph, places, departing, closed, first, ramps)
         if count <= room:
             vertex, cost = ramps[VERTEX, :count], ramps[COST, :count]
             return first, vertex, cost, ramps[LEG, :count], ramps[SPOT, :count]
@@ -181,65 +180,3 @@ def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:
     order = seeds.vertex.argsort(kind="stable")
     facility = facilities[owners(seeds.first)[order]]
     return Terminals(seeds.vertex[order], seeds.cost[order] + delay[facility], facility)
-
-
-@helper
-def is_direct(streets: Streets, closed: I32, edge: int, position: float, other: float) -> bool:
-    """Tell whether two positions both lie in the middle of an edge, with no closure between."""
-    ends = junction_at(streets, edge, position), junction_at(streets, edge, other)
-    is_open = position == other or not contains(closed, edge)
-    return ends[0] == _MID_EDGE and ends[1] == _MID_EDGE and is_open
-
-
-@helper
-def direct_trip(
-    streets: Streets, leg_cost: I32, edge: int, origin: float, destination: float
-) -> tuple[int, int]:
-    """Return the leg and cost from one position to another on the same edge, or NO_LEG."""
-    leg = 2 * edge + (destination < origin)
-    if origin == destination and leg_cost[leg] == CLOSED:
-        leg ^= 1
-    if leg_cost[leg] == CLOSED:
-        return NO_LEG, 0
-    before = cost_so_far(streets, leg, leg_cost[leg], origin)
-    return leg, cost_so_far(streets, leg, leg_cost[leg], destination) - before
-
-
-@helper
-def _has_label(sites: Sites, labels: I32, facility: int) -> bool:
-    for label in labels:
-        if contains(
-            sites.member[sites.first_member[label] : sites.first_member[label + 1]], facility
-        ):
-            return True
-    return False
-
-
-@kernel
-def offer_neighbours(
-    streets: Streets,
-    leg_cost: I32,
-    places: Places,
-    departing: bool,
-    sites: Sites,
-    labels: I32,
-    excluded: I32,
-    closed: I32,
-    best: I64,
-) -> None:
-    """Offer each place the facilities on its own edge, which it reaches without a vertex."""
-    for place in range(len(best)):
-        for spot in range(places.first[place], places.first[place + 1]):
-            edge, here = places.edge[spot], places.position[spot]
-            start = lower_bound(sites.sorted_edge, 0, len(sites.by_edge), edge)
-            stop = lower_bound(sites.sorted_edge, start, len(sites.by_edge), edge + 1)
-            for other in sites.by_edge[start:stop]:
-                there = sites.position[other]
-                if not is_direct(streets, closed, edge, here, there):
-                    continue
-                facility = lower_bound(sites.first, 0, len(sites.first), other + 1) - 1
-                if _has_label(sites, labels, facility) and not contains(excluded, facility):
-                    origin, destination = (here, there) if departing else (there, here)
-                    leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
-                    if leg != NO_LEG:
-                        offer(best[place], key_of(cost + sites.delay[facility], facility))

@@ -16,8 +16,7 @@ from oracle.graph.network import Network
 from oracle.graph.places import select
 from oracle.maps.model import CLOSED, FERRY
 from oracle.query import checks
-from oracle.query.engine import Terms
-from oracle.query.goals import NOTHING, Goal
+from oracle.query.goals import NOTHING, Goal, Terms
 from oracle.query.limits import MAX_COVERAGE_ROADS
 from oracle.query.questions import Questions
 from oracle.query.viewport import edges_in, features, thin

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,26 +10,17 @@ import numpy as np
 from oracle._arrays import F64, I32, I64
 from oracle._errors import InvalidRequestError, OffRoadError, QueryError, TooLargeError
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
+from oracle.graph.direct import offer_neighbours
 from oracle.graph.locate import DOUBTFUL, Located, Places, Rule, locate
-from oracle.graph.places import offer_neighbours, ramps_of, select
+from oracle.graph.places import Ramps, ramps_of, select
 from oracle.graph.search import EXACT, OUT_OF_STEPS, Search, Trail, new_trail, path_found
 from oracle.query import checks, limits
-from oracle.query.goals import NOTHING, Goal, doors_of
+from oracle.query.goals import NOTHING, Doors, Goal, Terms, doors_of
+from oracle.query.single import Single
 from oracle.query.trips import Trip, trip_along_edge, trip_through_graph
 from oracle.store.layout import Stored
 
 _WAY = re.compile(r"way/(-?[0-9]{1,18})")
-
-
-class Terms(NamedTuple):
-    """A question's options, checked and in the file's units."""
-
-    k: int
-    max_cost: int
-    excluded: I32  # ascending
-    closed: I32  # edges, ascending
-    searched: bool  # exact, or with closed roads
-    max_snap_m: float
 
 
 class Points(NamedTuple):
@@ -42,6 +33,11 @@ def points_of(rows: list[tuple[int, float, float]]) -> Points:
     return Points(np.array([row[0] for row in rows], np.int64), degrees)
 
 
+def _doors_of_stored(stored: Stored, direction: int, facility: int) -> Doors:
+    chosen = np.array([facility], np.int32)
+    return doors_of(stored, stored.sites[direction], direction, chosen, NOTHING)
+
+
 class Engine:
     """Works in indexes and integer costs. The facade turns those into the public values."""
 
@@ -49,6 +45,14 @@ class Engine:
         self.stored = stored
         self.network = stored.network
         self._scratch = threading.local()
+        self._stored_doors = lru_cache(maxsize=1024)(partial(_doors_of_stored, stored))
+
+    @property
+    def single(self) -> Single:
+        if not hasattr(self._scratch, "single"):
+            self._scratch.single = Single(self.network)
+        single: Single = self._scratch.single
+        return single
 
     @property
     def _trail(self) -> Trail:
@@ -148,9 +152,9 @@ class Engine:
         found = []
         for index, row in enumerate(best):
             place = select(places, np.array([index]))
-            seeds = ramps_of(self.network, place, goal.direction == 0, terms.closed).seeds
+            ramps = ramps_of(self.network, place, goal.direction == 0, terms.closed)
             search = Search(
-                seeds, doors.terminals, terms.closed, row, terms.max_cost, EXACT, steps_left
+                ramps.seeds, doors.terminals, terms.closed, row, terms.max_cost, EXACT, steps_left
             )
             steps = goal.targets.search(search, self._trail) if len(wanted) else 0
             if steps == OUT_OF_STEPS:
@@ -160,24 +164,30 @@ class Engine:
                 )
             steps_left -= steps
             keys = within(row.tolist(), terms.max_cost)
-            found.append([self.trip(place, goal, key, terms) for key in keys])
+            found.append([self.trip(place, goal, key, terms, ramps) for key in keys])
         return found
 
-    def trip(self, place: Places, goal: Goal, key: int, terms: Terms) -> tuple[int, Trip]:
+    def _doors(self, goal: Goal, facility: int, closed: I32) -> Doors:
+        if goal.sites is self.stored.sites[goal.direction] and not len(closed):
+            return self._stored_doors(goal.direction, facility)
+        chosen = np.array([facility], np.int32)
+        return doors_of(self.stored, goal.sites, goal.direction, chosen, closed)
+
+    def trip(
+        self, place: Places, goal: Goal, key: int, terms: Terms, ramps: Ramps | None = None
+    ) -> tuple[int, Trip]:
         """Return the facility behind one place's key, and a trip that costs no more than that.
 
         After a search the trip comes from its trail, so ask before the thread's next search.
         """
         facility, promised = key & FACILITY_MASK, key >> COST_SHIFT
-        backward = goal.direction == 1
-        chosen = np.array([facility], np.int32)
-        doors = doors_of(self.stored, goal.sites, goal.direction, chosen, terms.closed)
+        backward, doors = goal.direction == 1, self._doors(goal, facility, terms.closed)
         ends = (doors.places, place) if backward else (place, doors.places)
         streets, leg_cost = self.network.streets, self.network.junctions.leg_cost
         direct = trip_along_edge(streets, leg_cost, *ends, terms.closed)
         if direct and direct.cost + int(goal.sites.delay[facility]) <= promised:
             return facility, direct
-        ramps = ramps_of(self.network, place, not backward, terms.closed)
+        ramps = ramps or ramps_of(self.network, place, not backward, terms.closed)
         graph = self.network.graphs[goal.direction]
         if terms.searched:
             path = path_found(graph, self._trail, doors.terminals, facility)

@@ -37,6 +37,17 @@ class Goal(NamedTuple):
         return sets[0] if len(sets) == 1 else np.unique(np.concatenate(sets))
 
 
+class Terms(NamedTuple):
+    """A question's options, checked and in the file's units."""
+
+    k: int
+    max_cost: int
+    excluded: I32  # ascending
+    closed: I32  # edges, ascending
+    searched: bool  # exact, or with closed roads
+    max_snap_m: float
+
+
 class Doors(NamedTuple):
     """How some facilities are reached from the graph."""
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,12 @@ from oracle._values import (
     RoadPoint,
     Route,
 )
-from oracle.graph.locate import DOUBTFUL, Located, Rule
+from oracle.graph.locate import DOUBTFUL, LAT, LON, SNAP_M, Located, Rule
+from oracle.graph.places import Ramps
 from oracle.maps.model import MAX_DELAY_S
 from oracle.query import checks, limits
-from oracle.query.engine import Engine, Terms, points_of, within
-from oracle.query.goals import NOTHING, Goal, find_facility, labelled_goal, placed_goal
+from oracle.query.engine import Engine, points_of, within
+from oracle.query.goals import NOTHING, Goal, Terms, find_facility, labelled_goal, placed_goal
 from oracle.query.trips import Trip, draw, measure
 from oracle.store.layout import Stored
 
@@ -41,8 +43,16 @@ _NO_DELAY = np.zeros(1, np.int32)
 _A_POINT = Facility("", None, 0.0, 0.0)
 
 
+class _Start(NamedTuple):
+    """One point on the roads, and the oracle's keys for it."""
+
+    located: Located
+    best: I64
+    ramps: Ramps | None  # if they are at hand; they take no account of closures
+
+
 def _road_point(where: list[float]) -> RoadPoint:
-    return RoadPoint(round(where[0], 7), round(where[1], 7), round(where[2], 2))
+    return RoadPoint(where[LAT], where[LON], where[SNAP_M])
 
 
 class Questions:
@@ -158,31 +168,49 @@ class Questions:
             for index, where in enumerate(located.where.tolist())
         ]
 
-    def _place_one(self, point: Point, goal: Goal, terms: Terms) -> tuple[Located, I64]:
-        row = checks.point_row(point)
+    def nearest_one(self, point: Point, goal: Goal, terms: Terms) -> Answer:
+        single, row = self.engine.single, checks.point_row(point)
+        if terms.searched or (best := single.rank(row, goal, terms)) is None:
+            located, best, _ = self._place_with_care(row, goal, terms)
+            where, matches = located.where[0], self._matches(located, best, goal, terms)[0]
+        else:
+            keys = within(best.tolist()[0], terms.max_cost)
+            where, matches = single.where, [self._ranked(goal, key) for key in keys]
+        direction, epsilon = _DIRECTIONS[goal.direction], self._epsilon(terms)
+        return Answer(_road_point(where.tolist()), goal.name, direction, epsilon, matches)
+
+    def _place_with_care(self, row: tuple[int, float, float], goal: Goal, terms: Terms) -> _Start:
         located, best = self.engine.place_and_rank(points_of([row]), goal, terms)
         if not len(located.places.edge):
             raise self.engine.why_lost(row, terms.max_snap_m, "the point")
-        return located, best
+        return _Start(located, best, None)
+
+    def _place_one(self, point: Point, goal: Goal, terms: Terms) -> _Start:
+        """What this returns is good until the thread places its next point."""
+        single, row = self.engine.single, checks.point_row(point)
+        best = single.rank(row, goal, terms)
+        if best is None:
+            return self._place_with_care(row, goal, terms)
+        return _Start(single.located(), best, single.ramps())
 
     def _place_pair(
         self, point: Point, to: Point, direction: str, terms: Terms
-    ) -> tuple[Located, I64, Goal, Located]:
+    ) -> tuple[_Start, Goal, Located]:
         """Place two points, the second on a sounder road if its own cannot be reached."""
         side, row = checks.direction_index(direction), checks.point_row(to, "to_")
-        found = []
+        found = None
         for rule in (Rule.NEAREST, Rule.SOUNDER):
             end = self.engine.locate(points_of([row]), side == 1, rule, terms.max_snap_m)
             if not len(end.places.edge):
                 break
             goal = placed_goal(self.stored, end.places, _NO_DELAY, side, lambda _: _A_POINT)
-            located, best = self._place_one(point, goal, terms)
-            found.append((located, best, goal, end))
-            if best[0, 0] < NO_KEY or not end.where[0, DOUBTFUL]:
+            start = self._place_one(point, goal, terms)
+            found = start, goal, end
+            if start.best[0, 0] < NO_KEY or not end.where[0, DOUBTFUL]:
                 break
         if not found:
             raise self.engine.why_lost(row, terms.max_snap_m, "the point at to_lat, to_lon")
-        return found[-1]
+        return found
 
     def _no_route(self, goal: Goal, terms: Terms) -> NoRouteError:
         what = f"a facility labelled {checks.shown(goal.name)}" if goal.name else "the other place"
@@ -191,12 +219,13 @@ class Questions:
             advice = "try with fewer values of avoid or exclude"
         return NoRouteError(f"no legal route joins the point and {what}; {advice}")
 
-    def _route(self, located: Located, best: I64, goal: Goal, terms: Terms) -> Route:
+    def _route(self, start: _Start, goal: Goal, terms: Terms) -> Route:
+        located, best, ramps = start
         if terms.searched:
             trips = self.engine.search(located.places, goal, terms)[0]
         else:
             keys = within(best[0].tolist(), terms.max_cost)
-            trips = [self.engine.trip(located.places, goal, key, terms) for key in keys]
+            trips = [self.engine.trip(located.places, goal, key, terms, ramps) for key in keys]
         if not trips:
             raise self._no_route(goal, terms)
         index, trip = trips[0]
@@ -213,13 +242,13 @@ class Questions:
         )
 
     def route(self, point: Point, goal: Goal, terms: Terms) -> Route:
-        return self._route(*self._place_one(point, goal, terms), goal, terms)
+        return self._route(self._place_one(point, goal, terms), goal, terms)
 
     def route_between(self, point: Point, to: Point, direction: str, terms: Terms) -> Route:
-        return self._route(*self._place_pair(point, to, direction, terms)[:3], terms)
+        return self._route(*self._place_pair(point, to, direction, terms)[:2], terms)
 
     def distance(self, point: Point, to: Point, direction: str, terms: Terms) -> Distance:
-        located, best, goal, end = self._place_pair(point, to, direction, terms)
+        (located, best, _), goal, end = self._place_pair(point, to, direction, terms)
         matches = self._matches(located, best, goal, terms)[0]
         if not matches:
             raise self._no_route(goal, terms)

@@ -7,10 +7,11 @@ import numpy as np
 from oracle._arrays import F64, I32, I64
 from oracle._jit import helper, kernel
 from oracle._keys import NO_COST
+from oracle.graph.direct import direct_trip, is_direct
 from oracle.graph.geo import E7
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, Graph, Path
-from oracle.graph.places import Ramps, cost_so_far, direct_trip, is_direct, offset_cm_at
+from oracle.graph.places import Ramps, cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
 from oracle.maps.model import NAMELESS_NODE, Streets
 

@@ -14,8 +14,8 @@ from oracle.graph.locate import Places, place_at
 from oracle.graph.model import Graph, Seeds
 from oracle.graph.places import ramps_of
 from oracle.maps.model import CLOSED
-from oracle.query.engine import Engine, Terms
-from oracle.query.goals import NOTHING, Goal, doors_of, labelled_goal, placed_goal
+from oracle.query.engine import Engine
+from oracle.query.goals import NOTHING, Goal, Terms, doors_of, labelled_goal, placed_goal
 from oracle.query.trips import Trip, measure
 from oracle.store.layout import Stored
 

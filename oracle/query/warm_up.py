@@ -7,8 +7,8 @@ import numpy as np
 from oracle._keys import NO_COST, NO_KEY
 from oracle._values import Facility
 from oracle.graph.locate import Rule, place_at
-from oracle.query.engine import Terms, points_of
-from oracle.query.goals import NOTHING, placed_goal
+from oracle.query.engine import points_of
+from oracle.query.goals import NOTHING, Terms, placed_goal
 from oracle.query.questions import Questions
 from oracle.query.trips import Trip, draw, measure
 from oracle.query.viewport import edges_in
@@ -32,6 +32,7 @@ def warm_up(questions: Questions) -> None:
     for goal in goals:
         for k in (1, 2):
             terms = Terms(k, NO_COST, NOTHING, NOTHING, False, 0.0)
+            engine.single.rank((0, 0.0, 0.0), goal, terms)
             key = int(engine.rank(here, goal, terms)[0, 0])
             if key < NO_KEY:
                 engine.trip(here, goal, key, terms)

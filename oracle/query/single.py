@@ -1,0 +1,111 @@
+"""One point, placed and joined to the graph in a single compiled call.
+
+Handing arrays to a kernel and back costs more than the look-up. So this does the steps of
+`Engine.place_and_rank` at once, in arrays that its thread keeps, and leaves rare points to that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._arrays import F64, I32, I64
+from oracle._jit import kernel, wide
+from oracle._keys import NO_KEY
+from oracle.graph.boxes import STACK_SIZE
+from oracle.graph.direct import offer_on_edge
+from oracle.graph.locate import DOUBTFUL, Atlas, Located, Places, Rule, atlas_of, place_point
+from oracle.graph.model import Graph, Junctions, Seeds
+from oracle.graph.network import Network
+from oracle.graph.places import COST, LEG, SPOT, VERTEX, Ramps, Sites, fill_ramps
+from oracle.query.goals import Goal, Terms
+
+_MAX_SPOTS = 4
+_MAX_RAMPS = 32
+# Rows of the whole numbers that follow those of the ramps.
+_EDGE, _FIRST_SPOT, _FIRST_RAMP = range(SPOT + 1, SPOT + 4)
+_WHERE, _POSITION = range(2)
+_NEAREST = Rule.NEAREST.value
+
+
+class _Roads(NamedTuple):
+    atlas: Atlas
+    junctions: Junctions
+    graph: Graph
+
+
+@kernel
+def _start(
+    roads: _Roads,
+    sites: Sites,
+    labels: I32,
+    excluded: I32,
+    point: tuple[int, float, float],
+    departing: bool,
+    rule: int,
+    max_m: float,
+    wholes: I32,
+    reals: F64,
+    best: I64,
+) -> int:
+    """Return the number of ramps, or 0 if the point is lost, needs more room or has none."""
+    (atlas, junctions, graph), closed = roads, excluded[:0]
+    stack = np.empty(STACK_SIZE, np.int32)
+    edge, position = wholes[_EDGE, :_MAX_SPOTS], reals[_POSITION]
+    count = place_point(
+        atlas, point, wide(departing), rule, max_m, stack, edge, position, reals[_WHERE]
+    )
+    if count > _MAX_SPOTS:
+        return 0
+    for column in range(best.shape[1]):
+        best[0, column] = NO_KEY
+    streets, leg_cost = atlas.streets, junctions.leg_cost
+    for index in range(count):
+        spot = wide(edge[index]), position[index]
+        offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, closed, best[0])
+    wholes[_FIRST_SPOT, 1] = count
+    place, first = Places(wholes[_FIRST_SPOT, :2], edge, position), wholes[_FIRST_RAMP, :2]
+    count = fill_ramps(streets, junctions, graph, place, departing, closed, first, wholes)
+    return count if count <= _MAX_RAMPS else 0
+
+
+class Single:
+    """Scratch space for one thread. What it holds is good until its next `rank`."""
+
+    def __init__(self, network: Network) -> None:
+        self._roads = _Roads(atlas_of(network), network.junctions, network.graphs[0])
+        self._wholes = wholes = np.zeros((_FIRST_RAMP + 1, _MAX_RAMPS), np.int32)
+        self._reals = np.zeros((2, _MAX_SPOTS))
+        self._seeds = Seeds(wholes[_FIRST_RAMP, :2], wholes[VERTEX], wholes[COST])
+        self._count = 0
+        self.where = self._reals[_WHERE]
+
+    def rank(self, point: tuple[int, float, float], goal: Goal, terms: Terms) -> I64 | None:
+        """Return a row of the k best keys, or None if the point needs more care."""
+        best = np.empty((1, terms.k), np.int64)
+        self._count = _start(
+            self._roads,
+            goal.sites,
+            goal.labels,
+            terms.excluded,
+            point,
+            goal.direction == 0,
+            _NEAREST,
+            terms.max_snap_m,
+            self._wholes,
+            self._reals,
+            best,
+        )
+        if not self._count:
+            return None
+        goal.targets.rank(self._seeds, terms.excluded, best)
+        return None if self.where[DOUBTFUL] and best[0, -1] >= NO_KEY else best
+
+    def located(self) -> Located:
+        first = self._wholes[_FIRST_SPOT, :2]
+        count = first[1]
+        place = Places(first, self._wholes[_EDGE, :count], self._reals[_POSITION, :count])
+        return Located(place, self._reals[: _WHERE + 1])
+
+    def ramps(self) -> Ramps:
+        rows = self._wholes[:, : self._count]
+        return Ramps(Seeds(self._seeds.first, rows[VERTEX], rows[COST]), rows[LEG], rows[SPOT])
