@@ -1,9 +1,10 @@
 # Each target sets up what it needs in .venv. Python 3.11 or later is all that they assume.
 PYTHON ?= python3
+PEERS_PYTHON ?= python3.12
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint constraints clean
+.PHONY: demo test test-slow lint benchmark constraints clean
 
 demo: .venv/has-demo
 	$(BIN)/nearest demo $(if $(MAP),"$(MAP)") $(if $(PORT),--port $(PORT))
@@ -21,12 +22,16 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The peers live apart from the product, and OSRM's package needs Python 3.12.
+benchmark: .venv/has-dev .venv-peers/ready
+	$(BIN)/python scripts/benchmark.py $(MAPS) --chart docs/images/performance.png
+
 # Pin what is installed now.
 constraints:
 	$(BIN)/pip freeze --exclude-editable > constraints.txt
 
 clean:
-	rm -rf .venv dist
+	rm -rf .venv .venv-peers dist
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'
@@ -35,4 +40,9 @@ $(BIN)/pip:
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, which takes a minute the first time."
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
+	@touch $@
+
+.venv-peers/ready: scripts/peers/requirements.txt
+	$(PEERS_PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --disable-pip-version-check -r $<
 	@touch $@

@@ -72,8 +72,11 @@ class Benchmark:
             f"Over HTTP, against OSRM {osrm.version()}",
             ("question (facilities)", "a second", "OSRM", "ratio", "median / p99, ms", "OSRM"),
             (
-                [question, us.per_second, them.per_second, us.per_second / them.per_second]
-                + [f"{figure(each.median_ms)} / {figure(each.p99_ms)}" for each in (us, them)]
+                (
+                    question,
+                    *(us.per_second, them.per_second, us.per_second / them.per_second),
+                    *(f"{figure(each.median_ms)} / {figure(each.p99_ms)}" for each in (us, them)),
+                )
                 for question, us, them in self.races
             ),
         )

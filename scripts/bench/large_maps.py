@@ -64,7 +64,7 @@ def cut_district(source: Path, oracle: Oracle, junction_count: int) -> District:
     centre = np.median(junctions, axis=0)
     radius = float(np.sort(abs(junctions - centre).max(axis=1))[junction_count])
     district, number = District(2.02 * radius), {}
-    west, south, east, north = *(centre - radius).tolist(), *(centre + radius).tolist()
+    west, south, east, north = map(float, np.concatenate([centre - radius, centre + radius]))
 
     def add_node(lon: float, lat: float, tags: Tags) -> int:
         district.places.append((lon, lat))
