@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from app import VERSION
+from app.commands.batch import batch
 from app.commands.build import build
 from app.commands.examine import info, verify
 from app.commands.serve import demo, serve
@@ -29,6 +30,7 @@ cli.command()(serve)
 cli.command()(demo)
 cli.command()(info)
 cli.command()(verify)
+cli.command()(batch)
 
 
 def _print_version(asked: bool) -> None:
