@@ -2,7 +2,8 @@
 
 Between plain vertices a U-turn is free. It pays only as a spur, out and back on two-way roads,
 that is cheaper than the legal way round. So U-turns are banned on those spurs alone, which adds
-few vertices. At a dead end, or far from the junction, a U-turn is allowed and takes its time.
+few vertices. A U-turn is allowed, and takes its time, at a dead end. Where no legal way round is
+found, it is also allowed at a junction some way off.
 """
 
 import math
@@ -58,7 +59,8 @@ def _spur_ends(roads: Roads, exits: list[int], detour: float) -> Iterator[tuple[
             continue
         seen.add(leg)
         onward = _onward(roads, leg)
-        allowed = not onward or (length_cm > _SPUR_CM and len(onward) > 1)
+        is_last_resort = detour == math.inf and length_cm > _SPUR_CM and len(onward) > 1
+        allowed = not onward or is_last_resort
         yield leg, allowed
         for other in [] if allowed else _two_way(roads, onward):
             further_cm = length_cm + roads.length_cm[other >> 1]

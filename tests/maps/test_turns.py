@@ -96,6 +96,12 @@ def test_way_that_runs_through_the_junction_loses_only_the_named_turn(build):
     assert (path(town, "s", "w"), path(town, "s", "e")) == ("sxpnqw", "sxe")
 
 
+def test_legal_way_round_beats_a_u_turn_at_a_distant_junction(build):
+    ban = rule("restriction=no_left_turn", "sx", "x", "xw")
+    town = build(CROSS, STREETS | {"ep": {}}, relations=[ban], metres_per_char=500)
+    assert path(town, "s", "w") in ("sxpexw", "sxepxw")  # Either way round the same block.
+
+
 def test_turning_round_at_a_dead_end_takes_time(by_time):
     drawing = """
         w---x---e
@@ -105,7 +111,7 @@ def test_turning_round_at_a_dead_end_takes_time(by_time):
     ways = {way: {"maxspeed": "36"} for way in ("sx", "xw", "xe")}
     town = by_time(drawing, ways, relations=[rule("restriction=no_left_turn", "sx", "x", "xw")])
     assert path(town, "s", "w") == "sxexw"
-    assert seconds(town, "s", "w") == pytest.approx(35 + 2 * 2.5 + 20, abs=0.1)
+    assert seconds(town, "s", "w") == pytest.approx(35 + 2 * 1.5 + 20, abs=0.1)
 
 
 @pytest.mark.parametrize(
