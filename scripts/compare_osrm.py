@@ -3,6 +3,8 @@
     python scripts/compare_osrm.py --peers-python PYTHON_WITH_OSRM_BINDINGS MAP...
 
 Both are given the same coordinates for points and stations, and each snaps them by its own rules.
+OSRM moves a point off any small network, however far, so agreement is also given for just the
+points that both put at the same spot.
 """
 
 import argparse
@@ -18,12 +20,14 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from oracle import Answer, Candidate, Oracle, Point, build
+from oracle import Answer, Oracle, Point, build
+from oracle.graph.geo import E7, metres_between
 from oracle.maps.load import load_map
 from scripts.peers.osrm import LatLon, Osrm, Server
 
 TOLERANCE = 0.10
 NEAR_ROAD_M = 100
+SAME_SPOT_M = 15
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Outcome:
     """One point. A time is infinite where no station is in reach."""
 
     point: LatLon
+    is_same_spot: bool
     our_station: str | None
     osrm_station: str | None
     our_s: float
@@ -61,22 +66,24 @@ def near_roads(oracle: Oracle, label: str, rng: random.Random) -> Iterator[LatLo
             yield lat, lon
 
 
+def is_at(answer: Answer, lon: float, lat: float) -> bool:
+    ours = answer.point
+    return metres_between(ours.lat * E7, ours.lon * E7, lat * E7, lon * E7) <= SAME_SPOT_M
+
+
 def compare(oracle: Oracle, server: Server, label: str, points: list[LatLon]) -> Iterator[Outcome]:
-    stations = [
-        Candidate(id=facility.id, lat=round(facility.lat, 6), lon=round(facility.lon, 6))
-        for facility in oracle.facilities(label, limit=1000)
-    ]
+    stations = oracle.facilities(label, limit=oracle.count_facilities(label))
     for start in range(0, len(points), 100):
         chunk = points[start : start + 100]
-        ours = oracle.nearest_many(
-            [Point(lat=lat, lon=lon) for lat, lon in chunk], facilities=stations
-        )
+        ours = oracle.nearest_many([Point(lat=lat, lon=lon) for lat, lon in chunk], label)
         table = server.table(chunk, [(station.lat, station.lon) for station in stations])
-        for point, answer, row in zip(chunk, ours, table["durations"], strict=True):
+        theirs = zip(table["sources"], table["durations"], strict=True)
+        for point, answer, (source, row) in zip(chunk, ours, theirs, strict=True):
             times = {s.id: time for s, time in zip(stations, row, strict=True) if time is not None}
             match = answer.results[0] if isinstance(answer, Answer) and answer.results else None
             yield Outcome(
                 point=point,
+                is_same_spot=isinstance(answer, Answer) and is_at(answer, *source["location"]),
                 our_station=match.facility.id if match else None,
                 osrm_station=min(times, key=times.__getitem__, default=None),
                 our_s=(match.duration_s or 0) if match else math.inf,
@@ -88,15 +95,16 @@ def compare(oracle: Oracle, server: Server, label: str, points: list[LatLon]) ->
 def report(name: str, outcomes: list[Outcome], worst: int) -> None:
     same = statistics.mean(each.our_station == each.osrm_station for each in outcomes)
     close = statistics.mean(each.excess <= TOLERANCE for each in outcomes)
+    alike = [each for each in outcomes if each.is_same_spot]
+    close_alike = statistics.mean(each.excess <= TOLERANCE for each in alike)
     ratios = [
         each.our_s / each.osrm_best_s
         for each in outcomes
         if 0 < each.osrm_best_s < math.inf and each.our_s < math.inf
     ]
-    low, *_, high = statistics.quantiles(ratios, n=10)
-    ratio = f"{statistics.median(ratios):.2f} | {low:.2f} to {high:.2f}"
-    print(f"| {name} | {same:.1%} | {close:.1%} | {ratio} |", flush=True)
-    for each in sorted(outcomes, key=lambda each: -each.excess)[:worst]:
+    shares = f"{same:.1%} | {close:.1%} | {len(alike):,} | {close_alike:.1%}"
+    print(f"| {name} | {shares} | {statistics.median(ratios):.2f} |", flush=True)
+    for each in sorted(alike, key=lambda each: -each.excess)[:worst]:
         print(
             f"    at {each.point}: we take {each.our_station} in {each.our_s:.0f} s "
             f"(OSRM: {each.osrm_to_ours_s:.0f} s), OSRM takes {each.osrm_station} "
@@ -116,8 +124,8 @@ def main() -> None:
 
     osrm = Osrm.find(args.peers_python)
     print(f"OSRM {osrm.version()}, {args.points:,} points a row, seed {args.seed}\n")
-    print("| map | points | same station | same or within 10% | median time ratio | 10th to 90th |")
-    print("|---|---|--:|--:|--:|--:|")
+    print("| map | points | same station | within 10% | same spot | of those, within 10% | ratio |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     for source in args.maps:
         with TemporaryDirectory() as folder:
             build(source, Path(folder, "map.oracle"))

@@ -53,7 +53,7 @@ _OPENINGS = """no entrance arch gate lift_gate swing_gate sliding_gate sliding_b
 CAR = Profile(
     modes=("motorcar", "motor_vehicle", "vehicle"),
     road_kmh={
-        "motorway": 100,
+        "motorway": 90,
         "motorway_link": 50,
         "trunk": 85,
         "trunk_link": 45,
@@ -63,8 +63,8 @@ CAR = Profile(
         "secondary_link": 30,
         "tertiary": 40,
         "tertiary_link": 25,
-        "unclassified": 30,
-        "residential": 28,
+        "unclassified": 25,
+        "residential": 25,
         "road": 25,
         "service": 15,
         "track": 15,
@@ -77,10 +77,10 @@ CAR = Profile(
     surface_kmh=_each("unpaved compacted gravel fine_gravel pebblestone cobblestone sett", 40)
     | _each("dirt earth ground grass sand mud", 20),
     passes_only=frozenset(_OPENINGS.split()),
-    major_junction_s=1.5,
-    equal_junction_s=2.5,
-    minor_junction_s=5,
-    signal_s=8,
+    major_junction_s=1,
+    equal_junction_s=1.5,
+    minor_junction_s=3,
+    signal_s=6,
     stop_s=3,
     u_turn_s=20,
 )

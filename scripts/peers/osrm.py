@@ -79,12 +79,12 @@ class Osrm:
 
     def prepare(self, source: Path, folder: Path) -> Prepared:
         """Extract and contract a map, writing only into the folder."""
-        link = folder / source.name
+        link = folder / f"map{''.join(source.suffixes[-2:])}"
         link.unlink(missing_ok=True)
         link.symlink_to(source.resolve())
-        base = folder / f"{source.name.partition('.osm')[0].removesuffix('.pbf')}.osrm"
+        base = folder / "map.osrm"
         started = time.perf_counter()
-        self._run("osrm-extract", "-p", self.package / "share/profiles/car.lua", link)
+        self._run("osrm-extract", "-p", self.package / "share/profiles/car.lua", "-o", base, link)
         extracted = time.perf_counter()
         self._run("osrm-contract", base)
         contracted = time.perf_counter()

@@ -190,8 +190,8 @@ def test_signals_and_junctions_take_time(by_time):
     main = tags("highway=primary maxspeed=36")
     ways = {"asbc": main, "db": {"maxspeed": "36"}}
     town = by_time(drawing, ways, {"s": {"highway": "traffic_signals"}})
-    assert seconds(town, "a", "c") == about(30 + 8 + 1.5)
-    assert seconds(town, "d", "c") == about(15 + 5)
+    assert seconds(town, "a", "c") == about(30 + 6 + 1)
+    assert seconds(town, "d", "c") == about(15 + 3)
 
 
 def ferry_town(build, given, **options):
