@@ -1,6 +1,7 @@
 """Which tags make a facility, and the labels that they give it."""
 
 from collections.abc import Container, Iterable
+from functools import lru_cache
 
 from oracle.maps.extract import Tags, values_of
 from oracle.maps.model import label_key
@@ -16,7 +17,8 @@ KIND_VALUES = {
 }
 # These describe a facility further.
 DETAIL_KEYS = ("brand", "cuisine", "healthcare:speciality", "religion", "sport", "emergency")
-FACILITY_KEYS = frozenset((*KIND_KEYS, *KIND_VALUES, "brand", "cuisine"))
+_ALL_KIND_KEYS = frozenset((*KIND_KEYS, *KIND_VALUES))
+FACILITY_KEYS = _ALL_KIND_KEYS | {"brand", "cuisine"}
 
 # A tag's value is its short name, except for these names, which mean just the tags listed.
 SHORT_NAMES = {
@@ -54,15 +56,14 @@ def is_disused(tags: Tags) -> bool:
 
 
 def kind_labels(tags: Tags) -> list[str]:
-    """Return the labels that say what something is: tags first, then their short names."""
-    found = [
-        f"{key}={value}"
-        for key, text in tags.items()
-        if key in KIND_KEYS or key in KIND_VALUES
-        for value in map(label_key, values_of(text))
-        if _is_kind(key, value)
-    ]
-    return found + [name for tag in found for name in short_names(tag)]
+    """Return the labels that say what something is, as tags and as short names."""
+    return [label for key in tags if key in _ALL_KIND_KEYS for label in _kinds(key, tags[key])]
+
+
+@lru_cache(maxsize=4096)
+def _kinds(key: str, text: str) -> tuple[str, ...]:
+    found = [f"{key}={value}" for value in map(label_key, values_of(text)) if _is_kind(key, value)]
+    return (*found, *(name for tag in found for name in short_names(tag)))
 
 
 def _is_kind(key: str, value: str) -> bool:
@@ -74,7 +75,7 @@ def _is_kind(key: str, value: str) -> bool:
 def short_names(tag: str) -> list[str]:
     key, _, value = tag.partition("=")
     is_own_name = _is_kind(key, value) and value not in SHORT_NAMES and value != "yes"
-    is_own_name &= (key in KIND_KEYS or key in KIND_VALUES) and "=" not in value
+    is_own_name &= key in _ALL_KIND_KEYS and "=" not in value
     return _NAMES_OF.get(tag, []) + ([value] if is_own_name else [])
 
 
@@ -83,9 +84,9 @@ def tag_labels(tags: Tags) -> list[str]:
     kinds = kind_labels(tags)
     if not kinds:
         # A brand on its own marks a business, unless that has closed.
-        is_former = any(key.startswith(("disused:", "abandoned:", "was:")) for key in tags)
-        is_business = "brand" in tags or "cuisine" in tags
-        if not is_business or is_former or "shop" in tags or "highway" in tags:
+        if not ("brand" in tags or "cuisine" in tags) or "shop" in tags or "highway" in tags:
+            return []
+        if any(key.startswith(("disused:", "abandoned:", "was:")) for key in tags):
             return []
     details = [
         label_key(f"{key}={value}")

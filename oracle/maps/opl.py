@@ -9,6 +9,7 @@ Going through this text is several times quicker than asking pyosmium for each t
 
 import re
 from collections.abc import Callable, Container, Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from sys import intern
 
@@ -28,13 +29,14 @@ def _unescape(text: str) -> str:
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "%" in text else text
 
 
+@lru_cache(maxsize=1 << 14)
+def _parse_tag(pair: bytes) -> tuple[str, str]:
+    key, _, value = pair.decode(errors="replace").partition("=")
+    return intern(_unescape(key)), _unescape(value)
+
+
 def parse_tags(field: bytes) -> Tags:
-    tags = {}
-    for pair in field[1:].decode(errors="replace").split(","):
-        key, _, value = pair.partition("=")
-        if value:
-            tags[intern(_unescape(key))] = _unescape(value)
-    return tags
+    return {key: value for key, value in map(_parse_tag, field[1:].split(b",")) if value}
 
 
 def parse_members(field: bytes) -> list[Member]:

@@ -1,5 +1,7 @@
 """Sums up what a way's tags mean to a profile."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,7 @@ _RULE = np.dtype(
     ]
 )
 _Rule = tuple[tuple[float, float], float, int, int, bool]
+_DESCRIPTIVE = ("name", "alt_name", "old_", "ref", "addr:", "tiger:", "source", "note", "wiki")
 _UNUSABLE: _Rule = ((0, 0), 0, 0, 0, False)
 _CLASS_OF = {name: number for number, name in enumerate(ROAD_CLASSES)}
 _CLASS_OF |= dict.fromkeys(("unclassified", "living_street", "road"), _CLASS_OF["residential"])
@@ -30,7 +33,12 @@ _CLASS_OF |= dict.fromkeys(("track", "busway"), _CLASS_OF["service"])
 
 def rules_for(tag_sets: list[Tags], profile: Profile) -> Rules:
     """Return one record for each tag set."""
-    return np.array([_rule(tags, profile) for tags in tag_sets], _RULE)
+    # Most tag sets differ only in names and notes, so each rule is worked out once.
+    matters = cache(lambda key: not key.startswith(_DESCRIPTIVE))
+    numbers: dict[tuple[tuple[str, str], ...], int] = {}
+    kinds = (tuple([tag for tag in tags.items() if matters(tag[0])]) for tags in tag_sets)
+    kind_of = [numbers.setdefault(kind, len(numbers)) for kind in kinds]
+    return np.array([_rule(dict(kind), profile) for kind in numbers], _RULE)[kind_of]
 
 
 def _rule(tags: Tags, profile: Profile) -> _Rule:
