@@ -14,7 +14,7 @@ _MARKS = (
 )
 _LATIN_PAGES = ("cp1252", "cp1250")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
-_SIGN_IN_WORD = re.compile(r"[A-Za-z][\xa1-\xac\xaf\xb1\xb3\xb5\xb9\xbc-\xbf\ufffd]+[a-z]")
+_SIGN_IN_WORD = re.compile(r"[A-Za-z][\xa1-\xac\xaf\xb1\xb3\xb5\xb9\xbc-\xbf\ufffd]+[a-z\xe0-\xff]")
 _STRAY_BYTES = "nearest-stray-bytes"
 
 

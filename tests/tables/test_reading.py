@@ -1,0 +1,142 @@
+"""A list as people really save it reads like a clean one."""
+
+import io
+import json
+
+import openpyxl
+import pytest
+
+from oracle import BuildError
+from oracle.maps.custom_labels import CustomLabels
+from oracle.maps.lists import list_sites
+from oracle.tables.cells import parse_degrees
+from oracle.tables.reader import open_table
+
+CLEAN = "id,name,label,lat,lon,delay_s\n7,Gżira,depot,35.9,14.5,1.5\n8,Süd,depot,-3.25,-70.125,\n"
+EXPECTED = [
+    ("7", "Gżira", ("depot",), 35.9, 14.5, 1.5),
+    ("8", "Süd", ("depot",), -3.25, -70.125, 0),
+]
+HEADER, BODY = CLEAN.split("\n", 1)
+
+
+def workbook(*sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+CELLS = [HEADER.split(","), [7.0, "Gżira", "depot", 35.9, 14.5, 1.5]]
+CELLS += [[], [8, "Süd", "depot", "-3,25", -70.125]]
+FEATURES = [
+    {
+        "type": "Feature",
+        "id": int(id),
+        "properties": {"Name": name, "label": list(labels), "delay_s": delay_s},
+        "geometry": {"type": "Point", "coordinates": [lon, lat]},
+    }
+    for id, name, labels, lat, lon, delay_s in EXPECTED
+]
+FORMS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old mac line ends": CLEAN.replace("\n", "\r"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "long headers": "ID,NAME,Label,Latitude (WGS 84),LNG,Delay (s)\n" + BODY,
+    "y and x": "id,name,label,Y,X,delay_s\n" + BODY,
+    "title": "Our depots, 2024\n\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n,,,,,\n\n"),
+    "spaces": CLEAN.replace(",", " , "),
+    "combining accents": CLEAN.replace("ü", "u\u0308"),
+    "xlsx": workbook([["Notes"]], [["Our depots"], [], *CELLS]),
+    "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
+    "geojson lines": "\n".join(map(json.dumps, FEATURES)),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "list"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with open_table(path) as table:
+            sites = list_sites(table, CustomLabels())
+        return [(s.id, s.name, s.labels, s.lat, s.lon, s.delay_s) for s in sites], table.warnings
+
+    return read
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_form_reads_like_the_clean_one(read, form):
+    assert read(FORMS[form]) == (EXPECTED, [])
+
+
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [
+        ("cp1252", "Hôpital Süd"),
+        ("cp1250", "Szpital Główny"),
+        ("cp1251", "Городская больница имени Пирогова"),
+        ("cp932", "大阪市立総合医療センター"),
+    ],
+)
+def test_code_page_is_guessed_aloud(read, page, name):
+    sites, warnings = read(f"name,label,lat,lon\n{name},depot,1,2\n".encode(page))
+    assert sites[0][1] == name
+    assert page in warnings[0]
+
+
+def test_second_sheet_is_not_dropped_silently(read):
+    sites, warnings = read(workbook(CELLS, CELLS))
+    assert sites == EXPECTED
+    assert "only sheet" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "degrees"),
+    [
+        ("35,5", 35.5),
+        ("\u221235.5", -35.5),
+        ("35.5° S", -35.5),
+        ("35°30'36\"N", 35.51),
+        ("1E-1", 0.1),
+    ],
+)
+def test_spellings_of_a_latitude(text, degrees):
+    assert parse_degrees(text, "lat") == pytest.approx(degrees)
+
+
+@pytest.mark.parametrize("text", ["nan", "inf", "35.5 E", "35.898.900", "35°70'", "1_0", "91"])
+def test_what_is_no_latitude(text):
+    with pytest.raises(ValueError, match=r"^lat "):
+        parse_degrees(text, "lat")
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (b"", "is empty"),
+        (BODY, "no header with lat and lon"),
+        ("label,lat,latitude,lon\nx,1,2,3", "'lat' and 'latitude' both give lat"),
+        ("label,x,y\ndepot,455000,3972000", "row 2: .*give WGS 84 degrees"),
+        (b"PK\x03\x04 and no more", "damaged"),
+        (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (FORMS["geojson"][:-5], "not valid JSON"),
+        (json.dumps([FEATURES[0] | {"geometry": None}]), "feature 1: it has no geometry"),
+        (
+            json.dumps({"crs": {"name": "EPSG:3857"}, "features": FEATURES}),
+            "export it as EPSG:4326",
+        ),
+    ],
+)
+def test_unusable_list_says_why(read, content, reason):
+    with pytest.raises(BuildError, match=reason):
+        read(content)
