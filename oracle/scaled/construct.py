@@ -22,10 +22,9 @@ from oracle.store.bundles import pack, unpack
 
 _THREADS = 2
 _PLANNING_SHARE = 0.1
-# Per pair of a path and a place of its piece. Measured builds store more than this.
-_LEAST_BYTES_PER_PAIR = 20
+# Per pair of a path and a place of its piece. One connection and one twig on each side take 56.
+_LEAST_BYTES_PER_PAIR = 48
 _WORKING_FACTOR = 4  # A sheet in the making, over its stored size.
-_TRUSTED_SHARE = 0.1  # With this much built, the rest is taken to be like it.
 
 
 class Job(NamedTuple):
@@ -82,7 +81,8 @@ def construct(problem: Problem, report: Report) -> Built:
         jobs.append(job)
         require(_peak_bytes(jobs, _LEAST_BYTES_PER_PAIR), room_bytes)
         report(_PLANNING_SHARE * (1 - (job.row // SHEETS_PER_SCALE) / len(scales)))
-    # One sheet of every scale comes first, as a fair sample from which to foresee the size.
+    # The size is foreseen from the sheets so far. The largest scales are the thinnest, so that
+    # starts low, and it has settled once one sheet of every scale is done.
     jobs.sort(key=lambda job: job.row % SHEETS_PER_SCALE)
 
     place = np.full((rows, int(problem.first_vertex[-1])), NONE, np.int32)
@@ -90,8 +90,7 @@ def construct(problem: Problem, report: Report) -> Built:
     for job, sides in _connect_all(problem, labels, jobs):
         place[job.row] = stack.add(job.sheet, sides)
         done += job.pairs
-        if done >= _TRUSTED_SHARE * total:
-            require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes)
+        require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes)
         report(_PLANNING_SHARE + (1 - _PLANNING_SHARE) * done / total)
 
     alpha, error = np.array([(scale.alpha, scale.error) for scale in scales], np.int64).T.copy()
