@@ -15,6 +15,8 @@ x-replica: &replica
     NEAREST_WORKERS: ${NEAREST_WORKERS:-1}
     NEAREST_API_KEYS: ${NEAREST_API_KEYS:-}
     NEAREST_CORS_ORIGINS: ${NEAREST_CORS_ORIGINS:-}
+    NEAREST_TILE_URL: ${NEAREST_TILE_URL:-}
+    NEAREST_TILE_CREDIT: ${NEAREST_TILE_CREDIT:-}
   volumes: ["oracle:/data:ro"]
   depends_on:
     builder:

@@ -16,7 +16,7 @@ import httpx
 from tests.support.needs import ROOT
 
 NEAREST = (sys.executable, "-m", "app")
-START_S = 180  # A first start compiles the kernels.
+START_S = 400  # A first start compiles the kernels.
 
 
 def free_port():
