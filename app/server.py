@@ -11,7 +11,7 @@ import uvicorn
 from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
-from app.api.protocol import BoundedProtocol
+from app.api.protocol import LeanProtocol
 from app.main import assemble, create_worker_app
 from app.runtime.logs import configure_logging, log_event
 from app.runtime.service import Service
@@ -50,7 +50,7 @@ def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicor
         app,
         factory=factory,
         workers=settings.workers,
-        http=BoundedProtocol,
+        http=LeanProtocol,
         lifespan="on",
         ws="none",
         log_config=None,

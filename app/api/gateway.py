@@ -4,6 +4,7 @@ import re
 from random import getrandbits
 from time import perf_counter
 
+from fastapi import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.lean import VERSION_HEADER, LeanRoute
@@ -12,6 +13,8 @@ from app.api.routes import router
 from app.runtime.logs import logger
 from app.runtime.metrics import OTHER, ROUTES
 from app.runtime.service import Service
+
+AT_ONCE = "answer_at_once"  # Its key in the lifespan's state.
 
 Headers = list[tuple[bytes, bytes]]
 
@@ -32,6 +35,9 @@ class Gateway:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
+            # CORS is a middleware around this one, which no request may then skip.
+            if scope["type"] == "lifespan" and not self._service.settings.cors_origins:
+                scope.get("state", {})[AT_ONCE] = self.answer_at_once
             await self._app(scope, receive, send)
             return
         started = perf_counter()
@@ -70,6 +76,22 @@ class Gateway:
         finally:
             if status:
                 self._record(scope, route, method, request_id, status, perf_counter() - started)
+
+    def answer_at_once(self, scope: Scope) -> Response | None:
+        """Answer a GET without ASGI, for protocol.py, or return None to have it sent as usual."""
+        started = perf_counter()
+        route = self._short_cuts.get(("GET", scope["path"]))
+        if route is None or self._service.draining:
+            return None
+        try:
+            response = route.respond_at_once(self._service, scope)
+        except Exception:
+            return None  # It fails again on the usual path, which logs it and answers 500.
+        if response is not None:
+            request_id, status = _request_id(scope), response.status_code
+            self._complete(response.raw_headers, request_id)
+            self._record(scope, route, "GET", request_id, status, perf_counter() - started)
+        return response
 
     def _with_allow(self, headers: Headers, path: str) -> Headers:
         """Name all of a path's methods, where the router names those of its first route."""

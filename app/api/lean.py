@@ -73,10 +73,8 @@ class LeanRoute(APIRoute):
 
     async def respond(self, service: Service, scope: Scope, receive: Receive) -> Response:
         oracle = service.current.oracle
-        version = oracle.info.version.encode()
         try:
-            require_key(service.settings.api_keys, scope["headers"])
-            query = self._query_parser.parse(scope["query_string"])
+            query = self._admit(service, scope)
             if self._body_model is not None:
                 query = await _read_model(service, scope, receive, self._body_model)
             if pool := _pool_for(query.work(), service, oracle):
@@ -84,10 +82,23 @@ class LeanRoute(APIRoute):
             else:
                 body = self._answer(oracle, query, scope)
         except QueryError as error:
-            response = error_response(error)
-            response.raw_headers.append((VERSION_HEADER, version))
-            return response
-        return _reply(body, version, scope, service.settings)
+            return _refusal(error, oracle)
+        return _reply(body, oracle, scope, service.settings)
+
+    def respond_at_once(self, service: Service, scope: Scope) -> Response | None:
+        """Do as `respond` does for a GET, or return None if that would mean waiting."""
+        oracle = service.current.oracle
+        try:
+            query = self._admit(service, scope)
+            if _pool_for(query.work(), service, oracle):
+                return None
+            return _reply(self._answer(oracle, query, scope), oracle, scope, service.settings)
+        except QueryError as error:
+            return _refusal(error, oracle)
+
+    def _admit(self, service: Service, scope: Scope) -> Model:
+        require_key(service.settings.api_keys, scope["headers"])
+        return self._query_parser.parse(scope["query_string"])
 
     def _answer(self, oracle: Oracle, query: Model, scope: Scope) -> bytes:
         return orjson.dumps(self.endpoint(oracle, query, **scope.get("path_params", {})))
@@ -109,7 +120,14 @@ def _pool_for(work: Work, service: Service, oracle: Oracle) -> Pool | None:
     return service.batches if work is Work.BATCH else service.searches
 
 
-def _reply(body: bytes, version: bytes, scope: Scope, settings: Settings) -> Response:
+def _refusal(error: QueryError, oracle: Oracle) -> Response:
+    response = error_response(error)
+    response.raw_headers.append((VERSION_HEADER, oracle.info.version.encode()))
+    return response
+
+
+def _reply(body: bytes, oracle: Oracle, scope: Scope, settings: Settings) -> Response:
+    version = oracle.info.version.encode()
     headers = [(VERSION_HEADER, version)]
     if scope["method"] == "POST":
         headers.append((b"cache-control", b"no-store"))

@@ -1,12 +1,13 @@
 """What only a real socket shows: heads that are too long, malformed or unusual."""
 
 import json
+import re
 import socket
 from http.client import HTTPResponse
 
 import pytest
 
-from tests.support.servers import nearest_serve
+from tests.support.servers import nearest_serve, wait_until
 
 BODY = json.dumps({"points": [{"node": 98}], "label": "hospital"}).encode()
 
@@ -78,3 +79,55 @@ def test_an_endless_chunked_body_is_cut_off(exchange):
     head = b"POST /nearest HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n"
     status, problem = exchange(head + b"10000\r\n%b\r\n" % (b" " * 0x10000) * 80)
     assert (status, problem["code"]) == (413, "too_large")
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "/nearest?node=98&label=hospital&k=2",
+        "/route?node=98&label=amenity%3Dfuel",
+        "/nearest?node=98&label=hospital&exact=true",
+        "/nearest?node=98&label=hospitl",
+        "/nearest",
+        "/%69nfo",
+    ],
+)
+def test_the_short_cut_replies_as_the_app_does(server, client, url):
+    etag = client.get("/info").headers["etag"]
+    for headers in ({"x-request-id": "a"}, {"x-request-id": "b", "if-none-match": etag}):
+        direct, usual = server.client.get(url, headers=headers), client.get(url, headers=headers)
+        assert direct.headers.pop("date")
+        assert (direct.status_code, direct.content) == (usual.status_code, usual.content)
+        assert dict(direct.headers) == dict(usual.headers)
+
+
+def test_pipelined_requests_are_answered_and_logged_in_order(server):
+    get = b"GET /nearest?node=98&label=hospital%b HTTP/1.1\r\nx-request-id: turn-%d\r\n%b\r\n"
+    options = [b"", b"", b"&exact=true", b"", b"&k=0", b""]
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+        connection.sendall(b"".join(get % (one, n, b"") for n, one in enumerate(options)))
+        connection.sendall(get % (b"", 6, b"connection: close\r\n"))
+        replies = connection.makefile().read()
+    assert re.findall(r"turn-(\d)", replies) == list("0123456")
+    wait_until(lambda: "turn-6" in server.output(), "the log")
+    assert re.findall(r"turn-(\d)", server.output()) == list("0123456")
+
+
+def test_a_body_on_a_get_is_not_taken_for_the_next_request(exchange):
+    assert exchange(b"GET /info HTTP/1.1\r\ncontent-length: 4\r\n\r\nGET ")[0] == 200
+    assert exchange(b"GET /info HTTP/1.1\r\n\r\n")[0] == 200
+
+
+def test_the_short_cut_skips_neither_keys_nor_the_idle_timeout(town):
+    with nearest_serve(town.path, api_keys="key", keep_alive_s=1) as guarded:
+        with socket.create_connection(("127.0.0.1", guarded.port), timeout=60) as connection:
+            connection.sendall(b"GET /info HTTP/1.1\r\n\r\n")
+            assert connection.makefile().read().startswith("HTTP/1.1 401")
+        assert guarded.client.get("/info", headers={"x-api-key": "key"}).status_code == 200
+
+
+@pytest.mark.slow
+def test_the_short_cut_does_not_skip_cors(town):
+    with nearest_serve(town.path, cors_origins="*") as shared:
+        reply = shared.client.get("/info", headers={"origin": "https://dispatch.example"})
+    assert reply.headers["access-control-allow-origin"] == "*"
