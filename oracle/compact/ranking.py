@@ -27,6 +27,8 @@ from oracle.compact.model import (
 )
 from oracle.planar.pieces import own_count, slot_stop
 
+_REMEMBERED = 16
+
 
 class Rings(NamedTuple):
     """Scratch space: the ancestors that hold the label, from the root down."""
@@ -36,12 +38,16 @@ class Rings(NamedTuple):
     floor: I64  # per level, the best key by way of its separator or a higher one
     start: I64  # per level, the range of the terminals in its piece
     stop: I64
+    # Neighbouring facilities share anchors, so a few are remembered with their costs.
+    anchor: I64
+    anchor_cost: I64
 
 
 @allocating_helper
 def new_rings(slot_count: int, depth: int) -> Rings:
     levels = np.empty((4, depth + 1), np.int64)
-    return Rings(np.empty(slot_count, np.int64), levels[0], levels[1], levels[2], levels[3])
+    to_slot, memo = np.empty(slot_count, np.int64), np.empty((2, _REMEMBERED), np.int64)
+    return Rings(to_slot, levels[0], levels[1], levels[2], levels[3], memo[0], memo[1])
 
 
 @helper
@@ -93,17 +99,27 @@ def _survey(
 
 
 @helper
-def _cost_from_slots(into: Connections, vertex: int, to_slot: I64, slots: int) -> int:
+def _cost_to_anchor(into: Connections, anchor: int, to_slot: I64, slots: int) -> int:
+    least = NO_COST
+    for entry in range(into.first[anchor], into.first[anchor + 1]):
+        if into.slot[entry] >= slots:
+            break
+        least = min(least, to_slot[into.slot[entry]] + into.cost[entry])
+    return least
+
+
+@helper
+def _cost_to_vertex(into: Connections, vertex: int, rings: Rings, level: int) -> int:
     least = NO_COST
     for place in range(into.anchor.shape[1]):
         anchor = into.anchor[vertex, place]
         if anchor == ABSENT:
             break
-        for entry in range(into.first[anchor], into.first[anchor + 1]):
-            if into.slot[entry] >= slots:
-                break
-            cost = to_slot[into.slot[entry]] + into.cost[entry]
-            least = min(least, cost + into.anchor_cost[vertex, place])
+        memo = anchor & (_REMEMBERED - 1)
+        if rings.anchor[memo] != anchor:
+            cost = _cost_to_anchor(into, anchor, rings.to_slot, rings.slots[level])
+            rings.anchor[memo], rings.anchor_cost[memo] = anchor, cost
+        least = min(least, rings.anchor_cost[memo] + into.anchor_cost[vertex, place])
     return least
 
 
@@ -126,12 +142,14 @@ def offer_ranked(
     for level in range(levels - 1, -1, -1):
         if rings.floor[level] >= best[-1]:
             break
+        for memo in range(_REMEMBERED):
+            rings.anchor[memo] = ABSENT
         before = range(rings.start[level], rings.start[level + 1])
         after = range(rings.stop[level + 1], rings.stop[level])
         for terminals in (before, after):
             for terminal in terminals:
                 end, facility = apices.vertex[terminal], apices.facility[terminal]
-                cost = _cost_from_slots(into, end, rings.to_slot, rings.slots[level])
+                cost = _cost_to_vertex(into, end, rings, level)
                 key = key_of(cost + wide(apices.cost[terminal]), facility)
                 if key < best[-1] and not contains(excluded, facility):
                     offer(best, key)
