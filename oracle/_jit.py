@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from llvmlite import ir
 from numba import njit, types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
@@ -75,3 +76,21 @@ lower_builtin(wide, types.Any)(
         builder, values[0], signature.args[0], types.int64
     )
 )
+
+
+def prefetch(array: Any, index: int) -> None:
+    """Ask the processor to start loading an element of a flat array. It changes no result."""
+
+
+def _lower_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    address = builder.bitcast(builder.gep(data, [values[1]]), pointer)
+    builder.call(function, [address, word(0), word(3), word(1)])  # Read, keep close, as data.
+    return context.get_dummy_value()
+
+
+type_callable(prefetch)(lambda context: lambda array, index: types.none)
+lower_builtin(prefetch, types.Array, types.Integer)(_lower_prefetch)

@@ -10,9 +10,10 @@ from oracle._arrays import I32, I64
 from oracle._jit import helper, kernel, wide
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.compact.apices import build_apices
-from oracle.compact.lookup import Guide, offer_nearest
-from oracle.compact.model import Apices, Connections, Oracle
-from oracle.compact.ranking import new_rings, offer_ranked
+from oracle.compact.lookup import Guide, fetch_ahead, offer_nearest
+from oracle.compact.model import Apices, Boundaries, Connections, Oracle
+from oracle.compact.ranking import Ranking, offer_ranked
+from oracle.compact.rings import new_rings
 from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail, guided_search, path_found
 from oracle.planar.pieces import LEAF, Pieces, depth_of
@@ -48,6 +49,7 @@ def _nearest_of_each(
 ) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
+            fetch_ahead(oracle.out, sources.vertex, seed, sources.first[len(best)])
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
             for label in labels:
                 offer_nearest(oracle, apices, label, vertex, cost, best[source], scratch)
@@ -57,6 +59,8 @@ def _nearest_of_each(
 def _ranked(
     oracle: Oracle,
     into: Connections,
+    boundaries: Boundaries,
+    epsilon: float,
     apices: Apices,
     labels: I32,
     sources: Seeds,
@@ -64,16 +68,14 @@ def _ranked(
     best: I64,
     room: Room,
 ) -> None:
+    rings, waiting = new_rings(room.slot_count, room.depth), np.empty((room.depth + 1, 4), np.int64)
     scratch = np.empty((2, room.leaf_size), np.int64)
-    rings = new_rings(room.slot_count, room.depth)
+    ranking = Ranking(oracle, into, boundaries, epsilon, apices, excluded, rings, waiting, scratch)
     for source in range(len(best)):
-        row = best[source]
         for seed in range(sources.first[source], sources.first[source + 1]):
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
             for label in labels:
-                offer_ranked(
-                    oracle, into, apices, label, vertex, cost, excluded, row, rings, scratch
-                )
+                offer_ranked(ranking, label, vertex, cost, best[source])
 
 
 @kernel
@@ -100,10 +102,16 @@ def _apices_of_one(
 
 class CompactIndex:
     def __init__(
-        self, oracle: Oracle, into: Connections, apices: Apices, epsilon: float, room: Room
+        self,
+        oracle: Oracle,
+        into: Connections,
+        boundaries: Boundaries,
+        apices: Apices,
+        epsilon: float,
+        room: Room,
     ) -> None:
         self.oracle, self.into, self.apices = oracle, into, apices
-        self.epsilon, self.room = epsilon, room
+        self.boundaries, self.epsilon, self.room = boundaries, epsilon, room
         # Most routes lead to a few facilities, so the apices that guide them are kept.
         self.apices_of_one = lru_cache(512)(partial(_apices_of_one, oracle, into, room.depth))
 
@@ -121,11 +129,12 @@ class CompactTargets(NamedTuple):
     labels: I32
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        oracle, into, room = self.owner.oracle, self.owner.into, self.owner.room
+        owner, apices, labels = self.owner, self.apices, self.labels
         if best.shape[1] == 1 and not len(excluded):
-            _nearest(oracle, self.apices, self.labels, sources, best, room.leaf_size)
+            _nearest(owner.oracle, apices, labels, sources, best, owner.room.leaf_size)
         else:
-            _ranked(oracle, into, self.apices, self.labels, sources, excluded, best, room)
+            index = owner.oracle, owner.into, owner.boundaries, owner.epsilon
+            _ranked(*index, apices, labels, sources, excluded, best, owner.room)
 
     def search(self, search: Search, trail: Trail) -> int:
         oracle, epsilon, room = self.owner.oracle, self.owner.epsilon, self.owner.room

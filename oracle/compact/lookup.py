@@ -9,10 +9,38 @@ from typing import NamedTuple
 
 from oracle._arrays import I32, I64
 from oracle._heap import contains, lower_bound
-from oracle._jit import helper, wide
+from oracle._jit import helper, prefetch, wide
 from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
-from oracle.compact.model import ABSENT, HELD_BY_LEAF, LEFT, RIGHT, TABLE, Apices, Oracle
+from oracle.compact.model import (
+    ABSENT,
+    HELD_BY_LEAF,
+    LEFT,
+    RIGHT,
+    TABLE,
+    Apices,
+    Connections,
+    Oracle,
+)
 from oracle.planar.pieces import own_count, slot_stop
+
+_AHEAD = 3  # look-ups between the steps of fetching
+_COSTS_PER_LINE = 16  # of the processor's cache
+
+
+@helper
+def fetch_ahead(out: Connections, vertices: I32, index: int, stop: int) -> None:
+    """Have the lists of a batch's next vertices on their way. A large map overflows the cache."""
+    if index + 3 * _AHEAD >= stop:
+        return
+    prefetch(out.anchor[vertices[index + 3 * _AHEAD]], 0)
+    prefetch(out.anchor_cost[vertices[index + 3 * _AHEAD]], 0)
+    for anchor in out.anchor[vertices[index + 2 * _AHEAD]]:
+        prefetch(out.first, max(anchor, 0))
+    for anchor in out.anchor[vertices[index + _AHEAD]]:
+        if anchor != ABSENT:
+            for entry in range(out.first[anchor], out.first[anchor + 1], _COSTS_PER_LINE):
+                prefetch(out.slot, entry)
+                prefetch(out.cost, entry)
 
 
 @helper

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from oracle._arrays import frozen
+from oracle._arrays import frozen, offsets
 from oracle._method import Arrays, Built, Problem, Report
 from oracle.compact.apices import build_apices
 from oracle.compact.covers import connect, separator_tables
@@ -16,6 +16,7 @@ from oracle.compact.model import (
     HELD_BY_LEAF,
     TABLE,
     Apices,
+    Boundaries,
     Connections,
     Oracle,
     Tables,
@@ -33,6 +34,8 @@ def build(problem: Problem, report: Report) -> Built:
         raise too_far()
     fronts = eliminate(pieces, graphs)
     tables = frozen(separator_tables(fronts))
+    rims = [front.boundary for front in fronts]
+    boundaries = Boundaries(offsets(np.array([len(rim) for rim in rims])), np.concatenate(rims))
     shares = [0.0, 0.0]
 
     def connections_of(direction: int) -> Connections:
@@ -53,7 +56,7 @@ def build(problem: Problem, report: Report) -> Built:
         fronts.clear()
         apices = list(pool.map(apices_of, range(2)))
 
-    arrays = pack("pieces", pieces) | pack("tables", tables)
+    arrays = pack("pieces", pieces) | pack("tables", tables) | pack("pieces.boundaries", boundaries)
     for direction, name in enumerate(_DIRECTIONS):
         arrays |= pack(f"connections.{name}", connections[direction])
         arrays |= pack(f"apices.{name}", apices[direction])
@@ -97,6 +100,9 @@ def load(
     vertex_count = len(graphs[0].first_out) - 1
     pieces, tables = unpack(arrays, "pieces", Pieces), unpack(arrays, "tables", Tables)
     _check_pieces(pieces, tables, vertex_count)
+    boundaries = unpack(arrays, "pieces.boundaries", Boundaries)
+    check_offsets(boundaries.first, len(pieces.right), len(boundaries.vertex))
+    check_indexes(boundaries.vertex, vertex_count)
     room = room_for(pieces)
     connections = [unpack(arrays, f"connections.{name}", Connections) for name in _DIRECTIONS]
 
@@ -105,6 +111,6 @@ def load(
         _check_connections(connections[direction], vertex_count, room.slot_count)
         _check_apices(apices, vertex_count)
         oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
-        return CompactIndex(oracle, connections[1 - direction], apices, epsilon, room)
+        return CompactIndex(oracle, connections[1 - direction], boundaries, apices, epsilon, room)
 
     return index(0), index(1)

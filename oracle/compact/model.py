@@ -20,6 +20,13 @@ class Tables(NamedTuple):
     cost: I32
 
 
+class Boundaries(NamedTuple):
+    """For each piece, the separator vertices above it that it has an arc to or from."""
+
+    first: I32  # piece count + 1 entries
+    vertex: I32
+
+
 class Connections(NamedTuple):
     """For each ancestor of a vertex u, a few (c, d(u, c)) that cover the ancestor's separator.
 

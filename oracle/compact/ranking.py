@@ -3,153 +3,122 @@
 The apices name only the nearest, so facilities are priced one by one from their own connections,
 ring by ring: first those in the vertex's leaf, then the rest of its parent, and so on up. A path to
 a ring passes that ancestor's separator or a higher one, and the apices say what the best such path
-costs. The walk stops at the first ring that cannot beat the k-th so far.
+costs. The walk stops at the first ring that cannot beat the k-th so far. Within a ring it goes down
+the decomposition, nearer piece first, and skips a piece whose whole boundary is too far.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from oracle._arrays import I32, I64
 from oracle._heap import contains, lower_bound
-from oracle._jit import allocating_helper, helper, wide
-from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
-from oracle.compact.lookup import descend, offer_leaf
-from oracle.compact.model import (
-    ABSENT,
-    FAR,
-    HELD_BY_LEAF,
-    TABLE,
-    Apices,
-    Connections,
-    Oracle,
-    table_strides,
+from oracle._jit import helper, wide
+from oracle._keys import COST_SHIFT, NO_COST, key_of, offer
+from oracle.compact.lookup import offer_leaf
+from oracle.compact.model import ABSENT, Apices, Boundaries, Connections, Oracle
+from oracle.compact.rings import (
+    FLOOR,
+    PIECE,
+    START,
+    STOP,
+    Rings,
+    cost_to_anchor,
+    cost_to_vertex,
+    slots_down_to,
+    survey,
 )
-from oracle.planar.pieces import own_count, slot_stop
+from oracle.planar.pieces import LEAF
 
-_REMEMBERED = 16
-
-
-class Rings(NamedTuple):
-    """Scratch space: the ancestors that hold the label, from the root down."""
-
-    to_slot: I64  # per slot, the cost from the vertex
-    slots: I64  # per level, where its slots end
-    floor: I64  # per level, the best key by way of its separator or a higher one
-    start: I64  # per level, the range of the terminals in its piece
-    stop: I64
-    # Neighbouring facilities share anchors, so a few are remembered with their costs.
-    anchor: I64
-    anchor_cost: I64
+_Part = tuple[int, int, int, int]  # PIECE, START, STOP, and as a FLOOR its least possible cost.
+_TERMINALS_PER_BOUNDARY = 2  # With fewer, pricing a piece's terminals beats pricing its boundary.
 
 
-@allocating_helper
-def new_rings(slot_count: int, depth: int) -> Rings:
-    levels = np.empty((4, depth + 1), np.int64)
-    to_slot, memo = np.empty(slot_count, np.int64), np.empty((2, _REMEMBERED), np.int64)
-    return Rings(to_slot, levels[0], levels[1], levels[2], levels[3], memo[0], memo[1])
+class Ranking(NamedTuple):
+    oracle: Oracle
+    into: Connections
+    boundaries: Boundaries
+    epsilon: float
+    apices: Apices
+    excluded: I32
+    # Scratch space
+    rings: Rings
+    waiting: I64  # a stack of parts
+    leaf_scratch: I64
 
 
 @helper
-def _reach_separator(oracle: Oracle, piece: int, vertex: int, so_far: int, to_slot: I64) -> None:
-    out, base, size = oracle.out, oracle.pieces.first_slot[piece], own_count(oracle.pieces, piece)
-    row, column = table_strides(oracle, piece)
-    for index in range(size):
-        to_slot[base + index] = NO_COST
-    for place in range(out.anchor.shape[1]):
-        anchor = out.anchor[vertex, place]
-        if anchor == ABSENT:
-            break
-        for entry in range(out.first[anchor], out.first[anchor + 1]):
-            via = out.slot[entry] - base
-            if via >= size:
-                break
-            cost = so_far + out.anchor_cost[vertex, place] + out.cost[entry]
-            for index in range(size if via >= 0 else 0):
-                onward = oracle.tables.cost[oracle.tables.first[piece] + via * row + index * column]
-                if onward < FAR:
-                    to_slot[base + index] = min(to_slot[base + index], cost + onward)
+def _offer_terminals(ranking: Ranking, start: int, stop: int, slots: int, best: I64) -> None:
+    apices = ranking.apices
+    for terminal in range(start, stop):
+        facility = wide(apices.facility[terminal])
+        cost = cost_to_vertex(ranking.into, wide(apices.vertex[terminal]), ranking.rings, slots)
+        key = key_of(cost + wide(apices.cost[terminal]), facility)
+        if key < best[-1] and not contains(ranking.excluded, facility):
+            offer(best, key)
 
 
 @helper
-def _survey(
-    oracle: Oracle, apices: Apices, label: int, vertex: int, so_far: int, rings: Rings
-) -> tuple[int, int]:
-    """Fill the rings. Return how many levels have separators, and the leaf if it has the label."""
-    pieces = oracle.pieces
-    start, stop = wide(apices.first_terminal[label]), wide(apices.first_terminal[label + 1])
-    level, piece, link, floor = 0, 0, wide(apices.root[label]), NO_KEY
-    while link >= 0:
-        _reach_separator(oracle, piece, vertex, so_far, rings.to_slot)
-        for index in range(own_count(pieces, piece)):
-            to_slot = rings.to_slot[pieces.first_slot[piece] + index] << COST_SHIFT
-            floor = min(floor, to_slot + apices.key[apices.node[link, TABLE] + index])
-        rings.slots[level], rings.floor[level] = slot_stop(pieces, piece), floor
-        rings.start[level], rings.stop[level] = start, stop
-        right = pieces.first[pieces.right[piece]]
-        if vertex < right:
-            stop = lower_bound(apices.vertex, start, stop, right)
-        piece, link = descend(oracle, apices, vertex, piece, link)
-        start = lower_bound(apices.vertex, start, stop, pieces.first[piece])
-        level += 1
-    # The deepest ring is all of its piece: the leaf's facilities, too, may be best reached
-    # through a separator.
-    rings.start[level] = rings.stop[level] = stop
-    return level, piece if link == HELD_BY_LEAF else ABSENT
+def _is_sparse(boundaries: Boundaries, piece: int, terminal_count: int) -> bool:
+    size = boundaries.first[piece + 1] - boundaries.first[piece]
+    return bool(terminal_count <= _TERMINALS_PER_BOUNDARY * size)
 
 
 @helper
-def _cost_to_anchor(into: Connections, anchor: int, to_slot: I64, slots: int) -> int:
-    least = NO_COST
-    for entry in range(into.first[anchor], into.first[anchor + 1]):
-        if into.slot[entry] >= slots:
-            break
-        least = min(least, to_slot[into.slot[entry]] + into.cost[entry])
-    return least
+def _part(ranking: Ranking, piece: int, start: int, stop: int, floor: int, slots: int) -> _Part:
+    """Bound the cost of a child from below, given its parent's bound."""
+    boundaries, least = ranking.boundaries, NO_COST
+    if _is_sparse(boundaries, piece, stop - start):
+        return piece, start, stop, floor
+    for vertex in boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]:
+        least = min(least, cost_to_anchor(ranking.into, wide(vertex), ranking.rings, slots))
+    return piece, start, stop, least if least == NO_COST else int(least / (1 + ranking.epsilon))
 
 
 @helper
-def _cost_to_vertex(into: Connections, vertex: int, rings: Rings, level: int) -> int:
-    least = NO_COST
-    for place in range(into.anchor.shape[1]):
-        anchor = into.anchor[vertex, place]
-        if anchor == ABSENT:
-            break
-        memo = anchor & (_REMEMBERED - 1)
-        if rings.anchor[memo] != anchor:
-            cost = _cost_to_anchor(into, anchor, rings.to_slot, rings.slots[level])
-            rings.anchor[memo], rings.anchor_cost[memo] = anchor, cost
-        least = min(least, rings.anchor_cost[memo] + into.anchor_cost[vertex, place])
-    return least
+def _open(ranking: Ranking, part: _Part, done: int, slots: int, best: I64, size: int) -> int:
+    """Offer a separator's terminals, and stack the children but for `done`. Return the new size."""
+    pieces, vertex = ranking.oracle.pieces, ranking.apices.vertex
+    piece, start, stop, floor = part
+    left, right = piece + 1, wide(pieces.right[piece])
+    left_start = lower_bound(vertex, start, stop, wide(pieces.first[left]))
+    right_start = lower_bound(vertex, left_start, stop, wide(pieces.first[right]))
+    _offer_terminals(ranking, start, left_start, slots, best)
+    far = _part(
+        ranking, left, right_start if left == done else left_start, right_start, floor, slots
+    )
+    near = _part(ranking, right, stop if right == done else right_start, stop, floor, slots)
+    for child in (far, near) if near[3] <= far[3] else (near, far):
+        row = ranking.waiting[size]
+        row[PIECE], row[START], row[STOP], row[FLOOR] = child
+        size += 1
+    return size
 
 
 @helper
-def offer_ranked(
-    oracle: Oracle,
-    into: Connections,
-    apices: Apices,
-    label: int,
-    vertex: int,
-    so_far: int,
-    excluded: I32,
-    best: I64,
-    rings: Rings,
-    scratch: I64,
-) -> None:
-    levels, leaf = _survey(oracle, apices, label, vertex, so_far, rings)
+def _offer_ring(ranking: Ranking, level: int, best: I64) -> None:
+    """The deepest ring includes the vertex's leaf, where the best path may leave and return."""
+    ring, done = ranking.rings.level[level], ranking.rings.level[level + 1, PIECE]
+    slots = slots_down_to(ranking.oracle, ranking.rings, level)
+    size = _open(ranking, (ring[PIECE], ring[START], ring[STOP], wide(0)), done, slots, best, 0)
+    while size > 0:
+        size -= 1
+        row = ranking.waiting[size]
+        piece, start, stop, floor = row[PIECE], row[START], row[STOP], row[FLOOR]
+        if floor > best[-1] >> COST_SHIFT or floor == NO_COST:
+            continue
+        is_leaf = ranking.oracle.pieces.right[piece] == LEAF
+        if is_leaf or _is_sparse(ranking.boundaries, piece, stop - start):
+            _offer_terminals(ranking, start, stop, slots, best)
+        else:
+            size = _open(ranking, (piece, start, stop, floor), done, slots, best, size)
+
+
+@helper
+def offer_ranked(ranking: Ranking, label: int, vertex: int, so_far: int, best: I64) -> None:
+    oracle, apices, scratch = ranking.oracle, ranking.apices, ranking.leaf_scratch
+    levels, leaf = survey(oracle, apices, label, vertex, so_far, ranking.rings)
     if leaf != ABSENT:
-        offer_leaf(oracle, apices, label, leaf, vertex, so_far, excluded, best, scratch)
+        offer_leaf(oracle, apices, label, leaf, vertex, so_far, ranking.excluded, best, scratch)
     for level in range(levels - 1, -1, -1):
-        if rings.floor[level] >= best[-1]:
+        if ranking.rings.level[level, FLOOR] >= best[-1]:
             break
-        for memo in range(_REMEMBERED):
-            rings.anchor[memo] = ABSENT
-        before = range(rings.start[level], rings.start[level + 1])
-        after = range(rings.stop[level + 1], rings.stop[level])
-        for terminals in (before, after):
-            for terminal in terminals:
-                end, facility = apices.vertex[terminal], apices.facility[terminal]
-                cost = _cost_to_vertex(into, end, rings, level)
-                key = key_of(cost + wide(apices.cost[terminal]), facility)
-                if key < best[-1] and not contains(excluded, facility):
-                    offer(best, key)
+        _offer_ring(ranking, level, best)
