@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-NOTICE = "Compiling for this machine, which takes up to a minute. Later runs reuse the result."
+NOTICE = "Compiling for this machine, which takes about a minute. Later runs reuse the result."
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
