@@ -63,6 +63,6 @@ def frame_table(frame: Any) -> Table:
         {"id": row_id, "properties": cells, "geometry": shape and shape.__geo_interface__}
         for row_id, cells, shape in _records(frame)
     ]
-    table = feature_table("the GeoDataFrame", features)
+    table = feature_table("the GeoDataFrame", lambda: features)
     table.row_word = "row"
     return table

@@ -58,7 +58,7 @@ def _tag_keys(table: Table) -> dict[int, str]:
 def _clean(text: str) -> str:
     # JSON can hold half of a surrogate pair, which no UTF-8 file or reply can.
     whole = text.encode(errors="replace").decode()
-    return unicodedata.normalize("NFC", whole).replace("\xa0", " ").strip()
+    return unicodedata.normalize("NFC", whole).replace("\xa0", " ").replace("\0", "").strip()
 
 
 def _site(table: Table, row: Row, keys: dict[int, str], custom: CustomLabels) -> Site:

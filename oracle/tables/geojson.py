@@ -2,48 +2,55 @@
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TextIO
 
+from oracle.tables.json_stream import JsonStream
 from oracle.tables.table import Row, Table, TableError, find_roles
 
 _WGS_84 = re.compile(r"CRS:?84|\b4326\b|\b4979\b")
-_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
-def read_geojson(name: str, text: str) -> Table:
-    """Read a FeatureCollection, a list of features, or one feature a line."""
-    try:
-        features = [
-            feature for document in _documents(text) for feature in _features(name, document)
-        ]
-    except (ValueError, RecursionError) as error:
-        raise TableError(f"{name} is not valid JSON: {error}") from error
+def read_geojson(name: str, file: TextIO) -> Table:
+    """Stream a FeatureCollection, a list of features, or one feature a line."""
+    start = file.tell()
+
+    def features() -> Iterator[Any]:
+        file.seek(start)
+        stream = JsonStream(file)
+        try:
+            while sign := stream.peek():
+                yield from stream.items() if sign == "[" else _features_of_object(name, stream)
+        except (ValueError, RecursionError) as error:
+            raise TableError(f"{name} is not valid JSON: {error}") from error
+
     return feature_table(name, features)
 
 
-def _documents(text: str) -> Iterator[Any]:
-    decoder, end = json.JSONDecoder(strict=False), 0
-    while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
-        document, end = decoder.raw_decode(text, gap.end())
-        yield document
-
-
-def _features(name: str, document: Any) -> list[Any]:
-    if isinstance(document, list):
-        return document
-    if isinstance(document, dict) and document.get("type") == "Feature":
-        return [document]
-    if not isinstance(document, dict) or not isinstance(document.get("features"), list):
-        raise TableError(f"{name} is not a GeoJSON FeatureCollection")
+def _features_of_object(name: str, stream: JsonStream) -> Iterator[Any]:
+    document, is_collection = {}, False
+    for key in stream.members():
+        if key == "features" and stream.peek() == "[":
+            is_collection = True
+            yield from stream.items()
+        else:
+            document[key] = stream.value()
     if document.get("crs") and not _WGS_84.search(crs := json.dumps(document["crs"])):
         raise TableError(f"{name} has the coordinate system {crs}; export it as EPSG:4326")
-    return list(document["features"])
+    if document.get("type") == "Feature":
+        yield document
+    elif not is_collection:
+        raise TableError(f"{name} is not a GeoJSON FeatureCollection")
 
 
-def feature_table(name: str, features: list[Any]) -> Table:
-    records = [_properties(feature) for feature in features]
-    keys = list(dict.fromkeys(key for record in records for key in record))
+def feature_table(name: str, features: Callable[[], Iterable[Any]]) -> Table:
+    """Go through the features twice: once for the columns, and then for the rows."""
+    seen: dict[str, object] = {}
+    count = 0
+    for feature in features():
+        seen |= _properties(feature)
+        count += 1
+    keys = list(seen)
     # The geometry gives the position, whatever the properties are called.
     hidden = {"lat", "latitude", "lon", "lng", "long", "longitude", "x", "y", "node"}
     roles = find_roles(name, ["" if key.strip().casefold() in hidden else key for key in keys])
@@ -53,15 +60,15 @@ def feature_table(name: str, features: list[Any]) -> Table:
 
     def rows() -> Iterator[Row]:
         nonlocal rows_read
-        for rows_read, (feature, record) in enumerate(zip(features, records, strict=True), 1):
-            cells = [record.get(key) for key in keys]
+        for rows_read, feature in enumerate(features(), 1):
+            cells = [*map(_properties(feature).get, keys)]
             try:
                 yield Row(rows_read, [*cells, *_lat_lon(feature)])
             except ValueError as error:
                 yield Row(rows_read, [*cells, None, None], str(error))
 
     columns = [*keys, f"{prefix}lat", f"{prefix}lon"]
-    return Table(name, columns, roles, rows(), lambda: rows_read / (len(features) or 1), "feature")
+    return Table(name, columns, roles, rows(), lambda: rows_read / (count or 1), "feature")
 
 
 def _properties(feature: Any) -> dict[str, object]:

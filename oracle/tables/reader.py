@@ -10,7 +10,8 @@ from oracle.tables.encoding import detect_encoding
 from oracle.tables.geojson import read_geojson
 from oracle.tables.table import Table, TableError
 
-_JSON_START = re.compile(r"[\s\x1e]*(\{|\[\s*[{\]])")
+# Remarks before it are not JSON, but the error should be about JSON.
+_JSON_START = re.compile(r"(?:(?:```|//|#).*\n)*[\s\x1e]*(\{|\[\s*[{\]])")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as XLSX or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -50,7 +51,7 @@ def _open(path: Path, files: ExitStack) -> Table:
     is_json = _JSON_START.match(text.read(4096))
     text.seek(0)
     if is_json:
-        table = read_geojson(path.name, text.read())
+        table = read_geojson(path.name, text)
     else:
         table = read_delimited(path.name, text, path.stat().st_size)
     if encoding.doubt:

@@ -53,7 +53,9 @@ class RawMap:
     def _next_to(self, via, way):
         """Return the node beside a way's end, or None if the way does not end there."""
         refs = self.refs.get(way, [])
-        return {refs[0]: refs[1], refs[-1]: refs[-2]}.get(via) if refs.count(via) == 1 else None
+        if len(refs) < 2 or refs.count(via) != 1:
+            return None
+        return {refs[0]: refs[1], refs[-1]: refs[-2]}.get(via)
 
     def _add_rule(self, relation):
         members = {(member.role, member.type): member.ref for member in relation.members}

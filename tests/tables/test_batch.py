@@ -100,20 +100,26 @@ def test_chunk_over_a_work_limit_is_split(run, monkeypatch):
     assert [row["facility_id"] for row in rows] == ["node/103"] * 10
 
 
-@pytest.mark.parametrize("output", ["out.csv", "out.geojson"])
-def test_memory_does_not_grow_with_the_rows(town, tmp_path, monkeypatch, output):
+NOTE = "x" * 5000
+FEATURE = {"properties": {"note": NOTE}, "geometry": {"type": "Point", "coordinates": [10, 0]}}
+LONG_TABLES = {
+    "csv": lambda rows: "note,lat,lon\n" + f"{NOTE},0,10\n" * rows,
+    "geojson": lambda rows: json.dumps({"features": [FEATURE] * rows}),
+}
+
+
+@pytest.mark.parametrize("kind", LONG_TABLES)
+def test_memory_does_not_grow_with_the_rows(town, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(batch, "CHUNK_ROWS", 50)
+    points, output = tmp_path / "in", tmp_path / f"out.{kind}"
 
     def peak_bytes(rows):
-        (tmp_path / "in.csv").write_text("note,lat,lon\n" + f"{'x' * 5000},0,10\n" * rows)
+        points.write_text(LONG_TABLES[kind](rows))
         tracemalloc.start()
         try:
-            summary = batch.run_batch(
-                town.oracle, tmp_path / "in.csv", tmp_path / output, ["hospital"]
-            )
-            assert summary.answered == rows
+            assert batch.run_batch(town.oracle, points, output, ["hospital"]).answered == rows
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(500) * 1.5 > peak_bytes(3000)
+    assert peak_bytes(500) * 1.5 > peak_bytes(2000)

@@ -94,6 +94,16 @@ def test_code_page_is_guessed_aloud(read, page, name):
     assert page in warnings[0]
 
 
+@pytest.mark.parametrize("block_chars", [1, 2, 3, 7, 17, 18, 100])
+def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars):
+    monkeypatch.setattr("oracle.tables.json_stream.BLOCK_CHARS", block_chars)
+    text = json.dumps({"scale": 1.25e30, "features": FEATURES, "total": 12345}, indent=1)
+    assert read(text) == (EXPECTED, [])
+    line = text[: text.index("-70.125")].count("\n") + 1
+    with pytest.raises(BuildError, match=f"line {line}$"):
+        read(text.replace("-70.125", "west"))
+
+
 def test_second_sheet_is_not_dropped_silently(read):
     sites, warnings = read(workbook(CELLS, CELLS))
     assert sites == EXPECTED
@@ -129,6 +139,7 @@ def test_what_is_no_latitude(text):
         ("label,x,y\ndepot,455000,3972000", "row 2: .*give WGS 84 degrees"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        ("// Depots\n" + FORMS["geojson"], "not valid JSON.*line 1"),
         (FORMS["geojson"][:-5], "not valid JSON"),
         (json.dumps([FEATURES[0] | {"geometry": None}]), "feature 1: it has no geometry"),
         (
