@@ -12,7 +12,7 @@ from oracle.graph.geo import METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, 
 from oracle.maps.model import Streets
 
 NO_EDGE = -1
-_SAME_SPOT_CM = 1.5
+_SAME_SPOT_CM = 10.0  # Six decimals of a degree, the usual precision, can be off by 8 cm.
 
 
 def size_class(length_m: F64) -> U8:
@@ -79,7 +79,7 @@ def coordinates_at(streets: Streets, position: float) -> tuple[float, float]:
 
 @helper
 def _position(streets: Streets, segment: int, share: float) -> float:
-    """Coordinates within the map's precision of a node mean the node."""
+    """Coordinates that are a node's but for rounding mean the node."""
     length_cm = streets.point_offset_cm[segment + 1] - streets.point_offset_cm[segment]
     if min(share, 1 - share) * length_cm < _SAME_SPOT_CM:
         return float(segment + (share > 0.5))

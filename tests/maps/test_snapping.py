@@ -82,6 +82,17 @@ def test_crash_on_a_motorway_is_reached_along_the_motorway(by_distance):
     assert costs(town, town.at("p")) == {node("h"): about(375)}
 
 
+def test_rounded_coordinates_of_a_junction_do_not_commit_to_a_one_way_street(by_distance):
+    drawing = """
+        h---x-->b
+        |       |
+        d-------c
+    """
+    town = by_distance(drawing, {"hx": {}, "xbcdh": ONE_WAY}, {"h": HOSPITAL})
+    lat, lon = town.positions["x"]
+    assert costs(town, oracle.Point(lat=lat, lon=lon + 5e-7)) == {node("h"): about(100)}
+
+
 def test_swapped_coordinates_get_a_hint(by_distance):
     town = by_distance("a---h", {"ah": {}}, {"h": HOSPITAL}, origin=(35.9, 14.5))
     with pytest.raises(oracle.OffRoadError, match="swapped"):
