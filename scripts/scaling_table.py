@@ -43,29 +43,35 @@ class Measured(NamedTuple):
     max_stretch: float
 
 
+def tag(key: str, value: str) -> str:
+    return f'<tag k="{key}" v="{value}"/>'
+
+
 def grid_lines(side: int) -> Iterator[str]:
-    """Yield a town in OpenStreetMap's OPL format: blocks of about 110 m, and a main road in eight.
+    """Yield a town as OpenStreetMap XML: blocks of about 110 m, and a main road in eight.
 
     A tenth of the side streets are missing, a fifth are one-way, and 1% of the junctions sell fuel.
     """
     rng = random.Random(side)
     for node in range(side * side):
         lat, lon = (0.001 * (at + rng.uniform(-0.3, 0.3)) for at in divmod(node, side))
-        tags = f"amenity={LABEL}" if rng.random() < 0.01 or node == 0 else ""
-        yield f"n{node + 1} T{tags} x{lon:.7f} y{lat:.7f}\n"
+        tags = tag("amenity", LABEL) if rng.random() < 0.01 or node == 0 else ""
+        yield f'<node id="{node + 1}" lat="{lat:.7f}" lon="{lon:.7f}">{tags}</node>\n'
     for node in range(side * side):
         row, column = divmod(node, side)
         for turn, (step, street, block) in enumerate(((1, row, column), (side, column, row))):
             is_main = street % 8 == 0
             if block + 1 < side and (is_main or rng.random() > 0.1):
                 oneway = "no" if is_main or rng.random() > 0.2 else rng.choice(["yes", "-1"])
-                tags = f"highway={'primary' if is_main else 'residential'},oneway={oneway}"
-                yield f"w{2 * node + turn + 1} T{tags} Nn{node + 1},n{node + step + 1}\n"
+                tags = tag("highway", "primary" if is_main else "residential")
+                tags += tag("oneway", oneway)
+                ends = f'<nd ref="{node + 1}"/><nd ref="{node + step + 1}"/>'
+                yield f'<way id="{2 * node + turn + 1}">{ends}{tags}</way>\n'
 
 
 def write_grid(folder: Path, side: int) -> Path:
-    path = folder / f"grid-{side}.opl"
-    path.write_text("".join(grid_lines(side)))
+    path = folder / f"grid-{side}.osm"
+    path.write_text('<osm version="0.6">\n' + "".join(grid_lines(side)) + "</osm>\n")
     return path
 
 

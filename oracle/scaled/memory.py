@@ -59,7 +59,6 @@ def free_bytes(root: Path = Path("/")) -> float:
 def require(needed_bytes: float, room_bytes: float) -> None:
     if needed_bytes > room_bytes:
         raise BuildError(
-            f"the method `scaled` would need {needed_bytes / 1e6:,.0f} MB of memory or more for "
-            f"this map, and {room_bytes / 1e6:,.0f} MB are free; "
-            "use the method `compact` or a larger epsilon"
+            f"this map needs more than the {room_bytes / 1e6:,.0f} MB of memory that are free "
+            "with the method `scaled`; use the method `compact` or a larger epsilon"
         )

@@ -17,6 +17,10 @@ from oracle.graph.search import Search, Trail, guided_search
 from oracle.scaled.lookup import ask, is_beyond, terminal_of
 from oracle.scaled.model import Oracle
 
+# An estimate asks about every terminal. With more, it costs more than the steps that it saves, and
+# a limit on steps would no longer limit the time.
+MAX_GUIDING_TERMINALS = 32
+
 
 class Wanted(NamedTuple):
     """The facilities with any of some labels, and others given by their terminals."""
@@ -81,6 +85,8 @@ class _Guide(NamedTuple):
     best: I64  # one key of scratch space
 
     def estimate(self, vertex: int) -> int:
+        if len(self.wanted.terminals.vertex) > MAX_GUIDING_TERMINALS:
+            return wide(0)
         self.best[0] = NO_COST << COST_SHIFT
         _offer_wanted(self.oracle, self.wanted, wide(vertex), wide(0), self.nobody, self.best)
         return wide(self.best[0] >> COST_SHIFT)

@@ -7,8 +7,10 @@ from oracle._arrays import frozen, offsets, owners
 from oracle._jit import kernel
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.graph.model import Seeds, Terminals
+from oracle.graph.search import EXACT, Search, new_trail
 from oracle.scaled.lookup import ask, ask_scale, terminal_of
 from oracle.scaled.model import NONE
+from oracle.scaled.ranking import MAX_GUIDING_TERMINALS
 from oracle.scaled.routes import walk
 from tests.scaled.cases import LABEL_SHARES, make_case
 
@@ -120,3 +122,16 @@ def test_a_route_to_a_ranked_facility_costs_no_more_than_its_rank_said(case, dir
             assert case.length(vertices, direction) == graph.cost[arcs].sum()
             assert graph.cost[arcs].sum() + door.cost[0] <= promised
     assert traced > case.count
+
+
+@pytest.mark.parametrize("count", [3, MAX_GUIDING_TERMINALS + 1])
+def test_a_search_is_exact_with_few_terminals_to_guide_it_and_with_too_many(case, count):
+    ends = np.arange(count) * (case.count // count)
+    terminals = Terminals(*np.array([ends, ends % 5, np.arange(count)], np.int32))
+    targets, trail = case.indexes[0].placed(terminals), new_trail(case.count)
+    for vertex in range(0, case.count, 5):
+        best = np.full(2, NO_KEY)
+        targets.search(Search(_only(vertex), terminals, NOBODY, best, NO_COST, EXACT, 10**6), trail)
+        truth = np.sort(case.distance[vertex, ends] + terminals.cost)[:2]
+
+        assert (best >> COST_SHIFT).tolist() == np.minimum(truth, NO_COST).tolist()
