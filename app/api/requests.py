@@ -204,7 +204,7 @@ class JsonModel(Model):
         if isinstance(fields, dict):
             if len(fields) > _MAX_FIELDS:
                 raise ValueError(f"has {len(fields):,} fields; use {', '.join(cls.model_fields)}")
-            for name, value in fields.items():
+            for name, value in fields.items() if bool in map(type, fields.values()) else ():
                 if isinstance(value, bool) and name != "exact" and name in cls.model_fields:
                     raise ValueError(f"{name} cannot be true or false")
         return fields

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._arrays import F64, I32, U8
-from oracle._jit import helper
+from oracle._jit import helper, wide
 from oracle.graph.boxes import EAST, NORTH, SOUTH, WEST, Boxes, is_leaf, leaf_runs, run_segments
-from oracle.graph.geo import METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
+from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
 from oracle.maps.model import Streets
 
 NO_EDGE = -1
@@ -42,11 +42,12 @@ class Usable(NamedTuple):
 
 
 @helper
-def _box_distance2(box: I32, lat: float, lon: float, narrowing: float) -> float:
-    north = max(box[SOUTH] - lat, lat - box[NORTH], 0.0)
-    east = 0.0
-    if lon < box[WEST] or lon > box[EAST]:
-        east = narrowing * min(abs(wrap(box[WEST] - lon)), abs(wrap(lon - box[EAST])))
+def _box_distance2(boxes: Boxes, node: int, lat: float, lon: float, narrowing: float) -> float:
+    box = boxes.box
+    north = max(box[node, SOUTH] - lat, lat - box[node, NORTH], 0.0)
+    ahead, behind = box[node, WEST] - lon, lon - box[node, EAST]
+    # The box may be nearer the other way round the globe.
+    east = narrowing * max(min(max(ahead, behind), 2 * HALF_TURN + min(ahead, behind)), 0.0)
     return float(north * north + east * east)
 
 
@@ -106,15 +107,15 @@ def nearest_spot(
     size = 1
     while size > 0:
         size -= 1
-        node = stack[size]
-        if _box_distance2(boxes.box[node], lat, lon, narrowing) > best:
-            continue
-        if not is_leaf(boxes, node):
-            left = _box_distance2(boxes.box[2 * node], lat, lon, narrowing)
-            right = _box_distance2(boxes.box[2 * node + 1], lat, lon, narrowing)
-            stack[size + 1] = 2 * node + (right < left)
-            stack[size] = stack[size + 1] ^ 1
-            size += 2
+        node = wide(stack[size])
+        distance2 = _box_distance2(boxes, node, lat, lon, narrowing)
+        while distance2 <= best and not is_leaf(boxes, node):
+            left = _box_distance2(boxes, 2 * node, lat, lon, narrowing)
+            right = _box_distance2(boxes, 2 * node + 1, lat, lon, narrowing)
+            node, distance2 = 2 * node + (right < left), min(left, right)
+            stack[size] = node ^ 1
+            size += max(left, right) <= best
+        if distance2 > best:
             continue
         first_run, last_run = leaf_runs(boxes, node)
         for run in range(first_run, last_run):

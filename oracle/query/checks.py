@@ -17,7 +17,9 @@ def shown(value: object) -> str:
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
-    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if type(value) is float and low <= value <= high:
+        return value
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high):
         span = f"from {low:,} to {high:,}" if high < math.inf else f"of {low:,} or more"
         raise InvalidRequestError(f"{name} must be a number {span}, not {shown(value)}")
@@ -31,7 +33,8 @@ def _is_whole(value: Any) -> bool:
 def whole(name: str, value: Any, low: int, high: float) -> int:
     if not _is_whole(value):
         raise InvalidRequestError(f"{name} must be a whole number, not {shown(value)}")
-    number(name, value, low, high)
+    if not low <= value <= high:
+        number(name, value, low, high)  # It words the error.
     return int(value)
 
 
