@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -230,14 +229,14 @@ class Questions:
             raise self._no_route(goal, terms)
         index, trip = trips[0]
         streets, facility = self.stored.network.streets, goal.describe(index)
-        nodes, line = draw(streets, trip)
+        nodes, ways, line = draw(streets, trip)
         return Route(
             _road_point(located.where[0].tolist()),
             self._epsilon(terms),
             None if facility is _A_POINT else facility,
             *self._costs(goal, index, trip),
             nodes.tolist(),
-            [way for way, _ in groupby(streets.way_id[trip.legs >> 1].tolist())],
+            ways.tolist(),
             LineString(line.tolist()),
         )
 

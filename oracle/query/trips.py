@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._arrays import F64, I32, I64
-from oracle._jit import helper, kernel
+from oracle._jit import allocating_helper, helper, kernel, wide
 from oracle._keys import NO_COST
 from oracle.graph.direct import direct_trip, is_direct
 from oracle.graph.geo import E7
@@ -54,11 +54,33 @@ def trip_along_edge(
     return Trip(np.array([leg], np.int32), origin, destination, True, True, cost)
 
 
-def _ramp_at(places: Places, ramps: Ramps, vertex: int) -> tuple[int, int, float]:
+@helper
+def _ramp_at(position: F64, ramps: Ramps, vertex: int) -> tuple[int, int, float]:
     """Return the cost, leg and position of a place's cheapest ramp at a vertex."""
-    seeds = zip(ramps.seeds.vertex.tolist(), ramps.seeds.cost.tolist(), strict=True)
-    cost, index = min((cost, index) for index, (at, cost) in enumerate(seeds) if at == vertex)
-    return cost, int(ramps.leg[index]), float(places.position[ramps.spot[index]])
+    best = (NO_COST, NO_LEG, 0.0)
+    for index, at in enumerate(ramps.seeds.vertex):
+        if at == vertex and ramps.seeds.cost[index] < best[0]:
+            cost, leg = wide(ramps.seeds.cost[index]), wide(ramps.leg[index])
+            best = (cost, leg, position[ramps.spot[index]])
+    return best
+
+
+@kernel
+def _join(
+    graph: Graph, path: Path, source: tuple[F64, Ramps], goal: tuple[F64, Ramps], backward: bool
+) -> tuple[I32, float, float, bool, bool, int]:
+    count = len(path.arcs)
+    end = wide(graph.head[path.arcs[-1]]) if count else wide(path.start)
+    first, last = _ramp_at(source[0], source[1], wide(path.start)), _ramp_at(goal[0], goal[1], end)
+    if backward:
+        first, last = last, first
+    legs, cost = np.empty(count + 2, np.int32), first[0] + last[0]
+    legs[0], legs[-1] = first[1], last[1]
+    for index, arc in enumerate(path.arcs):
+        legs[count - index if backward else index + 1] = graph.leg[arc]
+        cost += wide(graph.cost[arc])
+    starts, ends = first[1] != NO_LEG, last[1] != NO_LEG
+    return legs[1 - starts : count + 1 + ends], first[2], last[2], starts, ends, cost
 
 
 def trip_through_graph(
@@ -69,16 +91,8 @@ def trip_through_graph(
     backward: bool,
 ) -> Trip:
     """Join a path to the places at its ends. A path in the transposed graph is driven backward."""
-    end = int(graph.head[path.arcs[-1]]) if len(path.arcs) else path.start
-    first, last = _ramp_at(*source, path.start), _ramp_at(*goal, end)
-    legs = graph.leg[path.arcs].tolist()
-    if backward:
-        first, last = last, first
-        legs.reverse()
-    legs = [leg for leg in (first[1], *legs, last[1]) if leg != NO_LEG]
-    cost = first[0] + int(graph.cost[path.arcs].sum()) + last[0]
-    mid_leg = first[1] != NO_LEG, last[1] != NO_LEG
-    return Trip(np.array(legs, np.int32), first[2], last[2], *mid_leg, cost)
+    ends = (source[0].position, source[1]), (goal[0].position, goal[1])
+    return Trip(*_join(graph, path, *ends, backward))
 
 
 @helper
@@ -125,9 +139,18 @@ def _pass(
     return node_count, line_count + 1
 
 
+@allocating_helper
+def _ways(streets: Streets, trip: Trip) -> I64:
+    ways, count = np.empty(len(trip.legs), np.int64), 0
+    for leg in trip.legs:
+        ways[count] = streets.way_id[leg >> 1]
+        count += 1 if count == 0 or ways[count] != ways[count - 1] else 0
+    return ways[:count]
+
+
 @kernel
-def draw(streets: Streets, trip: Trip) -> tuple[I64, F64]:
-    """Return the ids of the nodes that a trip passes, and its line as (lon, lat) rows."""
+def draw(streets: Streets, trip: Trip) -> tuple[I64, I64, F64]:
+    """Return the ids of the nodes and ways that a trip passes, and its line as (lon, lat) rows."""
     room = 2
     for leg in trip.legs:
         room += streets.first_point[(leg >> 1) + 1] - streets.first_point[leg >> 1]
@@ -141,4 +164,4 @@ def draw(streets: Streets, trip: Trip) -> tuple[I64, F64]:
     # GeoJSON wants two positions even of a trip that goes nowhere.
     if counts[1] == 1:
         line[1, 0], line[1, 1] = line[0, 0], line[0, 1]
-    return nodes[: counts[0]], line[: max(counts[1], 2)]
+    return nodes[: counts[0]], _ways(streets, trip), line[: max(counts[1], 2)]
