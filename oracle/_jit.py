@@ -2,8 +2,8 @@
 
 `kernel` is called from Python, cached on disk and runs without the GIL. `helper` and
 `allocating_helper` are compiled into the kernels that call them and stay plain Python otherwise,
-which spares numba a costly wrapper for each. A `helper` does no reference counting: that keeps
-bundles of arrays cheap to pass, but it may not create an array or return one.
+which spares numba a costly wrapper for each. A `helper` is inlined by LLVM and counts no references:
+that keeps bundles of arrays cheap to pass, but it may not create an array or return one.
 """
 
 import hashlib
@@ -39,6 +39,11 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:8]
 
 
+def package_fingerprint() -> str:
+    sources = (path.read_bytes() for path in sorted((_ROOT / "oracle").rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point."""
     # numba notices a change only in the kernel's own file. The name is part of its cache key, so
@@ -53,7 +58,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Let kernels call a function that creates no array."""
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    options = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return cast(Function, register_jitable(**options)(function))
 
 

@@ -17,7 +17,7 @@ from oracle import Oracle
 from scripts.bench import growth, in_process, over_http
 from scripts.bench.baselines import labels_at_break_even
 from scripts.bench.load import SERVER_CORE
-from scripts.bench.processes import pin, serving, timed_build
+from scripts.bench.processes import first_run_s, pin, serving, timed_build
 from scripts.bench.report import figure, show
 from scripts.bench.workload import LABELS
 from scripts.peers.osrm import Osrm, Prepared
@@ -59,6 +59,8 @@ class Benchmark:
     def build(self) -> None:
         header = "map", "build, s", "OSRM", "ratio", "file, MB", "OSRM", "ratio"
         show("Building", header, self._builds())
+        build_s, ready_s = first_run_s(self.maps[0], self.folder)
+        print(f"\nUncompiled, the first build takes {build_s:.0f} s and the start {ready_s:.0f} s.")
 
     def http(self) -> None:
         osrm = Osrm.find(self.arguments.peers_python)

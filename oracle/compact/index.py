@@ -1,12 +1,13 @@
 """The compact method's answers, as `oracle._method` asks for them."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from oracle._arrays import I32, I64
+from oracle._held import Held, hold
 from oracle._jit import helper, kernel, wide
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.compact.apices import build_apices
@@ -35,12 +36,23 @@ def room_for(pieces: Pieces) -> Room:
     return Room(int(leaf_size), int(pieces.first_slot.max()), depth_of(pieces))
 
 
+class Loaded(NamedTuple):
+    """All that one direction has, whatever the label."""
+
+    oracle: Oracle
+    into: Connections
+    boundaries: Boundaries
+    epsilon: float
+    room: Room
+
+
 @kernel
 def _nearest(
-    oracle: Oracle, apices: Apices, labels: I32, sources: Seeds, best: I64, leaf_size: int
+    loaded: Held[Loaded], apices: Held[Apices], labels: I32, sources: Seeds, best: I64
 ) -> None:
-    scratch = np.empty((2, leaf_size), np.int64)
-    _nearest_of_each(oracle, apices, labels, sources, best, scratch)
+    oracle, _, _, _, room = loaded.value
+    scratch = np.empty((2, room.leaf_size), np.int64)
+    _nearest_of_each(oracle, apices.value, labels, sources, best, scratch)
 
 
 @helper
@@ -57,20 +69,19 @@ def _nearest_of_each(
 
 @kernel
 def _ranked(
-    oracle: Oracle,
-    into: Connections,
-    boundaries: Boundaries,
-    epsilon: float,
-    apices: Apices,
+    loaded: Held[Loaded],
+    apices: Held[Apices],
     labels: I32,
     sources: Seeds,
     excluded: I32,
     best: I64,
-    room: Room,
 ) -> None:
+    oracle, into, boundaries, epsilon, room = loaded.value
     rings, waiting = new_rings(room.slot_count, room.depth), np.empty((room.depth + 1, 4), np.int64)
     scratch = np.empty((2, room.leaf_size), np.int64)
-    ranking = Ranking(oracle, into, boundaries, epsilon, apices, excluded, rings, waiting, scratch)
+    ranking = Ranking(
+        oracle, into, boundaries, epsilon, apices.value, excluded, rings, waiting, scratch
+    )
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
@@ -80,71 +91,60 @@ def _ranked(
 
 @kernel
 def _search(
-    oracle: Oracle,
-    apices: Apices,
-    labels: I32,
-    epsilon: float,
-    search: Search,
-    trail: Trail,
-    leaf_size: int,
+    loaded: Held[Loaded], apices: Held[Apices], labels: I32, search: Search, trail: Trail
 ) -> int:
-    scratch = np.empty((2, leaf_size), np.int64)
-    guide = Guide(oracle, apices, labels, np.empty(1, np.int64), scratch)
+    oracle, _, _, epsilon, room = loaded.value
+    scratch = np.empty((2, room.leaf_size), np.int64)
+    guide = Guide(oracle, apices.value, labels, np.empty(1, np.int64), scratch)
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
 
-def _apices_of_one(
-    oracle: Oracle, into: Connections, depth: int, columns: tuple[bytes, ...]
-) -> Apices:
-    terminals = Terminals(*(np.frombuffer(column, np.int32) for column in columns))
-    return build_apices(oracle, into, [terminals], depth)
+def _apices_of(loaded: Loaded, terminals: Terminals) -> Held[Apices]:
+    return hold(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth))
+
+
+def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Held[Apices]:
+    return _apices_of(loaded, Terminals(*(np.frombuffer(column, np.int32) for column in columns)))
 
 
 class CompactIndex:
-    def __init__(
-        self,
-        oracle: Oracle,
-        into: Connections,
-        boundaries: Boundaries,
-        apices: Apices,
-        epsilon: float,
-        room: Room,
-    ) -> None:
-        self.oracle, self.into, self.apices = oracle, into, apices
-        self.boundaries, self.epsilon, self.room = boundaries, epsilon, room
+    def __init__(self, loaded: Loaded, apices: Apices) -> None:
+        self.loaded, self._apices = loaded, apices
         # Most routes lead to a few facilities, so the apices that guide them are kept.
-        self.apices_of_one = lru_cache(512)(partial(_apices_of_one, oracle, into, room.depth))
+        self.apices_of_one = lru_cache(512)(partial(_apices_of_bytes, loaded))
+
+    @cached_property
+    def held(self) -> Held[Loaded]:
+        return hold(self.loaded)
 
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
-        return CompactTargets(self, self.apices, np.array(labels, np.int32))
+        return CompactTargets(self, hold(self._apices), np.array(labels, np.int32))
 
     def placed(self, terminals: Terminals) -> "CompactTargets":
-        apices = build_apices(self.oracle, self.into, [terminals], self.room.depth)
-        return CompactTargets(self, apices, _ONLY_LABEL)
+        return CompactTargets(self, _apices_of(self.loaded, terminals), _ONLY_LABEL)
 
 
 class CompactTargets(NamedTuple):
     owner: CompactIndex
-    apices: Apices
+    apices: Held[Apices]
     labels: I32
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        owner, apices, labels = self.owner, self.apices, self.labels
         if best.shape[1] == 1 and not len(excluded):
-            _nearest(owner.oracle, apices, labels, sources, best, owner.room.leaf_size)
+            _nearest(self.owner.held, self.apices, self.labels, sources, best)
         else:
-            index = owner.oracle, owner.into, owner.boundaries, owner.epsilon
-            _ranked(*index, apices, labels, sources, excluded, best, owner.room)
+            _ranked(self.owner.held, self.apices, self.labels, sources, excluded, best)
 
     def search(self, search: Search, trail: Trail) -> int:
-        oracle, epsilon, room = self.owner.oracle, self.owner.epsilon, self.owner.room
-        return _search(oracle, self.apices, self.labels, epsilon, search, trail, room.leaf_size)
+        return _search(self.owner.held, self.apices, self.labels, search, trail)
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
         # A guide to this facility alone cannot be drawn toward the label's other facilities.
-        apices = self.owner.apices_of_one(tuple(column.tobytes() for column in terminals))
-        alone, best = CompactTargets(self.owner, apices, _ONLY_LABEL), np.array([NO_KEY])
-        alone.search(Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY), trail)
-        if best[0] >> COST_SHIFT > promised:
+        owner, best = self.owner, np.array([NO_KEY])
+        apices = owner.apices_of_one(tuple([column.tobytes() for column in terminals]))
+        search = Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY)
+        _search(owner.held, apices, _ONLY_LABEL, search, trail)
+        key = best.item()
+        if key >> COST_SHIFT > promised:
             raise AssertionError("the oracle promised a path that the graph lacks")
-        return path_found(self.owner.oracle.graph, trail, terminals, int(best[0]) & FACILITY_MASK)
+        return path_found(owner.loaded.oracle.graph, trail, terminals, key & FACILITY_MASK)

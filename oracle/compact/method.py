@@ -9,7 +9,7 @@ from oracle._method import Arrays, Built, Problem, Report
 from oracle.compact.apices import build_apices
 from oracle.compact.covers import connect, separator_tables
 from oracle.compact.eliminate import eliminate, too_far
-from oracle.compact.index import CompactIndex, room_for
+from oracle.compact.index import CompactIndex, Loaded, room_for
 from oracle.compact.model import (
     ABSENT,
     FAR,
@@ -111,6 +111,8 @@ def load(
         _check_connections(connections[direction], vertex_count, room.slot_count)
         _check_apices(apices, vertex_count)
         oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
-        return CompactIndex(oracle, connections[1 - direction], boundaries, apices, epsilon, room)
+        return CompactIndex(
+            Loaded(oracle, connections[1 - direction], boundaries, epsilon, room), apices
+        )
 
     return index(0), index(1)

@@ -9,11 +9,13 @@ import numpy as np
 
 from oracle._arrays import F64, I32, I64
 from oracle._errors import InvalidRequestError, OffRoadError, QueryError, TooLargeError
+from oracle._held import Held, hold
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.graph.direct import offer_neighbours
 from oracle.graph.locate import DOUBTFUL, Located, Places, Rule, locate
 from oracle.graph.places import Ramps, ramps_of, select
 from oracle.graph.search import EXACT, OUT_OF_STEPS, Search, Trail, new_trail, path_found
+from oracle.maps.model import Streets
 from oracle.query import checks, limits
 from oracle.query.goals import NOTHING, Doors, Goal, Terms, doors_of
 from oracle.query.single import Single
@@ -60,6 +62,10 @@ class Engine:
             self._scratch.trail = new_trail(len(self.network.junctions.is_stop))
         trail: Trail = self._scratch.trail
         return trail
+
+    @cached_property
+    def streets(self) -> Held[Streets]:
+        return hold(self.network.streets)
 
     @cached_property
     def _edges_by_way(self) -> I64:

@@ -140,7 +140,7 @@ class Questions:
 
     def _costs(self, goal: Goal, facility: int, trip: Trip) -> tuple[float, float]:
         """Return a trip's seconds and metres."""
-        total_ms, total_cm = measure(self.stored.network.streets, trip, self.stored.u_turn_ms)
+        total_ms, total_cm = measure(self.engine.streets, trip, self.stored.u_turn_ms)
         if self.by_time:
             total_ms = trip.cost + int(goal.sites.delay[facility])
         return total_ms / 1000, total_cm / 100
@@ -228,8 +228,8 @@ class Questions:
         if not trips:
             raise self._no_route(goal, terms)
         index, trip = trips[0]
-        streets, facility = self.stored.network.streets, goal.describe(index)
-        nodes, ways, line = draw(streets, trip)
+        facility = goal.describe(index)
+        nodes, ways, line = draw(self.engine.streets, trip)
         return Route(
             _road_point(located.where[0].tolist()),
             self._epsilon(terms),

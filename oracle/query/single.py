@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._arrays import F64, I32, I64
+from oracle._held import Held, hold
 from oracle._jit import kernel, wide
 from oracle._keys import NO_KEY
 from oracle.graph.boxes import STACK_SIZE
@@ -31,11 +32,13 @@ class _Roads(NamedTuple):
     atlas: Atlas
     junctions: Junctions
     graph: Graph
+    wholes: I32  # scratch
+    reals: F64  # scratch
 
 
 @kernel
 def _start(
-    roads: _Roads,
+    roads: Held[_Roads],
     sites: Sites,
     labels: I32,
     excluded: I32,
@@ -43,12 +46,10 @@ def _start(
     departing: bool,
     rule: int,
     max_m: float,
-    wholes: I32,
-    reals: F64,
     best: I64,
 ) -> int:
     """Return the number of ramps, or 0 if the point is lost, needs more room or has none."""
-    (atlas, junctions, graph), closed = roads, excluded[:0]
+    (atlas, junctions, graph, wholes, reals), closed = roads.value, excluded[:0]
     stack = np.empty(STACK_SIZE, np.int32)
     edge, position = wholes[_EDGE, :_MAX_SPOTS], reals[_POSITION]
     count = place_point(
@@ -72,9 +73,10 @@ class Single:
     """Scratch space for one thread. What it holds is good until its next `rank`."""
 
     def __init__(self, network: Network) -> None:
-        self._roads = _Roads(atlas_of(network), network.junctions, network.graphs[0])
         self._wholes = wholes = np.zeros((_FIRST_RAMP + 1, _MAX_RAMPS), np.int32)
         self._reals = np.zeros((2, _MAX_SPOTS))
+        roads = atlas_of(network), network.junctions, network.graphs[0]
+        self._roads = hold(_Roads(*roads, wholes, self._reals))
         self._seeds = Seeds(wholes[_FIRST_RAMP, :2], wholes[VERTEX], wholes[COST])
         self._count = 0
         self.where = self._reals[_WHERE]
@@ -91,8 +93,6 @@ class Single:
             goal.direction == 0,
             _NEAREST,
             terms.max_snap_m,
-            self._wholes,
-            self._reals,
             best,
         )
         if not self._count:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._arrays import F64, I32, I64
+from oracle._held import Held
 from oracle._jit import allocating_helper, helper, kernel, wide
 from oracle._keys import NO_COST
 from oracle.graph.direct import direct_trip, is_direct
@@ -111,9 +112,9 @@ def _driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
 
 
 @kernel
-def measure(streets: Streets, trip: Trip, u_turn_ms: int) -> tuple[int, int]:
+def measure(held: Held[Streets], trip: Trip, u_turn_ms: int) -> tuple[int, int]:
     """Return a trip's milliseconds and centimetres."""
-    total_ms = total_cm = 0
+    streets, total_ms, total_cm = held.value, 0, 0
     for index, leg in enumerate(trip.legs):
         start, stop = _driven(streets, trip, index)
         whole_ms = streets.leg_ms[leg]
@@ -149,9 +150,9 @@ def _ways(streets: Streets, trip: Trip) -> I64:
 
 
 @kernel
-def draw(streets: Streets, trip: Trip) -> tuple[I64, I64, F64]:
+def draw(held: Held[Streets], trip: Trip) -> tuple[I64, I64, F64]:
     """Return the ids of the nodes and ways that a trip passes, and its line as (lon, lat) rows."""
-    room = 2
+    streets, room = held.value, 2
     for leg in trip.legs:
         room += streets.first_point[(leg >> 1) + 1] - streets.first_point[leg >> 1]
     nodes, line = np.empty(room, np.int64), np.empty((room, 2))

@@ -125,7 +125,7 @@ class _Verifier:
             if not len(arcs):
                 return False
             vertex = graph.head[arcs[0]]
-        total_ms, total_cm = measure(streets, trip, 0)
+        total_ms, total_cm = measure(self.engine.streets, trip, 0)
         if self.stored.info.metric == "distance":
             return total_cm == trip.cost
         u_turns = sum(leg == other ^ 1 for leg, other in pairwise(legs))

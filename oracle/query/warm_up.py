@@ -21,8 +21,8 @@ def warm_up(questions: Questions) -> None:
     edges_in(stored.network, (0, 0, 0, 0))
     engine.edges_of_ways((f"way/{streets.way_id[0]}",))
     nowhere = Trip(NOTHING, 0.0, 0.0, False, False, 0)
-    measure(streets, nowhere, 0)
-    draw(streets, nowhere)
+    measure(engine.streets, nowhere, 0)
+    draw(engine.streets, nowhere)
 
     # The first edge's tail, as a place on that edge: the trip to itself passes a vertex.
     here, no_delay = place_at(0, 0.0), np.zeros(1, np.int32)

@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 from scripts.peers.osrm import HOST
 
@@ -68,6 +69,14 @@ def serving(path: Path) -> Iterator[Serving]:
             yield Serving(port, process.pid, time.perf_counter() - started)
         finally:
             process.terminate()
+
+
+def first_run_s(source: Path, folder: Path) -> tuple[float, float]:
+    """Time a build and then a start with no kernel compiled yet."""
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "kernels")):
+        build = timed_build(source, folder / "cold.oracle")
+        with serving(folder / "cold.oracle") as server:
+            return build.seconds, server.ready_s
 
 
 def pin(pid: int, core: int) -> None:

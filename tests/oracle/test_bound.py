@@ -121,7 +121,7 @@ def test_the_nearest_facility_lies_just_across_a_higher_separator(tmp_path, meth
     """The deepest piece with the label holds only a far facility; the near one is over the top."""
     town = random_map(7)
     stored = build_random(town, tmp_path)._stored
-    pieces, streets = stored.indexes[0].oracle.pieces, stored.network.streets
+    pieces, streets = stored.indexes[0].loaded.oracle.pieces, stored.network.streets
     junction_of = {town.leg_nodes(leg)[0]: int(at) for leg, at in enumerate(streets.leg_tail)}
     left_start, right_start = pieces.first[1], pieces.first[pieces.right[0]]
     left = [node for node, at in junction_of.items() if left_start <= at < right_start]
