@@ -2,8 +2,8 @@
 
 `kernel` is called from Python, cached on disk and runs without the GIL. `helper` and
 `allocating_helper` are compiled into the kernels that call them and stay plain Python otherwise,
-which spares numba a costly wrapper for each. A `helper` is inlined by LLVM and counts no references:
-that keeps bundles of arrays cheap to pass, but it may not create an array or return one.
+which spares numba a costly wrapper for each. A `helper` is inlined by LLVM and counts no
+references: that keeps bundles of arrays cheap to pass, but it may not create or return an array.
 """
 
 import hashlib
