@@ -26,6 +26,7 @@ from oracle._values import (
 from oracle.maps.model import label_key
 from oracle.query import checks, limits, viewport
 from oracle.query.coverage import coverage
+from oracle.query.fleet import fleet_goal
 from oracle.query.goals import NOTHING, facility_goal, find_facility
 from oracle.query.questions import Questions, Texts
 from oracle.query.verify import verify
@@ -139,7 +140,8 @@ class Oracle:
         if facilities is None:
             goal = ask.labelled(label or (), direction)
         else:
-            goal = ask.fleet(facilities, direction, terms.max_snap_m)
+            side = checks.direction_index(direction)
+            goal = fleet_goal(ask.engine, facilities, side, terms.max_snap_m)
         terms = terms._replace(excluded=ask.excluded(exclude, facilities))
         rows, errors = [], {}
         for index, point in enumerate(points):

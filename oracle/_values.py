@@ -1,4 +1,7 @@
-"""What goes into a query and what comes out. Field names are those of the HTTP replies."""
+"""What goes into a query and what comes out. Field names are those of the HTTP replies.
+
+The classes have no slots, because orjson writes an instance's dictionary much more quickly.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,7 +13,7 @@ ProfileName = Literal["car", "foot", "bike", "emergency"]
 BoundingBox = tuple[float, float, float, float]  # west, south, east, north; west > east spans 180
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Point:
     """Where a question is asked from: an OpenStreetMap node on a road, or coordinates."""
 
@@ -19,7 +22,7 @@ class Point:
     lon: float | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Candidate:
     """A facility that travels with the request, such as a taxi at its present position."""
 
@@ -30,7 +33,7 @@ class Candidate:
     delay_s: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class RoadPoint:
     """The point on the road that costs are measured from, and how far off the given point was."""
 
@@ -39,7 +42,7 @@ class RoadPoint:
     snap_m: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Facility:
     """A facility, at its own position and not that of its road."""
 
@@ -49,7 +52,7 @@ class Facility:
     lon: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class FacilityDetails:
     """A facility with all that the file knows about it."""
 
@@ -62,7 +65,7 @@ class FacilityDetails:
     delay_s: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Match:
     """A facility and its cost. The unit that was not built is filled once a route is searched."""
 
@@ -71,7 +74,7 @@ class Match:
     distance_m: float | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Answer:
     """The nearest facilities, best first. Several labels are named with commas between them."""
 
@@ -82,7 +85,7 @@ class Answer:
     results: list[Match]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Distance:
     """The cost between two points."""
 
@@ -93,7 +96,7 @@ class Distance:
     distance_m: float | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class LineString:
     """A GeoJSON line of [lon, lat] positions."""
 
@@ -101,7 +104,7 @@ class LineString:
     type: Literal["LineString"] = "LineString"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Route:
     """A path in travel order. `nodes` and `ways` are OpenStreetMap ids."""
 
@@ -115,7 +118,7 @@ class Route:
     geometry: LineString
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Roads:
     """Roads as GeoJSON line features with the properties `way` ("way/ID") and `class`.
 
@@ -129,7 +132,7 @@ class Roads:
     type: Literal["FeatureCollection"] = "FeatureCollection"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Coverage:
     """Roads with their cost to or from the nearest facility.
 
@@ -152,7 +155,7 @@ class Coverage:
     type: Literal["FeatureCollection"] = "FeatureCollection"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class LabelCount:
     """A label and how many facilities have it."""
 
@@ -160,7 +163,7 @@ class LabelCount:
     count: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Info:
     """How a file was built and what it holds. `version` is its checksum."""
 
@@ -182,7 +185,7 @@ class Info:
     attribution: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Verification:
     """What a comparison with plain Dijkstra found. No `failures` means that it passed."""
 

@@ -23,6 +23,15 @@ from scripts.bench.workload import LABELS
 from scripts.peers.osrm import Osrm, Prepared
 
 PARTS = ("build", "http", "lookups", "python", "growth")
+_HTTP_HEADER = (
+    "question (facilities)",
+    "answers a second",
+    "OSRM, plain",
+    "OSRM, best",
+    "ratio to best",
+    "median / p99, ms",
+    "OSRM, best",
+)
 
 
 class Benchmark:
@@ -72,14 +81,15 @@ class Benchmark:
             here, posted, table = over_http.fleet_ms(self.oracle, ours.port, theirs)
         show(
             f"Over HTTP, against OSRM {osrm.version()}",
-            ("question (facilities)", "a second", "OSRM", "ratio", "median / p99, ms", "OSRM"),
+            _HTTP_HEADER,
             (
                 (
                     question,
-                    *(us.per_second, them.per_second, us.per_second / them.per_second),
-                    *(f"{figure(each.median_ms)} / {figure(each.p99_ms)}" for each in (us, them)),
+                    *(us.per_second, plain.per_second, best.per_second),
+                    us.per_second / best.per_second,
+                    *(f"{figure(each.median_ms)} / {figure(each.p99_ms)}" for each in (us, best)),
                 )
-                for question, us, them in self.races
+                for question, us, best, plain in self.races
             ),
         )
         times = ("in process", here), ("POST /nearest", posted), ("OSRM's table", table)
@@ -122,7 +132,7 @@ def main() -> None:
     parser.add_argument("maps", nargs="+", type=Path, metavar="MAP", help="a .osm.pbf file")
     parser.add_argument("--peers-python", type=Path, default=Path(".venv-peers/bin/python"))
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--seconds", type=int, default=8, help="of each load")
+    parser.add_argument("--seconds", type=int, default=2, help="of each round of load")
     parser.add_argument("--sizes", nargs="+", type=int, default=[10**4, 10**5, 10**6])
     parser.add_argument("--chart", type=Path, help="a PNG to write")
     arguments = parser.parse_args()

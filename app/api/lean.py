@@ -6,7 +6,7 @@ itself: as `function(oracle, request_model, **path_parameters)`, writing the res
 """
 
 from collections.abc import Callable, Coroutine
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, get_type_hints
 
 import orjson
@@ -29,6 +29,7 @@ VERSION_HEADER = b"x-oracle-version"
 # On such a map even a route from end to end takes only milliseconds.
 _SMALL_MAP_VERTICES = 100_000
 _SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
+_Header = tuple[bytes, bytes]
 _JSON = (b"content-type", b"application/json")
 
 
@@ -127,14 +128,12 @@ def _refusal(error: QueryError, oracle: Oracle) -> Response:
 
 
 def _reply(body: bytes, oracle: Oracle, scope: Scope, settings: Settings) -> Response:
-    version = oracle.info.version.encode()
-    headers = [(VERSION_HEADER, version)]
+    version = oracle.info.version
     if scope["method"] == "POST":
-        headers.append((b"cache-control", b"no-store"))
+        headers = [(VERSION_HEADER, version.encode()), (b"cache-control", b"no-store")]
     else:
-        # The reply to a URL changes only with the oracle or with this program.
-        etag = b'"%b-%b"' % (version, VERSION.encode())
-        headers += (b"etag", etag), (b"cache-control", _cache_control(settings))
+        etag, caching = _caching(version, bool(settings.api_keys), settings.cache_s)
+        headers = list(caching)
         for name, value in scope["headers"]:
             if name == b"if-none-match" and (etag in value or value == b"*"):
                 return _Reply(304, b"", headers)
@@ -142,6 +141,9 @@ def _reply(body: bytes, oracle: Oracle, scope: Scope, settings: Settings) -> Res
     return _Reply(200, body, headers)
 
 
-def _cache_control(settings: Settings) -> bytes:
-    audience = b"private" if settings.api_keys else b"public"
-    return b"%b, max-age=%d, must-revalidate" % (audience, settings.cache_s)
+@lru_cache(maxsize=8)
+def _caching(version: str, private: bool, cache_s: int) -> tuple[bytes, tuple[_Header, ...]]:
+    """Return the ETag and the headers. A reply changes only with the oracle or this program."""
+    etag = f'"{version}-{VERSION}"'.encode()
+    control = f"{'private' if private else 'public'}, max-age={cache_s}, must-revalidate".encode()
+    return etag, ((VERSION_HEADER, version.encode()), (b"etag", etag), (b"cache-control", control))

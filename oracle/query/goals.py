@@ -8,6 +8,7 @@ import numpy as np
 
 from oracle._arrays import I32
 from oracle._errors import UnknownFacilityError, UnknownLabelError
+from oracle._held import Held, hold
 from oracle._method import Targets
 from oracle._values import Facility
 from oracle.graph.locate import Places
@@ -28,6 +29,7 @@ class Goal(NamedTuple):
     name: str | None
     sites: Sites
     labels: I32
+    held: Held[tuple[Sites, I32]]  # the two above
     targets: Targets
     describe: Callable[[int], Facility]
 
@@ -90,11 +92,12 @@ def labelled_goal(stored: Stored, labels: tuple[str, ...], direction: int) -> Go
     label_sets = stored.catalogue.label_sets
     keys = dict.fromkeys(find_label(label_sets, label) for label in labels)
     sets = sorted({label_sets[key] for key in keys})
+    chosen = stored.sites[direction], np.array(sets, np.int32)
     return Goal(
         direction,
         ",".join(keys),
-        stored.sites[direction],
-        np.array(sets, np.int32),
+        *chosen,
+        hold(chosen),
         stored.indexes[direction].labelled(sets),
         stored.catalogue.facility,
     )
@@ -107,7 +110,9 @@ def placed_goal(
     sites = make_sites(places, delay, [everyone])
     terminals = doors_of(stored, sites, direction, everyone, NOTHING).terminals
     targets = stored.indexes[direction].placed(terminals)
-    return Goal(direction, None, sites, _FIRST_LABEL, targets, describe)
+    return Goal(
+        direction, None, sites, _FIRST_LABEL, hold((sites, _FIRST_LABEL)), targets, describe
+    )
 
 
 def facility_goal(stored: Stored, facility_id: str, direction: int) -> Goal:

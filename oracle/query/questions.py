@@ -29,7 +29,6 @@ from oracle._values import (
 )
 from oracle.graph.locate import DOUBTFUL, LAT, LON, SNAP_M, Located, Rule
 from oracle.graph.places import Ramps
-from oracle.maps.model import MAX_DELAY_S
 from oracle.query import checks, limits
 from oracle.query.engine import Engine, points_of, within
 from oracle.query.goals import NOTHING, Goal, Terms, find_facility, labelled_goal, placed_goal
@@ -105,32 +104,6 @@ class Questions:
             raise InvalidRequestError("give at least one label")
         return self._labelled(labels, checks.direction_index(direction))
 
-    def fleet(self, candidates: Sequence[Candidate], direction: str, max_snap_m: float) -> Goal:
-        rows, delays, ids = [], [], set()
-        for each in candidates:
-            if not isinstance(each, Candidate) or not isinstance(each.id, str):
-                raise InvalidRequestError("facilities must be Candidates, each with a text id")
-            if each.id in ids:
-                raise InvalidRequestError(f"facilities has the id {checks.shown(each.id)} twice")
-            ids.add(each.id)
-            try:
-                lat = checks.number("lat", each.lat, -90, 90)
-                rows.append((0, lat, checks.number("lon", each.lon, -180, 180)))
-                delays.append(checks.number("delay_s", each.delay_s, 0, MAX_DELAY_S))
-            except InvalidRequestError as error:
-                raise InvalidRequestError(f"facilities, {checks.shown(each.id)}: {error}") from None
-        side = checks.direction_index(direction)
-        places = self.engine.locate(points_of(rows), side == 1, Rule.VEHICLE, max_snap_m).places
-        for lost in np.flatnonzero(np.diff(places.first) == 0).tolist():
-            what = f"the facility {checks.shown(candidates[lost].id)}"
-            raise self.engine.why_lost(rows[lost], max_snap_m, what)
-        delay = np.rint(np.array(delays) * (1000 if self.by_time else 0)).astype(np.int32)
-
-        def describe(index: int) -> Facility:
-            return Facility(candidates[index].id, candidates[index].name, *rows[index][1:])
-
-        return placed_goal(self.stored, places, delay, side, describe)
-
     def _epsilon(self, terms: Terms) -> float:
         return 0.0 if terms.searched else self.stored.info.epsilon
 
@@ -171,12 +144,13 @@ class Questions:
         single, row = self.engine.single, checks.point_row(point)
         if terms.searched or (best := single.rank(row, goal, terms)) is None:
             located, best, _ = self._place_with_care(row, goal, terms)
-            where, matches = located.where[0], self._matches(located, best, goal, terms)[0]
+            on_road = _road_point(located.where[0].tolist())
+            matches = self._matches(located, best, goal, terms)[0]
         else:
             keys = within(best.tolist()[0], terms.max_cost)
-            where, matches = single.where, [self._ranked(goal, key) for key in keys]
+            on_road, matches = RoadPoint(*single.on_road), [self._ranked(goal, key) for key in keys]
         direction, epsilon = _DIRECTIONS[goal.direction], self._epsilon(terms)
-        return Answer(_road_point(where.tolist()), goal.name, direction, epsilon, matches)
+        return Answer(on_road, goal.name, direction, epsilon, matches)
 
     def _place_with_care(self, row: tuple[int, float, float], goal: Goal, terms: Terms) -> _Start:
         located, best = self.engine.place_and_rank(points_of([row]), goal, terms)

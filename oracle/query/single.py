@@ -14,7 +14,18 @@ from oracle._jit import kernel, wide
 from oracle._keys import NO_KEY
 from oracle.graph.boxes import STACK_SIZE
 from oracle.graph.direct import offer_on_edge
-from oracle.graph.locate import DOUBTFUL, Atlas, Located, Places, Rule, atlas_of, place_point
+from oracle.graph.locate import (
+    DOUBTFUL,
+    LAT,
+    LON,
+    SNAP_M,
+    Atlas,
+    Located,
+    Places,
+    Rule,
+    atlas_of,
+    place_point,
+)
 from oracle.graph.model import Graph, Junctions, Seeds
 from oracle.graph.network import Network
 from oracle.graph.places import COST, LEG, SPOT, VERTEX, Ramps, Sites, fill_ramps
@@ -39,24 +50,26 @@ class _Roads(NamedTuple):
 @kernel
 def _start(
     roads: Held[_Roads],
-    sites: Sites,
-    labels: I32,
+    goal: Held[tuple[Sites, I32]],
     excluded: I32,
     point: tuple[int, float, float],
     departing: bool,
     rule: int,
     max_m: float,
     best: I64,
-) -> int:
-    """Return the number of ramps, or 0 if the point is lost, needs more room or has none."""
+) -> tuple[int, bool, tuple[float, float, float]]:
+    """Return the number of ramps, whether the road is doubtful, and the point on it.
+
+    That number is 0 if the point is lost, needs more room or has no ramp.
+    """
+    sites, labels = goal.value
     (atlas, junctions, graph, wholes, reals), closed = roads.value, excluded[:0]
     stack = np.empty(STACK_SIZE, np.int32)
-    edge, position = wholes[_EDGE, :_MAX_SPOTS], reals[_POSITION]
-    count = place_point(
-        atlas, point, wide(departing), rule, max_m, stack, edge, position, reals[_WHERE]
-    )
+    edge, position, where = wholes[_EDGE, :_MAX_SPOTS], reals[_POSITION], reals[_WHERE]
+    count = place_point(atlas, point, wide(departing), rule, max_m, stack, edge, position, where)
+    doubtful, on_road = where[DOUBTFUL] > 0, (where[LAT], where[LON], where[SNAP_M])
     if count > _MAX_SPOTS:
-        return 0
+        return 0, doubtful, on_road
     for column in range(best.shape[1]):
         best[0, column] = NO_KEY
     streets, leg_cost = atlas.streets, junctions.leg_cost
@@ -66,7 +79,7 @@ def _start(
     wholes[_FIRST_SPOT, 1] = count
     place, first = Places(wholes[_FIRST_SPOT, :2], edge, position), wholes[_FIRST_RAMP, :2]
     count = fill_ramps(streets, junctions, graph, place, departing, closed, first, wholes)
-    return count if count <= _MAX_RAMPS else 0
+    return count if count <= _MAX_RAMPS else 0, doubtful, on_road
 
 
 class Single:
@@ -79,15 +92,14 @@ class Single:
         self._roads = hold(_Roads(*roads, wholes, self._reals))
         self._seeds = Seeds(wholes[_FIRST_RAMP, :2], wholes[VERTEX], wholes[COST])
         self._count = 0
-        self.where = self._reals[_WHERE]
+        self.on_road = (0.0, 0.0, 0.0)  # as in RoadPoint
 
     def rank(self, point: tuple[int, float, float], goal: Goal, terms: Terms) -> I64 | None:
         """Return a row of the k best keys, or None if the point needs more care."""
         best = np.empty((1, terms.k), np.int64)
-        self._count = _start(
+        self._count, doubtful, self.on_road = _start(
             self._roads,
-            goal.sites,
-            goal.labels,
+            goal.held,
             terms.excluded,
             point,
             goal.direction == 0,
@@ -98,7 +110,7 @@ class Single:
         if not self._count:
             return None
         goal.targets.rank(self._seeds, terms.excluded, best)
-        return None if self.where[DOUBTFUL] and best[0, -1] >= NO_KEY else best
+        return None if doubtful and best[0, -1] >= NO_KEY else best
 
     def located(self) -> Located:
         first = self._wholes[_FIRST_SPOT, :2]

@@ -18,8 +18,8 @@ def _bars(axes: Any, title: str, bars: Sequence[tuple[str, float]]) -> None:
     colours = [_OUR_COLOUR if OURS in name else _PEER_COLOUR for name in names]
     drawn = axes.barh(names, values, color=colours, log=True)
     axes.bar_label(drawn, [figure(value) for value in values], padding=3)
-    axes.set_title(title, loc="right", fontsize=11, fontweight="bold")
-    axes.set_xlim(min(values) / 4, max(values) * 8)
+    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    axes.set_xlim(min(values) / 4, max(values) * (max(values) / min(values)) ** 0.25)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -32,7 +32,7 @@ def draw(races: Sequence[Race], lookups: Mapping[str, float], path: Path) -> Non
         for race in races
         for name, speed in ((OURS, race.ours), ("OSRM", race.osrm))
     ]
-    _bars(left, "Answers a second over HTTP, one core (more is better)", rates)
+    _bars(left, "Answers a second over HTTP", rates)
     times = sorted(lookups.items(), key=lambda item: item[1])
-    _bars(right, "Microseconds to the nearest hospital, in process (less is better)", times)
+    _bars(right, "Microseconds to a hospital, in process", times)
     chart.savefig(path, dpi=110)

@@ -17,6 +17,7 @@ from scripts.peers.osrm import HOST
 SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 Question = Sequence[str]  # The paths that must be fetched, in turn, to answer it.
 
+_ROUNDS = 5
 _QUESTIONS_PER_CONNECTION = 200  # osrm-routed hangs up after 512 requests.
 _SCRIPT = """
 local requests, sent = {}, 0
@@ -45,7 +46,7 @@ def _throughput(port: int, questions: list[Question], seconds: int, folder: Path
     script, paths = folder / "load.lua", folder / "paths.txt"
     script.write_text(_SCRIPT)
     paths.write_text("".join(f"{path}\n" for question in questions for path in question))
-    command = ["taskset", "-c", str(CLIENT_CORE), "wrk", "-t1", "-c4", f"-d{seconds}s"]
+    command = ["taskset", "-c", str(CLIENT_CORE), "wrk", "-t1", "-c16", f"-d{seconds}s"]
     command += ["--timeout", "30s", "-s", str(script), f"http://{HOST}:{port}", "--", str(paths)]
     replies, micros, errors = json.loads(subprocess.check_output(command).splitlines()[-1])
     if errors:
@@ -74,7 +75,17 @@ def latencies_ms(port: int, questions: list[Question], seconds: float) -> list[f
     return times
 
 
-def measure(port: int, questions: list[Question], seconds: int, folder: Path) -> Speed:
-    latencies_ms(port, questions, 0.5)
-    median, p99 = np.percentile(latencies_ms(port, questions, 2 * seconds), [50, 99])
-    return Speed(_throughput(port, questions, seconds, folder), float(median), float(p99))
+def race(entrants: list[tuple[int, list[Question]]], seconds: int, folder: Path) -> list[Speed]:
+    """Measure each (port, questions) in turn, several times, so that all meet the same noise."""
+    rates: list[list[float]] = [[] for _ in entrants]
+    times: list[list[float]] = [[] for _ in entrants]
+    for port, questions in entrants:
+        latencies_ms(port, questions, 0.3)
+    for turn in range(_ROUNDS):
+        for index, (port, questions) in enumerate(entrants):
+            rates[index].append(_throughput(port, questions, seconds, folder))
+            times[index] += latencies_ms(port, questions[turn::_ROUNDS], seconds / 2)
+    return [
+        Speed(float(np.median(rate)), *np.percentile(latencies, [50, 99]).tolist())
+        for rate, latencies in zip(rates, times, strict=True)
+    ]

@@ -30,7 +30,8 @@ _VEHICLES = 1000
 class Race(NamedTuple):
     question: str
     ours: Speed
-    osrm: Speed
+    osrm: Speed  # with hints or without, whichever is quicker
+    osrm_plain: Speed
 
 
 def _tables(osrm: Server, points: list[LatLon], targets: list[LatLon]) -> list[list[Question]]:
@@ -67,11 +68,9 @@ def races(oracle: Oracle, port: int, osrm: Server, seconds: int, folder: Path) -
         ours: list[Question] = [
             [f"/{endpoint}?lat={lat}&lon={lon}&label={label}"] for lat, lon in points
         ]
-        yield Race(
-            f"/{endpoint}, {label} ({len(targets)})",
-            load.measure(port, ours, seconds, folder),
-            max(load.measure(osrm.port, questions, seconds, folder) for questions in theirs),
-        )
+        entrants = [(port, ours), *((osrm.port, questions) for questions in theirs)]
+        us, plain, hinted = load.race(entrants, seconds, folder)
+        yield Race(f"/{endpoint}, {label} ({len(targets)})", us, max(plain, hinted), plain)
 
 
 def _post_ms(port: int, bodies: list[bytes]) -> float:

@@ -17,6 +17,14 @@ from scripts.peers.osrm import HOST
 ROOT = Path(__file__).resolve().parents[2]
 _NEAREST = [sys.executable, "-m", "app"]
 _READY_TIMEOUT_S = 300
+# A child's peak memory starts at its parent's, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 class Build(NamedTuple):
@@ -31,16 +39,12 @@ class Serving(NamedTuple):
 
 
 def timed_build(source: Path, output: Path) -> Build:
-    started = time.perf_counter()
-    command = [*_NEAREST, "build", str(source), "-o", str(output)]
-    with output.with_suffix(".log").open("w+") as log:
-        process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            log.seek(0)
-            raise SystemExit(f"the build of {source.name} failed: {log.read()[-1000:]}")
-    return Build(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6)
+    command = [sys.executable, "-c", _MEASURE, *_NEAREST, "build", str(source), "-o", str(output)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"the build of {source.name} failed: {done.stderr[-1000:]}")
+    seconds, peak_kib = map(float, done.stdout.split()[-2:])
+    return Build(seconds, peak_kib * 1024 / 1e6)
 
 
 def _is_ready(port: int) -> bool:
