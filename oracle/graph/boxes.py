@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, offsets, owners
-from oracle._jit import helper, kernel
+from oracle._arrays import I32, I64, U8, offsets, owners
+from oracle._jit import helper, kernel, wide
 from oracle.graph.geo import HALF_TURN
 from oracle.maps.model import Streets
 
 SEGMENTS_PER_RUN = 8
-RUNS_PER_LEAF = 6
+RUNS_PER_LEAF = 8
 STACK_SIZE = 64  # Enough for a depth-first walk of any tree that 32-bit indexes allow.
 WEST, SOUTH, EAST, NORTH = range(4)
+STEPS = 255  # across a leaf's box
 
 
 class Boxes(NamedTuple):
@@ -25,6 +26,7 @@ class Boxes(NamedTuple):
     box: I32  # per node: west, south, east, north
     run_edge: I32
     run_point: I32  # the run's first point
+    run_box: U8  # per run, a box that holds it, in STEPS from its leaf's south-west corner
 
 
 @helper
@@ -140,15 +142,29 @@ def _hilbert_indexes(x: I64, y: I64) -> I64:
     return indexes
 
 
+@helper
+def _fill_run_box(streets: Streets, boxes: Boxes, leaf: int, run: int, exact: I32) -> None:
+    """Round outward. Snapping can then pass over most runs without fetching their points."""
+    empty_box(exact)
+    cover_run(streets, boxes, run, exact)
+    for low, high in ((WEST, EAST), (SOUTH, NORTH)):
+        corner = wide(boxes.box[leaf, low])
+        size = max(wide(boxes.box[leaf, high]) - corner, 1)
+        boxes.run_box[run, low] = (wide(exact[low]) - corner) * STEPS // size
+        boxes.run_box[run, high] = -((corner - wide(exact[high])) * STEPS // size)
+
+
 @kernel
 def _fill_boxes(streets: Streets, boxes: Boxes) -> None:
-    box = boxes.box
+    box, scratch = boxes.box, np.empty(4, np.int32)
     for node in range(len(box) - 1, 0, -1):
         empty_box(box[node])
         if is_leaf(boxes, node):
             start, stop = leaf_runs(boxes, node)
             for run in range(start, stop):
                 cover_run(streets, boxes, run, box[node])
+            for run in range(start, stop):
+                _fill_run_box(streets, boxes, node, run, scratch)
         else:
             for side in (WEST, SOUTH):
                 box[node, side] = min(box[2 * node, side], box[2 * node + 1, side])
@@ -170,7 +186,10 @@ def build_boxes(streets: Streets) -> Boxes:
     order = np.argsort(_hilbert_indexes(x, y), kind="stable")
     leaf_count = -(-len(order) // RUNS_PER_LEAF)
     boxes = Boxes(
-        np.zeros((2 * leaf_count, 4), np.int32), edge[order], point[order].astype(np.int32)
+        np.zeros((2 * leaf_count, 4), np.int32),
+        edge[order],
+        point[order].astype(np.int32),
+        np.zeros((len(order), 4), np.uint8),
     )
     _fill_boxes(streets, boxes)
     return boxes

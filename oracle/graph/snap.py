@@ -7,11 +7,22 @@ import numpy as np
 
 from oracle._arrays import F64, I32, U8
 from oracle._jit import helper, wide
-from oracle.graph.boxes import EAST, NORTH, SOUTH, WEST, Boxes, is_leaf, leaf_runs, run_segments
+from oracle.graph.boxes import (
+    EAST,
+    NORTH,
+    SOUTH,
+    STEPS,
+    WEST,
+    Boxes,
+    is_leaf,
+    leaf_runs,
+    run_segments,
+)
 from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
 from oracle.maps.model import Streets
 
 NO_EDGE = -1
+_Box = tuple[float, float, float, float]
 _SAME_SPOT_CM = 10.0  # Six decimals of a degree, the usual precision, can be off by 8 cm.
 
 
@@ -42,13 +53,30 @@ class Usable(NamedTuple):
 
 
 @helper
-def _box_distance2(boxes: Boxes, node: int, lat: float, lon: float, narrowing: float) -> float:
-    box = boxes.box
-    north = max(box[node, SOUTH] - lat, lat - box[node, NORTH], 0.0)
-    ahead, behind = box[node, WEST] - lon, lon - box[node, EAST]
+def _distance2(box: _Box, lat: float, lon: float, narrowing: float) -> float:
+    north = max(box[SOUTH] - lat, lat - box[NORTH], 0.0)
+    ahead, behind = box[WEST] - lon, lon - box[EAST]
     # The box may be nearer the other way round the globe.
     east = narrowing * max(min(max(ahead, behind), 2 * HALF_TURN + min(ahead, behind)), 0.0)
-    return float(north * north + east * east)
+    return north * north + east * east
+
+
+@helper
+def _node_box(boxes: Boxes, node: int) -> _Box:
+    box = boxes.box[node]
+    return float(box[WEST]), float(box[SOUTH]), float(box[EAST]), float(box[NORTH])
+
+
+@helper
+def _run_box(boxes: Boxes, leaf: int, run: int) -> _Box:
+    (west, south, east, north), steps = _node_box(boxes, leaf), boxes.run_box[run]
+    x, y = (east - west) * (1 / STEPS), (north - south) * (1 / STEPS)
+    return (
+        west + x * steps[WEST],
+        south + y * steps[SOUTH],
+        west + x * steps[EAST],
+        south + y * steps[NORTH],
+    )
 
 
 @helper
@@ -108,10 +136,10 @@ def nearest_spot(
     while size > 0:
         size -= 1
         node = wide(stack[size])
-        distance2 = _box_distance2(boxes, node, lat, lon, narrowing)
+        distance2 = _distance2(_node_box(boxes, node), lat, lon, narrowing)
         while distance2 <= best and not is_leaf(boxes, node):
-            left = _box_distance2(boxes, 2 * node, lat, lon, narrowing)
-            right = _box_distance2(boxes, 2 * node + 1, lat, lon, narrowing)
+            left = _distance2(_node_box(boxes, 2 * node), lat, lon, narrowing)
+            right = _distance2(_node_box(boxes, 2 * node + 1), lat, lon, narrowing)
             node, distance2 = 2 * node + (right < left), min(left, right)
             stack[size] = node ^ 1
             size += max(left, right) <= best
@@ -119,6 +147,8 @@ def nearest_spot(
             continue
         first_run, last_run = leaf_runs(boxes, node)
         for run in range(first_run, last_run):
+            if _distance2(_run_box(boxes, node, run), lat, lon, narrowing) > best:
+                continue
             edge = boxes.run_edge[run]
             if streets.flags[edge] & usable.banned_flags:
                 continue

@@ -14,7 +14,7 @@ from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import LEAF, Pieces
 from oracle.planar.separator import cut_bridges, cut_by_cycle, release_needless
 
-LEAF_VERTICES = 48
+LEAF_VERTICES = 52
 _DOMINANT_SHARE = 0.7  # A connected part this heavy must be cut; lighter ones are only sorted.
 
 

@@ -73,6 +73,7 @@ def _check_network(network: Network) -> None:
     check_indexes(node_points, points)
     check(boxes.box.shape == (2 * -(-len(boxes.run_edge) // RUNS_PER_LEAF), 4))
     check(len(boxes.run_edge) == len(boxes.run_point) > 0)
+    check(boxes.run_box.shape == (len(boxes.run_edge), 4))
     check_indexes(boxes.run_edge, edges)
     check_indexes(boxes.run_point, points - 1)
     for graph in graphs:

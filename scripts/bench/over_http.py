@@ -2,9 +2,9 @@
 
 import math
 import statistics
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
@@ -73,37 +73,28 @@ def races(oracle: Oracle, port: int, osrm: Server, seconds: int, folder: Path) -
         yield Race(f"/{endpoint}, {label} ({len(targets)})", us, max(plain, hinted), plain)
 
 
-def _post_ms(port: int, bodies: list[bytes]) -> float:
-    times = []
+def _post(port: int, body: bytes) -> None:
     with closing(HTTPConnection(HOST, port, timeout=60)) as connection:
-        for body in bodies:
-            started = time.perf_counter()
-            connection.request("POST", "/nearest", body, {"Content-Type": "application/json"})
-            reply = connection.getresponse().read()
-            times.append(1000 * (time.perf_counter() - started))
-            if b'"answers"' not in reply:
-                raise SystemExit(f"POST /nearest failed: {reply[:200]!r}")
-    return statistics.median(times)
+        connection.request("POST", "/nearest", body, {"Content-Type": "application/json"})
+        reply = connection.getresponse().read()
+    if b'"answers"' not in reply:
+        raise SystemExit(f"POST /nearest failed: {reply[:200]!r}")
 
 
-def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> tuple[float, float, float]:
+def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> list[float]:
     """Time "which vehicle gets here first": in process, over HTTP, and as OSRM's table."""
-    points, vehicles = points_near_roads(oracle, 15), points_near_roads(oracle, _VEHICLES, seed=2)
+    vehicles = points_near_roads(oracle, _VEHICLES, seed=2)
     fleet = [Candidate(id=str(n), lat=lat, lon=lon) for n, (lat, lon) in enumerate(vehicles)]
-
-    def ask() -> None:
-        for point in as_points(points):
-            oracle.nearest_many([point], facilities=fleet, direction="from")
-
     listed = [{"id": each.id, "lat": each.lat, "lon": each.lon} for each in fleet]
-    bodies = [
-        orjson.dumps(
-            {"points": [{"lat": lat, "lon": lon}], "facilities": listed, "direction": "from"}
-        )
-        for lat, lon in points
-    ]
-    tables: list[Question] = [
-        [table_path(vehicles, [point]) + "&skip_waypoints=true"] for point in points
-    ]
-    theirs = statistics.median(load.latencies_ms(osrm.port, tables, 60))
-    return micros_each(ask, len(points)) / 1000, _post_ms(port, bodies), theirs
+    times = []
+    for lat, lon in points_near_roads(oracle, 20):
+        body = {"points": [{"lat": lat, "lon": lon}], "facilities": listed, "direction": "from"}
+        calls: list[Callable[[], object]] = [
+            partial(
+                oracle.nearest_many, as_points([(lat, lon)]), facilities=fleet, direction="from"
+            ),
+            partial(_post, port, orjson.dumps(body)),
+            partial(osrm.get, table_path(vehicles, [(lat, lon)]) + "&skip_waypoints=true"),
+        ]
+        times.append([micros_each(call, 1000, repeats=3) for call in calls])
+    return [statistics.median(column) for column in zip(*times, strict=True)]
