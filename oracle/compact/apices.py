@@ -115,7 +115,7 @@ def _fill(oracle: Oracle, into: Connections, terminals: Terminals, nodes: I32, k
 
 @kernel
 def _build(
-    oracle: Oracle, into: Connections, first: I32, terminals: Terminals, depth: int
+    oracle: Oracle, into: Connections, first: I32, terminals: Terminals, depth: int, priced: bool
 ) -> tuple[I32, I32, I64]:
     room = 0
     for label in range(len(first) - 1):
@@ -124,17 +124,21 @@ def _build(
     count, key_count = _lay_out(oracle.pieces, first, terminals.vertex, root, nodes)
     if key_count >= 2**31:
         raise OverflowError("the labels need more than 2^31 keys")
-    keys = np.empty(key_count, np.int64)
-    _fill(oracle, into, terminals, nodes[:count], keys)
+    keys = np.zeros(key_count, np.int64)
+    if priced:
+        _fill(oracle, into, terminals, nodes[:count], keys)
     return root, nodes[:count], keys
 
 
 def build_apices(
-    oracle: Oracle, into: Connections, labels: Sequence[Terminals], depth: int
+    oracle: Oracle, into: Connections, labels: Sequence[Terminals], depth: int, priced: bool = True
 ) -> Apices:
-    """`into` holds the other direction's connections, and `depth` the tree's number of levels."""
+    """`into` holds the other direction's connections, and `depth` the tree's number of levels.
+
+    Unless `priced`, every key is 0. That serves for ranking, which needs only a floor.
+    """
     first = offsets(np.array([len(label.vertex) for label in labels], np.int64))
     none = np.empty(0, np.int32)
     terminals = Terminals(*map(np.concatenate, zip((none, none, none), *labels, strict=True)))
-    root, nodes, keys = _build(oracle, into, first, terminals, depth)
+    root, nodes, keys = _build(oracle, into, first, terminals, depth, priced)
     return frozen(Apices(root, nodes[:, :_PIECE].copy(), keys, first, *terminals))

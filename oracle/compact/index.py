@@ -20,6 +20,7 @@ from oracle.graph.search import Search, Trail, guided_search, path_found
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
 _NO_EDGES = np.empty(0, np.int32)
+_TERMINALS_PER_SOURCE = 16  # With more, pricing the apices takes longer than they save.
 _ONLY_LABEL = np.zeros(1, np.int32)
 
 
@@ -99,8 +100,8 @@ def _search(
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
 
-def _apices_of(loaded: Loaded, terminals: Terminals) -> Held[Apices]:
-    return hold(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth))
+def _apices_of(loaded: Loaded, terminals: Terminals, priced: bool = True) -> Held[Apices]:
+    return hold(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced))
 
 
 def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Held[Apices]:
@@ -111,7 +112,7 @@ class CompactIndex:
     def __init__(self, loaded: Loaded, apices: Apices) -> None:
         self.loaded, self._apices = loaded, apices
         # Most routes lead to a few facilities, so the apices that guide them are kept.
-        self.apices_of_one = lru_cache(512)(partial(_apices_of_bytes, loaded))
+        self._apices_of_one = lru_cache(512)(partial(_apices_of_bytes, loaded))
 
     @cached_property
     def held(self) -> Held[Loaded]:
@@ -120,8 +121,19 @@ class CompactIndex:
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
         return CompactTargets(self, hold(self._apices), np.array(labels, np.int32))
 
-    def placed(self, terminals: Terminals) -> "CompactTargets":
-        return CompactTargets(self, _apices_of(self.loaded, terminals), _ONLY_LABEL)
+    def placed(self, terminals: Terminals) -> "PlacedTargets":
+        return PlacedTargets(self, terminals)
+
+    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
+        # A guide to this facility alone cannot be drawn toward the label's other facilities.
+        best = np.array([NO_KEY])
+        apices = self._apices_of_one(tuple([column.tobytes() for column in terminals]))
+        search = Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY)
+        _search(self.held, apices, _ONLY_LABEL, search, trail)
+        key = best.item()
+        if key >> COST_SHIFT > promised:
+            raise AssertionError("the oracle promised a path that the graph lacks")
+        return path_found(self.loaded.oracle.graph, trail, terminals, key & FACILITY_MASK)
 
 
 class CompactTargets(NamedTuple):
@@ -139,12 +151,29 @@ class CompactTargets(NamedTuple):
         return _search(self.owner.held, self.apices, self.labels, search, trail)
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
-        # A guide to this facility alone cannot be drawn toward the label's other facilities.
-        owner, best = self.owner, np.array([NO_KEY])
-        apices = owner.apices_of_one(tuple([column.tobytes() for column in terminals]))
-        search = Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY)
-        _search(owner.held, apices, _ONLY_LABEL, search, trail)
-        key = best.item()
-        if key >> COST_SHIFT > promised:
-            raise AssertionError("the oracle promised a path that the graph lacks")
-        return path_found(owner.loaded.oracle.graph, trail, terminals, key & FACILITY_MASK)
+        return self.owner.trace(source, terminals, promised, trail)
+
+
+class PlacedTargets:
+    """Facilities that came with a question. Their apices are priced only if that pays."""
+
+    def __init__(self, owner: CompactIndex, terminals: Terminals) -> None:
+        self._owner, self._terminals = owner, terminals
+        self._priced: CompactTargets | None = None
+        self.trace = owner.trace
+
+    def _with_prices(self) -> CompactTargets:
+        if self._priced is None:
+            apices = _apices_of(self._owner.loaded, self._terminals)
+            self._priced = CompactTargets(self._owner, apices, _ONLY_LABEL)
+        return self._priced
+
+    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
+        if len(self._terminals.vertex) <= _TERMINALS_PER_SOURCE * len(best):
+            self._with_prices().rank(sources, excluded, best)
+        else:
+            floors = _apices_of(self._owner.loaded, self._terminals, priced=False)
+            _ranked(self._owner.held, floors, _ONLY_LABEL, sources, excluded, best)
+
+    def search(self, search: Search, trail: Trail) -> int:
+        return self._with_prices().search(search, trail)
