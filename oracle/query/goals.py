@@ -19,6 +19,8 @@ from oracle.query.checks import shown
 from oracle.store.layout import Stored
 
 NOTHING = np.empty(0, np.int32)
+A_POINT = Facility("", None, 0.0, 0.0)
+_NO_DELAY = np.zeros(1, np.int32)
 _FIRST_LABEL = np.zeros(1, np.int32)
 
 
@@ -113,6 +115,10 @@ def placed_goal(
     return Goal(
         direction, None, sites, _FIRST_LABEL, hold((sites, _FIRST_LABEL)), targets, describe
     )
+
+
+def point_goal(stored: Stored, place: Places, direction: int) -> Goal:
+    return placed_goal(stored, place, _NO_DELAY, direction, lambda _: A_POINT)
 
 
 def facility_goal(stored: Stored, facility_id: str, direction: int) -> Goal:

@@ -20,7 +20,6 @@ from oracle._values import (
     Candidate,
     Direction,
     Distance,
-    Facility,
     LineString,
     Match,
     Point,
@@ -31,14 +30,20 @@ from oracle.graph.locate import DOUBTFUL, LAT, LON, SNAP_M, Located, Rule
 from oracle.graph.places import Ramps
 from oracle.query import checks, limits
 from oracle.query.engine import Engine, points_of, within
-from oracle.query.goals import NOTHING, Goal, Terms, find_facility, labelled_goal, placed_goal
+from oracle.query.goals import (
+    A_POINT,
+    NOTHING,
+    Goal,
+    Terms,
+    find_facility,
+    labelled_goal,
+    point_goal,
+)
 from oracle.query.trips import Trip, draw, measure
 from oracle.store.layout import Stored
 
 Texts = str | Iterable[str]
 _DIRECTIONS: tuple[Direction, Direction] = ("to", "from")
-_NO_DELAY = np.zeros(1, np.int32)
-_A_POINT = Facility("", None, 0.0, 0.0)
 
 
 class _Start(NamedTuple):
@@ -176,7 +181,7 @@ class Questions:
             end = self.engine.locate(points_of([row]), side == 1, rule, terms.max_snap_m)
             if not len(end.places.edge):
                 break
-            goal = placed_goal(self.stored, end.places, _NO_DELAY, side, lambda _: _A_POINT)
+            goal = point_goal(self.stored, end.places, side)
             start = self._place_one(point, goal, terms)
             found = start, goal, end
             if start.best[0, 0] < NO_KEY or not end.where[0, DOUBTFUL]:
@@ -207,7 +212,7 @@ class Questions:
         return Route(
             _road_point(located.where[0].tolist()),
             self._epsilon(terms),
-            None if facility is _A_POINT else facility,
+            None if facility is A_POINT else facility,
             *self._costs(goal, index, trip),
             nodes.tolist(),
             ways.tolist(),

@@ -9,13 +9,13 @@ from oracle._arrays import I64
 from oracle._heap import new_heap, pop, push
 from oracle._jit import kernel
 from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
-from oracle._values import Facility, Verification
+from oracle._values import Verification
 from oracle.graph.locate import Places, place_at
 from oracle.graph.model import Graph, Seeds
 from oracle.graph.places import ramps_of
 from oracle.maps.model import CLOSED
 from oracle.query.engine import Engine
-from oracle.query.goals import NOTHING, Goal, Terms, doors_of, labelled_goal, placed_goal
+from oracle.query.goals import NOTHING, Goal, Terms, doors_of, labelled_goal, point_goal
 from oracle.query.trips import Trip, measure
 from oracle.store.layout import Stored
 
@@ -67,9 +67,7 @@ class _Verifier:
             index = self.random.randrange(self.stored.catalogue.count)
             labels += self.stored.catalogue.details([index])[0].labels[:1]
         goals = [labelled_goal(self.stored, (label,), direction) for label in labels]
-        other, no_delay = self._random_place(), np.zeros(1, np.int32)
-        point = Facility("a point", None, 0.0, 0.0)
-        goals.append(placed_goal(self.stored, other, no_delay, direction, lambda _: point))
+        goals.append(point_goal(self.stored, self._random_place(), direction))
         for goal in goals:
             truth = self._true_costs(place, reach, goal)
             for k in (1, _K):

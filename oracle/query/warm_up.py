@@ -2,13 +2,10 @@
 
 from itertools import islice
 
-import numpy as np
-
 from oracle._keys import NO_COST, NO_KEY
-from oracle._values import Facility
 from oracle.graph.locate import Rule, place_at
 from oracle.query.engine import points_of
-from oracle.query.goals import NOTHING, Terms, placed_goal
+from oracle.query.goals import NOTHING, Terms, point_goal
 from oracle.query.questions import Questions
 from oracle.query.trips import Trip, draw, measure
 from oracle.query.viewport import edges_in
@@ -25,9 +22,9 @@ def warm_up(questions: Questions) -> None:
     draw(engine.streets, nowhere)
 
     # The first edge's tail, as a place on that edge: the trip to itself passes a vertex.
-    here, no_delay = place_at(0, 0.0), np.zeros(1, np.int32)
+    here = place_at(0, 0.0)
     there = place_at(0, 0.0)  # A goal freezes its places, and numba compiles anew for frozen ones.
-    goals = [placed_goal(stored, there, no_delay, 0, lambda _: Facility("", None, 0.0, 0.0))]
+    goals = [point_goal(stored, there, 0)]
     goals += [questions.labelled(label, "to") for label in islice(stored.catalogue.label_sets, 1)]
     for goal in goals:
         for k in (1, 2):

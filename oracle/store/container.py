@@ -126,12 +126,6 @@ def _read_header(path: FilePath, file: BinaryIO) -> tuple[int, int, int, bytes]:
     return version, table_bytes, file_bytes, checksum
 
 
-def read_version(path: FilePath) -> str:
-    """Return the checksum that a file claims to have, from its header alone."""
-    with _opened(path) as file:
-        return _read_header(path, file)[3].hex()
-
-
 def _array(data: memoryview, place: Mapping[str, Any]) -> NDArray[Any]:
     count = int(np.prod(place["shape"]))
     flat: NDArray[Any] = np.frombuffer(data, np.dtype(place["dtype"]), count, place["offset"])
