@@ -21,6 +21,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 # The peers live apart from the product, and OSRM's package needs Python 3.12.
 benchmark: .venv/has-dev .venv-peers/ready

@@ -1,6 +1,6 @@
 """Bounding boxes as people type them."""
 
-from oracle._values import BoundingBox
+from oracle._for_app import BoundingBox
 
 
 def parse_bbox(text: str) -> BoundingBox:

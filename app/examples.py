@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from oracle import Oracle, Point, QueryError
-from oracle._values import BoundingBox
+from oracle._for_app import BoundingBox
 
 _FAVOURITE_LABELS = ("hospital", "pharmacy", "fire_station", "fuel")
 _REACH_DEGREES = 0.01

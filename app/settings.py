@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.page.tiles import check_tile_url
+from app.tiles import check_tile_url
 from oracle import OracleError
 
 _PREFIX = "NEAREST_"

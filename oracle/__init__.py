@@ -20,6 +20,7 @@ from oracle._values import (
     Candidate,
     Coverage,
     Distance,
+    Download,
     Facility,
     FacilityDetails,
     Info,
@@ -32,7 +33,6 @@ from oracle._values import (
     Route,
     Verification,
 )
-from oracle.maps.download import Download
 
 __all__ = [
     "Answer",

@@ -55,7 +55,7 @@ def build(
     report = progress or (lambda stage, share: None)
     report("Reading the map", 0.0)
 
-    from oracle._pipeline import build_file
+    from oracle.building.pipeline import build_file
     from oracle.maps.load import load_map
 
     try:

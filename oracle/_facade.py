@@ -7,7 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError
+from oracle._spelling import label_key
 from oracle._values import (
     Answer,
     BoundingBox,
@@ -23,11 +25,10 @@ from oracle._values import (
     Route,
     Verification,
 )
-from oracle.maps.model import label_key
-from oracle.query import checks, limits, viewport
+from oracle.query import checks, viewport
 from oracle.query.coverage import coverage
-from oracle.query.fleet import fleet_goal
-from oracle.query.goals import NOTHING, facility_goal, find_facility
+from oracle.query.facility_sets import NOTHING, find_facility, set_of_facility
+from oracle.query.fleet import set_of_fleet
 from oracle.query.questions import Questions, Texts
 from oracle.query.verify import verify
 from oracle.query.warm_up import warm_up
@@ -136,12 +137,12 @@ class Oracle:
         if (label is None) == (facilities is None):
             raise InvalidRequestError("give either label or facilities")
         terms = ask.terms(k, max_cost, NOTHING, avoid, exact, max_snap_m)
-        limits.check_batch(len(points), len(facilities or ()), terms.k, terms.searched)
+        checks.batch_size(len(points), len(facilities or ()), terms.k, terms.searched)
         if facilities is None:
-            goal = ask.labelled(label or (), direction)
+            wanted = ask.labelled(label or (), direction)
         else:
             side = checks.direction_index(direction)
-            goal = fleet_goal(ask.engine, facilities, side, terms.max_snap_m)
+            wanted = set_of_fleet(self._stored, ask.placer, facilities, side, terms.max_snap_m)
         terms = terms._replace(excluded=ask.excluded(exclude, facilities))
         rows, errors = [], {}
         for index, point in enumerate(points):
@@ -149,7 +150,7 @@ class Oracle:
                 rows.append(checks.point_row(point))
             except QueryError as error:
                 errors[index] = error.with_traceback(None)
-        answers = iter(ask.nearest(rows, goal, terms))
+        answers = iter(ask.nearest(rows, wanted, terms))
         return [errors.get(index) or next(answers) for index in range(len(points))]
 
     def route(
@@ -175,8 +176,8 @@ class Oracle:
         if to is not None:
             return ask.route_between(point, to, direction, terms)
         if facility is not None:
-            goal = facility_goal(self._stored, facility, checks.direction_index(direction))
-            return ask.route(point, goal, terms)
+            wanted = set_of_facility(self._stored, facility, checks.direction_index(direction))
+            return ask.route(point, wanted, terms)
         return ask.route(point, ask.labelled(label or (), direction), terms)
 
     def distance(

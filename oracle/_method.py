@@ -2,37 +2,33 @@
 
 A method is a module with the two functions of `Method`. Everything comes in pairs, one for each
 direction: first `to`, on the graph as it is, then `from`, on its transpose. In both, a trip runs
-along the arcs from a source's seeds to a terminal. Answers are keys, as in `oracle._keys`.
+along the arcs from a source's seeds to a terminal. Answers are keys, as in `oracle.kernels.keys`.
 """
 
-import importlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from oracle._arrays import I32, I64
-from oracle._values import MethodName
 from oracle.graph.model import Graph, Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail
-
-if TYPE_CHECKING:
-    from oracle.planar.drawing import Drawing
-    from oracle.planar.pieces import Pieces
+from oracle.kernels.arrays import I32, I64
+from oracle.planar.drawing import Drawing
+from oracle.planar.pieces import Pieces
 
 Arrays = Mapping[str, NDArray[Any]]
 Report = Callable[[float], None]  # Takes the share of the work that is done.
 
 
-class Problem(NamedTuple):
+class BuildInput(NamedTuple):
     """All that a method is built from."""
 
     graphs: tuple[Graph, Graph]
     labels: tuple[Sequence[Terminals], Sequence[Terminals]]  # per label; may be empty
     epsilon: float
     first_vertex: I32  # per junction of the drawing; see Junctions
-    drawing: "Drawing"  # An arc with leg l runs along edge l // 2.
-    pieces: "Pieces"  # One decomposition, in whose order the vertices are numbered.
+    drawing: Drawing  # An arc with leg l runs along edge l // 2.
+    pieces: Pieces  # One decomposition, in whose order the vertices are numbered.
 
 
 class Built(NamedTuple):
@@ -77,14 +73,10 @@ class Index(Protocol):
 
 
 class Method(Protocol):
-    def build(self, problem: Problem, report: Report) -> Built:
+    def build(self, problem: BuildInput, report: Report) -> Built:
         """Build both directions, or raise BuildError."""
 
     def load(
         self, arrays: Arrays, graphs: tuple[Graph, Graph], epsilon: float
     ) -> tuple[Index, Index]:
         """Check read-only arrays that `build` made, without copying them, and wrap them."""
-
-
-def method_named(name: MethodName) -> Method:
-    return cast(Method, importlib.import_module(f"oracle.{name}.method"))

@@ -1,4 +1,4 @@
-"""What goes into a query and what comes out. Field names are those of the HTTP replies.
+"""What goes into a call and what comes out. Field names are those of the HTTP replies.
 
 The classes have no slots, because orjson writes an instance's dictionary much more quickly.
 """
@@ -11,6 +11,19 @@ Metric = Literal["time", "distance"]
 MethodName = Literal["compact", "scaled"]
 ProfileName = Literal["car", "foot", "bike", "emergency"]
 BoundingBox = tuple[float, float, float, float]  # west, south, east, north; west > east spans 180
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Download:
+    """An area to fetch from OpenStreetMap: a place's name, or (west, south, east, north).
+
+    The addresses default to OSMnx's settings, which name the public servers.
+    """
+
+    place: str | None = None
+    bbox: BoundingBox | None = None
+    overpass_url: str | None = None
+    nominatim_url: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,7 +68,7 @@ def near_roads(oracle: Oracle, label: str, rng: random.Random) -> Iterator[LatLo
 
 def is_at(answer: Answer, lon: float, lat: float) -> bool:
     ours = answer.point
-    return metres_between(ours.lat * E7, ours.lon * E7, lat * E7, lon * E7) <= SAME_SPOT_M
+    return bool(metres_between(ours.lat * E7, ours.lon * E7, lat * E7, lon * E7) <= SAME_SPOT_M)
 
 
 def compare(oracle: Oracle, server: Server, label: str, points: list[LatLon]) -> Iterator[Outcome]:

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 import oracle
 from app.commands.serve import sample_map
-from oracle._arrays import F64, owners
 from oracle.graph.network import Network
+from oracle.kernels.arrays import F64, owners
+from oracle.kernels.bundles import unpack
 from oracle.planar.pieces import LEAF, Pieces
 from oracle.scaled.layers import find_layers
-from oracle.scaled.model import SHEETS_PER_SCALE, Forest, Scales
-from oracle.store.bundles import unpack
+from oracle.scaled.model import RESIDUES, Forest, Scales
 from oracle.store.container import read
 from oracle.store.layout import open_file
 
@@ -91,10 +91,10 @@ def main() -> None:
         town.background(middle, f"scaled: layers at alpha = {LAYERS_ALPHA_MS / 1000:.0f} s")
         layer = find_layers(network.graphs, LAYERS_ALPHA_MS).layer
         for third, colour in enumerate(LAYER_COLOURS):
-            town.dots(middle, np.flatnonzero(layer % SHEETS_PER_SCALE == third), colour, 14)
+            town.dots(middle, np.flatnonzero(layer % RESIDUES == third), colour, 14)
 
         town.background(right, f"scaled: separators at alpha = {scales.alpha[-1] / 1000:,.0f} s")
-        places = scales.place[-SHEETS_PER_SCALE]
+        places = scales.place[-RESIDUES]
         draw_paths(right, town, unpack(arrays, "method.forest", Forest), places[places >= 0])
     figure.supxlabel("Map data © OpenStreetMap contributors, ODbL 1.0", fontsize=9)
     figure.savefig(OUTPUT, dpi=100)

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 import oracle
-from oracle._keys import NO_KEY
 from oracle._values import MethodName
 from oracle.graph.model import Seeds
+from oracle.kernels.keys import NO_KEY
 from oracle.store.layout import Stored, open_file
 
 SIDES = (32, 64, 128)

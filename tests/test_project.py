@@ -4,6 +4,7 @@ import ast
 import re
 import sys
 import tomllib
+from collections import Counter
 from importlib.metadata import packages_distributions
 
 from tests.support.needs import ROOT
@@ -45,3 +46,10 @@ def test_what_the_product_imports_is_declared():
 
 def test_the_library_knows_nothing_of_the_service():
     assert {"app", "scripts", "fastapi", "starlette"}.isdisjoint(imported_by("oracle"))
+
+
+def test_a_class_name_has_one_meaning():
+    sources = (path for folder in ("app", "oracle") for path in (ROOT / folder).rglob("*.py"))
+    texts = (path.read_text(encoding="utf-8") for path in sources)
+    names = Counter(name for text in texts for name in re.findall(r"^class (\w+)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails, from_json
 from starlette.types import Receive, Scope
 
 from oracle import InvalidRequestError, QueryError, TooLargeError
-from oracle.query.limits import MAX_POINTS
+from oracle._for_app import limits
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
@@ -72,7 +72,7 @@ def parse_body(body: bytes, model: type[Parsed]) -> Parsed:
     if sum(map(body.count, (b",", b"]", b"}"))) > MAX_VALUES:
         raise TooLargeError(
             f"the body is over the limit of {MAX_VALUES:,} JSON values; "
-            f"send at most {MAX_POINTS:,} points at a time"
+            f"send at most {limits.MAX_POINTS:,} points at a time"
         )
     try:
         # NaN, which Python writes for a missing number, should spoil only the point that has it.

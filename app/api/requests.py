@@ -17,8 +17,7 @@ from pydantic import (
 from app.api.parsing import explain
 from app.bbox import parse_bbox
 from oracle import InvalidRequestError, Point
-from oracle._values import BoundingBox, Direction
-from oracle.query import limits
+from oracle._for_app import BoundingBox, Direction, limits
 
 MAX_PAGE = 1_000
 _MAX_FIELDS = 20

@@ -27,7 +27,7 @@ from oracle import (
     Roads,
     Route,
 )
-from oracle._values import Direction
+from oracle._for_app import Direction
 
 router = APIRouter(
     route_class=LeanRoute,

@@ -5,12 +5,10 @@ from typing import Annotated
 
 import typer
 
-from app.batch import run_batch
 from app.commands.examine import OracleFile
 from app.commands.terminal import progress_bar, remark, say
-from app.compiling import compilation_notice
 from oracle import InvalidRequestError, Oracle
-from oracle._values import Direction
+from oracle._for_app import Direction, compilation_notice, run_batch
 
 
 def batch(

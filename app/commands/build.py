@@ -10,8 +10,7 @@ import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
 from app.commands.terminal import progress_bar, remark, say
-from app.compiling import compilation_notice
-from oracle._values import MethodName, Metric, ProfileName
+from oracle._for_app import MethodName, Metric, ProfileName, compilation_notice
 
 _DOWNLOAD = "Downloading in place of MAP"
 

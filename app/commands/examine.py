@@ -10,8 +10,8 @@ import typer
 from rich.filesize import decimal
 
 from app.commands.terminal import complain, remark, say
-from app.compiling import compilation_notice
 from oracle import Info, Oracle
+from oracle._for_app import compilation_notice
 
 _NAME_WIDTH = 17  # Lines up the tables under one another.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from app.examples import Example, around, find_example
 from oracle import Oracle, Point, QueryError
-from oracle._values import BoundingBox
+from oracle._for_app import BoundingBox
 
 _FACILITIES_WEIGHED = 200
 _ROADS_FETCHED = 3_000

@@ -15,8 +15,8 @@ from app.api.lean import LeanRoute, Served
 from app.api.requests import Model, Work
 from app.examples import Example
 from app.page.opening import find_opening
-from app.page.tiles import tile_source
 from app.settings import Settings
+from app.tiles import tile_source
 
 _HERE = Path(__file__).parent
 _POLICY = (

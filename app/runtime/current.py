@@ -12,10 +12,10 @@ import stat
 from collections.abc import Callable
 from pathlib import Path
 
-from app.compiling import compilation_notice
 from app.runtime.logs import log_event, logger
 from app.runtime.run_folder import locked
 from oracle import Oracle, OracleFileError
+from oracle._for_app import compilation_notice
 
 
 class CurrentOracle:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from oracle._arrays import I32
-from oracle._jit import helper, kernel
 from oracle.compact.model import ABSENT
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32
+from oracle.kernels.jit import helper, kernel
 from oracle.planar.pieces import LEAF, Pieces
 
 MAX_ANCHORS = 2  # Each costs a look-up one more scan, and spares more vertices their lists.
@@ -34,21 +34,35 @@ def _clear(anchor_set: I32) -> None:
 
 
 @helper
-def _hand_over(
-    anchor: I32, cost: I32, leaf: range, vertex: int, onward: I32, merged: I32, apply: bool
+def _replaced(anchors: I32, costs: I32, place: int, onward: I32, merged: I32) -> bool:
+    """Fill `merged` with a set that has the onward anchors in one place. False if it overflows."""
+    _clear(merged)
+    _merge(merged, anchors, costs, 0, anchors[place])
+    return _merge(merged, onward[0], onward[1], costs[place], anchors[place])
+
+
+@helper
+def _can_hand_over(
+    anchor: I32, cost: I32, leaf: range, vertex: int, onward: I32, merged: I32
 ) -> bool:
-    """Replace a vertex by its onward anchors wherever it is one. False if some set overflows."""
+    """Tell whether every set that has a vertex has room for its onward anchors."""
     for user in leaf:
         for place in range(anchor.shape[1]):
-            if anchor[user, place] != vertex:
-                continue
-            _clear(merged)
-            _merge(merged, anchor[user], cost[user], 0, vertex)
-            if not _merge(merged, onward[0], onward[1], cost[user, place], vertex):
+            is_used = anchor[user, place] == vertex
+            if is_used and not _replaced(anchor[user], cost[user], place, onward, merged):
                 return False
-            for index in range(anchor.shape[1] if apply else 0):
-                anchor[user, index], cost[user, index] = merged[0, index], merged[1, index]
     return True
+
+
+@helper
+def _hand_over(anchor: I32, cost: I32, leaf: range, vertex: int, onward: I32, merged: I32) -> None:
+    """Replace a vertex by its onward anchors wherever it is one."""
+    for user in leaf:
+        for place in range(anchor.shape[1]):
+            if anchor[user, place] == vertex:
+                _replaced(anchor[user], cost[user], place, onward, merged)
+                for index in range(anchor.shape[1]):
+                    anchor[user, index], cost[user, index] = merged[0, index], merged[1, index]
 
 
 @helper
@@ -64,9 +78,9 @@ def _thin_leaf(
             head = graph.head[arc]
             fits = fits and _merge(onward, anchor[head], cost[head], graph.cost[arc], vertex)
         fits = fits and (limit == onward.shape[1] or onward[0, limit] == ABSENT)
-        for apply in range(2):
-            fits = fits and _hand_over(anchor, cost, leaf, vertex, onward, merged, apply == 1)
-        changed = changed or fits
+        if fits and _can_hand_over(anchor, cost, leaf, vertex, onward, merged):
+            _hand_over(anchor, cost, leaf, vertex, onward, merged)
+            changed = True
     return changed
 
 

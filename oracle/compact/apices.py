@@ -7,10 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oracle._arrays import I32, I64, frozen, offsets
-from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, kernel, wide
-from oracle._keys import COST_SHIFT, NO_KEY, key_of
 from oracle.compact.model import (
     ABSENT,
     FAR,
@@ -19,11 +15,15 @@ from oracle.compact.model import (
     RIGHT,
     TABLE,
     Apices,
+    CompactOracle,
     Connections,
-    Oracle,
     table_strides,
 )
 from oracle.graph.model import Terminals
+from oracle.kernels.arrays import I32, I64, frozen, offsets
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
+from oracle.kernels.keys import COST_SHIFT, NO_KEY, key_of
 from oracle.planar.pieces import LEAF, Pieces, own_count, slot_stop
 
 # While it is built, a node also knows its piece and the range of its terminals.
@@ -89,7 +89,7 @@ def _gather_arrivals(
 
 
 @helper
-def _spread_arrivals(oracle: Oracle, piece: int, arrival: I64, keys: I64) -> None:
+def _spread_arrivals(oracle: CompactOracle, piece: int, arrival: I64, keys: I64) -> None:
     row, column = table_strides(oracle, piece)
     size, first = own_count(oracle.pieces, piece), oracle.tables.first[piece]
     for index in range(size):
@@ -102,7 +102,9 @@ def _spread_arrivals(oracle: Oracle, piece: int, arrival: I64, keys: I64) -> Non
 
 
 @allocating_helper
-def _fill(oracle: Oracle, into: Connections, terminals: Terminals, nodes: I32, keys: I64) -> None:
+def _fill(
+    oracle: CompactOracle, into: Connections, terminals: Terminals, nodes: I32, keys: I64
+) -> None:
     widest = 0
     for node in range(len(nodes)):
         widest = max(widest, own_count(oracle.pieces, nodes[node, _PIECE]))
@@ -115,7 +117,12 @@ def _fill(oracle: Oracle, into: Connections, terminals: Terminals, nodes: I32, k
 
 @kernel
 def _build(
-    oracle: Oracle, into: Connections, first: I32, terminals: Terminals, depth: int, priced: bool
+    oracle: CompactOracle,
+    into: Connections,
+    first: I32,
+    terminals: Terminals,
+    depth: int,
+    priced: bool,
 ) -> tuple[I32, I32, I64]:
     room = 0
     for label in range(len(first) - 1):
@@ -131,7 +138,11 @@ def _build(
 
 
 def build_apices(
-    oracle: Oracle, into: Connections, labels: Sequence[Terminals], depth: int, priced: bool = True
+    oracle: CompactOracle,
+    into: Connections,
+    labels: Sequence[Terminals],
+    depth: int,
+    priced: bool = True,
 ) -> Apices:
     """`into` holds the other direction's connections, and `depth` the tree's number of levels.
 

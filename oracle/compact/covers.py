@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, U16, offsets, owners
 from oracle._errors import BuildError
-from oracle._jit import helper, kernel
 from oracle._method import Report
 from oracle.compact.anchors import choose_anchors
 from oracle.compact.eliminate import Front, overflows, relax, too_far
 from oracle.compact.model import FAR, Connections, Tables
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, U16, offsets, owners
+from oracle.kernels.jit import helper, kernel
 from oracle.planar.pieces import LEAF, Pieces, own_count, slot_stop
 
 _OVERFLOW = -1

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32
 from oracle._errors import BuildError
-from oracle._heap import lower_bound
-from oracle._jit import helper, kernel
 from oracle.compact.model import FAR
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import helper, kernel
 from oracle.planar.pieces import LEAF, Pieces
 
 

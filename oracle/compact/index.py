@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64
-from oracle._held import Held, hold
-from oracle._jit import helper, kernel, wide
-from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
+from oracle.compact.ancestors import new_ancestor_costs
 from oracle.compact.apices import build_apices
-from oracle.compact.lookup import Guide, fetch_ahead, offer_nearest
-from oracle.compact.model import Apices, Boundaries, Connections, Oracle
-from oracle.compact.ranking import Ranking, offer_ranked
-from oracle.compact.rings import new_rings
+from oracle.compact.lookup import CompactGuide, fetch_ahead, offer_nearest
+from oracle.compact.model import Apices, Boundaries, CompactOracle, Connections
+from oracle.compact.ranking import RankingState, offer_ranked
 from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail, guided_search, path_found
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.handles import Handle, handle_of
+from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
 _NO_EDGES = np.empty(0, np.int32)
@@ -40,7 +40,7 @@ def room_for(pieces: Pieces) -> Room:
 class Loaded(NamedTuple):
     """All that one direction has, whatever the label."""
 
-    oracle: Oracle
+    oracle: CompactOracle
     into: Connections
     boundaries: Boundaries
     epsilon: float
@@ -49,7 +49,7 @@ class Loaded(NamedTuple):
 
 @kernel
 def _nearest(
-    loaded: Held[Loaded], apices: Held[Apices], labels: I32, sources: Seeds, best: I64
+    loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, sources: Seeds, best: I64
 ) -> None:
     oracle, _, _, _, room = loaded.value
     scratch = np.empty((2, room.leaf_size), np.int64)
@@ -58,7 +58,7 @@ def _nearest(
 
 @helper
 def _nearest_of_each(
-    oracle: Oracle, apices: Apices, labels: I32, sources: Seeds, best: I64, scratch: I64
+    oracle: CompactOracle, apices: Apices, labels: I32, sources: Seeds, best: I64, scratch: I64
 ) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
@@ -70,18 +70,21 @@ def _nearest_of_each(
 
 @kernel
 def _ranked(
-    loaded: Held[Loaded],
-    apices: Held[Apices],
+    loaded: Handle[Loaded],
+    apices: Handle[Apices],
     labels: I32,
     sources: Seeds,
     excluded: I32,
     best: I64,
 ) -> None:
     oracle, into, boundaries, epsilon, room = loaded.value
-    rings, waiting = new_rings(room.slot_count, room.depth), np.empty((room.depth + 1, 4), np.int64)
+    ancestors, waiting = (
+        new_ancestor_costs(room.slot_count, room.depth),
+        np.empty((room.depth + 1, 4), np.int64),
+    )
     scratch = np.empty((2, room.leaf_size), np.int64)
-    ranking = Ranking(
-        oracle, into, boundaries, epsilon, apices.value, excluded, rings, waiting, scratch
+    ranking = RankingState(
+        oracle, into, boundaries, epsilon, apices.value, excluded, ancestors, waiting, scratch
     )
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
@@ -92,19 +95,21 @@ def _ranked(
 
 @kernel
 def _search(
-    loaded: Held[Loaded], apices: Held[Apices], labels: I32, search: Search, trail: Trail
+    loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, search: Search, trail: Trail
 ) -> int:
     oracle, _, _, epsilon, room = loaded.value
     scratch = np.empty((2, room.leaf_size), np.int64)
-    guide = Guide(oracle, apices.value, labels, np.empty(1, np.int64), scratch)
+    guide = CompactGuide(oracle, apices.value, labels, np.empty(1, np.int64), scratch)
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
 
-def _apices_of(loaded: Loaded, terminals: Terminals, priced: bool = True) -> Held[Apices]:
-    return hold(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced))
+def _apices_of(loaded: Loaded, terminals: Terminals, priced: bool = True) -> Handle[Apices]:
+    return handle_of(
+        build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced)
+    )
 
 
-def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Held[Apices]:
+def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Handle[Apices]:
     return _apices_of(loaded, Terminals(*(np.frombuffer(column, np.int32) for column in columns)))
 
 
@@ -115,11 +120,11 @@ class CompactIndex:
         self._apices_of_one = lru_cache(512)(partial(_apices_of_bytes, loaded))
 
     @cached_property
-    def held(self) -> Held[Loaded]:
-        return hold(self.loaded)
+    def handle(self) -> Handle[Loaded]:
+        return handle_of(self.loaded)
 
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
-        return CompactTargets(self, hold(self._apices), np.array(labels, np.int32))
+        return CompactTargets(self, handle_of(self._apices), np.array(labels, np.int32))
 
     def placed(self, terminals: Terminals) -> "PlacedTargets":
         return PlacedTargets(self, terminals)
@@ -129,7 +134,7 @@ class CompactIndex:
         best = np.array([NO_KEY])
         apices = self._apices_of_one(tuple([column.tobytes() for column in terminals]))
         search = Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY)
-        _search(self.held, apices, _ONLY_LABEL, search, trail)
+        _search(self.handle, apices, _ONLY_LABEL, search, trail)
         key = best.item()
         if key >> COST_SHIFT > promised:
             raise AssertionError("the oracle promised a path that the graph lacks")
@@ -138,17 +143,17 @@ class CompactIndex:
 
 class CompactTargets(NamedTuple):
     owner: CompactIndex
-    apices: Held[Apices]
+    apices: Handle[Apices]
     labels: I32
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
         if best.shape[1] == 1 and not len(excluded):
-            _nearest(self.owner.held, self.apices, self.labels, sources, best)
+            _nearest(self.owner.handle, self.apices, self.labels, sources, best)
         else:
-            _ranked(self.owner.held, self.apices, self.labels, sources, excluded, best)
+            _ranked(self.owner.handle, self.apices, self.labels, sources, excluded, best)
 
     def search(self, search: Search, trail: Trail) -> int:
-        return _search(self.owner.held, self.apices, self.labels, search, trail)
+        return _search(self.owner.handle, self.apices, self.labels, search, trail)
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
         return self.owner.trace(source, terminals, promised, trail)
@@ -173,7 +178,7 @@ class PlacedTargets:
             self._with_prices().rank(sources, excluded, best)
         else:
             floors = _apices_of(self._owner.loaded, self._terminals, priced=False)
-            _ranked(self._owner.held, floors, _ONLY_LABEL, sources, excluded, best)
+            _ranked(self._owner.handle, floors, _ONLY_LABEL, sources, excluded, best)
 
     def search(self, search: Search, trail: Trail) -> int:
         return self._with_prices().search(search, trail)

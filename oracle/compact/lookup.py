@@ -7,10 +7,6 @@ that touches no separator lies in the vertex's leaf.
 
 from typing import NamedTuple
 
-from oracle._arrays import I32, I64
-from oracle._heap import contains, lower_bound
-from oracle._jit import helper, prefetch, wide
-from oracle._keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
 from oracle.compact.model import (
     ABSENT,
     HELD_BY_LEAF,
@@ -18,9 +14,13 @@ from oracle.compact.model import (
     RIGHT,
     TABLE,
     Apices,
+    CompactOracle,
     Connections,
-    Oracle,
 )
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.heap import contains, lower_bound
+from oracle.kernels.jit import helper, prefetch, wide
+from oracle.kernels.keys import COST_SHIFT, NO_COST, NO_KEY, key_of, offer
 from oracle.planar.pieces import own_count, slot_stop
 
 _AHEAD = 3  # look-ups between the steps of fetching
@@ -44,7 +44,9 @@ def fetch_ahead(out: Connections, vertices: I32, index: int, stop: int) -> None:
 
 
 @helper
-def descend(oracle: Oracle, apices: Apices, vertex: int, piece: int, link: int) -> tuple[int, int]:
+def descend(
+    oracle: CompactOracle, apices: Apices, vertex: int, piece: int, link: int
+) -> tuple[int, int]:
     """Step from a label's node to the child that holds a vertex. Return its piece and link."""
     if vertex < oracle.pieces.first[piece + 1]:
         return piece, ABSENT
@@ -55,7 +57,9 @@ def descend(oracle: Oracle, apices: Apices, vertex: int, piece: int, link: int) 
 
 
 @helper
-def through_separators(oracle: Oracle, apices: Apices, label: int, vertex: int) -> tuple[int, int]:
+def through_separators(
+    oracle: CompactOracle, apices: Apices, label: int, vertex: int
+) -> tuple[int, int]:
     """Return the best key by way of a separator, and the vertex's leaf if it holds the label."""
     out, pieces = oracle.out, oracle.pieces
     best, leaf = NO_KEY, ABSENT
@@ -81,7 +85,7 @@ def through_separators(oracle: Oracle, apices: Apices, label: int, vertex: int) 
 
 
 @helper
-def _search_leaf(oracle: Oracle, leaf: int, source: int, limit: int, scratch: I64) -> None:
+def _search_leaf(oracle: CompactOracle, leaf: int, source: int, limit: int, scratch: I64) -> None:
     """Put into scratch[0] the distances inside a leaf, where they are at most `limit`.
 
     So few vertices wait at a time that a scan of them beats a heap.
@@ -119,7 +123,7 @@ def terminals_between(apices: Apices, label: int, start: int, stop: int) -> tupl
 
 @helper
 def offer_leaf(
-    oracle: Oracle,
+    oracle: CompactOracle,
     apices: Apices,
     label: int,
     leaf: int,
@@ -142,7 +146,13 @@ def offer_leaf(
 
 @helper
 def offer_nearest(
-    oracle: Oracle, apices: Apices, label: int, vertex: int, so_far: int, best: I64, scratch: I64
+    oracle: CompactOracle,
+    apices: Apices,
+    label: int,
+    vertex: int,
+    so_far: int,
+    best: I64,
+    scratch: I64,
 ) -> None:
     """Improve the one key in `best` with the label's nearest facility."""
     key, leaf = through_separators(oracle, apices, label, vertex)
@@ -152,10 +162,10 @@ def offer_nearest(
         offer_leaf(oracle, apices, label, leaf, vertex, so_far, nobody, best, scratch)
 
 
-class Guide(NamedTuple):
+class CompactGuide(NamedTuple):
     """Estimates for the guided search."""
 
-    oracle: Oracle
+    oracle: CompactOracle
     apices: Apices
     labels: I32
     best: I64  # scratch, one key

@@ -4,8 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from oracle._arrays import frozen, offsets
-from oracle._method import Arrays, Built, Problem, Report
+from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.compact.apices import build_apices
 from oracle.compact.covers import connect, separator_tables
 from oracle.compact.eliminate import eliminate, too_far
@@ -17,18 +16,19 @@ from oracle.compact.model import (
     TABLE,
     Apices,
     Boundaries,
+    CompactOracle,
     Connections,
-    Oracle,
     Tables,
 )
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import frozen, offsets
+from oracle.kernels.bundles import check, check_indexes, check_offsets, pack, unpack
 from oracle.planar.pieces import LEAF, Pieces, depth_of
-from oracle.store.bundles import check, check_indexes, check_offsets, pack, unpack
 
 _DIRECTIONS = ("to", "from")
 
 
-def build(problem: Problem, report: Report) -> Built:
+def build(problem: BuildInput, report: Report) -> Built:
     pieces, graphs = frozen(problem.pieces), problem.graphs
     if graphs[0].cost.max(initial=0) > FAR // 2:
         raise too_far()
@@ -47,7 +47,9 @@ def build(problem: Problem, report: Report) -> Built:
         return frozen(connect(graph, pieces, fronts, direction, problem.epsilon, advance))
 
     def apices_of(direction: int) -> Apices:
-        oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
+        oracle = CompactOracle(
+            graphs[direction], pieces, tables, connections[direction], direction == 1
+        )
         into = connections[1 - direction]
         return build_apices(oracle, into, problem.labels[direction], depth_of(pieces))
 
@@ -110,7 +112,9 @@ def load(
         apices = unpack(arrays, f"apices.{_DIRECTIONS[direction]}", Apices)
         _check_connections(connections[direction], vertex_count, room.slot_count)
         _check_apices(apices, vertex_count)
-        oracle = Oracle(graphs[direction], pieces, tables, connections[direction], direction == 1)
+        oracle = CompactOracle(
+            graphs[direction], pieces, tables, connections[direction], direction == 1
+        )
         return CompactIndex(
             Loaded(oracle, connections[1 - direction], boundaries, epsilon, room), apices
         )

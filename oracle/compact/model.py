@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from oracle._arrays import I32, I64, U16
-from oracle._jit import helper
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, I64, U16
+from oracle.kernels.jit import helper
 from oracle.planar.pieces import Pieces, own_count
 
 FAR = 2**30 - 1  # Out of reach, in 32-bit tables. Two of them add without overflow.
@@ -42,7 +42,7 @@ class Connections(NamedTuple):
     cost: I32  # per connection
 
 
-class Oracle(NamedTuple):
+class CompactOracle(NamedTuple):
     """One direction."""
 
     graph: Graph
@@ -69,7 +69,7 @@ class Apices(NamedTuple):
 
 
 @helper
-def table_strides(oracle: Oracle, piece: int) -> tuple[int, int]:
+def table_strides(oracle: CompactOracle, piece: int) -> tuple[int, int]:
     """Return (a, b) such that d(i, j) in this direction is a i + b j into the piece's table."""
     size = own_count(oracle.pieces, piece)
     return (1, size) if oracle.transposed else (size, 1)

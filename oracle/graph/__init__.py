@@ -1,1 +1,1 @@
-"""Stage 2: the directed graph that a vehicle may drive, and places on it."""
+"""The streets, the directed graph that a vehicle may drive, and places on it."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, U8, offsets, owners
-from oracle._jit import helper, kernel, wide
 from oracle.graph.geo import HALF_TURN
-from oracle.maps.model import Streets
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import I32, I64, U8, offsets, owners
+from oracle.kernels.jit import helper, kernel, wide
 
 SEGMENTS_PER_RUN = 8
 RUNS_PER_LEAF = 8
@@ -103,24 +103,24 @@ def leaves_meeting(boxes: Boxes, box: I32, stack: I32, leaves: I32) -> int:
 
 
 @kernel
-def _mark_edges(streets: Streets, boxes: Boxes, box: I32, marks: I32) -> None:
-    leaves = np.empty(len(boxes.box), np.int32)
-    around = np.empty(4, np.int32)
-    for index in range(leaves_meeting(boxes, box, np.empty(STACK_SIZE, np.int32), leaves)):
-        start, stop = leaf_runs(boxes, leaves[index])
+def _edges_meeting(streets: Streets, boxes: Boxes, box: I32) -> I64:
+    leaves, around = np.empty(len(boxes.box), np.int32), np.empty(4, np.int32)
+    leaf_count = leaves_meeting(boxes, box, np.empty(STACK_SIZE, np.int32), leaves)
+    edges, count = np.empty(leaf_count * RUNS_PER_LEAF, np.int64), 0
+    for leaf in leaves[:leaf_count]:
+        start, stop = leaf_runs(boxes, leaf)
         for run in range(start, stop):
             empty_box(around)
             cover_run(streets, boxes, run, around)
             if overlap(around, box):
-                marks[boxes.run_edge[run]] = 1
+                edges[count] = boxes.run_edge[run]
+                count += 1
+    return edges[:count]
 
 
 def edges_meeting(streets: Streets, boxes: Boxes, parts: list[I32]) -> I64:
     """Return, ascending, the edges with a run whose box meets one of the given boxes."""
-    marks = np.zeros(len(streets.way_id), np.int32)
-    for box in parts:
-        _mark_edges(streets, boxes, box, marks)
-    return np.flatnonzero(marks)
+    return np.unique(np.concatenate([_edges_meeting(streets, boxes, box) for box in parts]))
 
 
 @helper

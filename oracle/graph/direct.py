@@ -1,13 +1,13 @@
 """Trips that pass no vertex, because both their ends lie on one edge."""
 
-from oracle._arrays import I32, I64
-from oracle._heap import contains, lower_bound
-from oracle._jit import helper, kernel, wide
-from oracle._keys import key_of, offer
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG
 from oracle.graph.places import MID_EDGE, Sites, cost_so_far, junction_at
-from oracle.maps.model import CLOSED, Streets
+from oracle.graph.streets import CLOSED, Streets
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.heap import contains, lower_bound
+from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.keys import key_of, offer
 
 
 @helper

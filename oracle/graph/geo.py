@@ -1,10 +1,13 @@
 """Distances on the sphere, in the map's units of 10^-7 degrees."""
 
 import math
+from typing import Any
 
-from oracle._jit import helper
-from oracle.maps.model import EARTH_RADIUS_M
+import numpy as np
 
+from oracle.kernels.jit import helper
+
+EARTH_RADIUS_M = 6_371_000.0
 E7 = 10_000_000
 HALF_TURN = 180.0 * E7
 RADIANS_PER_UNIT = math.pi / HALF_TURN
@@ -22,9 +25,10 @@ def wrap(lon_e7: float) -> float:
 
 
 @helper
-def metres_between(lat_e7: float, lon_e7: float, to_lat_e7: float, to_lon_e7: float) -> float:
-    north = math.sin((to_lat_e7 - lat_e7) * RADIANS_PER_UNIT / 2)
-    east = math.sin((to_lon_e7 - lon_e7) * RADIANS_PER_UNIT / 2)
-    narrowing = math.cos(lat_e7 * RADIANS_PER_UNIT) * math.cos(to_lat_e7 * RADIANS_PER_UNIT)
+def metres_between(lat_e7: Any, lon_e7: Any, to_lat_e7: Any, to_lon_e7: Any) -> Any:
+    """Apply the haversine formula to floats, or outside a kernel to arrays of them."""
+    north = np.sin((to_lat_e7 - lat_e7) * RADIANS_PER_UNIT / 2)
+    east = np.sin((to_lon_e7 - lon_e7) * RADIANS_PER_UNIT / 2)
+    narrowing = np.cos(lat_e7 * RADIANS_PER_UNIT) * np.cos(to_lat_e7 * RADIANS_PER_UNIT)
     haversine = north * north + narrowing * east * east
-    return 2 * EARTH_RADIUS_M * math.asin(math.sqrt(min(1.0, haversine)))
+    return 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(1.0, haversine)))

@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64, U8
-from oracle._heap import lower_bound
-from oracle._jit import helper, kernel, wide
 from oracle.graph.boxes import STACK_SIZE, Boxes
 from oracle.graph.geo import E7
 from oracle.graph.network import Network
@@ -21,7 +18,10 @@ from oracle.graph.snap import (
     nearest_spot,
     sounder_spot,
 )
-from oracle.maps.model import FERRY, NO_FRONTAGE, Streets
+from oracle.graph.streets import FERRY, NO_FRONTAGE, Streets
+from oracle.kernels.arrays import F64, I32, I64, U8
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import helper, kernel, wide
 
 LAT, LON, SNAP_M, DOUBTFUL = range(4)
 _NEXT_DOOR_M = 50.0
@@ -74,17 +74,17 @@ def _points_of_node(streets: Streets, node_points: I32, node_id: int) -> tuple[i
 
 
 @helper
-def _walk_m(standing: U8, column: int, rule: int, nearest: Spot) -> float:
+def _walk_m(reach_class: U8, column: int, rule: int, nearest: Spot) -> float:
     if rule == Rule.FACILITY.value:
         return _NEXT_DOOR_M if nearest.snap_m > _ON_THE_ROAD_M else 0.0
-    return _NEXT_DOOR_M if standing[nearest.edge, column] else _OUT_OF_A_TRAP_M
+    return _NEXT_DOOR_M if reach_class[nearest.edge, column] else _OUT_OF_A_TRAP_M
 
 
 @helper
 def _snap(
     streets: Streets,
     boxes: Boxes,
-    standing: U8,
+    reach_class: U8,
     column: int,
     rule: int,
     lat: float,
@@ -98,31 +98,33 @@ def _snap(
     for banned in (FERRY | NO_FRONTAGE, FERRY):
         if nearest.edge == NO_EDGE and (banned == FERRY or rule == Rule.FACILITY.value):
             usable = Usable(banned, column, 0)
-            nearest = nearest_spot(streets, boxes, standing, usable, lat, lon, max_m, stack)
+            nearest = nearest_spot(streets, boxes, reach_class, usable, lat, lon, max_m, stack)
     if nearest.edge != NO_EDGE and rule != Rule.NEAREST.value:
-        walk_m = _walk_m(standing, column, rule, nearest)
+        walk_m = _walk_m(reach_class, column, rule, nearest)
         sounder = sounder_spot(
-            streets, boxes, standing, usable, lat, lon, max_m, stack, nearest, walk_m
+            streets, boxes, reach_class, usable, lat, lon, max_m, stack, nearest, walk_m
         )
     return (sounder, nothing) if rule == Rule.SOUNDER.value else (nearest, sounder)
 
 
-class Atlas(NamedTuple):
+class Locator(NamedTuple):
     """All that is needed to place a point."""
 
     streets: Streets
     boxes: Boxes
     node_points: I32
-    standing: U8
+    reach_class: U8
 
 
-def atlas_of(network: Network) -> Atlas:
-    return Atlas(network.streets, network.boxes, network.node_points, network.junctions.standing)
+def locator_of(network: Network) -> Locator:
+    return Locator(
+        network.streets, network.boxes, network.node_points, network.junctions.reach_class
+    )
 
 
 @helper
 def place_point(
-    atlas: Atlas,
+    locator: Locator,
     point: tuple[int, float, float],
     column: int,
     rule: int,
@@ -133,25 +135,33 @@ def place_point(
     where: F64,
 ) -> int:
     """Write the spots of one (node, lat, lon) that fit, and a row of `Located.where`. Count all."""
-    streets, (node, lat, lon), count = atlas.streets, point, 0
+    streets, (node, lat, lon), count = locator.streets, point, 0
     where[SNAP_M] = where[DOUBTFUL] = 0
     if math.isnan(lat):
-        start, stop = _points_of_node(streets, atlas.node_points, node)
+        start, stop = _points_of_node(streets, locator.node_points, node)
         count = stop - start
         for index in range(min(count, len(edge))):
-            at = atlas.node_points[start + index]
+            at = locator.node_points[start + index]
             after = lower_bound(streets.first_point, 0, len(streets.first_point), wide(at) + 1)
             edge[index], position[index] = after - 1, at
     else:
         spots = _snap(
-            streets, atlas.boxes, atlas.standing, column, rule, lat * E7, lon * E7, max_m, stack
+            streets,
+            locator.boxes,
+            locator.reach_class,
+            column,
+            rule,
+            lat * E7,
+            lon * E7,
+            max_m,
+            stack,
         )
         for spot in spots:
             if spot.edge != NO_EDGE:
                 edge[count], position[count] = spot.edge, spot.position
                 count += 1
         where[SNAP_M] = spots[0].snap_m
-        where[DOUBTFUL] = count > 0 and atlas.standing[spots[0].edge, column] < SOUND
+        where[DOUBTFUL] = count > 0 and locator.reach_class[spots[0].edge, column] < SOUND
     if count > 0:
         lat, lon = coordinates_at(streets, position[0])
         where[LAT], where[LON] = np.rint(lat) / E7, np.rint(lon) / E7
@@ -161,12 +171,12 @@ def place_point(
 
 @kernel
 def _locate(
-    atlas: Atlas, nodes: I64, degrees: F64, column: int, rule: int, max_m: float
+    locator: Locator, nodes: I64, degrees: F64, column: int, rule: int, max_m: float
 ) -> tuple[I32, I32, F64, F64]:
     room = 2 * len(nodes)
     for place in range(len(nodes)):
         if math.isnan(degrees[place, LAT]):
-            start, stop = _points_of_node(atlas.streets, atlas.node_points, nodes[place])
+            start, stop = _points_of_node(locator.streets, locator.node_points, nodes[place])
             room += stop - start
     first, where = np.zeros(len(nodes) + 1, np.int32), np.zeros((len(nodes), 4))
     edge, position = np.empty(room, np.int32), np.empty(room)
@@ -175,7 +185,7 @@ def _locate(
     for place in range(len(nodes)):
         point = nodes[place], degrees[place, LAT], degrees[place, LON]
         count += place_point(
-            atlas, point, column, rule, max_m, stack, edge[count:], position[count:], where[place]
+            locator, point, column, rule, max_m, stack, edge[count:], position[count:], where[place]
         )
         first[place + 1] = count
     return first, edge[:count], position[:count], where
@@ -186,7 +196,7 @@ def locate(
 ) -> Located:
     """Place each row of `degrees`, a latitude and a longitude, or its node where those are NaN."""
     first, edge, position, where = _locate(
-        atlas_of(network), nodes, degrees, int(departing), int(rule), float(max_snap_m)
+        locator_of(network), nodes, degrees, int(departing), int(rule), float(max_snap_m)
     )
     return Located(Places(first, edge, position), where)
 

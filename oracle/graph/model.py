@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from oracle._arrays import I32, U8, Bools
+import numpy as np
+
+from oracle.kernels.arrays import I32, U8, Bools, Ints, offsets
 
 NO_LEG = -1
 NO_VERTEX = -1
@@ -20,6 +22,12 @@ class Graph(NamedTuple):
     leg: I32  # per arc, the leg that is driven; the same in the transposed graph
 
 
+def graph_from_arcs(vertex_count: int, tail: Ints, head: Ints, cost: Ints, leg: Ints) -> Graph:
+    order = np.argsort(tail, kind="stable")
+    first_out = offsets(np.bincount(tail, minlength=vertex_count))
+    return Graph(first_out, *(column[order].astype(np.int32) for column in (head, cost, leg)))
+
+
 class Junctions(NamedTuple):
     """How the vertices stand for the streets.
 
@@ -33,7 +41,7 @@ class Junctions(NamedTuple):
     leg_entry: I32  # per leg, the vertex reached by a trip that starts on it, or NO_VERTEX
     # Per edge, for trips that arrive (column 0) and depart (column 1): the size class of the
     # largest strongly connected part that they can come from or go to.
-    standing: U8
+    reach_class: U8
 
 
 class Seeds(NamedTuple):

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from oracle._arrays import I32
 from oracle.graph.boxes import Boxes
 from oracle.graph.model import Graph, Junctions
-from oracle.maps.model import Streets
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import I32
 
 
 class Network(NamedTuple):

@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, Ints, frozen, gather, offsets, owners
-from oracle._heap import contains
-from oracle._jit import helper, kernel, wide
+from oracle._values import Metric
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, Graph, Junctions, Seeds, Terminals
 from oracle.graph.network import Network
-from oracle.maps.model import CLOSED, Streets
+from oracle.graph.streets import CLOSED, Streets
+from oracle.kernels.arrays import F64, I32, Ints, frozen, gather, offsets, owners
+from oracle.kernels.heap import contains
+from oracle.kernels.jit import helper, kernel, wide
 
 VERTEX, COST, LEG, SPOT = range(4)
 MID_EDGE = -1
 
 
-class Ramps(NamedTuple):
+class AccessLegs(NamedTuple):
     """Seeds, with the leg that joins each to its place (NO_LEG at a junction), and the spot."""
 
     seeds: Seeds
@@ -35,6 +36,11 @@ class Sites(NamedTuple):
     sorted_edge: I32  # their edges
     first_member: I32  # label count + 1 entries
     member: I32  # each label's facilities, ascending
+
+
+def delay_costs(delay_s: F64, metric: Metric) -> I32:
+    """Return facilities' delays in the metric's unit. A delay adds no distance."""
+    return np.rint(delay_s * (1000 if metric == "time" else 0)).astype(np.int32)
 
 
 def make_sites(places: Places, delay: I32, members: list[I32]) -> Sites:
@@ -76,48 +82,48 @@ def cost_so_far(streets: Streets, leg: int, whole: int, position: float) -> int:
 
 
 @helper
-def _add(ramps: I32, count: int, vertex: int, cost: int, leg: int) -> int:
-    if count < ramps.shape[1]:
-        ramps[VERTEX, count], ramps[COST, count], ramps[LEG, count] = vertex, cost, leg
+def _add(access: I32, count: int, vertex: int, cost: int, leg: int) -> int:
+    if count < access.shape[1]:
+        access[VERTEX, count], access[COST, count], access[LEG, count] = vertex, cost, leg
     return count + 1
 
 
 @helper
-def _junction_ramps(
-    junctions: Junctions, junction: int, departing: bool, ramps: I32, count: int
+def _access_at_junction(
+    junctions: Junctions, junction: int, departing: bool, access: I32, count: int
 ) -> int:
     start = junctions.first_vertex[junction]
     for vertex in range(start, start + 1 if departing else junctions.first_vertex[junction + 1]):
         if junctions.is_stop[vertex]:
-            count = _add(ramps, count, vertex, 0, NO_LEG)
+            count = _add(access, count, vertex, 0, NO_LEG)
     return count
 
 
 @helper
-def _leg_ramps(
+def _access_along_leg(
     streets: Streets,
     junctions: Junctions,
     graph: Graph,
     leg: int,
     position: float,
     departing: bool,
-    ramps: I32,
+    access: I32,
     count: int,
 ) -> int:
     whole = junctions.leg_cost[leg]
     rest = whole - cost_so_far(streets, leg, whole, position)
     if departing:
-        return _add(ramps, count, junctions.leg_entry[leg], rest, leg)
+        return _add(access, count, junctions.leg_entry[leg], rest, leg)
     tail = streets.leg_tail[leg]
     for vertex in range(junctions.first_vertex[tail], junctions.first_vertex[tail + 1]):
         for arc in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
             if graph.leg[arc] == leg:
-                count = _add(ramps, count, vertex, graph.cost[arc] - rest, leg)
+                count = _add(access, count, vertex, graph.cost[arc] - rest, leg)
     return count
 
 
 @helper
-def fill_ramps(
+def fill_access_legs(
     streets: Streets,
     junctions: Junctions,
     graph: Graph,
@@ -125,30 +131,30 @@ def fill_ramps(
     departing: bool,
     closed: I32,
     first: I32,
-    ramps: I32,
+    access: I32,
 ) -> int:
-    """Write the ramps that fit, and count them all."""
+    """Write the access legs that fit, and count them all."""
     count = 0
     for place in range(len(first) - 1):
         for spot in range(places.first[place], places.first[place + 1]):
             edge, position, before = places.edge[spot], places.position[spot], count
             junction = junction_at(streets, edge, position)
             if junction != MID_EDGE:
-                count = _junction_ramps(junctions, junction, departing, ramps, count)
+                count = _access_at_junction(junctions, junction, departing, access, count)
             elif not contains(closed, edge):
                 for leg in range(2 * edge, 2 * edge + 2):
                     if junctions.leg_cost[leg] != CLOSED:
-                        count = _leg_ramps(
-                            streets, junctions, graph, leg, position, departing, ramps, count
+                        count = _access_along_leg(
+                            streets, junctions, graph, leg, position, departing, access, count
                         )
-            for index in range(before, min(count, ramps.shape[1])):
-                ramps[SPOT, index] = spot
+            for index in range(before, min(count, access.shape[1])):
+                access[SPOT, index] = spot
         first[place + 1] = count
     return count
 
 
 @kernel
-def _ramps(
+def _access_legs(
     streets: Streets,
     junctions: Junctions,
     graph: Graph,
@@ -159,20 +165,24 @@ def _ramps(
     first = np.zeros(len(places.first), np.int32)
     room = 3 * len(places.edge) + 8
     while True:
-        ramps = np.empty((4, room), np.int32)
-        count = fill_ramps(streets, junctions, graph, places, departing, closed, first, ramps)
+        access = np.empty((4, room), np.int32)
+        count = fill_access_legs(
+            streets, junctions, graph, places, departing, closed, first, access
+        )
         if count <= room:
-            vertex, cost = ramps[VERTEX, :count], ramps[COST, :count]
-            return first, vertex, cost, ramps[LEG, :count], ramps[SPOT, :count]
+            vertex, cost = access[VERTEX, :count], access[COST, :count]
+            return first, vertex, cost, access[LEG, :count], access[SPOT, :count]
         room = count
 
 
-def ramps_of(network: Network, places: Places, departing: bool, closed_edges: I32) -> Ramps:
+def access_legs_of(
+    network: Network, places: Places, departing: bool, closed_edges: I32
+) -> AccessLegs:
     """Join places to the graph, for trips that start there or else for trips that end there."""
-    first, vertex, cost, leg, spot = _ramps(
+    first, vertex, cost, leg, spot = _access_legs(
         network.streets, network.junctions, network.graphs[0], places, departing, closed_edges
     )
-    return Ramps(Seeds(first, vertex, cost), leg, spot)
+    return AccessLegs(Seeds(first, vertex, cost), leg, spot)
 
 
 def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:

@@ -4,18 +4,15 @@ An oracle's estimate over 1 + epsilon is a lower bound on the cost that remains,
 roads close or facilities drop out. It is not consistent, so a vertex may be expanded again.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numba import types
-from numba.extending import overload_method
 
-from oracle._arrays import I32, I64
-from oracle._heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
-from oracle._jit import helper, kernel, wide
-from oracle._keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.graph.model import Graph, Path, Seeds, Terminals
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
+from oracle.kernels.jit import helper, kernel, method_helper, wide
+from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 
 EXACT = -1
 OUT_OF_STEPS = -1
@@ -30,13 +27,9 @@ class Guide(Protocol):
         """Return at most 1 + epsilon times the cost that remains; NO_COST only if out of reach."""
 
 
-def _compile_estimate(self: Any, vertex: Any) -> Callable[..., int] | None:
-    return getattr(self.instance_class, "estimate", None)
-
-
-overload_method(types.BaseNamedTuple, "estimate", jit_options={"_nrt": False}, strict=False)(
-    _compile_estimate
-)
+@method_helper
+def estimate(guide: Guide, vertex: int) -> int:
+    return guide.estimate(vertex)
 
 
 class Search(NamedTuple):
@@ -73,8 +66,8 @@ def new_trail(vertex_count: int) -> Trail:
 
 
 @helper
-def _least_remaining(estimate: int, epsilon: float) -> int:
-    return int(estimate / (1.0 + epsilon))
+def _least_remaining(estimated: int, epsilon: float) -> int:
+    return int(estimated / (1.0 + epsilon))
 
 
 @helper
@@ -92,17 +85,17 @@ def _reach(
     if trail.stamp[vertex] != trail.round[0]:
         trail.stamp[vertex] = trail.round[0]
         trail.cost[vertex] = NO_COST
-        trail.remaining[vertex] = guide.estimate(vertex)
+        trail.remaining[vertex] = estimate(guide, vertex)
         trail.heap.position[vertex] = NOT_QUEUED
-    estimate = trail.remaining[vertex]
-    if cost >= trail.cost[vertex] or estimate >= NO_COST:
+    remaining = trail.remaining[vertex]
+    if cost >= trail.cost[vertex] or remaining >= NO_COST:
         return size
-    least = _least_remaining(estimate, epsilon)
+    least = _least_remaining(remaining, epsilon)
     if cost + least > search.max_cost:
         return size
     trail.cost[vertex] = cost
     trail.parent_arc[vertex] = arc
-    ahead = least if search.promised == EXACT else estimate
+    ahead = least if search.promised == EXACT else remaining
     # Among equals, go on from the vertex that is nearest to the goal.
     key = ((cost + ahead) << _TIE_BITS) + min(ahead, (1 << _TIE_BITS) - 1)
     return push(trail.heap, size, vertex, key)

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, U8
-from oracle._jit import helper, wide
 from oracle.graph.boxes import (
     EAST,
     NORTH,
@@ -19,7 +17,9 @@ from oracle.graph.boxes import (
     run_segments,
 )
 from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
-from oracle.maps.model import Streets
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import F64, I32, U8
+from oracle.kernels.jit import helper, wide
 
 NO_EDGE = -1
 _Box = tuple[float, float, float, float]
@@ -48,8 +48,8 @@ class Usable(NamedTuple):
     """Which edges a point may snap to."""
 
     banned_flags: int
-    column: int  # of Junctions.standing
-    least_standing: int
+    column: int  # of Junctions.reach_class
+    least_reach_class: int
 
 
 @helper
@@ -119,7 +119,7 @@ def _position(streets: Streets, segment: int, share: float) -> float:
 def nearest_spot(
     streets: Streets,
     boxes: Boxes,
-    standing: U8,
+    reach_class: U8,
     usable: Usable,
     lat: float,
     lon: float,
@@ -152,7 +152,10 @@ def nearest_spot(
             edge = boxes.run_edge[run]
             if streets.flags[edge] & usable.banned_flags:
                 continue
-            if usable.least_standing and standing[edge, usable.column] < usable.least_standing:
+            if (
+                usable.least_reach_class
+                and reach_class[edge, usable.column] < usable.least_reach_class
+            ):
                 continue
             start, stop = run_segments(streets, boxes, run)
             for segment in range(start, stop):
@@ -172,7 +175,7 @@ def nearest_spot(
 def sounder_spot(
     streets: Streets,
     boxes: Boxes,
-    standing: U8,
+    reach_class: U8,
     usable: Usable,
     lat: float,
     lon: float,
@@ -185,11 +188,11 @@ def sounder_spot(
 
     That is a main network a short walk further, or else any larger part within `walk_m` more.
     """
-    own = standing[nearest.edge, usable.column]
+    own = reach_class[nearest.edge, usable.column]
     spot = Spot(NO_EDGE, 0.0, 0.0)
     for least, further_m in ((_MAIN, _WALK_TO_MAIN_M), (int(own) + 1, walk_m)):
         if own < SOUND and spot.edge == NO_EDGE and further_m > 0:
             better = Usable(usable.banned_flags, usable.column, least)
             reach_m = min(max_m, nearest.snap_m + further_m)
-            spot = nearest_spot(streets, boxes, standing, better, lat, lon, reach_m, stack)
+            spot = nearest_spot(streets, boxes, reach_class, better, lat, lon, reach_m, stack)
     return spot

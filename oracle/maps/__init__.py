@@ -1,1 +1,1 @@
-"""Stage 1: from a map source to roads, turn rules and facility sites."""
+"""Build time: from a map source to streets, turn rules and facility sites."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from oracle._errors import BuildError
+from oracle._spelling import label_key
 from oracle.maps.extract import Tags, values_of
-from oracle.maps.model import label_key
 
 Condition = Callable[[Tags, Collection[str]], bool]
 

@@ -5,7 +5,7 @@ A delay is charged to the leg that arrives at its cause.
 
 import numpy as np
 
-from oracle._arrays import F64, I32, U8
+from oracle.kernels.arrays import F64, I32, U8
 from oracle.maps.extract import Extract, Tags
 from oracle.maps.profiles import Profile
 from oracle.maps.way_rules import Rules

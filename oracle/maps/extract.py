@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64, Bools, gather, offsets
+from oracle.graph.geo import E7
+from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets
 
 Tags = dict[str, str]
 ABSENT = -1
-E7 = 10_000_000
 
 
 class Member(NamedTuple):

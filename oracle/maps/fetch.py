@@ -17,8 +17,7 @@ import requests
 import shapely
 
 from oracle._errors import BuildError
-from oracle._values import BoundingBox
-from oracle.maps.download import Download
+from oracle._values import BoundingBox, Download
 from oracle.maps.extract import Extract
 from oracle.maps.overpass import parse_reply, read_elements
 

@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable
 from functools import lru_cache
 
+from oracle._spelling import label_key
 from oracle.maps.extract import Tags, values_of
-from oracle.maps.model import label_key
 
 # Every value of these keys is a kind of facility.
 KIND_KEYS = ("amenity", "shop", "healthcare", "emergency", "tourism", "leisure", "office", "craft")

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import PurePath
 
 from oracle._errors import BuildError
+from oracle._spelling import label_key
 from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.extract import Tags, values_of
 from oracle.maps.labels import short_names, tag_labels
-from oracle.maps.model import Site, label_key
+from oracle.maps.model import Site
 from oracle.tables.cells import parse_delay_s, read_lat_lon
 from oracle.tables.table import Row, Table, cell_text
 

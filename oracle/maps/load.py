@@ -11,13 +11,14 @@ from typing import Any
 import osmium
 
 from oracle._errors import BuildError
+from oracle._values import Download
+from oracle.graph.streets import Streets
 from oracle.maps.custom_labels import CustomLabels, read_custom_labels
-from oracle.maps.download import Download
 from oracle.maps.extract import Extract
 from oracle.maps.formats import detect_format, open_unpacked
 from oracle.maps.labels import FACILITY_KEYS, detail_names
 from oracle.maps.lists import join_sites, list_sites
-from oracle.maps.model import RoadMap, Site, Streets
+from oracle.maps.model import RoadMap, Site
 from oracle.maps.osm_file import read_osm_file
 from oracle.maps.outlines import Plane
 from oracle.maps.overpass import parse_reply, read_elements

@@ -15,7 +15,7 @@ from sys import intern
 
 import numpy as np
 
-from oracle._arrays import offsets
+from oracle.kernels.arrays import offsets
 from oracle.maps.extract import Member, Nodes, Relation, Tags, Ways
 
 OPTIONS = "opl,add_metadata=version,locations_on_ways=true"

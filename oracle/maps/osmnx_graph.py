@@ -15,9 +15,9 @@ import pyproj
 import shapely
 
 from oracle._errors import BuildError
+from oracle.graph.streets import NAMELESS_NODE, ROAD_CLASSES
 from oracle.maps.extract import Extract, Nodes, Tags, Way, assemble, pack_ways
 from oracle.maps.formats import open_unpacked
-from oracle.maps.model import NAMELESS_NODE, ROAD_CLASSES
 
 XY = tuple[float, float]
 # What OSMnx computes, as opposed to what the map says.

@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from oracle._arrays import F64, I32, I64, Ints, gather, owners
-from oracle.maps.extract import ABSENT, E7, Extract, Relation
-from oracle.maps.model import FERRY, NO_FRONTAGE, Streets
+from oracle.graph.geo import E7
+from oracle.graph.streets import FERRY, NO_FRONTAGE, Streets
+from oracle.kernels.arrays import F64, I32, I64, Ints, gather, owners
+from oracle.maps.extract import ABSENT, Extract, Relation
 
 Shapes = NDArray[Any]  # Of shapely geometries; None where nothing of an object is in the map.
 

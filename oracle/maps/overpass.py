@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from oracle._errors import BuildError
+from oracle.graph.streets import NAMELESS_NODE
 from oracle.maps.extract import (
     Extract,
     Member,
@@ -17,7 +18,6 @@ from oracle.maps.extract import (
     pack_nodes,
     pack_ways,
 )
-from oracle.maps.model import NAMELESS_NODE
 
 Element = dict[str, Any]
 

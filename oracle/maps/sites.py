@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from oracle._spelling import label_key
+from oracle.graph.streets import Streets
 from oracle.maps import outlines
 from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.extract import Extract, Tags, is_area_relation
 from oracle.maps.labels import FACILITY_KEYS, is_disused, kind_labels, tag_labels
-from oracle.maps.model import Site, Streets, label_key
+from oracle.maps.model import Site
 from oracle.maps.outlines import Plane
 
 MAX_ENTRANCES = 32

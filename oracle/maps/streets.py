@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, Bools, gather, offsets, owners
+from oracle.graph.geo import metres_between
+from oracle.graph.streets import CLOSED, RESTRICTED, Streets
+from oracle.kernels.arrays import F64, I32, Bools, gather, offsets, owners
 from oracle.maps.access import Access, barrier_access
 from oracle.maps.delays import junction_delays_s, node_delays_s
-from oracle.maps.extract import ABSENT, E7, Extract
-from oracle.maps.model import CLOSED, EARTH_RADIUS_M, RESTRICTED, Streets
+from oracle.maps.extract import ABSENT, Extract
 from oracle.maps.profiles import Profile
 from oracle.maps.way_rules import Rules, rules_for
 
 _INT32_MAX = np.iinfo(np.int32).max
 
 
-class _Lines(NamedTuple):
+class _Stretches(NamedTuple):
     """Unbroken stretches of ways, each of two nodes or more."""
 
     first: I32  # line count + 1 offsets into node
@@ -64,7 +65,7 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     return streets
 
 
-def _unbroken_runs(extract: Extract, is_usable: Bools) -> tuple[_Lines, Bools]:
+def _unbroken_runs(extract: Extract, is_usable: Bools) -> tuple[_Stretches, Bools]:
     """Return the stretches between absent nodes, and for each way whether it lacks any."""
     ways = np.flatnonzero(is_usable).astype(np.int32)
     first, refs = gather(extract.first_ref, ways)
@@ -79,7 +80,7 @@ def _unbroken_runs(extract: Extract, is_usable: Bools) -> tuple[_Lines, Bools]:
     keep = continues | np.roll(continues, -1)  # A node on its own is no road.
     node, way, continues = node[keep], way[keep], continues[keep]
     starts = np.flatnonzero(~continues)
-    return _Lines(np.append(starts, len(node)).astype(np.int32), node, way[starts]), is_clipped
+    return _Stretches(np.append(starts, len(node)).astype(np.int32), node, way[starts]), is_clipped
 
 
 def _node_access(extract: Extract, profile: Profile) -> I32:
@@ -90,7 +91,7 @@ def _node_access(extract: Extract, profile: Profile) -> I32:
     return access
 
 
-def _cut_at_junctions(runs: _Lines, is_barrier: Bools) -> _Lines:
+def _cut_at_junctions(runs: _Stretches, is_barrier: Bools) -> _Stretches:
     is_junction = is_barrier | (np.bincount(runs.node, minlength=len(is_barrier)) > 1)
     is_cut = is_junction[runs.node]
     is_start, is_end = is_cut.copy(), is_cut.copy()
@@ -99,17 +100,13 @@ def _cut_at_junctions(runs: _Lines, is_barrier: Bools) -> _Lines:
     starts, ends = np.flatnonzero(is_start), np.flatnonzero(is_end)
     first = offsets(ends - starts + 1)
     positions = (starts - first[:-1])[owners(first)] + np.arange(first[-1])
-    return _Lines(first, runs.node[positions], runs.way[owners(runs.first)[starts]])
+    return _Stretches(first, runs.node[positions], runs.way[owners(runs.first)[starts]])
 
 
-def _offsets_m(extract: Extract, edges: _Lines) -> F64:
-    """Return the distance of each point from its edge's tail, by the haversine formula."""
-    lat = np.radians(extract.lat_e7[edges.node] / E7)
-    lon = np.radians(extract.lon_e7[edges.node] / E7)
-    cos_lat = np.cos(lat)
-    across = cos_lat[1:] * cos_lat[:-1] * np.sin(np.diff(lon) / 2) ** 2
-    haversine = np.minimum(np.sin(np.diff(lat) / 2) ** 2 + across, 1)
-    step_m = np.append(0, 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(haversine)))
+def _offsets_m(extract: Extract, edges: _Stretches) -> F64:
+    """Return the distance of each point from its edge's tail."""
+    lat, lon = (e7[edges.node].astype(np.float64) for e7 in (extract.lat_e7, extract.lon_e7))
+    step_m = np.append(0, metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:]))
     step_m[edges.first[:-1]] = 0
     # Summing whole micrometres keeps an edge's length independent of the edges before it.
     total_um = np.cumsum(np.rint(step_m * 1e6).astype(np.int64))

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
+from oracle.graph.streets import CLOSED, Streets
 from oracle.maps.extract import ABSENT, Extract, Relation, Tags, is_turn_restriction, values_of
-from oracle.maps.model import CLOSED, Streets, TurnRule
+from oracle.maps.model import TurnRule
 from oracle.maps.profiles import Profile
 
 _MISSING = "turn restrictions with a member missing"

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from oracle.graph.streets import FERRY, NO_FRONTAGE, RESTRICTED, ROAD_CLASSES
 from oracle.maps.access import Access, directions, ferry_access, road_access
 from oracle.maps.extract import Tags
-from oracle.maps.model import FERRY, NO_FRONTAGE, RESTRICTED, ROAD_CLASSES
 from oracle.maps.profiles import Profile
 from oracle.maps.speeds import parse_duration_s, road_speed_kmh
 

@@ -1,1 +1,1 @@
-"""Stage 3: a planar drawing of the roads, used only to find separators."""
+"""A planar drawing of the roads, used only to find separators."""

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, Bools
-from oracle._jit import helper, kernel
 from oracle.graph.boxes import (
     STACK_SIZE,
     Boxes,
@@ -16,10 +14,12 @@ from oracle.graph.boxes import (
     run_segments,
 )
 from oracle.graph.geo import wrap
-from oracle.maps.model import Streets
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import F64, Bools
+from oracle.kernels.jit import helper, kernel
 
 
-class Plane(NamedTuple):
+class NudgedNodes(NamedTuple):
     """Node positions, nudged by millimetres so that no roads touch or overlap by coincidence."""
 
     x: F64
@@ -33,13 +33,15 @@ class Crossings(NamedTuple):
     from_right: Bools  # per crossing: whether the second edge comes from the right of the first
 
 
-def nudged(streets: Streets) -> Plane:
+def nudged(streets: Streets) -> NudgedNodes:
     nudge = np.random.default_rng(0).uniform(-0.25, 0.25, (2, len(streets.node_id)))
-    return Plane(streets.lon_e7 + nudge[0], streets.lat_e7 + nudge[1])
+    return NudgedNodes(streets.lon_e7 + nudge[0], streets.lat_e7 + nudge[1])
 
 
 @helper
-def _cross(streets: Streets, plane: Plane, segment: int, other: int) -> tuple[float, float, float]:
+def _cross(
+    streets: Streets, plane: NudgedNodes, segment: int, other: int
+) -> tuple[float, float, float]:
     """Return how far along each segment their lines meet, and their cross product or else 0."""
     a, b = streets.point_node[segment], streets.point_node[segment + 1]
     c, d = streets.point_node[other], streets.point_node[other + 1]
@@ -54,7 +56,13 @@ def _cross(streets: Streets, plane: Plane, segment: int, other: int) -> tuple[fl
 
 @helper
 def _cross_runs(
-    streets: Streets, plane: Plane, boxes: Boxes, run: int, other: int, found: Crossings, count: int
+    streets: Streets,
+    plane: NudgedNodes,
+    boxes: Boxes,
+    run: int,
+    other: int,
+    found: Crossings,
+    count: int,
 ) -> int:
     start, stop = run_segments(streets, boxes, run)
     other_start, other_stop = run_segments(streets, boxes, other)
@@ -71,7 +79,9 @@ def _cross_runs(
 
 
 @kernel
-def _find(streets: Streets, plane: Plane, boxes: Boxes, drawn: Bools, found: Crossings) -> int:
+def _find(
+    streets: Streets, plane: NudgedNodes, boxes: Boxes, drawn: Bools, found: Crossings
+) -> int:
     """Record the crossings that fit into `found`, and count them all."""
     stack, box = np.empty(STACK_SIZE, np.int32), np.empty(4, np.int32)
     leaves = np.empty(len(boxes.box), np.int32)
@@ -89,7 +99,7 @@ def _find(streets: Streets, plane: Plane, boxes: Boxes, drawn: Bools, found: Cro
     return count
 
 
-def find_crossings(streets: Streets, plane: Plane, boxes: Boxes, drawn: Bools) -> Crossings:
+def find_crossings(streets: Streets, plane: NudgedNodes, boxes: Boxes, drawn: Bools) -> Crossings:
     """Return the crossings among the edges that are marked as drawn."""
     room = len(drawn)
     while True:

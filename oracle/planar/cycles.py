@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, U8
-from oracle._heap import new_heap, pop, push
-from oracle._jit import allocating_helper, helper
+from oracle.kernels.arrays import I32, I64, U8, Bools
+from oracle.kernels.heap import new_heap, pop, push
+from oracle.kernels.jit import allocating_helper, helper
 from oracle.planar.mesh import Mesh, around
 
 ROOT = -1
 OUTSIDE, INSIDE, ON_CYCLE = 0, 1, 2
 _UNSEEN = -2
+_UNREACHED = 1 << 62
 _LEAST_SHARE = 0.25  # Of the weight, on the lighter side of a balanced cycle.
 
 
@@ -32,27 +33,29 @@ class DualTree(NamedTuple):
     """A spanning tree of the triangles, rooted at one that touches the primal root."""
 
     order: I32  # the triangles, parents first
-    door: I32  # per triangle, its half-edge that faces the parent, or ROOT
+    parent_side: I32  # per triangle, its half-edge that faces the parent, or ROOT
 
 
 @allocating_helper
-def cheapest_tree(mesh: Mesh, root: int, toll: I64) -> Tree:
-    """Grow the tree whose branches pay the least toll for the nodes on them."""
+def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
+    """Grow the tree whose branches pay the least toll for the nodes on them.
+
+    A half-edge that `is_free` enters its node without paying. That array is empty if none is.
+    """
     count = len(mesh.leaving)
-    tree = Tree(root, np.full(count, _UNSEEN, np.int32), np.empty(count, np.int64))
-    tree.entry[root], tree.depth[root] = ROOT, 0
+    tree = Tree(root, np.full(count, ROOT, np.int32), np.full(count, _UNREACHED, np.int64))
+    tree.depth[root] = 0
     heap = new_heap(count)
     size = push(heap, 0, root, 0)
     while size > 0:
         node, size = pop(heap, size)
         half = mesh.leaving[node]
         while True:
-            # A node's toll is the same from every side, so the first to find it is its parent.
             other = mesh.origin[mesh.opposite[half]]
-            if tree.entry[other] == _UNSEEN:
-                tree.entry[other] = half
-                tree.depth[other] = tree.depth[node] + toll[other]
-                size = push(heap, size, other, tree.depth[other])
+            depth = tree.depth[node] + (0 if len(is_free) and is_free[half] else toll[other])
+            if depth < tree.depth[other]:
+                tree.entry[other], tree.depth[other] = half, depth
+                size = push(heap, size, other, depth)
             half = around(mesh, half)
             if half == mesh.leaving[node]:
                 break
@@ -70,13 +73,13 @@ def dual_tree(mesh: Mesh, tree: Tree) -> DualTree:
     count = len(mesh.origin) // 3
     dual = DualTree(np.empty(count, np.int32), np.full(count, _UNSEEN, np.int32))
     dual.order[0] = mesh.leaving[tree.root] // 3
-    dual.door[dual.order[0]] = ROOT
+    dual.parent_side[dual.order[0]] = ROOT
     size = 1
     for index in range(count):
         for half in range(3 * dual.order[index], 3 * dual.order[index] + 3):
             back = mesh.opposite[half]
-            if dual.door[back // 3] == _UNSEEN and not in_tree(mesh, tree, half):
-                dual.door[back // 3] = back
+            if dual.parent_side[back // 3] == _UNSEEN and not in_tree(mesh, tree, half):
+                dual.parent_side[back // 3] = back
                 dual.order[size] = back // 3
                 size += 1
     return dual
@@ -89,7 +92,7 @@ def _shallower(tree: Tree, node: int, other: int) -> int:
 
 @allocating_helper
 def best_cycle(mesh: Mesh, tree: Tree, dual: DualTree, weight: I64, toll: I64) -> tuple[int, float]:
-    """Return the triangle whose door closes the cheapest balanced cycle, and the cycle's score."""
+    """Return the triangle whose parent side closes the cheapest balanced cycle, and its score."""
     count = len(dual.order)
     enclosed, top = np.zeros(count, np.int64), np.empty(count, np.int32)
     total = 0
@@ -102,7 +105,7 @@ def best_cycle(mesh: Mesh, tree: Tree, dual: DualTree, weight: I64, toll: I64) -
     best, best_score = dual.order[count - 1], np.inf
     for index in range(count - 1, 0, -1):
         triangle = dual.order[index]
-        half = dual.door[triangle]
+        half = dual.parent_side[triangle]
         back = mesh.opposite[half]
         # The shallowest node that the cycle encloses is where its two branches meet.
         branches = tree.depth[mesh.origin[half]] + tree.depth[mesh.origin[back]]
@@ -125,14 +128,16 @@ def _score(price: int, share: float) -> float:
 
 @allocating_helper
 def sides_of(mesh: Mesh, tree: Tree, dual: DualTree, triangle: int) -> U8:
-    """Return OUTSIDE, INSIDE or ON_CYCLE per node, for the cycle that a triangle's door closes."""
+    """Return OUTSIDE, INSIDE or ON_CYCLE per node, for the cycle of a triangle's parent side."""
     inside = np.zeros(len(dual.order), np.uint8)
     for other in dual.order[1:]:
-        inside[other] = other == triangle or inside[mesh.opposite[dual.door[other]] // 3] == 1
+        inside[other] = (
+            other == triangle or inside[mesh.opposite[dual.parent_side[other]] // 3] == 1
+        )
     side = np.empty(len(mesh.leaving), np.uint8)
     for node in range(len(side)):
         side[node] = inside[mesh.leaving[node] // 3]
-    half = dual.door[triangle]
+    half = dual.parent_side[triangle]
     node, other = mesh.origin[half], mesh.origin[mesh.opposite[half]]
     while node != other:
         if tree.entry[node] == ROOT or tree.depth[node] < tree.depth[other]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, Bools, offsets
-from oracle._jit import helper, kernel
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, Bools, offsets
+from oracle.kernels.jit import helper, kernel
 from oracle.planar.cycles import INSIDE, ON_CYCLE, OUTSIDE
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import LEAF, Pieces

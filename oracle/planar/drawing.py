@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64
 from oracle.graph.boxes import Boxes
 from oracle.graph.geo import HALF_TURN
-from oracle.maps.model import Streets
-from oracle.planar.crossings import Plane, find_crossings, nudged
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.planar.crossings import NudgedNodes, find_crossings, nudged
 
 
 class Drawing(NamedTuple):
@@ -36,7 +36,7 @@ def _drawn_edges(edge_ends: I32) -> I64:
     return np.sort(chosen[low[chosen] != high[chosen]])
 
 
-def _bearing(streets: Streets, plane: Plane, point: I32, toward: I32) -> F64:
+def _bearing(streets: Streets, plane: NudgedNodes, point: I32, toward: I32) -> F64:
     a, b = streets.point_node[point], streets.point_node[toward]
     east = (plane.x[b] - plane.x[a] + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
     return np.asarray(np.arctan2(plane.y[b] - plane.y[a], east))

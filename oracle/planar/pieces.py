@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32
-from oracle._jit import helper
+from oracle.kernels.arrays import I32
+from oracle.kernels.jit import helper
 
 LEAF = 0
 

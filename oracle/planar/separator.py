@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracle._arrays import I32, I64, U8
-from oracle._jit import allocating_helper, helper, kernel
+from oracle.kernels.arrays import I32, I64, U8
+from oracle.kernels.jit import allocating_helper, helper, kernel
 from oracle.planar.cycles import (
     INSIDE,
     ON_CYCLE,
@@ -62,12 +62,12 @@ def cut_by_cycle(
     root = far_end = _largest_face(mesh)
     best_score = np.inf
     for attempt in range(tries):
-        tree = cheapest_tree(mesh, root, toll)
+        tree = cheapest_tree(mesh, root, toll, np.empty(0, np.bool_))
         dual = dual_tree(mesh, tree)
         triangle, score = best_cycle(mesh, tree, dual, weight, toll)
         if score < best_score:
             best_score = score
-            far_end = mesh.origin[dual.door[triangle]]
+            far_end = mesh.origin[dual.parent_side[triangle]]
             sides = sides_of(mesh, tree, dual, triangle)
             for node, corner in enumerate(mesh.corner):
                 if corner < drawing.junction_count:

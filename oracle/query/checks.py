@@ -5,9 +5,12 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, TooLargeError, UnknownNodeError
 from oracle._values import BoundingBox, Point
-from oracle.maps.model import NAMELESS_NODE
+from oracle.graph.streets import NAMELESS_NODE
+
+PointRow = tuple[int, float, float]  # node, lat, lon; NaN for the coordinates of a node
 
 
 def shown(value: object) -> str:
@@ -43,6 +46,16 @@ def at_most(what: str, count: int, limit: int, advice: str = "split the request"
         raise TooLargeError(f"{what} is {count:,}, over the limit of {limit:,}; {advice}")
 
 
+def batch_size(points: int, candidates: int, k: int, searched: bool) -> None:
+    """Refuse a batch that is over a limit, before any work is done."""
+    at_most("the number of points", points, limits.MAX_POINTS)
+    at_most("the number of facilities", candidates, limits.MAX_CANDIDATES, "send fewer")
+    at_most("points times facilities", points * candidates, limits.MAX_PAIRS)
+    at_most("points times k", points * k, limits.MAX_RESULTS)
+    if searched:
+        at_most("points times k, with exact or avoid,", points * k, limits.MAX_SEARCHED_RESULTS)
+
+
 def texts(name: str, values: str | Iterable[str], limit: int) -> tuple[str, ...]:
     """Accept one string or several."""
     if isinstance(values, str):
@@ -66,8 +79,7 @@ def unknown_node(node: int) -> UnknownNodeError:
     )
 
 
-def point_row(point: Point, prefix: str = "") -> tuple[int, float, float]:
-    """Return (node, lat, lon), with NaN for the coordinates of a point that is given by node."""
+def point_row(point: Point, prefix: str = "") -> PointRow:
     if not isinstance(point, Point):
         raise InvalidRequestError(f"a point must be an oracle.Point, not {shown(point)}")
     node, lat, lon = point.node, point.lat, point.lon

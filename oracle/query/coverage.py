@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64, owners
-from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_KEY
+from oracle._limits import MAX_COVERAGE_ROADS
 from oracle._values import BoundingBox, Coverage
 from oracle.graph.model import Seeds
 from oracle.graph.network import Network
 from oracle.graph.places import select
-from oracle.maps.model import CLOSED, FERRY
+from oracle.graph.streets import CLOSED, FERRY
+from oracle.kernels.arrays import F64, I32, I64, gather, owners
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
-from oracle.query.goals import NOTHING, Goal, Terms
-from oracle.query.limits import MAX_COVERAGE_ROADS
+from oracle.query.facility_sets import NOTHING, FacilitySet, Terms
 from oracle.query.questions import Questions
 from oracle.query.viewport import edges_in, features, thin
 
@@ -44,31 +44,35 @@ def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
     return legs[is_open], is_open >> 1
 
 
-def _ranked(goal: Goal, excluded: I32, vertices: I32) -> I64:
+def _ranked(wanted: FacilitySet, excluded: I32, vertices: I32) -> I64:
     distinct, index = np.unique(vertices, return_inverse=True)
     best = np.full((len(distinct), 1), NO_KEY, np.int64)
     first = np.arange(len(distinct) + 1, dtype=np.int32)
-    goal.targets.rank(Seeds(first, distinct, np.zeros_like(distinct)), excluded, best)
+    wanted.targets.rank(Seeds(first, distinct, np.zeros_like(distinct)), excluded, best)
     return np.asarray(best[index, 0])
 
 
-def _rays_from_ends(network: Network, goal: Goal, excluded: I32, edges: I64) -> _Rays:
+def _rays_from_ends(network: Network, wanted: FacilitySet, excluded: I32, edges: I64) -> _Rays:
     legs = _open_legs(network, edges)[0]
-    if goal.direction == 0:
-        keys = _ranked(goal, excluded, network.junctions.leg_entry[legs])
+    if wanted.direction == 0:
+        keys = _ranked(wanted, excluded, network.junctions.leg_entry[legs])
         return _Rays(legs, 1.0 - (legs & 1), keys)
     graph = network.graphs[1]  # Its heads are the vertices that legs are driven from.
-    arcs = np.flatnonzero(np.isin(graph.leg, legs))
+    junctions = np.unique(network.streets.leg_tail[legs ^ 1])
+    arcs = gather(graph.first_out, gather(network.junctions.first_vertex, junctions)[1])[1]
+    arcs = arcs[np.isin(graph.leg[arcs], legs)]
     legs = graph.leg[arcs].astype(np.int64)
     turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
-    keys = _ranked(goal, excluded, graph.head[arcs]) + (turning << COST_SHIFT)
+    keys = _ranked(wanted, excluded, graph.head[arcs]) + (turning << COST_SHIFT)
     return _Rays(legs, 1.0 * (legs & 1), keys)
 
 
-def _rays_from_facilities(network: Network, goal: Goal, excluded: I32, edges: I64) -> _Rays:
+def _rays_from_facilities(
+    network: Network, wanted: FacilitySet, excluded: I32, edges: I64
+) -> _Rays:
     streets = network.streets
-    members = np.setdiff1d(goal.members(), excluded, assume_unique=True)
-    places = select(goal.sites, members)
+    members = np.setdiff1d(wanted.members(), excluded, assume_unique=True)
+    places = select(wanted.sites, members)
     first, last = streets.first_point[places.edge], streets.first_point[places.edge + 1] - 1
     inside = (first < places.position) & (places.position < last) & np.isin(places.edge, edges)
     legs, index = _open_legs(network, places.edge[inside].astype(np.int64))
@@ -77,7 +81,7 @@ def _rays_from_facilities(network: Network, goal: Goal, excluded: I32, edges: I6
     before, after = streets.point_offset_cm[point], streets.point_offset_cm[point + 1]
     offset_cm = before + (places.position[spots] - point) * (after - before)
     facility = members[owners(places.first)[spots]]
-    keys = (goal.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
+    keys = (wanted.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
     return _Rays(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
 
 
@@ -91,10 +95,12 @@ def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
     return np.minimum(np.bincount(group[order], fresh, count), 1.0)
 
 
-def serve(network: Network, goal: Goal, excluded: I32, edges: I64, max_cost: int) -> Served:
+def serve(
+    network: Network, wanted: FacilitySet, excluded: I32, edges: I64, max_cost: int
+) -> Served:
     """Work out the coverage of the given edges, which are ascending."""
     sources = _rays_from_ends, _rays_from_facilities
-    parts = zip(*(source(network, goal, excluded, edges) for source in sources), strict=True)
+    parts = zip(*(source(network, wanted, excluded, edges) for source in sources), strict=True)
     leg, start, key = map(np.concatenate, parts)
     leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
     edge, base, whole = (
@@ -103,7 +109,7 @@ def serve(network: Network, goal: Goal, excluded: I32, edges: I64, max_cost: int
         network.junctions.leg_cost[leg],
     )
     # Rays run with the traffic away from a facility, and against it toward one.
-    sign = np.where(leg & 1 == goal.direction, -1.0, 1.0)
+    sign = np.where(leg & 1 == wanted.direction, -1.0, 1.0)
 
     reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
     end = np.clip(start + sign * reach, 0, 1)
@@ -121,13 +127,13 @@ def serve(network: Network, goal: Goal, excluded: I32, edges: I64, max_cost: int
 
 
 def coverage(
-    questions: Questions, goal: Goal, terms: Terms, bbox: BoundingBox | None, limit: int
+    questions: Questions, wanted: FacilitySet, terms: Terms, bbox: BoundingBox | None, limit: int
 ) -> Coverage:
     network, per_unit = questions.stored.network, questions.per_unit
     edges = edges_in(network, bbox)
     edges = edges[(network.streets.flags[edges] & FERRY) == 0]
     checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
-    served = serve(network, goal, terms.excluded, edges, terms.max_cost)
+    served = serve(network, wanted, terms.excluded, edges, terms.max_cost)
     total_m = float(served.length_m.sum())
 
     def share(of: Served) -> float:
@@ -135,7 +141,7 @@ def coverage(
 
     before = None
     if len(terms.excluded):
-        before = share(serve(network, goal, NOTHING, edges, terms.max_cost))
+        before = share(serve(network, wanted, NOTHING, edges, terms.max_cost))
     chosen, note = thin(network.streets, edges, limit)
     costs = [
         None if cost == np.inf else round(cost) / per_unit for cost in served.cost[chosen].tolist()
@@ -143,12 +149,12 @@ def coverage(
     nearest = zip(served.facility[chosen].tolist(), costs, strict=True)
     columns: dict[str, list[Any]] = {
         "cost": costs,
-        "facility": [None if cost is None else goal.describe(at).id for at, cost in nearest],
+        "facility": [None if cost is None else wanted.describe(at).id for at, cost in nearest],
         "covered_share": served.covered_share[chosen].round(4).tolist(),
     }
     return Coverage(
-        label=goal.name or "",
-        direction="from" if goal.direction else "to",
+        label=wanted.name or "",
+        direction="from" if wanted.direction else "to",
         epsilon=questions.stored.info.epsilon,
         max_cost=terms.max_cost / per_unit,
         road_length_m=round(total_m, 2),

@@ -1,43 +1,32 @@
-"""The steps of a question: place the points, rank the facilities, and search where asked."""
+"""The steps of a question about places: rank the facilities, search where asked, and trace."""
 
 import re
 import threading
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64
-from oracle._errors import InvalidRequestError, OffRoadError, QueryError, TooLargeError
-from oracle._held import Held, hold
-from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
+from oracle import _limits as limits
+from oracle._errors import InvalidRequestError, TooLargeError
 from oracle.graph.direct import offer_neighbours
-from oracle.graph.locate import DOUBTFUL, Located, Places, Rule, locate
-from oracle.graph.places import Ramps, ramps_of, select
+from oracle.graph.locate import Places
+from oracle.graph.places import AccessLegs, access_legs_of, select
 from oracle.graph.search import EXACT, OUT_OF_STEPS, Search, Trail, new_trail, path_found
-from oracle.maps.model import Streets
-from oracle.query import checks, limits
-from oracle.query.goals import NOTHING, Doors, Goal, Terms, doors_of
-from oracle.query.single import Single
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.handles import Handle, handle_of
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
+from oracle.query import checks
+from oracle.query.facility_sets import NOTHING, Approaches, FacilitySet, Terms, approaches_of
 from oracle.query.trips import Trip, trip_along_edge, trip_through_graph
 from oracle.store.layout import Stored
 
 _WAY = re.compile(r"way/(-?[0-9]{1,18})")
 
 
-class Points(NamedTuple):
-    nodes: I64
-    degrees: F64  # per point, its latitude and longitude, or NaN
-
-
-def points_of(rows: list[tuple[int, float, float]]) -> Points:
-    degrees = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2)
-    return Points(np.array([row[0] for row in rows], np.int64), degrees)
-
-
-def _doors_of_stored(stored: Stored, direction: int, facility: int) -> Doors:
+def _approaches_of_stored(stored: Stored, direction: int, facility: int) -> Approaches:
     chosen = np.array([facility], np.int32)
-    return doors_of(stored, stored.sites[direction], direction, chosen, NOTHING)
+    return approaches_of(stored, stored.sites[direction], direction, chosen, NOTHING)
 
 
 class Engine:
@@ -47,14 +36,7 @@ class Engine:
         self.stored = stored
         self.network = stored.network
         self._scratch = threading.local()
-        self._stored_doors = lru_cache(maxsize=1024)(partial(_doors_of_stored, stored))
-
-    @property
-    def single(self) -> Single:
-        if not hasattr(self._scratch, "single"):
-            self._scratch.single = Single(self.network)
-        single: Single = self._scratch.single
-        return single
+        self._stored_approaches = lru_cache(maxsize=1024)(partial(_approaches_of_stored, stored))
 
     @property
     def _trail(self) -> Trail:
@@ -64,8 +46,8 @@ class Engine:
         return trail
 
     @cached_property
-    def streets(self) -> Held[Streets]:
-        return hold(self.network.streets)
+    def streets(self) -> Handle[Streets]:
+        return handle_of(self.network.streets)
 
     @cached_property
     def _edges_by_way(self) -> I64:
@@ -84,24 +66,9 @@ class Engine:
             edges.append(self._edges_by_way[start:stop].astype(np.int32))
         return np.unique(np.concatenate(edges))
 
-    def locate(self, points: Points, departing: bool, rule: Rule, max_snap_m: float) -> Located:
-        return locate(self.network, *points, departing=departing, rule=rule, max_snap_m=max_snap_m)
-
-    def why_lost(self, row: tuple[int, float, float], max_snap_m: float, what: str) -> QueryError:
-        """Explain a point that found no place."""
-        node, lat, lon = row
-        if np.isnan(lat):
-            return checks.unknown_node(node)
-        message = (
-            f"{what} (lat {lat}, lon {lon}) is more than {max_snap_m:g} m from a usable road; "
-        )
-        if abs(lon) <= 90:
-            swapped = self.locate(points_of([(0, lon, lat)]), True, Rule.NEAREST, max_snap_m)
-            if len(swapped.places.edge):
-                return OffRoadError(message + "lat and lon look swapped, as the reverse would fit")
-        return OffRoadError(message + "check the coordinates, or raise max_snap_m")
-
-    def neighbours(self, places: Places, goal: Goal, terms: Terms, closed: I32 = NOTHING) -> I64:
+    def neighbours(
+        self, places: Places, wanted: FacilitySet, terms: Terms, closed: I32 = NOTHING
+    ) -> I64:
         """Return the k best keys per place among the facilities on its own edge."""
         best = np.empty((len(places.first) - 1, terms.k), np.int64)
         best.fill(NO_KEY)
@@ -109,60 +76,46 @@ class Engine:
             self.network.streets,
             self.network.junctions.leg_cost,
             places,
-            goal.direction == 0,
-            goal.sites,
-            goal.labels,
+            wanted.direction == 0,
+            wanted.sites,
+            wanted.labels,
             terms.excluded,
             closed,
             best,
         )
         return best
 
-    def rank(self, places: Places, goal: Goal, terms: Terms) -> I64:
+    def rank(self, places: Places, wanted: FacilitySet, terms: Terms) -> I64:
         """Return the oracle's k best keys per place, with no regard to closures or max_cost."""
-        best = self.neighbours(places, goal, terms)
-        seeds = ramps_of(self.network, places, goal.direction == 0, NOTHING).seeds
-        goal.targets.rank(seeds, terms.excluded, best)
+        best = self.neighbours(places, wanted, terms)
+        seeds = access_legs_of(self.network, places, wanted.direction == 0, NOTHING).seeds
+        wanted.targets.rank(seeds, terms.excluded, best)
         return best
 
-    def place_and_rank(self, points: Points, goal: Goal, terms: Terms) -> tuple[Located, I64]:
-        """Snap each point to its nearest road, or to a sounder one if more is in reach of that.
-
-        So a point beside an unconnected car park or a one-way trap gets an answer, and a point
-        whose own road serves it is never moved.
-        """
-        departing = goal.direction == 0
-        located = self.locate(points, departing, Rule.NEAREST, terms.max_snap_m)
-        best = self.rank(located.places, goal, terms)
-        if not np.count_nonzero(located.where[:, DOUBTFUL]):
-            return located, best
-        again = np.flatnonzero((located.where[:, DOUBTFUL] > 0) & (best[:, -1] >= NO_KEY))
-        some = Points(points.nodes[again], points.degrees[again])
-        sounder = self.locate(some, departing, Rule.SOUNDER, terms.max_snap_m)
-        other = self.rank(sounder.places, goal, terms)
-        better = np.flatnonzero((other < NO_KEY).sum(axis=1) > (best[again] < NO_KEY).sum(axis=1))
-        moved = again[better]
-        best[moved], located.where[moved] = other[better], sounder.where[better]
-        # Coordinates have one spot each, under both rules.
-        old, new = located.places.first[moved], sounder.places.first[better]
-        located.places.edge[old] = sounder.places.edge[new]
-        located.places.position[old] = sounder.places.position[new]
-        return located, best
-
-    def search(self, places: Places, goal: Goal, terms: Terms) -> list[list[tuple[int, Trip]]]:
+    def search(
+        self, places: Places, wanted: FacilitySet, terms: Terms
+    ) -> list[list[tuple[int, Trip]]]:
         """Return each place's k nearest facilities exactly, with the trips to them."""
-        wanted = np.setdiff1d(goal.members(), terms.excluded, assume_unique=True)
-        doors = doors_of(self.stored, goal.sites, goal.direction, wanted, terms.closed)
-        best = self.neighbours(places, goal, terms, terms.closed)
+        offered = np.setdiff1d(wanted.members(), terms.excluded, assume_unique=True)
+        approaches = approaches_of(
+            self.stored, wanted.sites, wanted.direction, offered, terms.closed
+        )
+        best = self.neighbours(places, wanted, terms, terms.closed)
         steps_left = limits.MAX_SEARCH_STEPS
         found = []
         for index, row in enumerate(best):
             place = select(places, np.array([index]))
-            ramps = ramps_of(self.network, place, goal.direction == 0, terms.closed)
+            access = access_legs_of(self.network, place, wanted.direction == 0, terms.closed)
             search = Search(
-                ramps.seeds, doors.terminals, terms.closed, row, terms.max_cost, EXACT, steps_left
+                access.seeds,
+                approaches.terminals,
+                terms.closed,
+                row,
+                terms.max_cost,
+                EXACT,
+                steps_left,
             )
-            steps = goal.targets.search(search, self._trail) if len(wanted) else 0
+            steps = wanted.targets.search(search, self._trail) if len(offered) else 0
             if steps == OUT_OF_STEPS:
                 raise TooLargeError(
                     f"the search passed the limit of {limits.MAX_SEARCH_STEPS:,} steps; "
@@ -170,36 +123,44 @@ class Engine:
                 )
             steps_left -= steps
             keys = within(row.tolist(), terms.max_cost)
-            found.append([self.trip(place, goal, key, terms, ramps) for key in keys])
+            found.append([self.trip(place, wanted, key, terms, access) for key in keys])
         return found
 
-    def _doors(self, goal: Goal, facility: int, closed: I32) -> Doors:
-        if goal.sites is self.stored.sites[goal.direction] and not len(closed):
-            return self._stored_doors(goal.direction, facility)
+    def _approaches(self, wanted: FacilitySet, facility: int, closed: I32) -> Approaches:
+        if wanted.sites is self.stored.sites[wanted.direction] and not len(closed):
+            return self._stored_approaches(wanted.direction, facility)
         chosen = np.array([facility], np.int32)
-        return doors_of(self.stored, goal.sites, goal.direction, chosen, closed)
+        return approaches_of(self.stored, wanted.sites, wanted.direction, chosen, closed)
 
     def trip(
-        self, place: Places, goal: Goal, key: int, terms: Terms, ramps: Ramps | None = None
+        self,
+        place: Places,
+        wanted: FacilitySet,
+        key: int,
+        terms: Terms,
+        access: AccessLegs | None = None,
     ) -> tuple[int, Trip]:
         """Return the facility behind one place's key, and a trip that costs no more than that.
 
         After a search the trip comes from its trail, so ask before the thread's next search.
         """
         facility, promised = key & FACILITY_MASK, key >> COST_SHIFT
-        backward, doors = goal.direction == 1, self._doors(goal, facility, terms.closed)
-        ends = (doors.places, place) if backward else (place, doors.places)
+        backward, approaches = (
+            wanted.direction == 1,
+            self._approaches(wanted, facility, terms.closed),
+        )
+        ends = (approaches.places, place) if backward else (place, approaches.places)
         streets, leg_cost = self.network.streets, self.network.junctions.leg_cost
         direct = trip_along_edge(streets, leg_cost, *ends, terms.closed)
-        if direct and direct.cost + int(goal.sites.delay[facility]) <= promised:
+        if direct and direct.cost + int(wanted.sites.delay[facility]) <= promised:
             return facility, direct
-        ramps = ramps or ramps_of(self.network, place, not backward, terms.closed)
-        graph = self.network.graphs[goal.direction]
+        access = access or access_legs_of(self.network, place, not backward, terms.closed)
+        graph = self.network.graphs[wanted.direction]
         if terms.searched:
-            path = path_found(graph, self._trail, doors.terminals, facility)
+            path = path_found(graph, self._trail, approaches.terminals, facility)
         else:
-            path = goal.targets.trace(ramps.seeds, doors.terminals, promised, self._trail)
-        trip = trip_through_graph(graph, path, (place, ramps), doors[:2], backward)
+            path = wanted.targets.trace(access.seeds, approaches.terminals, promised, self._trail)
+        trip = trip_through_graph(graph, path, (place, access), approaches[:2], backward)
         return facility, trip
 
 

@@ -1,17 +1,13 @@
 """One point, placed and joined to the graph in a single compiled call.
 
-Handing arrays to a kernel and back costs more than the look-up. So this does the steps of
-`Engine.place_and_rank` at once, in arrays that its thread keeps, and leaves rare points to that.
+Handing arrays to a kernel and back costs more than the look-up. So this does the usual steps at
+once, in arrays that its thread keeps. It chooses no road: a doubtful one is left to placing.py.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64
-from oracle._held import Held, hold
-from oracle._jit import kernel, wide
-from oracle._keys import NO_KEY
 from oracle.graph.boxes import STACK_SIZE
 from oracle.graph.direct import offer_on_edge
 from oracle.graph.locate import (
@@ -19,105 +15,111 @@ from oracle.graph.locate import (
     LAT,
     LON,
     SNAP_M,
-    Atlas,
     Located,
+    Locator,
     Places,
     Rule,
-    atlas_of,
+    locator_of,
     place_point,
 )
 from oracle.graph.model import Graph, Junctions, Seeds
 from oracle.graph.network import Network
-from oracle.graph.places import COST, LEG, SPOT, VERTEX, Ramps, Sites, fill_ramps
-from oracle.query.goals import Goal, Terms
+from oracle.graph.places import COST, LEG, SPOT, VERTEX, AccessLegs, Sites, fill_access_legs
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle, handle_of
+from oracle.kernels.jit import kernel, wide
+from oracle.kernels.keys import NO_KEY
+from oracle.query.checks import PointRow
+from oracle.query.facility_sets import NOTHING, FacilitySet, Terms
 
 _MAX_SPOTS = 4
-_MAX_RAMPS = 32
-# Rows of the whole numbers that follow those of the ramps.
-_EDGE, _FIRST_SPOT, _FIRST_RAMP = range(SPOT + 1, SPOT + 4)
-_WHERE, _POSITION = range(2)
+_MAX_ACCESS_LEGS = 32
 _NEAREST = Rule.NEAREST.value
 
 
-class _Roads(NamedTuple):
-    atlas: Atlas
+class _Workspace(NamedTuple):
+    locator: Locator
     junctions: Junctions
     graph: Graph
-    wholes: I32  # scratch
-    reals: F64  # scratch
+    no_closed_edges: I32
+    # The latest point
+    place: Places  # with room for _MAX_SPOTS
+    where: F64  # as in Located
+    first_access: I32  # two entries
+    access: I32  # as `fill_access_legs` writes them
 
 
 @kernel
 def _start(
-    roads: Held[_Roads],
-    goal: Held[tuple[Sites, I32]],
+    workspace: Handle[_Workspace],
+    wanted: Handle[tuple[Sites, I32]],
     excluded: I32,
-    point: tuple[int, float, float],
+    point: PointRow,
     departing: bool,
     rule: int,
     max_m: float,
     best: I64,
-) -> tuple[int, bool, tuple[float, float, float]]:
-    """Return the number of ramps, whether the road is doubtful, and the point on it.
+) -> tuple[int, tuple[float, float, float]]:
+    """Return the number of access legs, and the point on the road.
 
-    That number is 0 if the point is lost, needs more room or has no ramp.
+    That number is 0 if the point is lost, its road is doubtful, or it needs more room.
     """
-    sites, labels = goal.value
-    (atlas, junctions, graph, wholes, reals), closed = roads.value, excluded[:0]
+    sites, labels = wanted.value
+    locator, junctions, graph, closed, place, wheres, first, access = workspace.value
     stack = np.empty(STACK_SIZE, np.int32)
-    edge, position, where = wholes[_EDGE, :_MAX_SPOTS], reals[_POSITION], reals[_WHERE]
-    count = place_point(atlas, point, wide(departing), rule, max_m, stack, edge, position, where)
-    doubtful, on_road = where[DOUBTFUL] > 0, (where[LAT], where[LON], where[SNAP_M])
-    if count > _MAX_SPOTS:
-        return 0, doubtful, on_road
+    edge, position, where = place.edge, place.position, wheres[0]
+    count = place_point(locator, point, wide(departing), rule, max_m, stack, edge, position, where)
+    on_road = where[LAT], where[LON], where[SNAP_M]
+    if count > _MAX_SPOTS or where[DOUBTFUL] > 0:
+        return 0, on_road
     for column in range(best.shape[1]):
         best[0, column] = NO_KEY
-    streets, leg_cost = atlas.streets, junctions.leg_cost
+    streets, leg_cost = locator.streets, junctions.leg_cost
     for index in range(count):
         spot = wide(edge[index]), position[index]
         offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, closed, best[0])
-    wholes[_FIRST_SPOT, 1] = count
-    place, first = Places(wholes[_FIRST_SPOT, :2], edge, position), wholes[_FIRST_RAMP, :2]
-    count = fill_ramps(streets, junctions, graph, place, departing, closed, first, wholes)
-    return count if count <= _MAX_RAMPS else 0, doubtful, on_road
+    place.first[1] = count
+    count = fill_access_legs(streets, junctions, graph, place, departing, closed, first, access)
+    return count if count <= _MAX_ACCESS_LEGS else 0, on_road
 
 
 class Single:
     """Scratch space for one thread. What it holds is good until its next `rank`."""
 
     def __init__(self, network: Network) -> None:
-        self._wholes = wholes = np.zeros((_FIRST_RAMP + 1, _MAX_RAMPS), np.int32)
-        self._reals = np.zeros((2, _MAX_SPOTS))
-        roads = atlas_of(network), network.junctions, network.graphs[0]
-        self._roads = hold(_Roads(*roads, wholes, self._reals))
-        self._seeds = Seeds(wholes[_FIRST_RAMP, :2], wholes[VERTEX], wholes[COST])
+        first_spot, first_access = np.zeros((2, 2), np.int32)
+        self._place = Places(first_spot, np.zeros(_MAX_SPOTS, np.int32), np.zeros(_MAX_SPOTS))
+        self._where = np.zeros((1, DOUBTFUL + 1))
+        self._access = np.zeros((SPOT + 1, _MAX_ACCESS_LEGS), np.int32)
+        roads = locator_of(network), network.junctions, network.graphs[0], NOTHING
+        latest = self._place, self._where, first_access, self._access
+        self._workspace = handle_of(_Workspace(*roads, *latest))
+        self._seeds = Seeds(first_access, self._access[VERTEX], self._access[COST])
         self._count = 0
         self.on_road = (0.0, 0.0, 0.0)  # as in RoadPoint
 
-    def rank(self, point: tuple[int, float, float], goal: Goal, terms: Terms) -> I64 | None:
+    def rank(self, point: PointRow, wanted: FacilitySet, terms: Terms) -> I64 | None:
         """Return a row of the k best keys, or None if the point needs more care."""
         best = np.empty((1, terms.k), np.int64)
-        self._count, doubtful, self.on_road = _start(
-            self._roads,
-            goal.held,
+        self._count, self.on_road = _start(
+            self._workspace,
+            wanted.handle,
             terms.excluded,
             point,
-            goal.direction == 0,
+            wanted.direction == 0,
             _NEAREST,
             terms.max_snap_m,
             best,
         )
         if not self._count:
             return None
-        goal.targets.rank(self._seeds, terms.excluded, best)
-        return None if doubtful and best[0, -1] >= NO_KEY else best
+        wanted.targets.rank(self._seeds, terms.excluded, best)
+        return best
 
     def located(self) -> Located:
-        first = self._wholes[_FIRST_SPOT, :2]
-        count = first[1]
-        place = Places(first, self._wholes[_EDGE, :count], self._reals[_POSITION, :count])
-        return Located(place, self._reals[: _WHERE + 1])
+        first, edge, position = self._place
+        return Located(Places(first, edge[: first[1]], position[: first[1]]), self._where)
 
-    def ramps(self) -> Ramps:
-        rows = self._wholes[:, : self._count]
-        return Ramps(Seeds(self._seeds.first, rows[VERTEX], rows[COST]), rows[LEG], rows[SPOT])
+    def access_legs(self) -> AccessLegs:
+        rows = self._access[:, : self._count]
+        return AccessLegs(Seeds(self._seeds.first, rows[VERTEX], rows[COST]), rows[LEG], rows[SPOT])

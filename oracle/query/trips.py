@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import F64, I32, I64
-from oracle._held import Held
-from oracle._jit import allocating_helper, helper, kernel, wide
-from oracle._keys import NO_COST
 from oracle.graph.direct import direct_trip, is_direct
 from oracle.graph.geo import E7
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, Graph, Path
-from oracle.graph.places import Ramps, cost_so_far, offset_cm_at
+from oracle.graph.places import AccessLegs, cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
-from oracle.maps.model import NAMELESS_NODE, Streets
+from oracle.graph.streets import NAMELESS_NODE, Streets
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
+from oracle.kernels.keys import NO_COST
 
 
 class Trip(NamedTuple):
@@ -56,23 +56,30 @@ def trip_along_edge(
 
 
 @helper
-def _ramp_at(position: F64, ramps: Ramps, vertex: int) -> tuple[int, int, float]:
-    """Return the cost, leg and position of a place's cheapest ramp at a vertex."""
+def _access_at(position: F64, access: AccessLegs, vertex: int) -> tuple[int, int, float]:
+    """Return the cost, leg and position of a place's cheapest access leg at a vertex."""
     best = (NO_COST, NO_LEG, 0.0)
-    for index, at in enumerate(ramps.seeds.vertex):
-        if at == vertex and ramps.seeds.cost[index] < best[0]:
-            cost, leg = wide(ramps.seeds.cost[index]), wide(ramps.leg[index])
-            best = (cost, leg, position[ramps.spot[index]])
+    for index, at in enumerate(access.seeds.vertex):
+        if at == vertex and access.seeds.cost[index] < best[0]:
+            cost, leg = wide(access.seeds.cost[index]), wide(access.leg[index])
+            best = (cost, leg, position[access.spot[index]])
     return best
 
 
 @kernel
 def _join(
-    graph: Graph, path: Path, source: tuple[F64, Ramps], goal: tuple[F64, Ramps], backward: bool
+    graph: Graph,
+    path: Path,
+    source: tuple[F64, AccessLegs],
+    target: tuple[F64, AccessLegs],
+    backward: bool,
 ) -> tuple[I32, float, float, bool, bool, int]:
     count = len(path.arcs)
     end = wide(graph.head[path.arcs[-1]]) if count else wide(path.start)
-    first, last = _ramp_at(source[0], source[1], wide(path.start)), _ramp_at(goal[0], goal[1], end)
+    first, last = (
+        _access_at(source[0], source[1], wide(path.start)),
+        _access_at(target[0], target[1], end),
+    )
     if backward:
         first, last = last, first
     legs, cost = np.empty(count + 2, np.int32), first[0] + last[0]
@@ -87,12 +94,12 @@ def _join(
 def trip_through_graph(
     graph: Graph,
     path: Path,
-    source: tuple[Places, Ramps],
-    goal: tuple[Places, Ramps],
+    source: tuple[Places, AccessLegs],
+    target: tuple[Places, AccessLegs],
     backward: bool,
 ) -> Trip:
     """Join a path to the places at its ends. A path in the transposed graph is driven backward."""
-    ends = (source[0].position, source[1]), (goal[0].position, goal[1])
+    ends = (source[0].position, source[1]), (target[0].position, target[1])
     return Trip(*_join(graph, path, *ends, backward))
 
 
@@ -112,9 +119,9 @@ def _driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
 
 
 @kernel
-def measure(held: Held[Streets], trip: Trip, u_turn_ms: int) -> tuple[int, int]:
+def measure(handle: Handle[Streets], trip: Trip, u_turn_ms: int) -> tuple[int, int]:
     """Return a trip's milliseconds and centimetres."""
-    streets, total_ms, total_cm = held.value, 0, 0
+    streets, total_ms, total_cm = handle.value, 0, 0
     for index, leg in enumerate(trip.legs):
         start, stop = _driven(streets, trip, index)
         whole_ms = streets.leg_ms[leg]
@@ -150,9 +157,9 @@ def _ways(streets: Streets, trip: Trip) -> I64:
 
 
 @kernel
-def draw(held: Held[Streets], trip: Trip) -> tuple[I64, I64, F64]:
+def draw(handle: Handle[Streets], trip: Trip) -> tuple[I64, I64, F64]:
     """Return the ids of the nodes and ways that a trip passes, and its line as (lon, lat) rows."""
-    streets, room = held.value, 2
+    streets, room = handle.value, 2
     for leg in trip.legs:
         room += streets.first_point[(leg >> 1) + 1] - streets.first_point[leg >> 1]
     nodes, line = np.empty(room, np.int64), np.empty((room, 2))

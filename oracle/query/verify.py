@@ -5,17 +5,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from oracle._arrays import I64
-from oracle._heap import new_heap, pop, push
-from oracle._jit import kernel
-from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle._values import Verification
 from oracle.graph.locate import Places, place_at
 from oracle.graph.model import Graph, Seeds
-from oracle.graph.places import ramps_of
-from oracle.maps.model import CLOSED
+from oracle.graph.places import access_legs_of
+from oracle.graph.streets import CLOSED
+from oracle.kernels.arrays import I64
+from oracle.kernels.heap import new_heap, pop, push
+from oracle.kernels.jit import kernel
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.query.engine import Engine
-from oracle.query.goals import NOTHING, Goal, Terms, doors_of, labelled_goal, point_goal
+from oracle.query.facility_sets import (
+    NOTHING,
+    FacilitySet,
+    Terms,
+    approaches_of,
+    set_of_labels,
+    set_of_point,
+)
 from oracle.query.trips import Trip, measure
 from oracle.store.layout import Stored
 
@@ -58,7 +65,7 @@ class _Verifier:
 
     def sample(self, direction: int) -> None:
         network, place = self.stored.network, self._random_place()
-        seeds = ramps_of(network, place, direction == 0, NOTHING).seeds
+        seeds = access_legs_of(network, place, direction == 0, NOTHING).seeds
         reach = dijkstra(network.graphs[direction], seeds)
         names = list(self.stored.catalogue.label_sets)
         labels = self.random.sample(names, min(len(names), _LABELS_PER_SAMPLE // 2))
@@ -66,27 +73,29 @@ class _Verifier:
         for _ in range(_LABELS_PER_SAMPLE // 2 if names else 0):
             index = self.random.randrange(self.stored.catalogue.count)
             labels += self.stored.catalogue.details([index])[0].labels[:1]
-        goals = [labelled_goal(self.stored, (label,), direction) for label in labels]
-        goals.append(point_goal(self.stored, self._random_place(), direction))
-        for goal in goals:
-            truth = self._true_costs(place, reach, goal)
+        sets = [set_of_labels(self.stored, (label,), direction) for label in labels]
+        sets.append(set_of_point(self.stored, self._random_place(), direction))
+        for wanted in sets:
+            truth = self._true_costs(place, reach, wanted)
             for k in (1, _K):
-                self._check(place, goal, Terms(k, NO_COST, NOTHING, NOTHING, False, 0.0), truth)
+                self._check(place, wanted, Terms(k, NO_COST, NOTHING, NOTHING, False, 0.0), truth)
 
-    def _true_costs(self, place: Places, reach: I64, goal: Goal) -> I64:
+    def _true_costs(self, place: Places, reach: I64, wanted: FacilitySet) -> I64:
         """Return the cost of every facility, by Dijkstra or along the place's own edge."""
-        terminals = doors_of(self.stored, goal.sites, goal.direction, goal.members(), NOTHING)[2]
-        truth = np.full(len(goal.sites.delay), NO_COST, np.int64)
+        terminals = approaches_of(
+            self.stored, wanted.sites, wanted.direction, wanted.members(), NOTHING
+        )[2]
+        truth = np.full(len(wanted.sites.delay), NO_COST, np.int64)
         np.minimum.at(truth, terminals.facility, reach[terminals.vertex] + terminals.cost)
-        terms = Terms(_K + len(goal.members()), NO_COST, NOTHING, NOTHING, False, 0.0)
-        keys = self.engine.neighbours(place, goal, terms)[0]
+        terms = Terms(_K + len(wanted.members()), NO_COST, NOTHING, NOTHING, False, 0.0)
+        keys = self.engine.neighbours(place, wanted, terms)[0]
         np.minimum.at(truth, keys[keys < NO_KEY] & FACILITY_MASK, keys[keys < NO_KEY] >> COST_SHIFT)
         return truth
 
-    def _check(self, place: Places, goal: Goal, terms: Terms, truth: I64) -> None:
+    def _check(self, place: Places, wanted: FacilitySet, terms: Terms, truth: I64) -> None:
         way = self.stored.network.streets.way_id[place.edge[0]]
-        what = f"way/{way} {'from' if goal.direction else 'to'} {goal.name or 'a point'}"
-        keys = self.engine.rank(place, goal, terms)[0].tolist()
+        what = f"way/{way} {'from' if wanted.direction else 'to'} {wanted.name or 'a point'}"
+        keys = self.engine.rank(place, wanted, terms)[0].tolist()
         for key, least in zip(keys, np.sort(truth).tolist() + [NO_COST] * _K, strict=False):
             self.answers += 1
             cost, facility = min(key >> COST_SHIFT, NO_COST), key & FACILITY_MASK
@@ -102,11 +111,11 @@ class _Verifier:
         if terms.k == 1 and keys[0] < NO_KEY:
             self.routes += 1
             try:
-                facility, trip = self.engine.trip(place, goal, keys[0], terms)
+                facility, trip = self.engine.trip(place, wanted, keys[0], terms)
             except AssertionError as error:
                 self.failures.append(f"{what}: {error}")
                 return
-            cost = trip.cost + int(goal.sites.delay[facility])
+            cost = trip.cost + int(wanted.sites.delay[facility])
             if not truth[facility] <= cost <= keys[0] >> COST_SHIFT or not self._drivable(trip):
                 self.failures.append(f"{what}: the route cannot be driven at its cost of {cost}")
 

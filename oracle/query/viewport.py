@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I64, gather
 from oracle._values import BoundingBox
 from oracle.graph.boxes import edges_meeting
 from oracle.graph.geo import E7
 from oracle.graph.network import Network
-from oracle.maps.model import ROAD_CLASSES, Streets
+from oracle.graph.streets import ROAD_CLASSES, Streets
+from oracle.kernels.arrays import I64, gather
 from oracle.query import checks
 
 

@@ -7,11 +7,10 @@ leaves. Bridges can hide a branch from the root; it is reached with the fewest o
 
 import numpy as np
 
-from oracle._arrays import Bools
-from oracle._heap import new_heap, pop, push
-from oracle._jit import allocating_helper
-from oracle.planar.cycles import ROOT, Tree
-from oracle.planar.mesh import Mesh, around
+from oracle.kernels.arrays import Bools
+from oracle.kernels.jit import allocating_helper
+from oracle.planar.cycles import Tree, cheapest_tree
+from oracle.planar.mesh import Mesh
 
 
 @allocating_helper
@@ -37,22 +36,11 @@ def layered_tree(mesh: Mesh, is_top: Bools, descends: Bools) -> Tree:
     `is_top` marks the nodes whose parent is in an earlier layered graph, and `descends` the
     triangles whose dart leads from a parent to its child.
     """
-    count, root = len(mesh.leaving), _root_face(mesh, is_top)
-    tree = Tree(root, np.full(count, ROOT, np.int32), np.full(count, count, np.int64))
-    tree.depth[root] = 0
-    heap = new_heap(count)
-    size = push(heap, 0, root, 0)
-    while size > 0:
-        node, size = pop(heap, size)
-        half = mesh.leaving[node]
-        while True:
-            other = mesh.origin[mesh.opposite[half]]
-            own = descends[half // 3] if half % 3 == 0 else node == root and is_top[other]
-            depth = tree.depth[node] + (0 if own else 1)
-            if depth < tree.depth[other]:
-                tree.entry[other], tree.depth[other] = half, depth
-                size = push(heap, size, other, depth)
-            half = around(mesh, half)
-            if half == mesh.leaving[node]:
-                break
-    return tree
+    root = _root_face(mesh, is_top)
+    is_own = np.empty(len(mesh.origin), np.bool_)
+    for half in range(len(is_own)):
+        if half % 3 == 0:
+            is_own[half] = descends[half // 3]
+        else:
+            is_own[half] = mesh.origin[half] == root and is_top[mesh.origin[mesh.opposite[half]]]
+    return cheapest_tree(mesh, root, np.full(len(mesh.leaving), 1, np.int64), is_own)

@@ -1,4 +1,4 @@
-"""The whole construction: decompose every sheet of every scale, and then connect each."""
+"""The whole construction: decompose the layered graphs of every scale, and connect them."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -7,30 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import offsets
-from oracle._method import Arrays, Built, Problem, Report
+from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.graph.model import Terminals
-from oracle.scaled.layers import find_layers, sheet_arcs
+from oracle.kernels.arrays import offsets
+from oracle.kernels.bundles import pack, unpack
+from oracle.scaled.layered_graphs import DartFinder, LayeredGraphs, make_layered
+from oracle.scaled.layers import find_layers, layered_arcs
 from oracle.scaled.lists import piece_sizes
 from oracle.scaled.memory import free_bytes, require
-from oracle.scaled.model import NONE, SHEETS_PER_SCALE, SIDE_NAMES, Forest, Labels, Scales, Side
+from oracle.scaled.model import NONE, RESIDUES, SIDE_NAMES, Forest, Labels, Scales, Side
 from oracle.scaled.scales import Scale, choose_scales, longest_distance
-from oracle.scaled.sheets import Atlas, Sheet, make_sheet
-from oracle.scaled.sides import connect_sheet
+from oracle.scaled.sides import connect_layered
 from oracle.scaled.stack import Stack
-from oracle.store.bundles import pack, unpack
 
 _THREADS = 2
 _PLANNING_SHARE = 0.1
 # Per pair of a path and a place of its piece. One connection and one twig on each side take 56.
 _LEAST_BYTES_PER_PAIR = 48
-_WORKING_FACTOR = 4  # A sheet in the making, over its stored size.
+_WORKING_FACTOR = 4  # A set in the making, over its stored size.
 
 
 class Job(NamedTuple):
     row: int  # of Scales.place
     scale: Scale
-    sheet: Sheet
+    layered: LayeredGraphs
     pairs: int
 
 
@@ -40,17 +40,17 @@ def labels_of(terminals: Sequence[Terminals]) -> Labels:
     return Labels(offsets(np.array([len(each.vertex) for each in terminals], np.int64)), *columns)
 
 
-def plan(problem: Problem, scales: list[Scale]) -> Iterator[Job]:
-    """Decompose the sheets that have an arc, from the largest scale down."""
-    atlas = Atlas(problem.graphs[0], problem.drawing, problem.first_vertex)
+def plan(problem: BuildInput, scales: list[Scale]) -> Iterator[Job]:
+    """Decompose the sets of layered graphs that have an arc, from the largest scale down."""
+    finder = DartFinder(problem.graphs[0], problem.drawing, problem.first_vertex)
     for index, scale in reversed(list(enumerate(scales))):
         layers = find_layers(problem.graphs, scale.alpha)
-        for third in range(SHEETS_PER_SCALE):
-            arcs = sheet_arcs(atlas.graph, layers, scale.alpha, third)
+        for third in range(RESIDUES):
+            arcs = layered_arcs(finder.graph, layers, scale.alpha, third)
             if arcs.any():
-                sheet = make_sheet(atlas, layers, arcs)
-                pairs = int(piece_sizes(sheet.forest).sum())
-                yield Job(SHEETS_PER_SCALE * index + third, scale, sheet, pairs)
+                layered = make_layered(finder, layers, arcs)
+                pairs = int(piece_sizes(layered.forest).sum())
+                yield Job(RESIDUES * index + third, scale, layered, pairs)
 
 
 def _peak_bytes(jobs: list[Job], bytes_per_pair: float) -> float:
@@ -59,36 +59,36 @@ def _peak_bytes(jobs: list[Job], bytes_per_pair: float) -> float:
 
 
 def _connect_all(
-    problem: Problem, labels: tuple[Labels, Labels], jobs: list[Job]
+    problem: BuildInput, labels: tuple[Labels, Labels], jobs: list[Job]
 ) -> Iterator[tuple[Job, list[Side]]]:
     """Yield the results in order, and start no more than the threads can work on."""
     with ThreadPoolExecutor(_THREADS) as pool:
         started: deque[tuple[Job, Future[list[Side]]]] = deque()
         for job in jobs:
-            work = pool.submit(connect_sheet, problem.graphs[0], job.sheet, labels, job.scale)
+            work = pool.submit(connect_layered, problem.graphs[0], job.layered, labels, job.scale)
             started.append((job, work))
             while started and (len(started) > _THREADS or job is jobs[-1]):
                 yield started[0][0], started.popleft()[1].result()
 
 
-def construct(problem: Problem, report: Report) -> Built:
+def construct(problem: BuildInput, report: Report) -> Built:
     labels = labels_of(problem.labels[0]), labels_of(problem.labels[1])
     last_step = max(int(each.cost.max(initial=0)) for each in labels)
     scales = choose_scales(longest_distance(problem.graphs[0]) + last_step, problem.epsilon)
-    room_bytes, rows = free_bytes(), SHEETS_PER_SCALE * len(scales)
+    room_bytes, rows = free_bytes(), RESIDUES * len(scales)
     jobs: list[Job] = []
     for job in plan(problem, scales):
         jobs.append(job)
         require(_peak_bytes(jobs, _LEAST_BYTES_PER_PAIR), room_bytes)
-        report(_PLANNING_SHARE * (1 - (job.row // SHEETS_PER_SCALE) / len(scales)))
-    # The size is foreseen from the sheets so far. The largest scales are the thinnest, so that
-    # starts low, and it has settled once one sheet of every scale is done.
-    jobs.sort(key=lambda job: job.row % SHEETS_PER_SCALE)
+        report(_PLANNING_SHARE * (1 - (job.row // RESIDUES) / len(scales)))
+    # The size is foreseen from the sets so far. The largest scales are the thinnest, so that
+    # starts low, and it has settled once one set of every scale is done.
+    jobs.sort(key=lambda job: job.row % RESIDUES)
 
     place = np.full((rows, int(problem.first_vertex[-1])), NONE, np.int32)
     stack, done, total = Stack(), 0, sum(job.pairs for job in jobs)
     for job, sides in _connect_all(problem, labels, jobs):
-        place[job.row] = stack.add(job.sheet, sides)
+        place[job.row] = stack.add(job.layered, sides)
         done += job.pairs
         require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes)
         report(_PLANNING_SHARE + (1 - _PLANNING_SHARE) * done / total)

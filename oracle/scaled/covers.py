@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I64
-from oracle._heap import Heap, new_heap, pop, push
-from oracle._jit import allocating_helper, helper, wide
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I64
+from oracle.kernels.heap import Heap, new_heap, pop, push
+from oracle.kernels.jit import allocating_helper, helper, wide
 from oracle.scaled.model import NONE
 from oracle.scaled.rows import counting, put, sorted_by, with_room
 

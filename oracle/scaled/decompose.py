@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, U8, Bools
-from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, kernel, wide
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, I64, U8, Bools
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
 from oracle.planar.cycles import INSIDE, ON_CYCLE, OUTSIDE, ROOT, DualTree, Tree, dual_tree
 from oracle.planar.mesh import Mesh, triangulate
 from oracle.scaled.branches import layered_tree
@@ -31,7 +31,7 @@ class Part(NamedTuple):
 
 
 class Ground(NamedTuple):
-    """What the parts of a sheet share."""
+    """What the parts of a set of layered graphs share."""
 
     graph: Graph
     junction: I32  # per vertex
@@ -68,7 +68,7 @@ def _lay_out(ground: Ground, part: Part) -> _Plane:
 
 @helper
 def _above(plane: _Plane, triangle: int) -> int:
-    return wide(plane.mesh.opposite[plane.dual.door[triangle]] // 3)
+    return wide(plane.mesh.opposite[plane.dual.parent_side[triangle]] // 3)
 
 
 @helper
@@ -102,8 +102,8 @@ def _balanced_cut(plane: _Plane, triangles: I32, total: int) -> int:
 @helper
 def _take_cycle(plane: _Plane, triangles: I32, cut: int) -> None:
     """Take the cycle's two branches, reduced to what no higher cycle has, and mark its sides."""
-    mesh, door = plane.mesh, plane.dual.door[cut]
-    for node in (mesh.origin[door], mesh.origin[mesh.opposite[door]]):
+    mesh, parent_side = plane.mesh, plane.dual.parent_side[cut]
+    for node in (mesh.origin[parent_side], mesh.origin[mesh.opposite[parent_side]]):
         while not plane.taken[node] and plane.tree.entry[node] != ROOT:
             plane.taken[node] = True
             node = mesh.origin[plane.tree.entry[node]]

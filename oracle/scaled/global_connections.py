@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I64
-from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, kernel, wide
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I64
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
 from oracle.scaled.covers import ARC, PARENT, Cover, Tolerance, cover
 from oracle.scaled.lists import (
     COST,

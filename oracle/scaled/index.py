@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, frozen
 from oracle.graph.model import Graph, Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail
-from oracle.scaled.model import Oracle
+from oracle.kernels.arrays import I32, I64, frozen
+from oracle.scaled.model import ScaledOracle
 from oracle.scaled.ranking import Wanted, rank, search_for
 from oracle.scaled.routes import trace
 
@@ -18,7 +18,7 @@ _NO_TERMINALS = frozen(Terminals(*np.empty((3, 0), np.int32)))
 
 class ScaledIndex(NamedTuple):
     graph: Graph
-    oracle: Oracle
+    oracle: ScaledOracle
     epsilon: float
 
     def labelled(self, labels: Sequence[int]) -> "ScaledTargets":

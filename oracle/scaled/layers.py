@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, Bools, owners
-from oracle._heap import Heap, new_heap, pop, push
-from oracle._jit import helper, kernel
 from oracle.graph.model import Graph
-from oracle.scaled.model import NONE, SHEETS_PER_SCALE
+from oracle.kernels.arrays import I32, I64, Bools, owners
+from oracle.kernels.heap import Heap, new_heap, pop, push
+from oracle.kernels.jit import helper, kernel
+from oracle.scaled.model import NONE, RESIDUES
 
 
 class Layers(NamedTuple):
@@ -80,12 +80,12 @@ def find_layers(graphs: tuple[Graph, Graph], alpha: int) -> Layers:
     return layers
 
 
-def sheet_arcs(graph: Graph, layers: Layers, alpha: int, sheet: int) -> Bools:
-    """Mark the arcs of the layered graphs G_i with i = sheet (mod 3).
+def layered_arcs(graph: Graph, layers: Layers, alpha: int, residue: int) -> Bools:
+    """Mark the arcs of the layered graphs G_i with i = residue (mod 3).
 
     A G_i that lacks its third layer is left out, as G_(i-1) contains it.
     """
-    index = layers.layer - (layers.layer - sheet) % SHEETS_PER_SCALE
+    index = layers.layer - (layers.layer - residue) % RESIDUES
     needed = (index == 0) | ((index > 0) & (index + 2 <= layers.last_layer))
     tail, head = owners(graph.first_out), graph.head
     inside = needed[tail] & (index[tail] == index[head])

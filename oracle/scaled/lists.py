@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64, gather, offsets, owners
-from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, wide
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, I64, gather, offsets, owners
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import allocating_helper, helper, wide
 from oracle.scaled.covers import KEY, ROOT, Cover, Line
 from oracle.scaled.model import NONE, Forest, Holdings
 from oracle.scaled.rows import counting, grouped, sorted_by
@@ -16,7 +16,7 @@ PLACE, COST, FAR, NEAR = range(4)
 
 
 class Lists(NamedTuple):
-    """One side's connections in one sheet, while it is built."""
+    """One side's connections in one set of layered graphs, while it is built."""
 
     holdings: Holdings
     first: I64

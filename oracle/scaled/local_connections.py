@@ -5,9 +5,9 @@ The apices join the piece here, after separation, when planarity is no longer ne
 
 import numpy as np
 
-from oracle._arrays import I64
-from oracle._jit import allocating_helper, kernel, wide
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I64
+from oracle.kernels.jit import allocating_helper, kernel, wide
 from oracle.scaled.covers import ARC, NODE, PARENT, Cover, Tolerance, cover
 from oracle.scaled.lists import FAR, Lists, append_cover, graph_of, label_entry, line_of, piece_of
 from oracle.scaled.model import NONE, Forest, Holdings

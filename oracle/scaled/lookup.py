@@ -5,11 +5,11 @@ the vertex to a path, and in from that path to the goal. A trip without an arc h
 first, and for the second the terminal, if the goal is a label.
 """
 
-from oracle._heap import lower_bound
-from oracle._jit import helper, wide
-from oracle._keys import NO_COST
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import helper, wide
+from oracle.kernels.keys import NO_COST
 from oracle.scaled.lists import apex_list, label_entry, vertex_list
-from oracle.scaled.model import NONE, SHEETS_PER_SCALE, Forest, Holdings, Oracle
+from oracle.scaled.model import NONE, RESIDUES, Forest, Holdings, ScaledOracle
 
 Answer = tuple[int, int, int]
 
@@ -45,7 +45,7 @@ def leafmost_holder(forest: Forest, holdings: Holdings, piece: int, label: int) 
 
 
 @helper
-def join(oracle: Oracle, out_list: int, in_list: int, best: Answer) -> Answer:
+def join(oracle: ScaledOracle, out_list: int, in_list: int, best: Answer) -> Answer:
     """Merge two lists of one path: go onto it, along it, and off it no earlier."""
     out, into, heading = oracle.outward.connections, oracle.inward.connections, oracle.heading
     # The outward list runs against the path. Of its connections, a later one is a better start.
@@ -62,21 +62,21 @@ def join(oracle: Oracle, out_list: int, in_list: int, best: Answer) -> Answer:
 
 
 @helper
-def ask_sheet(oracle: Oracle, sheet: int, vertex: int, goal: int, best: Answer) -> Answer:
+def ask_residue(oracle: ScaledOracle, row: int, vertex: int, goal: int, best: Answer) -> Answer:
     """Improve on an answer within one layered graph.
 
     The best path either stays in the lowest piece with both the vertex and the goal, and meets its
     separator, or leaves it and meets its frame. The paper reads the separator alone.
     """
     forest, holdings = oracle.forest, oracle.inward.holdings
-    place, end = wide(oracle.scales.place[sheet, vertex]), wide(NONE)
+    place, end = wide(oracle.scales.place[row, vertex]), wide(NONE)
     if place == NONE:
         return best
     home = wide(forest.home[place])
     if goal < 0:
         piece = leafmost_holder(forest, holdings, home, ~goal)
     else:
-        end = wide(oracle.scales.place[sheet, goal])
+        end = wide(oracle.scales.place[row, goal])
         piece = NONE if end == NONE else common_ancestor(forest, home, wide(forest.home[end]))
     if piece == NONE:
         return best
@@ -92,7 +92,7 @@ def ask_sheet(oracle: Oracle, sheet: int, vertex: int, goal: int, best: Answer) 
 
 
 @helper
-def _without_moving(oracle: Oracle, vertex: int, goal: int) -> Answer:
+def _without_moving(oracle: ScaledOracle, vertex: int, goal: int) -> Answer:
     best = (wide(0 if goal == vertex else NO_COST), wide(NONE), wide(NONE))
     if goal < 0:
         labels = oracle.labels
@@ -106,16 +106,16 @@ def _without_moving(oracle: Oracle, vertex: int, goal: int) -> Answer:
 
 
 @helper
-def ask_scale(oracle: Oracle, scale: int, vertex: int, goal: int) -> Answer:
+def ask_scale(oracle: ScaledOracle, scale: int, vertex: int, goal: int) -> Answer:
     """Answer within the scale's error if the distance is at most its alpha. Never too short."""
     best = _without_moving(oracle, vertex, goal)
-    for sheet in range(SHEETS_PER_SCALE * scale, SHEETS_PER_SCALE * (scale + 1)):
-        best = ask_sheet(oracle, sheet, vertex, goal, best)
+    for row in range(RESIDUES * scale, RESIDUES * (scale + 1)):
+        best = ask_residue(oracle, row, vertex, goal, best)
     return best
 
 
 @helper
-def ask(oracle: Oracle, vertex: int, goal: int) -> Answer:
+def ask(oracle: ScaledOracle, vertex: int, goal: int) -> Answer:
     """Answer within 1 + epsilon, by binary search for a scale that suffices above one that fails.
 
     A scale that fails shows the distance to exceed its alpha, which dwarfs the next one's error.
@@ -135,7 +135,7 @@ def ask(oracle: Oracle, vertex: int, goal: int) -> Answer:
 
 
 @helper
-def is_beyond(oracle: Oracle, vertex: int, goal: int, cost: int) -> bool:
+def is_beyond(oracle: ScaledOracle, vertex: int, goal: int, cost: int) -> bool:
     """Tell from a single scale that the distance exceeds a cost. False means that it may not."""
     scales = oracle.scales
     for scale in range(len(scales.alpha)):
@@ -145,7 +145,7 @@ def is_beyond(oracle: Oracle, vertex: int, goal: int, cost: int) -> bool:
 
 
 @helper
-def terminal_of(oracle: Oracle, answer: Answer) -> int:
+def terminal_of(oracle: ScaledOracle, answer: Answer) -> int:
     """Return the terminal at which an answer for a label ends."""
     if answer[1] == NONE:
         return answer[2]

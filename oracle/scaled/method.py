@@ -2,31 +2,31 @@
 
 import numpy as np
 
-from oracle._arrays import I32, owners
-from oracle._method import Arrays, Built, Problem, Report
+from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import I32, owners
+from oracle.kernels.bundles import check, check_indexes, check_offsets, unpack
 from oracle.scaled.index import ScaledIndex
 from oracle.scaled.lists import list_counts
 from oracle.scaled.model import (
     HEADINGS,
     NONE,
-    SHEETS_PER_SCALE,
+    RESIDUES,
     SIDE_NAMES,
-    Connections,
     Forest,
     Holdings,
     Labels,
-    Oracle,
+    PathConnections,
+    ScaledOracle,
     Scales,
     Side,
     Twigs,
 )
-from oracle.store.bundles import check, check_indexes, check_offsets, unpack
 
 _CHUNK = 1 << 20
 
 
-def build(problem: Problem, report: Report) -> Built:
+def build(problem: BuildInput, report: Report) -> Built:
     from oracle.scaled.construct import construct  # It needs scipy, which serving does without.
 
     return construct(problem, report)
@@ -84,12 +84,12 @@ def load(
     scales, forest = unpack(arrays, "scales", Scales), unpack(arrays, "forest", Forest)
     _check_forest(forest, vertex_count)
     check(len(scales.error) == len(scales.alpha))
-    check(scales.place.shape == (SHEETS_PER_SCALE * len(scales.alpha), vertex_count))
+    check(scales.place.shape == (RESIDUES * len(scales.alpha), vertex_count))
     check_indexes(scales.place, len(forest.vertex), least=NONE)
     sides = [
         Side(
             unpack(arrays, f"holdings.{name}", Holdings),
-            unpack(arrays, f"connections.{name}", Connections),
+            unpack(arrays, f"connections.{name}", PathConnections),
             unpack(arrays, f"twigs.{name}", Twigs),
         )
         for name in SIDE_NAMES
@@ -100,7 +100,7 @@ def load(
         outward, inward = sides[1 - direction], sides[direction]
         _check_labels(labels, vertex_count)
         _check_side(inward, outward, forest, labels)
-        oracle = Oracle(scales, forest, outward, inward, labels, HEADINGS[direction])
+        oracle = ScaledOracle(scales, forest, outward, inward, labels, HEADINGS[direction])
         return ScaledIndex(graphs[direction], oracle, epsilon)
 
     return index(0), index(1)

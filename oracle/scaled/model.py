@@ -1,16 +1,17 @@
 """What the scaled method stores.
 
-A *sheet* holds every third alpha-layered graph of one scale. Those share no vertex, so a scale has
-three sheets, and a vertex has at most one *place* in each. Places are numbered along the separator
-paths, piece after piece in preorder, so a path and a piece are both ranges of places.
+The alpha-layered graphs G_i of a scale are kept in three *sets*, by the residue of i modulo 3.
+Those of a set share no vertex, so a vertex has at most one *place* in each set. Places are numbered
+along the separator paths, piece after piece in preorder, so a path and a piece are both ranges of
+places.
 """
 
 from typing import NamedTuple
 
-from oracle._arrays import I32, I64
+from oracle.kernels.arrays import I32, I64
 
 NONE = -1
-SHEETS_PER_SCALE = 3
+RESIDUES = 3
 SIDE_NAMES = ("to", "from")
 HEADINGS = (1, -1)  # Per side: places ascend along a path, and descend in the transposed graph.
 
@@ -20,7 +21,7 @@ class Scales(NamedTuple):
 
     alpha: I64  # per scale, doubling
     error: I64
-    place: I32  # per sheet and vertex, or NONE
+    place: I32  # per scale and residue, and per vertex, or NONE
 
 
 class Forest(NamedTuple):
@@ -47,7 +48,7 @@ class Holdings(NamedTuple):
     first_list: I32  # path count + 1 entries
 
 
-class Connections(NamedTuple):
+class PathConnections(NamedTuple):
     """The global connections. A list follows the direction of its path."""
 
     first: I32  # list count + 1 entries
@@ -73,7 +74,7 @@ class Side(NamedTuple):
     """
 
     holdings: Holdings
-    connections: Connections
+    connections: PathConnections
     twigs: Twigs
 
 
@@ -86,7 +87,7 @@ class Labels(NamedTuple):
     facility: I32
 
 
-class Oracle(NamedTuple):
+class ScaledOracle(NamedTuple):
     """One direction. The transposed oracle is the same arrays with the two sides exchanged."""
 
     scales: Scales

@@ -7,8 +7,8 @@ copies of junctions. So paths are read off the real tree, and some have a single
 
 import numpy as np
 
-from oracle._arrays import I32
-from oracle._jit import helper, kernel
+from oracle.kernels.arrays import I32
+from oracle.kernels.jit import helper, kernel
 from oracle.scaled.layers import Layers
 from oracle.scaled.model import NONE
 

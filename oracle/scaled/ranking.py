@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, I64
-from oracle._heap import contains
-from oracle._jit import helper, kernel, wide
-from oracle._keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.graph.model import Graph, Seeds, Terminals
 from oracle.graph.search import Search, Trail, guided_search
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.heap import contains
+from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.scaled.lookup import ask, is_beyond, terminal_of
-from oracle.scaled.model import Oracle
+from oracle.scaled.model import ScaledOracle
 
 # An estimate asks about every terminal. With more, it costs more than the steps that it saves, and
 # a limit on steps would no longer limit the time.
@@ -31,7 +31,7 @@ class Wanted(NamedTuple):
 
 @helper
 def _offer_each(
-    oracle: Oracle, terminals: Terminals, vertex: int, so_far: int, excluded: I32, best: I64
+    oracle: ScaledOracle, terminals: Terminals, vertex: int, so_far: int, excluded: I32, best: I64
 ) -> None:
     for index in range(len(terminals.vertex)):
         end, facility = wide(terminals.vertex[index]), wide(terminals.facility[index])
@@ -46,7 +46,7 @@ def _offer_each(
 
 @helper
 def _offer_label(
-    oracle: Oracle, label: int, vertex: int, so_far: int, excluded: I32, best: I64
+    oracle: ScaledOracle, label: int, vertex: int, so_far: int, excluded: I32, best: I64
 ) -> None:
     answer, labels = ask(oracle, vertex, ~label), oracle.labels
     if answer[0] >= NO_COST:
@@ -63,7 +63,7 @@ def _offer_label(
 
 @helper
 def _offer_wanted(
-    oracle: Oracle, wanted: Wanted, vertex: int, so_far: int, excluded: I32, best: I64
+    oracle: ScaledOracle, wanted: Wanted, vertex: int, so_far: int, excluded: I32, best: I64
 ) -> None:
     for label in wanted.labels:
         _offer_label(oracle, wide(label), vertex, so_far, excluded, best)
@@ -71,7 +71,7 @@ def _offer_wanted(
 
 
 @kernel
-def rank(oracle: Oracle, wanted: Wanted, sources: Seeds, excluded: I32, best: I64) -> None:
+def rank(oracle: ScaledOracle, wanted: Wanted, sources: Seeds, excluded: I32, best: I64) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
@@ -79,7 +79,7 @@ def rank(oracle: Oracle, wanted: Wanted, sources: Seeds, excluded: I32, best: I6
 
 
 class _Guide(NamedTuple):
-    oracle: Oracle
+    oracle: ScaledOracle
     wanted: Wanted
     nobody: I32
     best: I64  # one key of scratch space
@@ -94,7 +94,7 @@ class _Guide(NamedTuple):
 
 @kernel
 def search_for(
-    graph: Graph, oracle: Oracle, wanted: Wanted, epsilon: float, search: Search, trail: Trail
+    graph: Graph, oracle: ScaledOracle, wanted: Wanted, epsilon: float, search: Search, trail: Trail
 ) -> int:
     guide = _Guide(oracle, wanted, np.empty(0, np.int32), np.empty(1, np.int64))
     return guided_search(graph, guide, epsilon, search, trail)

@@ -5,17 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from oracle._arrays import I32, I64
-from oracle._heap import lower_bound
-from oracle._jit import helper, kernel, wide
-from oracle._keys import NO_COST
 from oracle.graph.model import Graph, Path, Seeds, Terminals
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.keys import NO_COST
 from oracle.scaled.lookup import Answer, ask, terminal_of
-from oracle.scaled.model import NONE, Oracle, Side, Twigs
+from oracle.scaled.model import NONE, ScaledOracle, Side, Twigs
 
 
 @helper
-def _best_to_terminal(oracle: Oracle, vertex: int, end: int) -> Answer:
+def _best_to_terminal(oracle: ScaledOracle, vertex: int, end: int) -> Answer:
     """Return the best of all the answers that can name a way from one vertex to another.
 
     A label's answer may beat the pair's own, and a route must not cost more than was said of it.
@@ -35,7 +35,9 @@ def _best_to_terminal(oracle: Oracle, vertex: int, end: int) -> Answer:
 
 
 @kernel
-def _best_trip(oracle: Oracle, source: Seeds, terminals: Terminals) -> tuple[int, int, int, int]:
+def _best_trip(
+    oracle: ScaledOracle, source: Seeds, terminals: Terminals
+) -> tuple[int, int, int, int]:
     """Return the cost, the first vertex and the two connections."""
     best = (wide(NO_COST), wide(NONE), wide(NONE), wide(NONE))
     for seed in range(len(source.vertex)):
@@ -69,7 +71,7 @@ def _unfold(side: Side, other: Side, connection: int) -> list[int]:
     return [*places, *_along(places[-1], last_part[0]), *last_part[1:]]
 
 
-def walk(oracle: Oracle, vertex: int, onto: int, off: int) -> list[int]:
+def walk(oracle: ScaledOracle, vertex: int, onto: int, off: int) -> list[int]:
     """Return the vertices of the walk that an answer stands for. Its length is the answer."""
     if onto == NONE:
         return [vertex]
@@ -99,7 +101,9 @@ def _costs_at(vertices: list[int], vertex: I32, cost: I32) -> I64:
     return np.asarray(costs.min(axis=1))
 
 
-def trace(graph: Graph, oracle: Oracle, source: Seeds, terminals: Terminals, promised: int) -> Path:
+def trace(
+    graph: Graph, oracle: ScaledOracle, source: Seeds, terminals: Terminals, promised: int
+) -> Path:
     cost, vertex, onto, off = _best_trip(oracle, source, terminals)
     if cost > promised:
         raise AssertionError("the oracle promised a path that its trees lack")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracle._arrays import I32, I64, Ints, offsets
-from oracle._jit import allocating_helper, helper
+from oracle.kernels.arrays import I32, I64, Ints, offsets
+from oracle.kernels.jit import allocating_helper, helper
 
 
 @allocating_helper

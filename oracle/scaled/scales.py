@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from oracle._arrays import owners
 from oracle._errors import BuildError
 from oracle.graph.model import Graph
+from oracle.kernels.arrays import owners
 from oracle.scaled.covers import Tolerance
 
 MAX_ALPHA = 2**30  # A connection is little longer than alpha, and is stored in 32 bits.

@@ -1,13 +1,13 @@
-"""Lay the sheets end to end, so that one set of arrays holds them all."""
+"""Lay the sets of layered graphs end to end, so that one set of arrays holds them all."""
 
 from typing import get_type_hints
 
 import numpy as np
 
-from oracle._arrays import I32
+from oracle.kernels.arrays import I32
+from oracle.kernels.bundles import pack
+from oracle.scaled.layered_graphs import LayeredGraphs
 from oracle.scaled.model import SIDE_NAMES, Forest, Side
-from oracle.scaled.sheets import Sheet
-from oracle.store.bundles import pack
 
 _MOST_ENTRIES = 2**31 - 1
 
@@ -42,7 +42,7 @@ _INDEXES, _OFFSETS = _index_targets()
 
 
 class Stack:
-    """Grows in place, as joining the sheets at the end would need twice the memory."""
+    """Grows in place, as joining the sets at the end would need twice the memory."""
 
     def __init__(self) -> None:
         names = [f"forest.{field}" for field in Forest._fields] + [
@@ -57,9 +57,9 @@ class Stack:
     def size_bytes(self) -> int:
         return sum(map(len, self._data.values()))
 
-    def add(self, sheet: Sheet, sides: list[Side]) -> I32:
-        """Append a sheet, and return the places that its vertices have now."""
-        arrays = pack("forest", sheet.forest)
+    def add(self, layered: LayeredGraphs, sides: list[Side]) -> I32:
+        """Append a set of layered graphs, and return the places that its vertices have now."""
+        arrays = pack("forest", layered.forest)
         for name, side in zip(SIDE_NAMES, sides, strict=True):
             for kind, bundle in side._asdict().items():
                 arrays |= pack(f"{kind}.{name}", bundle)
@@ -72,7 +72,7 @@ class Stack:
             elif name in _INDEXES:
                 array = _shifted(array, counts[_INDEXES[name]])
             self._data[name] += np.ascontiguousarray(array, np.int32).data
-        return _shifted(sheet.place, counts["forest.vertex"])
+        return _shifted(layered.place, counts["forest.vertex"])
 
     def arrays(self) -> dict[str, I32]:
         return {name: np.frombuffer(data, np.int32) for name, data in self._data.items()}

@@ -9,10 +9,9 @@ import numpy as np
 import orjson
 import xxhash
 
-from oracle._arrays import I32, I64, U8, offsets
 from oracle._values import Facility, FacilityDetails
-from oracle.maps.model import Site
-from oracle.store.bundles import check, check_indexes, check_offsets
+from oracle.kernels.arrays import I32, I64, U8, offsets
+from oracle.kernels.bundles import check, check_indexes, check_offsets
 
 _BLOCK = 64  # Facilities whose details are compressed together.
 
@@ -36,7 +35,7 @@ def _joined(parts: list[bytes]) -> tuple[I32, U8]:
     return first, np.frombuffer(b"".join(parts), np.uint8)
 
 
-def make_records(sites: Sequence[Site], label_sets: dict[str, int]) -> Records:
+def make_records(sites: Sequence[FacilityDetails], label_sets: dict[str, int]) -> Records:
     heads = [
         orjson.dumps([site.id, site.name, round(float(site.lat), 7), round(float(site.lon), 7)])
         for site in sites

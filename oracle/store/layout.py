@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._method import Arrays, Index, method_named
+from oracle._method import Arrays, Index
 from oracle._values import Info
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.network import Network
 from oracle.graph.places import Sites
-from oracle.maps.model import ROAD_CLASSES, Streets
-from oracle.store.bundles import (
+from oracle.graph.streets import ROAD_CLASSES, Streets
+from oracle.kernels.bundles import (
     InconsistentError,
     check,
     check_indexes,
@@ -23,8 +23,10 @@ from oracle.store.bundles import (
 )
 from oracle.store.catalogue import Catalogue, Records
 from oracle.store.container import Contents, FilePath, damaged, read
+from oracle.store.methods import METHODS
 
 _METHOD = "method."
+_FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Where they differ from the code's.
 
 
 class Stored(NamedTuple):
@@ -41,7 +43,7 @@ class Stored(NamedTuple):
 def arrays_of(
     network: Network, sites: tuple[Sites, Sites], records: Records, method: Arrays
 ) -> dict[str, NDArray[Any]]:
-    return {
+    arrays = {
         **pack("streets", network.streets),
         **pack("snapping", network.boxes),
         "snapping.node_points": network.node_points,
@@ -53,6 +55,7 @@ def arrays_of(
         **pack("facilities.from", sites[1]),
         **{_METHOD + name: array for name, array in method.items()},
     }
+    return {_FILE_NAMES.get(name, name): array for name, array in arrays.items()}
 
 
 def _check_network(network: Network) -> None:
@@ -69,7 +72,7 @@ def _check_network(network: Network) -> None:
     check_offsets(junctions.first_vertex, int(streets.leg_tail.max()) + 1, vertices)
     check_indexes(streets.leg_tail, len(junctions.first_vertex) - 1)
     check_indexes(junctions.leg_entry, vertices, least=NO_VERTEX)
-    check(junctions.standing.shape == (edges, 2) and node_points.dtype == np.int32)
+    check(junctions.reach_class.shape == (edges, 2) and node_points.dtype == np.int32)
     check_indexes(node_points, points)
     check(boxes.box.shape == (2 * -(-len(boxes.run_edge) // RUNS_PER_LEAF), 4))
     check(len(boxes.run_edge) == len(boxes.run_point) > 0)
@@ -111,7 +114,8 @@ def info_of(contents: Contents) -> Info:
 
 
 def _wrap(contents: Contents) -> Stored:
-    arrays, info = contents.arrays, info_of(contents)
+    info = info_of(contents)
+    arrays = contents.arrays | {ours: contents.arrays[its] for ours, its in _FILE_NAMES.items()}
     graphs = unpack(arrays, "graph.to", Graph), unpack(arrays, "graph.from", Graph)
     network = Network(
         unpack(arrays, "streets", Streets),
@@ -126,7 +130,7 @@ def _wrap(contents: Contents) -> Stored:
     for each in sites:
         _check_sites(each, network.streets, catalogue)
     own = {name.removeprefix(_METHOD): arrays[name] for name in arrays if name.startswith(_METHOD)}
-    indexes = method_named(info.method).load(own, graphs, info.epsilon)
+    indexes = METHODS[info.method].load(own, graphs, info.epsilon)
     return Stored(info, contents.meta["u_turn_ms"], network, sites, catalogue, indexes)
 
 

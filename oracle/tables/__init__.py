@@ -1,1 +1,1 @@
-"""Reads tables of points as people really save them: CSV, TSV, XLSX and GeoJSON."""
+"""Users' tables, in and out, as people really save them."""

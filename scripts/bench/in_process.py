@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from oracle import NoRouteError, Oracle, Point
-from oracle._arrays import owners
-from oracle._keys import COST_SHIFT, NO_COST
+from oracle.kernels.arrays import owners
+from oracle.kernels.keys import COST_SHIFT, NO_COST
 from scripts.bench.baselines import first_facility, last_miles, terminals_for
 from scripts.bench.processes import ROOT
 from scripts.bench.workload import (

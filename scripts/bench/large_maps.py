@@ -11,10 +11,10 @@ import osmium
 from osmium.osm.mutable import Node, Relation, Way
 
 from oracle import Oracle
-from oracle._arrays import F64
 from oracle.graph.geo import E7
 from oracle.graph.snap import SOUND
-from oracle.maps.model import RESTRICTED
+from oracle.graph.streets import RESTRICTED
+from oracle.kernels.arrays import F64
 
 Tags = dict[str, str]
 JOINS_PER_SIDE = 30
@@ -43,7 +43,7 @@ def _public_junctions(oracle: Oracle) -> tuple[F64, list[int], F64]:
     """Return all junctions' (lon, lat), and the ids and places of those on sound public roads."""
     streets, junctions = oracle._stored.network.streets, oracle._stored.network.junctions
     ends = streets.point_node[np.stack([streets.first_point[:-1], streets.first_point[1:] - 1])]
-    sound = (junctions.standing.min(axis=1) >= SOUND) & (streets.flags & RESTRICTED == 0)
+    sound = (junctions.reach_class.min(axis=1) >= SOUND) & (streets.flags & RESTRICTED == 0)
     places = np.stack([streets.lon_e7, streets.lat_e7], axis=1) / E7
     good = np.unique(ends[:, sound])
     return places[np.unique(ends)], streets.node_id[good].tolist(), places[good]

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from oracle import Answer, Oracle, Point
-from oracle._arrays import I32, I64
-from oracle._keys import NO_KEY
 from oracle.graph.geo import E7
 from oracle.graph.model import Seeds
-from oracle.query.goals import NOTHING
+from oracle.kernels.arrays import I32, I64
+from oracle.kernels.keys import NO_KEY
+from oracle.query.facility_sets import NOTHING
 from scripts.peers.osrm import LatLon
 
 LABELS = ("hospital", "fuel", "restaurant")

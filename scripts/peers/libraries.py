@@ -56,8 +56,8 @@ def networkx_timer(question: Any) -> Timer:
     graph.add_weighted_edges_from(question["arcs"], "travel_time")
 
     def timer(label: str) -> float:
-        doors = [(vertex, label, cost) for vertex, cost, _ in question["terminals"][label]]
-        graph.add_weighted_edges_from(doors, "travel_time")
+        approaches = [(vertex, label, cost) for vertex, cost, _ in question["terminals"][label]]
+        graph.add_weighted_edges_from(approaches, "travel_time")
 
         def search() -> None:
             for vertex in question["vertices"]:

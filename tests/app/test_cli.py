@@ -10,8 +10,8 @@ from numba import njit
 
 from app.cli import main
 from app.commands.terminal import printable
-from app.compiling import NOTICE, compilation_notice
 from oracle import Oracle, Verification
+from oracle.kernels.compiling import NOTICE, compilation_notice
 from tests.support.drawn import osm_xml
 from tests.support.needs import ROOT, need
 from tests.support.servers import NEAREST, Server, environment, free_port, run_nearest

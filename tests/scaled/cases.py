@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from oracle._arrays import frozen, owners
-from oracle._method import Problem
-from oracle.graph.assemble import assemble
+from oracle._method import BuildInput
+from oracle.building.assemble import assemble
 from oracle.graph.model import Terminals
+from oracle.kernels.arrays import frozen, owners
 from oracle.maps.model import RoadMap
 from oracle.scaled import method
 from oracle.scaled.construct import labels_of, plan
@@ -61,7 +61,9 @@ class Case:
         self.terminals = [[_terminals(rng, self.count, s) for s in LABEL_SHARES] for _ in range(2)]
         self.labels = tuple(map(labels_of, self.terminals))
         first_vertex = network.junctions.first_vertex
-        self.problem = Problem(self.graphs, self.terminals, epsilon, first_vertex, drawing, pieces)
+        self.problem = BuildInput(
+            self.graphs, self.terminals, epsilon, first_vertex, drawing, pieces
+        )
         self.scales = choose_scales(longest_distance(self.graphs[0]), epsilon)
         self.distance = self.distances(slice(None))
 

@@ -5,25 +5,25 @@ from functools import cache
 import numpy as np
 import pytest
 
-from oracle._arrays import owners
+from oracle.kernels.arrays import owners
 from oracle.scaled.lists import COST, PLACE, apex_list, vertex_list
 from oracle.scaled.lookup import leafmost_holder
 from oracle.scaled.model import HEADINGS, NONE
-from oracle.scaled.sides import connect_sheet, local_lists
+from oracle.scaled.sides import connect_layered, local_lists
 from tests.scaled.cases import ancestors_of, check_cover, paths_of
 
 both_sides = pytest.mark.parametrize("side", [0, 1])
 
 
 def _labels_in(case, job, piece, side):
-    forest, labels = job.sheet.forest, case.labels[side]
+    forest, labels = job.layered.forest, case.labels[side]
     inside = np.isin(labels.vertex, forest.vertex[forest.start[piece] : forest.stop[piece]])
     return np.unique(owners(labels.first)[inside & (labels.cost <= job.scale.alpha)]).tolist()
 
 
 def _check_lists(case, job, side, lists, distances_for, error):
-    """Check each list of a sheet, given a piece's distances. Return how many have a connection."""
-    forest, (holdings, first, place, cost) = job.sheet.forest, lists
+    """Check each list, given a piece's distances. Return how many have a connection."""
+    forest, (holdings, first, place, cost) = job.layered.forest, lists
     for path, piece, places in paths_of(forest):
         distance, line = distances_for(piece), places[:: HEADINGS[side]]
         to_vertex = (distance.T if side else distance)[forest.vertex[line]]
@@ -50,12 +50,12 @@ def test_local_connections_cover_each_path_within_its_piece(case, side):
     for job in case.jobs[side::4]:
 
         @cache
-        def inside(piece, sheet=job.sheet):
-            ends = sheet.place[[case.tail, case.graphs[0].head]]
-            within = (ends >= sheet.forest.start[piece]) & (ends < sheet.forest.stop[piece])
-            return case.distances(sheet.arcs & within.all(axis=0))
+        def inside(piece, layered=job.layered):
+            ends = layered.place[[case.tail, case.graphs[0].head]]
+            within = (ends >= layered.forest.start[piece]) & (ends < layered.forest.stop[piece])
+            return case.distances(layered.arcs & within.all(axis=0))
 
-        local = local_lists(case.graphs[0], job.sheet, case.labels[side], job.scale, side)[0]
+        local = local_lists(case.graphs[0], job.layered, case.labels[side], job.scale, side)[0]
         lists = local.holdings, local.first, local.rows[:, PLACE], local.rows[:, COST]
         checked += _check_lists(case, job, side, lists, inside, 2 * job.scale.unit)
     assert checked > 500
@@ -65,8 +65,10 @@ def test_local_connections_cover_each_path_within_its_piece(case, side):
 def test_global_connections_cover_each_path_in_the_whole_layered_graph(case, side):
     checked = detours = 0
     for job in case.jobs[side::3]:
-        whole = case.distances(job.sheet.arcs)
-        holdings, found, _ = connect_sheet(case.graphs[0], job.sheet, case.labels, job.scale)[side]
+        whole = case.distances(job.layered.arcs)
+        holdings, found, _ = connect_layered(case.graphs[0], job.layered, case.labels, job.scale)[
+            side
+        ]
         lists, error = (holdings, *found[:3]), job.scale.error // 2
         checked += _check_lists(case, job, side, lists, lambda _, whole=whole: whole, error)
         detours += np.count_nonzero(found.near != NONE)
@@ -77,8 +79,10 @@ def test_global_connections_cover_each_path_in_the_whole_layered_graph(case, sid
 
 def test_the_leafmost_ancestor_with_a_label_is_found(case):
     for job in case.jobs[::3]:
-        forest = job.sheet.forest
-        holdings = local_lists(case.graphs[0], job.sheet, case.labels[0], job.scale, 0)[0].holdings
+        forest = job.layered.forest
+        holdings = local_lists(case.graphs[0], job.layered, case.labels[0], job.scale, 0)[
+            0
+        ].holdings
         held = [_labels_in(case, job, piece, 0) for piece in range(len(forest.start))]
         for piece in range(len(held)):
             for label in range(len(case.terminals[0])):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from oracle._jit import kernel
-from oracle.graph.expand import graph_from_arcs
+from oracle.graph.model import graph_from_arcs
+from oracle.kernels.jit import kernel
 from oracle.scaled.covers import ARC, KEY, NODE, PARENT, ROOT, Line, Tolerance, cover
 from oracle.scaled.model import NONE
 from tests.scaled.cases import all_distances, check_cover

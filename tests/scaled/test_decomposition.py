@@ -7,26 +7,26 @@ import numpy as np
 import pytest
 
 from oracle.scaled.decompose import HOLES, LEAF_VERTICES, MAX_HOLES
+from oracle.scaled.layered_graphs import DartFinder, cut_layered
 from oracle.scaled.layers import find_layers
 from oracle.scaled.lookup import common_ancestor
 from oracle.scaled.model import NONE
-from oracle.scaled.sheets import Atlas, cut_sheet
 from tests.scaled.cases import ancestors_of, make_case, paths_of
 
 large_plane = pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 
 
-def _neighbours(case, sheet):
-    """Return the sheet's arcs as pairs of places, each both ways round."""
-    ends = sheet.place[[case.tail[sheet.arcs], case.graphs[0].head[sheet.arcs]]]
+def _neighbours(case, layered):
+    """Return the layered graphs' arcs as pairs of places, each both ways round."""
+    ends = layered.place[[case.tail[layered.arcs], case.graphs[0].head[layered.arcs]]]
     return np.concatenate([ends, ends[::-1]], axis=1)
 
 
 def test_separators_are_directed_shortest_paths_of_at_most_alpha(case):
     longest = 0
     for job in case.jobs:
-        forest = job.sheet.forest
-        assert sorted(forest.vertex) == np.flatnonzero(job.sheet.place != NONE).tolist()
+        forest = job.layered.forest
+        assert sorted(forest.vertex) == np.flatnonzero(job.layered.place != NONE).tolist()
         for _, piece, places in paths_of(forest):
             vertices, along = forest.vertex[places], forest.along[places]
             longest = max(longest, len(places))
@@ -39,7 +39,7 @@ def test_separators_are_directed_shortest_paths_of_at_most_alpha(case):
 
 def test_an_arc_leaves_a_piece_only_into_its_frame(case):
     for job in case.jobs:
-        forest, (near, far) = job.sheet.forest, _neighbours(case, job.sheet)
+        forest, (near, far) = job.layered.forest, _neighbours(case, job.layered)
         path_at = {place: path for path, _, places in paths_of(forest) for place in places}
         for piece, (start, stop) in enumerate(zip(forest.start, forest.stop, strict=True)):
             beside = far[(start <= near) & (near < stop) & ((far < start) | (far >= stop))]
@@ -54,7 +54,7 @@ def test_an_arc_leaves_a_piece_only_into_its_frame(case):
 def test_on_a_plane_map_a_separator_has_six_paths_at_most(seed):
     counts = []
     for job in make_case("plane", seed, side=20).jobs:
-        forest = job.sheet.forest
+        forest = job.layered.forest
         counts.append(np.bincount(forest.home[forest.first_place[:-1]]).max())
 
     assert LEAF_VERTICES < max(counts) <= 6
@@ -63,11 +63,11 @@ def test_on_a_plane_map_a_separator_has_six_paths_at_most(seed):
 @large_plane
 def test_the_tree_is_shallow_and_pieces_have_few_holes(seed):
     case, most_holes = make_case("plane", seed, side=20), 0
-    atlas = Atlas(case.graphs[0], case.problem.drawing, case.problem.first_vertex)
+    finder = DartFinder(case.graphs[0], case.problem.drawing, case.problem.first_vertex)
     for job in case.jobs:
-        pieces = cut_sheet(atlas, find_layers(case.graphs, job.scale.alpha), job.sheet.arcs)[1]
+        pieces = cut_layered(finder, find_layers(case.graphs, job.scale.alpha), job.layered.arcs)[1]
         most_holes = max(most_holes, pieces[:, HOLES].max())
-        forest = job.sheet.forest
+        forest = job.layered.forest
         size = forest.stop - forest.start
         for piece in range(len(size)):
             # At least every other cut balances vertices, and leaves 3/4 of them at most.
@@ -79,7 +79,7 @@ def test_the_tree_is_shallow_and_pieces_have_few_holes(seed):
 
 def test_the_lowest_common_ancestor_is_found(case):
     for job in case.jobs[::3]:
-        forest = job.sheet.forest
+        forest = job.layered.forest
         for piece, other in product(range(len(forest.start)), repeat=2):
             shared = set(ancestors_of(forest, piece)) & set(ancestors_of(forest, other))
 

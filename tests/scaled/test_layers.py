@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oracle import BuildError
-from oracle.scaled.layers import find_layers, sheet_arcs
+from oracle.scaled.layers import find_layers, layered_arcs
 from oracle.scaled.model import NONE
 from oracle.scaled.scales import MAX_ALPHA, choose_scales, longest_distance
 from tests.scaled.cases import make_case
@@ -54,12 +54,14 @@ def test_no_distance_is_above_the_last_scale(case):
 def test_every_path_up_to_alpha_lies_in_one_of_three_layered_graphs(case):
     for scale in case.scales:
         layers = find_layers(case.graphs, scale.alpha)
-        sheets = [sheet_arcs(case.graphs[0], layers, scale.alpha, third) for third in range(3)]
-        layered = np.min([case.distances(arcs) for arcs in sheets], axis=0)
+        all_layered = [
+            layered_arcs(case.graphs[0], layers, scale.alpha, third) for third in range(3)
+        ]
+        layered = np.min([case.distances(arcs) for arcs in all_layered], axis=0)
         short = case.distance <= scale.alpha
 
         assert (layered[short] == case.distance[short]).all()
-        for arcs in sheets:
+        for arcs in all_layered:
             spans = layers.layer[case.tail[arcs]] - layers.layer[case.graphs[0].head[arcs]]
             assert (abs(spans) <= 2).all()
 

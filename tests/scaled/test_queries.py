@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from oracle._arrays import frozen, offsets, owners
-from oracle._jit import kernel
-from oracle._keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.graph.model import Seeds, Terminals
 from oracle.graph.search import EXACT, Search, new_trail
+from oracle.kernels.arrays import frozen, offsets, owners
+from oracle.kernels.jit import kernel
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.scaled.lookup import ask, ask_scale, terminal_of
 from oracle.scaled.model import NONE
 from oracle.scaled.ranking import MAX_GUIDING_TERMINALS

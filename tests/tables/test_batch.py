@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import oracle
-from app import batch
 from app.cli import cli
+from oracle.tables import batch
 
 FORMULA = '=HYPERLINK("x")'
 POINTS = "Calls today\nref;Latitude;lng\n001;0;10,0\n002;north;10\n\n003;5;5\n004;0;10,0044966\n"
@@ -95,7 +95,7 @@ def test_failure_leaves_the_files_as_they_were(run, tmp_path, points, options, r
 
 
 def test_chunk_over_a_work_limit_is_split(run, monkeypatch):
-    monkeypatch.setattr("oracle.query.limits.MAX_SEARCHED_RESULTS", 3)
+    monkeypatch.setattr("oracle._limits.MAX_SEARCHED_RESULTS", 3)
     rows, _ = run("node\n" + "97\n" * 10, "--exact")
     assert [row["facility_id"] for row in rows] == ["node/103"] * 10
 

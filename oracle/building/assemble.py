@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, Ints, frozen, offsets
 from oracle._values import Metric
+from oracle.building.connectivity import reach_classes
+from oracle.building.expand import expand
 from oracle.graph.boxes import build_boxes
-from oracle.graph.connectivity import edge_standing
-from oracle.graph.expand import expand, graph_from_arcs
 from oracle.graph.locate import index_nodes
-from oracle.graph.model import NO_VERTEX, Junctions
+from oracle.graph.model import NO_VERTEX, Junctions, graph_from_arcs
 from oracle.graph.network import Network
-from oracle.graph.roads import edge_lengths_cm
+from oracle.graph.streets import edge_lengths_cm
+from oracle.kernels.arrays import I32, Ints, frozen, offsets
 from oracle.maps.model import RoadMap
 from oracle.planar.decompose import check_separation, decompose
 from oracle.planar.drawing import Drawing, planarize, renumbered
@@ -56,7 +56,7 @@ def assemble(road_map: RoadMap, metric: Metric, leaf_vertices: int) -> Assembled
         expansion.is_stop[vertex_order],
         expansion.leg_cost,
         entry,
-        edge_standing(graphs, entry, edge_lengths_cm(streets)),
+        reach_classes(graphs, entry, edge_lengths_cm(streets)),
     )
     streets = frozen(streets._replace(leg_tail=new_junction[streets.leg_tail]))
     network = Network(streets, boxes, index_nodes(streets), frozen(junctions), graphs)

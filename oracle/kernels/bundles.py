@@ -7,7 +7,7 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._arrays import Bundle, Ints
+from oracle.kernels.arrays import Bundle, Ints
 
 
 class InconsistentError(Exception):

@@ -4,10 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I64
-from oracle._heap import lower_bound
-from oracle._jit import allocating_helper, helper, wide
-from oracle._keys import COST_SHIFT, NO_COST, NO_KEY
 from oracle.compact.lookup import descend
 from oracle.compact.model import (
     ABSENT,
@@ -15,17 +11,21 @@ from oracle.compact.model import (
     HELD_BY_LEAF,
     TABLE,
     Apices,
+    CompactOracle,
     Connections,
-    Oracle,
     table_strides,
 )
+from oracle.kernels.arrays import I64
+from oracle.kernels.heap import lower_bound
+from oracle.kernels.jit import allocating_helper, helper, wide
+from oracle.kernels.keys import COST_SHIFT, NO_COST, NO_KEY
 from oracle.planar.pieces import own_count, slot_stop
 
 PIECE, START, STOP, FLOOR = range(4)
 _REMEMBERED = 16
 
 
-class Rings(NamedTuple):
+class AncestorCosts(NamedTuple):
     """Scratch space for one vertex at a time."""
 
     to_slot: I64  # per slot, the cost from the vertex
@@ -36,13 +36,15 @@ class Rings(NamedTuple):
 
 
 @allocating_helper
-def new_rings(slot_count: int, depth: int) -> Rings:
+def new_ancestor_costs(slot_count: int, depth: int) -> AncestorCosts:
     level, memo = np.empty((depth + 1, 4), np.int64), np.empty((_REMEMBERED, 3), np.int64)
-    return Rings(np.empty(slot_count, np.int64), level, memo)
+    return AncestorCosts(np.empty(slot_count, np.int64), level, memo)
 
 
 @helper
-def _reach_separator(oracle: Oracle, piece: int, vertex: int, so_far: int, to_slot: I64) -> None:
+def _reach_separator(
+    oracle: CompactOracle, piece: int, vertex: int, so_far: int, to_slot: I64
+) -> None:
     out, base, size = oracle.out, oracle.pieces.first_slot[piece], own_count(oracle.pieces, piece)
     row, column = table_strides(oracle, piece)
     for index in range(size):
@@ -64,20 +66,25 @@ def _reach_separator(oracle: Oracle, piece: int, vertex: int, so_far: int, to_sl
 
 @helper
 def survey(
-    oracle: Oracle, apices: Apices, label: int, vertex: int, so_far: int, rings: Rings
+    oracle: CompactOracle,
+    apices: Apices,
+    label: int,
+    vertex: int,
+    so_far: int,
+    ancestors: AncestorCosts,
 ) -> tuple[int, int]:
-    """Fill the rings. Return how many levels have separators, and the leaf if it has the label."""
+    """Fill `ancestors`. Return the number of levels, and the leaf below if it has the label."""
     pieces = oracle.pieces
     start, stop = wide(apices.first_terminal[label]), wide(apices.first_terminal[label + 1])
     count, piece, link, floor = 0, 0, wide(apices.root[label]), NO_KEY
     for memo in range(_REMEMBERED):
-        rings.memo[memo, 0] = ABSENT
+        ancestors.memo[memo, 0] = ABSENT
     while link >= 0:
-        _reach_separator(oracle, piece, vertex, so_far, rings.to_slot)
+        _reach_separator(oracle, piece, vertex, so_far, ancestors.to_slot)
         for index in range(own_count(pieces, piece)):
-            to_slot = rings.to_slot[pieces.first_slot[piece] + index] << COST_SHIFT
+            to_slot = ancestors.to_slot[pieces.first_slot[piece] + index] << COST_SHIFT
             floor = min(floor, to_slot + apices.key[apices.node[link, TABLE] + index])
-        level = rings.level[count]
+        level = ancestors.level[count]
         level[PIECE], level[START], level[STOP], level[FLOOR] = piece, start, stop, floor
         right = wide(pieces.first[pieces.right[piece]])
         if vertex < right:
@@ -85,35 +92,39 @@ def survey(
         piece, link = descend(oracle, apices, vertex, piece, link)
         start = lower_bound(apices.vertex, start, stop, wide(pieces.first[piece]))
         count += 1
-    rings.level[count, PIECE] = ABSENT
+    ancestors.level[count, PIECE] = ABSENT
     return count, piece if link == HELD_BY_LEAF else ABSENT
 
 
 @helper
-def slots_down_to(oracle: Oracle, rings: Rings, level: int) -> int:
-    return wide(slot_stop(oracle.pieces, rings.level[level, PIECE]))
+def slots_down_to(oracle: CompactOracle, ancestors: AncestorCosts, level: int) -> int:
+    return wide(slot_stop(oracle.pieces, ancestors.level[level, PIECE]))
 
 
 @helper
-def cost_to_anchor(into: Connections, anchor: int, rings: Rings, slots: int) -> int:
+def cost_to_anchor(into: Connections, anchor: int, ancestors: AncestorCosts, slots: int) -> int:
     """Return the cost to a vertex with connections, by way of one of the first slots."""
     least = NO_COST
     for entry in range(into.first[anchor], into.first[anchor + 1]):
         if into.slot[entry] >= slots:
             break
-        least = min(least, rings.to_slot[into.slot[entry]] + into.cost[entry])
+        least = min(least, ancestors.to_slot[into.slot[entry]] + into.cost[entry])
     return least
 
 
 @helper
-def cost_to_vertex(into: Connections, vertex: int, rings: Rings, slots: int) -> int:
+def cost_to_vertex(into: Connections, vertex: int, ancestors: AncestorCosts, slots: int) -> int:
     least = NO_COST
     for place in range(into.anchor.shape[1]):
         anchor = wide(into.anchor[vertex, place])
         if anchor == ABSENT:
             break
-        memo = rings.memo[anchor & (_REMEMBERED - 1)]
+        memo = ancestors.memo[anchor & (_REMEMBERED - 1)]
         if memo[0] != anchor or memo[1] != slots:
-            memo[0], memo[1], memo[2] = anchor, slots, cost_to_anchor(into, anchor, rings, slots)
+            memo[0], memo[1], memo[2] = (
+                anchor,
+                slots,
+                cost_to_anchor(into, anchor, ancestors, slots),
+            )
         least = min(least, memo[2] + into.anchor_cost[vertex, place])
     return least

@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from oracle._arrays import I32, Bools, offsets
-from oracle.maps.model import CLOSED, Streets
+from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
+from oracle.kernels.arrays import I32, Bools, offsets
 
 
-def edge_lengths_cm(streets: Streets) -> I32:
-    return streets.point_offset_cm[streets.first_point[1:] - 1]
-
-
-class Roads:
+class LegLists:
     """Open legs by junction, with their costs in the metric's unit."""
 
     def __init__(self, streets: Streets, leg_cost: I32, restricted: Bools, u_turn_cost: int):

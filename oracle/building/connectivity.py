@@ -1,4 +1,4 @@
-"""What can be reached from where: roads behind private ones, and the standing of each edge."""
+"""What can be reached from where: roads behind private ones, and the reach class of each edge."""
 
 from typing import Literal
 
@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracle._arrays import I32, I64, U8, Bools, Ints, owners
-from oracle._jit import kernel
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.snap import size_class
-from oracle.maps.model import CLOSED, RESTRICTED, Streets
+from oracle.graph.streets import CLOSED, RESTRICTED, Streets
+from oracle.kernels.arrays import I32, I64, U8, Bools, Ints, owners
+from oracle.kernels.jit import kernel
 
 Connection = Literal["weak", "strong"]
 
@@ -82,8 +82,8 @@ def _spread(graph: Graph, value: U8, largest_first: I64) -> None:
                     size += 1
 
 
-def edge_standing(graphs: tuple[Graph, Graph], leg_entry: I32, length_cm: I32) -> U8:
-    """Compute `Junctions.standing`."""
+def reach_classes(graphs: tuple[Graph, Graph], leg_entry: I32, length_cm: I32) -> U8:
+    """Compute `Junctions.reach_class`."""
     graph = graphs[0]
     tails = owners(graph.first_out)
     part = _parts(len(graph.first_out) - 1, tails, graph.head, "strong")
@@ -95,8 +95,8 @@ def edge_standing(graphs: tuple[Graph, Graph], leg_entry: I32, length_cm: I32) -
     _spread(graphs[0], arriving, largest_first)
     _spread(graphs[1], departing, largest_first)
 
-    standing = np.zeros((len(length_cm), 2), np.uint8)
-    np.maximum.at(standing[:, 0], graph.leg >> 1, arriving[tails])
+    reach_class = np.zeros((len(length_cm), 2), np.uint8)
+    np.maximum.at(reach_class[:, 0], graph.leg >> 1, arriving[tails])
     legs = np.flatnonzero(leg_entry != NO_VERTEX)
-    np.maximum.at(standing[:, 1], legs >> 1, departing[leg_entry[legs]])
-    return standing
+    np.maximum.at(reach_class[:, 1], legs >> 1, departing[leg_entry[legs]])
+    return reach_class

@@ -6,22 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from oracle._arrays import gather
 from oracle._errors import BuildError
-from oracle._method import Problem, method_named
+from oracle._method import BuildInput
 from oracle._values import BoundingBox, Info, MethodName, Metric, ProfileName
-from oracle.graph.assemble import assemble
-from oracle.graph.attach import MAX_WALK_M, Attached, attach
+from oracle.building.assemble import assemble
+from oracle.building.attach import MAX_WALK_M, Attached, attach
 from oracle.graph.geo import E7
 from oracle.graph.model import Seeds, Terminals
 from oracle.graph.network import Network
-from oracle.graph.places import Sites, ramps_of, select, terminals_of
-from oracle.maps.model import RoadMap, Streets
+from oracle.graph.places import Sites, access_legs_of, select, terminals_of
+from oracle.graph.streets import Streets
+from oracle.kernels.arrays import gather
+from oracle.maps.model import RoadMap
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
 from oracle.store.catalogue import make_records
 from oracle.store.layout import arrays_of, info_of
+from oracle.store.methods import METHODS
 
 Progress = Callable[[str, float], None]
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
@@ -29,7 +31,7 @@ ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
 
 def _label_terminals(network: Network, sites: Sites, departing: bool) -> list[Terminals]:
     places = select(sites, np.arange(len(sites.delay)))
-    seeds = ramps_of(network, places, departing, np.empty(0, np.int32)).seeds
+    seeds = access_legs_of(network, places, departing, np.empty(0, np.int32)).seeds
     terminals = []
     for start, stop in zip(sites.first_member[:-1], sites.first_member[1:], strict=True):
         members = sites.member[start:stop]
@@ -82,10 +84,10 @@ def build_file(
         _label_terminals(network, attached.sites[1], departing=True),
     )
     first_vertex = network.junctions.first_vertex
-    problem = Problem(network.graphs, labels, epsilon, first_vertex, drawing, pieces)
+    problem = BuildInput(network.graphs, labels, epsilon, first_vertex, drawing, pieces)
     progress("Building the oracle", 0.65)
     try:
-        built = method_named(method).build(
+        built = METHODS[method].build(
             problem, lambda share: progress("Building the oracle", 0.65 + 0.3 * share)
         )
     except OverflowError as error:
@@ -119,7 +121,7 @@ def build_file(
         "warnings": warnings,
         "attribution": ATTRIBUTION,
     }
-    records = make_records(attached.kept, attached.label_sets)
+    records = make_records([site.details() for site in attached.kept], attached.label_sets)
     arrays = arrays_of(network, attached.sites, records, built.arrays)
     container.write(output, {"info": info, "u_turn_ms": road_map.u_turn_ms}, arrays)
     progress("Writing the file", 1.0)

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, Bools, Ints, offsets
 from oracle._values import Metric
-from oracle.graph.connectivity import restricted_edges, tempting_edges
-from oracle.graph.dodges import close_dodges
-from oracle.graph.model import NO_VERTEX, Graph
-from oracle.graph.roads import Roads, edge_lengths_cm
-from oracle.graph.turns import History, Turns
-from oracle.maps.model import CLOSED, RESTRICTED, RoadMap
+from oracle.building.connectivity import restricted_edges, tempting_edges
+from oracle.building.legs import LegLists
+from oracle.building.turns import History, Turns
+from oracle.building.u_turns import ban_u_turn_spurs
+from oracle.graph.model import NO_VERTEX
+from oracle.graph.streets import CLOSED, RESTRICTED, edge_lengths_cm
+from oracle.kernels.arrays import I32, Bools
+from oracle.maps.model import RoadMap
 
 _LEAVING, _PUBLIC, _ENTERING = range(3)
 _State = tuple[int, int, History]  # junction, phase, history
@@ -36,7 +37,7 @@ class Expansion(NamedTuple):
 class _Copier:
     """Finds the copies that a trip can reach, and their arcs."""
 
-    def __init__(self, roads: Roads, turns: Turns, is_public: Bools, is_private: Bools) -> None:
+    def __init__(self, roads: LegLists, turns: Turns, is_public: Bools, is_private: Bools) -> None:
         self.roads = roads
         self.turns = turns
         self.is_private = is_private  # per edge
@@ -97,11 +98,11 @@ def expand(road_map: RoadMap, metric: Metric) -> Expansion:
         leg_cost, u_turn_cost = np.where(is_open, edge_lengths_cm(streets).repeat(2), CLOSED), 0
 
     restricted = restricted_edges(streets)
-    roads = Roads(streets, leg_cost, restricted, u_turn_cost)
+    roads = LegLists(streets, leg_cost, restricted, u_turn_cost)
     # A rule that demands a closed leg would trap the driver, and one that bans it says nothing.
     rules = [rule for rule in road_map.turn_rules if is_open[list(rule.legs)].all()]
     turns = Turns(rules)
-    close_dodges(roads, turns, rules)
+    ban_u_turn_spurs(roads, turns, rules)
     remembered = np.zeros(len(tails), np.bool_)
     remembered[[history[-1] for history in turns.histories]] = True
     has_rules = np.bincount(heads[remembered], minlength=junction_count) > 0
@@ -132,9 +133,3 @@ def expand(road_map: RoadMap, metric: Metric) -> Expansion:
         phase != _ENTERING or not is_public[at] for at, phase, _ in copier.copies
     ]
     return Expansion(junction, is_stop, arcs.astype(np.int32), leg_cost.astype(np.int32), leg_entry)
-
-
-def graph_from_arcs(vertex_count: int, tail: Ints, head: Ints, cost: Ints, leg: Ints) -> Graph:
-    order = np.argsort(tail, kind="stable")
-    first_out = offsets(np.bincount(tail, minlength=vertex_count))
-    return Graph(first_out, *(column[order].astype(np.int32) for column in (head, cost, leg)))

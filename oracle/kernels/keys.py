@@ -3,8 +3,8 @@
 Adding `cost << COST_SHIFT` extends a trip. Between equal costs the lower facility wins.
 """
 
-from oracle._arrays import I64
-from oracle._jit import helper, wide
+from oracle.kernels.arrays import I64
+from oracle.kernels.jit import helper, wide
 
 COST_SHIFT = 28
 FACILITY_MASK = (1 << COST_SHIFT) - 1

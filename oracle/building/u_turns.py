@@ -10,23 +10,24 @@ import math
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
-from oracle.graph.roads import Roads
-from oracle.graph.turns import History, Turns
-from oracle.maps.model import CLOSED, TurnRule
+from oracle.building.legs import LegLists
+from oracle.building.turns import History, Turns
+from oracle.graph.streets import CLOSED
+from oracle.maps.model import TurnRule
 
 _SPUR_CM = 40_000
 _MAX_DETOUR_STEPS = 400
 
 
-def _onward(roads: Roads, leg: int) -> list[int]:
+def _onward(roads: LegLists, leg: int) -> list[int]:
     return [other for other in roads.public_exits(roads.head(leg)) if other != leg ^ 1]
 
 
-def _legal_detour(roads: Roads, turns: Turns, driven: History, goals: set[int]) -> float:
-    """Return what it costs to get onto the dearest of the goal legs, with no free U-turn."""
+def _legal_detour(roads: LegLists, turns: Turns, driven: History, denied: set[int]) -> float:
+    """Return what it costs to get onto the dearest of the denied legs, with no free U-turn."""
     queue = [(0, driven[-1], driven)]
     seen: set[tuple[int, History]] = set()
-    goals = set(goals)
+    denied = set(denied)
     while queue and len(seen) < _MAX_DETOUR_STEPS:
         cost, leg, history = heappop(queue)
         if (leg, history) in seen:
@@ -38,18 +39,18 @@ def _legal_detour(roads: Roads, turns: Turns, driven: History, goals: set[int]) 
         for other in onward:
             following = turns.after(history, other)
             if following is not None:
-                goals.discard(other)
-                if not goals:
+                denied.discard(other)
+                if not denied:
                     return cost
                 heappush(queue, (cost + roads.cost[other], other, following))
     return math.inf
 
 
-def _two_way(roads: Roads, legs: list[int]) -> list[int]:
+def _two_way(roads: LegLists, legs: list[int]) -> list[int]:
     return [leg for leg in legs if roads.cost[leg ^ 1] != CLOSED]
 
 
-def _spur_ends(roads: Roads, exits: list[int], detour: float) -> Iterator[tuple[int, bool]]:
+def _spur_ends(roads: LegLists, exits: list[int], detour: float) -> Iterator[tuple[int, bool]]:
     """Yield each leg after which a U-turn would beat the detour, and whether to allow it."""
     queue = sorted((roads.there_and_back(leg), roads.length_cm[leg >> 1], leg) for leg in exits)
     seen = set()
@@ -68,7 +69,7 @@ def _spur_ends(roads: Roads, exits: list[int], detour: float) -> Iterator[tuple[
                 heappush(queue, (cost + roads.there_and_back(other), further_cm, other))
 
 
-def _denied_legs(roads: Roads, rule: TurnRule, length: int) -> set[int]:
+def _denied_legs(roads: LegLists, rule: TurnRule, length: int) -> set[int]:
     """Return the legs that a driver gains by shaking off the rule after its first legs."""
     if not rule.only:
         return {rule.legs[-1]} - {rule.legs[-2] ^ 1}
@@ -80,7 +81,7 @@ def _denied_legs(roads: Roads, rule: TurnRule, length: int) -> set[int]:
     }
 
 
-def close_dodges(roads: Roads, turns: Turns, rules: list[TurnRule]) -> None:
+def ban_u_turn_spurs(roads: LegLists, turns: Turns, rules: list[TurnRule]) -> None:
     ends: set[tuple[int, bool]] = set()
     for rule in rules:
         for length in range(1, len(rule.legs)):

@@ -1,4 +1,4 @@
-"""From a scale's layers to the decomposition of one sheet, with its ancestors and frames."""
+"""From a scale's layers to the decomposition of its layered graphs, with ancestors and frames."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,9 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracle._arrays import I32, I64, Bools, Ints, gather, offsets, owners
-from oracle.graph.expand import graph_from_arcs
-from oracle.graph.model import Graph
+from oracle.graph.model import Graph, graph_from_arcs
+from oracle.kernels.arrays import I32, I64, Bools, Ints, gather, offsets, owners
 from oracle.planar.drawing import Drawing
 from oracle.scaled.decompose import (
     LEAF_VERTICES,
@@ -27,7 +26,7 @@ from oracle.scaled.paths import directed_paths
 from oracle.scaled.rows import grouped
 
 
-class Sheet(NamedTuple):
+class LayeredGraphs(NamedTuple):
     """Every third layered graph of a scale, decomposed."""
 
     forest: Forest
@@ -35,7 +34,7 @@ class Sheet(NamedTuple):
     arcs: Bools  # per arc of the graph
 
 
-class Atlas:
+class DartFinder:
     """Finds the drawing of any set of arcs."""
 
     def __init__(self, graph: Graph, drawing: Drawing, first_vertex: I32) -> None:
@@ -63,21 +62,21 @@ class Atlas:
         return 2 * lines + backward[owners(first)], drawn[owners(first)]
 
 
-def _connected_parts(atlas: Atlas, layers: Layers, arcs: Bools) -> tuple[list[Part], Bools]:
+def _connected_parts(finder: DartFinder, layers: Layers, arcs: Bools) -> tuple[list[Part], Bools]:
     """Return the parts that have an arc, and the vertices whose parent is not in their part."""
-    tail, head, size = atlas.tail[arcs], atlas.graph.head[arcs], len(atlas.junction)
+    tail, head, size = finder.tail[arcs], finder.graph.head[arcs], len(finder.junction)
     matrix = coo_array((np.ones(len(tail), np.bool_), (tail, head)), shape=(size, size))
     count, part = connected_components(matrix, connection="weak")
     first_vertex, vertices = grouped(part, np.arange(size), count)
 
-    darts, arc = atlas.darts(tail, head)
-    both_ways = atlas.rank[np.concatenate([darts, darts ^ 1])]
+    darts, arc = finder.darts(tail, head)
+    both_ways = finder.rank[np.concatenate([darts, darts ^ 1])]
     first_dart, ranks = grouped(np.tile(part[tail[arc]], 2), both_ways, count)
-    rotation = atlas.drawing.rotation[ranks]
+    rotation = finder.drawing.rotation[ranks]
 
     is_top = (layers.parent == NONE) | (part[layers.parent] != part)
-    descends = np.zeros(len(atlas.rank), np.bool_)
-    descends[atlas.darts(layers.parent[~is_top], np.flatnonzero(~is_top))[0]] = True
+    descends = np.zeros(len(finder.rank), np.bool_)
+    descends[finder.darts(layers.parent[~is_top], np.flatnonzero(~is_top))[0]] = True
     parts = []
     for index in np.flatnonzero(np.diff(first_vertex) > 1).tolist():
         own = rotation[first_dart[index] : first_dart[index + 1]]
@@ -100,18 +99,18 @@ def _decompose_parts(ground: Ground, parts: list[Part]) -> Iterator[I32]:
         yield rows
 
 
-def cut_sheet(atlas: Atlas, layers: Layers, arcs: Bools) -> tuple[I32, I32]:
+def cut_layered(finder: DartFinder, layers: Layers, arcs: Bools) -> tuple[I32, I32]:
     """Return the vertices and the pieces of all parts together; see `decompose_part`."""
-    parts, is_top = _connected_parts(atlas, layers, arcs)
-    graph, size = atlas.graph, len(is_top)
+    parts, is_top = _connected_parts(finder, layers, arcs)
+    graph, size = finder.graph, len(is_top)
     ground = Ground(
-        graph_from_arcs(size, atlas.tail[arcs], *(column[arcs] for column in graph[1:])),
-        atlas.junction,
+        graph_from_arcs(size, finder.tail[arcs], *(column[arcs] for column in graph[1:])),
+        finder.junction,
         is_top,
-        atlas.drawing.dart_tail,
+        finder.drawing.dart_tail,
         np.zeros(size, np.int32),
         np.zeros(size, np.uint8),
-        np.zeros(len(atlas.rank), np.int32),
+        np.zeros(len(finder.rank), np.int32),
     )
     pieces = np.concatenate(list(_decompose_parts(ground, parts)))
     return np.concatenate([part.vertices for part in parts]), pieces
@@ -140,16 +139,16 @@ def _exits(forest: Forest, tail: I32, head: I32) -> tuple[I32, I32]:
     return grouped(pieces, np.concatenate([path[place[leaves_it]], path]), len(forest.start))
 
 
-def make_sheet(atlas: Atlas, layers: Layers, arcs: Bools) -> Sheet:
+def make_layered(finder: DartFinder, layers: Layers, arcs: Bools) -> LayeredGraphs:
     """Decompose the layered graphs that the arcs make up. There must be an arc."""
-    vertices, pieces = cut_sheet(atlas, layers, arcs)
+    vertices, pieces = cut_layered(finder, layers, arcs)
     start, stop = pieces[:, START].copy(), pieces[:, STOP].copy()
     home = owners(offsets(pieces[:, OWN_STOP] - start))
-    home_of_vertex, place = np.full((2, len(atlas.junction)), NONE, np.int32)
+    home_of_vertex, place = np.full((2, len(finder.junction)), NONE, np.int32)
     home_of_vertex[vertices] = home
     vertex, along, first_place = directed_paths(layers, vertices, home_of_vertex)
     place[vertex] = np.arange(len(vertex))
     ancestors, unknown = _ancestors(pieces[:, PARENT]), np.empty(0, np.int32)
     forest = Forest(vertex, along, home, start, stop, *ancestors, unknown, unknown, first_place)
-    first_exit, exits = _exits(forest, place[atlas.tail[arcs]], place[atlas.graph.head[arcs]])
-    return Sheet(forest._replace(first_exit=first_exit, exit=exits), place.copy(), arcs)
+    first_exit, exits = _exits(forest, place[finder.tail[arcs]], place[finder.graph.head[arcs]])
+    return LayeredGraphs(forest._replace(first_exit=first_exit, exit=exits), place.copy(), arcs)

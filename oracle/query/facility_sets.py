@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32
 from oracle._errors import UnknownFacilityError, UnknownLabelError
-from oracle._held import Held, hold
 from oracle._method import Targets
+from oracle._spelling import label_key
 from oracle._values import Facility
 from oracle.graph.locate import Places
 from oracle.graph.model import Terminals
-from oracle.graph.places import Ramps, Sites, make_sites, ramps_of, select, terminals_of
-from oracle.maps.model import label_key
+from oracle.graph.places import AccessLegs, Sites, access_legs_of, make_sites, select, terminals_of
+from oracle.kernels.arrays import I32
+from oracle.kernels.handles import Handle, handle_of
 from oracle.query.checks import shown
 from oracle.store.layout import Stored
 
@@ -24,14 +24,14 @@ _NO_DELAY = np.zeros(1, np.int32)
 _FIRST_LABEL = np.zeros(1, np.int32)
 
 
-class Goal(NamedTuple):
+class FacilitySet(NamedTuple):
     """The facilities of `sites` that have any of `labels`, in one direction."""
 
     direction: int  # 0 for `to`, 1 for `from`
     name: str | None
     sites: Sites
     labels: I32
-    held: Held[tuple[Sites, I32]]  # the two above
+    handle: Handle[tuple[Sites, I32]]  # the two above
     targets: Targets
     describe: Callable[[int], Facility]
 
@@ -52,18 +52,20 @@ class Terms(NamedTuple):
     max_snap_m: float
 
 
-class Doors(NamedTuple):
+class Approaches(NamedTuple):
     """How some facilities are reached from the graph."""
 
     places: Places
-    ramps: Ramps
+    access: AccessLegs
     terminals: Terminals
 
 
-def doors_of(stored: Stored, sites: Sites, direction: int, facilities: I32, closed: I32) -> Doors:
+def approaches_of(
+    stored: Stored, sites: Sites, direction: int, facilities: I32, closed: I32
+) -> Approaches:
     places = select(sites, facilities)
-    ramps = ramps_of(stored.network, places, direction == 1, closed)
-    return Doors(places, ramps, terminals_of(ramps.seeds, facilities, sites.delay))
+    access = access_legs_of(stored.network, places, direction == 1, closed)
+    return Approaches(places, access, terminals_of(access.seeds, facilities, sites.delay))
 
 
 def find_label(label_sets: Mapping[str, int], label: str) -> str:
@@ -90,41 +92,41 @@ def find_facility(stored: Stored, facility_id: str) -> int:
     return index
 
 
-def labelled_goal(stored: Stored, labels: tuple[str, ...], direction: int) -> Goal:
+def set_of_labels(stored: Stored, labels: tuple[str, ...], direction: int) -> FacilitySet:
     label_sets = stored.catalogue.label_sets
     keys = dict.fromkeys(find_label(label_sets, label) for label in labels)
     sets = sorted({label_sets[key] for key in keys})
     chosen = stored.sites[direction], np.array(sets, np.int32)
-    return Goal(
+    return FacilitySet(
         direction,
         ",".join(keys),
         *chosen,
-        hold(chosen),
+        handle_of(chosen),
         stored.indexes[direction].labelled(sets),
         stored.catalogue.facility,
     )
 
 
-def placed_goal(
+def set_of_places(
     stored: Stored, places: Places, delay: I32, direction: int, describe: Callable[[int], Facility]
-) -> Goal:
+) -> FacilitySet:
     everyone = np.arange(len(delay), dtype=np.int32)
     sites = make_sites(places, delay, [everyone])
-    terminals = doors_of(stored, sites, direction, everyone, NOTHING).terminals
+    terminals = approaches_of(stored, sites, direction, everyone, NOTHING).terminals
     targets = stored.indexes[direction].placed(terminals)
-    return Goal(
-        direction, None, sites, _FIRST_LABEL, hold((sites, _FIRST_LABEL)), targets, describe
+    return FacilitySet(
+        direction, None, sites, _FIRST_LABEL, handle_of((sites, _FIRST_LABEL)), targets, describe
     )
 
 
-def point_goal(stored: Stored, place: Places, direction: int) -> Goal:
-    return placed_goal(stored, place, _NO_DELAY, direction, lambda _: A_POINT)
+def set_of_point(stored: Stored, place: Places, direction: int) -> FacilitySet:
+    return set_of_places(stored, place, _NO_DELAY, direction, lambda _: A_POINT)
 
 
-def facility_goal(stored: Stored, facility_id: str, direction: int) -> Goal:
+def set_of_facility(stored: Stored, facility_id: str, direction: int) -> FacilitySet:
     index = find_facility(stored, facility_id)
     sites, chosen = stored.sites[direction], np.array([index])
     facility = stored.catalogue.facility(index)
-    return placed_goal(
+    return set_of_places(
         stored, select(sites, chosen), sites.delay[chosen], direction, lambda _: facility
     )

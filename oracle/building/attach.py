@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._arrays import I32, offsets
 from oracle._errors import BuildError
+from oracle._limits import MAX_DELAY_S
 from oracle._values import Metric
 from oracle.graph.locate import Places, Rule, locate
 from oracle.graph.network import Network
-from oracle.graph.places import Sites, make_sites, select
-from oracle.maps.model import MAX_DELAY_S, Site
+from oracle.graph.places import Sites, delay_costs, make_sites, select
+from oracle.kernels.arrays import I32, offsets
+from oracle.maps.model import Site
 
 MAX_WALK_M = 1000.0
 
@@ -24,14 +25,16 @@ class Attached(NamedTuple):
 
 
 def _places(network: Network, sites: list[Site], departing: bool) -> Places:
-    doors = [site.entrances or ((site.lat, site.lon),) for site in sites]
-    first_door = offsets(np.array([len(each) for each in doors], np.int64))
-    degrees = np.array([door for each in doors for door in each], np.float64).reshape(-1, 2)
+    entrances = [site.entrances or ((site.lat, site.lon),) for site in sites]
+    first_entrance = offsets(np.array([len(each) for each in entrances], np.int64))
+    degrees = np.array([entrance for each in entrances for entrance in each], np.float64).reshape(
+        -1, 2
+    )
     no_nodes = np.zeros(len(degrees), np.int64)
     places = locate(
         network, no_nodes, degrees, departing=departing, rule=Rule.FACILITY, max_snap_m=MAX_WALK_M
     ).places
-    return places._replace(first=places.first[first_door])
+    return places._replace(first=places.first[first_entrance])
 
 
 def _label_sets(sites: list[Site]) -> tuple[dict[str, int], list[I32]]:
@@ -54,8 +57,7 @@ def attach(network: Network, sites: list[Site], metric: Metric) -> Attached:
     on_road = np.diff(arriving.first) > 0
     chosen = np.flatnonzero(on_road)
     kept = [sites[index] for index in chosen]
-    delay_ms = np.array([round(1000 * site.delay_s) for site in kept], np.int32)
-    delay = delay_ms if metric == "time" else np.zeros_like(delay_ms)
+    delay = delay_costs(np.array([site.delay_s for site in kept], np.float64), metric)
     names, members = _label_sets(kept)
     to, away = (make_sites(select(each, chosen), delay, members) for each in (arriving, departing))
     off_road = [sites[index] for index in np.flatnonzero(~on_road)]

@@ -1,0 +1,17 @@
+"""What `app` may use of this package beyond its public names. No other program should."""
+
+from oracle import _limits as limits
+from oracle._values import BoundingBox, Direction, MethodName, Metric, ProfileName
+from oracle.kernels.compiling import compilation_notice
+from oracle.tables.batch import run_batch
+
+__all__ = [
+    "BoundingBox",
+    "Direction",
+    "MethodName",
+    "Metric",
+    "ProfileName",
+    "compilation_notice",
+    "limits",
+    "run_batch",
+]

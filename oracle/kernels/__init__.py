@@ -1,0 +1,1 @@
+"""All that knows numba's ways: compiling, handles, heaps, keys and bundles of arrays."""

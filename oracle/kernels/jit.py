@@ -1,0 +1,84 @@
+"""The ways in which a function is compiled.
+
+`kernel` is called from Python, cached on disk and runs without the GIL. `helper` and
+`allocating_helper` are compiled into the kernels that call them and stay plain Python otherwise,
+which spares numba a costly wrapper for each. A `helper` is inlined by LLVM and counts no
+references: that keeps bundles of arrays cheap to pass, but it may not create or return an array.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.extending import overload, register_jitable
+
+from oracle.kernels import numba_private as private
+from oracle.kernels.numba_private import prefetch as prefetch
+from oracle.kernels.numba_private import wide as wide
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", **private.NO_C_WRAPPER}
+_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, **private.NOT_COUNTING_REFERENCES}
+_ROOT = Path(__file__).parents[2]
+# The modules at the top of the package, such as `oracle._values`, hold nothing that is compiled.
+_IMPORT = re.compile(rb"^from (oracle\.[a-z][\w.]+) import", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """Hash a module together with every module of ours that it imports, however indirectly."""
+    modules = [module]
+    for name in modules:
+        imported = {match.decode() for match in _IMPORT.findall(_source(name))}
+        modules.extend(sorted(imported.difference(modules)))
+    return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:8]
+
+
+def package_fingerprint() -> str:
+    sources = (path.read_bytes() for path in sorted((_ROOT / "oracle").rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point."""
+    # numba notices a change only in the kernel's own file. This also retires the cached code when
+    # a helper in another file changes.
+    private.add_to_cache_key(function, _fingerprint(function.__module__))
+    try:
+        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # No directory is writable, so compile on every start.
+        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function that creates no array."""
+    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
+
+
+def allocating_helper(function: Function) -> Function:
+    """Let kernels call a function that creates arrays."""
+    return cast(Function, register_jitable(**_OPTIONS, **private.COUNTING_REFERENCES)(function))
+
+
+def method_helper(function: Function) -> Function:
+    """Let kernels call `function(bundle, ...)`, which calls the bundle's method of the same name.
+
+    Compiled code knows no methods of NamedTuples, so that method is compiled in its place.
+    """
+
+    def choose(bundle: Any, *arguments: Any) -> Any:
+        return getattr(private.class_of(bundle), function.__name__)
+
+    overload(function, jit_options=_HELPER_OPTIONS, strict=False)(choose)
+    return function
