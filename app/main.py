@@ -1,5 +1,7 @@
 """The ASGI application: `NEAREST_ORACLE=FILE uvicorn app.main:app`, or `create_app(settings)`."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import cache
 
 from fastapi import FastAPI
@@ -8,6 +10,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from app import VERSION
 from app.api import docs, probes, routes
+from app.api.answering import OWN_APP
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
 from app.page.routes import add_page
@@ -30,11 +33,16 @@ def create_worker_app(settings: Settings) -> FastAPI:
 
 
 def assemble(service: Service) -> FastAPI:
-    app = FastAPI(
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, FastAPI]]:
+        async with service.running():
+            yield {OWN_APP: app}
+
+    app: FastAPI = FastAPI(
         title="nearest-facility",
         version=VERSION,
         description=docs.INTRODUCTION,
-        lifespan=lambda _: service.running(),
+        lifespan=lifespan,
         exception_handlers={HTTPException: http_problem},
         openapi_url=None,
         redirect_slashes=False,
@@ -42,7 +50,8 @@ def assemble(service: Service) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
-    app.include_router(routes.router)
+    # An included router would be matched twice for each request.
+    app.router.routes.extend(routes.router.routes)
     app.include_router(probes.router)
     docs.add_docs(app)
     add_page(app, service.settings)

@@ -8,14 +8,12 @@ from functools import partial
 from typing import Any
 
 import uvicorn
-from uvicorn.config import STARTUP_FAILURE
-from uvicorn.supervisors import Multiprocess
 
-from app.api.protocol import LeanProtocol
 from app.main import assemble, create_worker_app
 from app.runtime.logs import configure_logging, log_event
 from app.runtime.service import Service
 from app.settings import Settings, StartError
+from app.uvicorn_private import BoundedProtocol, supervise
 from oracle import Oracle
 
 # uvicorn kills a worker that misses a ping, and one that is still importing answers none.
@@ -42,7 +40,8 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
             uvicorn.Server(config).run([listener])
         else:
             service.current.release()
-            _supervise(config, listener)
+            if not supervise(config, listener):
+                raise StartError("a worker could not start; the log above has the reason")
 
 
 def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicorn.Config:
@@ -50,7 +49,7 @@ def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicor
         app,
         factory=factory,
         workers=settings.workers,
-        http=LeanProtocol,
+        http=BoundedProtocol,
         lifespan="on",
         ws="none",
         log_config=None,
@@ -61,13 +60,6 @@ def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicor
         timeout_graceful_shutdown=settings.shutdown_s,
         timeout_worker_healthcheck=_WORKER_PING_S,
     )
-
-
-def _supervise(config: uvicorn.Config, listener: socket.socket) -> None:
-    supervisor = Multiprocess(config, [listener])
-    supervisor.run()
-    if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
-        raise StartError("a worker could not start; the log above has the reason")
 
 
 def _bind(settings: Settings) -> socket.socket:

@@ -5,16 +5,18 @@ import hashlib
 import re
 from contextlib import suppress
 from copy import deepcopy
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
 import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.openapi.utils import get_openapi
 from fastapi.staticfiles import StaticFiles
 
+from app.api.answering import service_of
 from app.api.keys import UnauthorizedError, require_key
-from app.api.lean import service_of
 from app.examples import Example, find_example
 from oracle import Oracle
 
@@ -34,6 +36,15 @@ _KEY_SCHEMES = {
 
 def add_docs(app: FastAPI) -> None:
     examples: dict[str, Example] = {}
+
+    @cache
+    def describe() -> dict[str, Any]:
+        routes = [getattr(route, "described", route) for route in app.routes]
+        return get_openapi(
+            title=app.title, version=app.version, description=app.description, routes=routes
+        )
+
+    app.openapi = describe  # type: ignore[method-assign]
 
     def example_of(oracle: Oracle) -> Example:
         example = examples.get(oracle.info.version) or find_example(oracle)

@@ -3,7 +3,7 @@
 import codecs
 from difflib import get_close_matches
 from typing import Any, Generic, TypeVar, get_origin
-from urllib.parse import unquote_plus
+from urllib.parse import parse_qsl
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, from_json
@@ -34,15 +34,12 @@ class QueryParser(Generic[Parsed]):
 
     def parse(self, query_string: bytes) -> Parsed:
         values: dict[str, Any] = {}
-        for pair in query_string.decode("utf-8", "replace").split("&"):
-            name, _, value = pair.partition("=")
-            if "%" in pair or "+" in pair:
-                name, value = unquote_plus(name), unquote_plus(value)
+        for name, value in parse_qsl(query_string.decode(errors="replace"), keep_blank_values=True):
             if name in self._lists:
                 values.setdefault(name, []).append(value)
             elif name in values and name in self._model.model_fields:
                 raise InvalidRequestError(f"{name} is given more than once")
-            elif pair:
+            else:
                 values[name] = value
         try:
             parsed: Parsed = self._validate(values)

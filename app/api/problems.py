@@ -60,9 +60,11 @@ def malformed_response() -> Response:
 
 
 async def http_problem(request: Request, error: HTTPException) -> Response:
-    """Answer for the router, when no route has the path or the method."""
+    """Answer for the router, when no route has the path or the method, or for a dependency."""
     status = HTTPStatus(error.status_code)
-    detail = f"{error.detail}; /docs lists the paths and their methods"
+    detail = str(error.detail)
+    if status in (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED):
+        detail += "; /docs lists the paths and their methods"
     return _response(_problem(status, status.name.lower(), detail), error.headers)
 
 

@@ -1,11 +1,11 @@
-"""The questions. Each function calls the library and shapes the reply; lean.py runs them."""
+"""The questions. Each function calls the library and shapes the reply; answering.py runs it."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query
 
 from app.api import requests
-from app.api.lean import LeanRoute, Served
+from app.api.answering import QuestionRoute, Served
 from app.api.problems import described
 from app.api.replies import (
     Answers,
@@ -30,7 +30,7 @@ from oracle import (
 from oracle._for_app import Direction
 
 router = APIRouter(
-    route_class=LeanRoute,
+    route_class=QuestionRoute,
     responses=described(401, 404, 413, 422, 503),
     generate_unique_id_function=lambda route: route.name,
 )

@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from app.api.lean import LeanRoute, Served
+from app.api.answering import QuestionRoute, Served
 from app.api.requests import Model, Work
 from app.examples import Example
 from app.page.opening import find_opening
@@ -27,7 +27,7 @@ _POLICY = (
 # Without this, a browser could mix modules from before and after an upgrade.
 _REVALIDATE = {"cache-control": "no-cache"}
 
-_router = APIRouter(route_class=LeanRoute, include_in_schema=False)
+_router = APIRouter(route_class=QuestionRoute, include_in_schema=False)
 
 
 class _ExampleQuery(Model):

@@ -92,7 +92,7 @@ def test_an_endless_chunked_body_is_cut_off(exchange):
         "/%69nfo",
     ],
 )
-def test_the_short_cut_replies_as_the_app_does(server, client, url):
+def test_the_server_replies_as_the_app_does(server, client, url):
     etag = client.get("/info").headers["etag"]
     for headers in ({"x-request-id": "a"}, {"x-request-id": "b", "if-none-match": etag}):
         direct, usual = server.client.get(url, headers=headers), client.get(url, headers=headers)
@@ -118,7 +118,7 @@ def test_a_body_on_a_get_is_not_taken_for_the_next_request(exchange):
     assert exchange(b"GET /info HTTP/1.1\r\n\r\n")[0] == 200
 
 
-def test_the_short_cut_skips_neither_keys_nor_the_idle_timeout(town):
+def test_the_server_skips_neither_keys_nor_the_idle_timeout(town):
     with nearest_serve(town.path, api_keys="key", keep_alive_s=1) as guarded:
         with socket.create_connection(("127.0.0.1", guarded.port), timeout=60) as connection:
             connection.sendall(b"GET /info HTTP/1.1\r\n\r\n")
@@ -127,7 +127,7 @@ def test_the_short_cut_skips_neither_keys_nor_the_idle_timeout(town):
 
 
 @pytest.mark.slow
-def test_the_short_cut_does_not_skip_cors(town):
+def test_the_server_does_not_skip_cors(town):
     with nearest_serve(town.path, cors_origins="*") as shared:
         reply = shared.client.get("/info", headers={"origin": "https://dispatch.example"})
     assert reply.headers["access-control-allow-origin"] == "*"

@@ -1,18 +1,18 @@
-"""A FastAPI route that skips FastAPI's work for each request.
+"""How a question is answered: one function admits it, parses it, runs it and makes the reply.
 
-FastAPI reads a function's signature to describe it, as usual. But solving dependencies and
-validating the reply take many times longer than a look-up, so this class calls the function
-itself: as `function(oracle, request_model, **path_parameters)`, writing the result with orjson.
+FastAPI reads a question's signature only to describe it. Its own parsing and its check of the reply
+take many times longer than a look-up, so a question is called from here: as
+`function(oracle, request_model, **path_parameters)`, and its result is written with orjson.
 """
 
 from collections.abc import Callable, Coroutine
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Annotated, Any, get_type_hints
 
 import orjson
-from fastapi import Depends, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.routing import APIRoute
-from starlette.types import Receive, Scope
+from starlette.types import Receive, Scope, Send
 
 from app import VERSION
 from app.api.keys import require_key
@@ -25,16 +25,24 @@ from app.settings import Settings
 from oracle import Oracle, QueryError
 
 VERSION_HEADER = b"x-oracle-version"
+OWN_APP = "nearest_facility"  # Its key in the lifespan's state.
 
 # On such a map even a route from end to end takes only milliseconds.
 _SMALL_MAP_VERTICES = 100_000
 _SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
+_Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 _Header = tuple[bytes, bytes]
 _JSON = (b"content-type", b"application/json")
 
 
+def _own_app(scope: Scope) -> FastAPI:
+    """Find our app, also when another has included its router and so runs its lifespan."""
+    app: FastAPI = scope["app"]
+    return app if hasattr(app.state, "service") else scope["state"][OWN_APP]
+
+
 def service_of(request: Request) -> Service:
-    service: Service = request.app.state.service
+    service: Service = _own_app(request.scope).state.service
     return service
 
 
@@ -55,27 +63,53 @@ class _Reply(Response):
         self.background = None
 
 
-class LeanRoute(APIRoute):
-    """The function's second parameter is its model, named `query` or `body`."""
+class QuestionRoute(APIRoute):
+    """The function's second parameter is its model, named `query` or `body`.
 
-    @cached_property
-    def _query_parser(self) -> QueryParser[Model]:
-        return QueryParser(get_type_hints(self.endpoint).get("query", NoQuery))
+    Dependencies that others add, such as their own authentication, run before the question.
+    """
 
-    @cached_property
-    def _body_model(self) -> type[Model] | None:
-        return get_type_hints(self.endpoint).get("body")
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        self.described = APIRoute(path, endpoint, **options)  # For OpenAPI. It is never called.
+        options["name"] = endpoint.__name__
+        super().__init__(path, self._endpoint, **options)
+        models = get_type_hints(endpoint)
+        self._function = endpoint
+        self._query_parser: QueryParser[Model] = QueryParser(models.get("query", NoQuery))
+        self._body_model: type[Model] | None = models.get("body")
+        self._behind: tuple[FastAPI, list[Any], _Handler] | None = None
+        # A router that includes this route makes an `app` of its own, with its dependencies.
+        self._solving_app, self.app = self.app, self._app
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        async def handle(request: Request) -> Response:
-            return await self.respond(service_of(request), request.scope, request.receive)
+    async def _app(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Spare FastAPI the solving of dependencies where there are none."""
+        app = _own_app(scope)
+        if self.dependant.dependencies or app.router.dependencies:
+            await self._solving_app(scope, receive, send)
+        else:
+            response = await self._respond(app.state.service, scope, receive)
+            await response(scope, receive, send)
 
-        return handle
+    async def _endpoint(self, request: Request) -> Response:
+        """Run what was added to our app since it was made, which FastAPI would pass over."""
+        app = _own_app(request.scope)
+        if not (added := app.router.dependencies):
+            return await self._last_step(request)
+        if self._behind is None or self._behind[:2] != (app, added):
+            route = APIRoute(
+                self.path, self._last_step, dependencies=added, dependency_overrides_provider=app
+            )
+            self._behind = app, [*added], route.get_route_handler()
+        return await self._behind[2](request)
 
-    async def respond(self, service: Service, scope: Scope, receive: Receive) -> Response:
+    async def _last_step(self, request: Request) -> Response:
+        return await self._respond(service_of(request), request.scope, request.receive)
+
+    async def _respond(self, service: Service, scope: Scope, receive: Receive) -> Response:
         oracle = service.current.oracle
         try:
-            query = self._admit(service, scope)
+            require_key(service.settings.api_keys, scope["headers"])
+            query = self._query_parser.parse(scope["query_string"])
             if self._body_model is not None:
                 query = await _read_model(service, scope, receive, self._body_model)
             if pool := _pool_for(query.work(), service, oracle):
@@ -86,23 +120,9 @@ class LeanRoute(APIRoute):
             return _refusal(error, oracle)
         return _reply(body, oracle, scope, service.settings)
 
-    def respond_at_once(self, service: Service, scope: Scope) -> Response | None:
-        """Do as `respond` does for a GET, or return None if that would mean waiting."""
-        oracle = service.current.oracle
-        try:
-            query = self._admit(service, scope)
-            if _pool_for(query.work(), service, oracle):
-                return None
-            return _reply(self._answer(oracle, query, scope), oracle, scope, service.settings)
-        except QueryError as error:
-            return _refusal(error, oracle)
-
-    def _admit(self, service: Service, scope: Scope) -> Model:
-        require_key(service.settings.api_keys, scope["headers"])
-        return self._query_parser.parse(scope["query_string"])
-
     def _answer(self, oracle: Oracle, query: Model, scope: Scope) -> bytes:
-        return orjson.dumps(self.endpoint(oracle, query, **scope.get("path_params", {})))
+        own = {name: scope["path_params"][name] for name in self.param_convertors}
+        return orjson.dumps(self._function(oracle, query, **own))
 
 
 async def _read_model(
