@@ -1,14 +1,33 @@
 """Reads GeoJSON features as rows: their properties, then their position."""
 
 import json
+import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any, TextIO
 
-from oracle.tables.json_stream import JsonStream
+import ijson
+
 from oracle.tables.table import Row, Table, TableError, find_roles
 
+Event = tuple[str, Any]
+
+BLOCK_CHARS = 1 << 16
 _WGS_84 = re.compile(r"CRS:?84|\b4326\b|\b4979\b")
+_NAN = "-0E-99999"  # A spelling of zero that nobody uses.
+# Exporters write these though JSON has no such words. \x1e parts the documents of a text sequence.
+_STAND_INS = {"NaN": _NAN, "Infinity": "1e999", "\x1e": " "}
+_TOKEN = re.compile(
+    r"""(?=["NI\x1e0-9]) (?:
+        " (?: [^"\\]++ | \\. )*+ " | NaN | Infinity | \x1e
+        | (?P<too_long> (?<!\d) \d{4301} )  # For Python's `int`, and ijson does not check.
+        | (?P<cut> ".* | [NI][a-z]{0,6}\Z | (?<!\d) \d++\Z )  # The next block has the rest.
+    )""",
+    re.DOTALL | re.VERBOSE,
+)
+_CONTROL_OR_SURROGATE = re.compile(r"[\x00-\x1f]|\\u[dD][89a-fA-F]")
 
 
 def read_geojson(name: str, file: TextIO) -> Table:
@@ -17,24 +36,99 @@ def read_geojson(name: str, file: TextIO) -> Table:
 
     def features() -> Iterator[Any]:
         file.seek(start)
-        stream = JsonStream(file)
+        events = _events(file)
         try:
-            while sign := stream.peek():
-                yield from stream.items() if sign == "[" else _features_of_object(name, stream)
+            for kind, _ in events:
+                if kind == "start_array":
+                    yield from _items(events)
+                elif kind == "start_map":
+                    yield from _features_of_object(name, events)
+                else:
+                    # Raised inside `_events`, which adds the line.
+                    events.throw(ValueError("expected an object or a list"))
         except (ValueError, RecursionError) as error:
             raise TableError(f"{name} is not valid JSON: {error}") from error
 
     return feature_table(name, features)
 
 
-def _features_of_object(name: str, stream: JsonStream) -> Iterator[Any]:
+def _strict_blocks(file: TextIO) -> Iterator[str]:
+    """Yield the text with exporters' slips put right, since ijson takes only strict JSON."""
+    cut = ""
+
+    def mend(match: re.Match[str]) -> str:
+        nonlocal cut
+        token = match[0]
+        if match.lastgroup == "too_long":
+            return "?"  # ijson will report it, on its line.
+        if match.lastgroup == "cut":
+            cut = token
+            return ""
+        if token not in _STAND_INS and _CONTROL_OR_SURROGATE.search(token):
+            with suppress(ValueError):  # Left for ijson to report.
+                text = json.loads(token, strict=False).encode(errors="replace").decode()
+                return json.dumps(text) + "\n" * token.count("\n")  # Later lines keep their number.
+        return _STAND_INS.get(token, token)
+
+    while block := file.read(max(BLOCK_CHARS, len(cut))):
+        text, cut = cut + block, ""
+        yield _TOKEN.sub(mend, text)
+    if cut.startswith('"'):
+        raise ValueError("a string is not closed")
+    yield cut
+
+
+def _events(file: TextIO) -> Generator[Event, None, None]:
+    """ijson does not say where a fault is, so it gets a line at a time, and they are counted."""
+    events = ijson.sendable_list()
+    parser = ijson.basic_parse_coro(events, multiple_values=True)
+    line = 1
+    try:
+        for block in _strict_blocks(file):
+            for part in block.encode().splitlines(keepends=True):
+                parser.send(part)
+                yield from events
+                events.clear()
+                line += part.endswith(b"\n")
+        parser.close()
+        yield from events
+    except (ijson.JSONError, ValueError, ArithmeticError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        raise ValueError(f"{reason}: line {line}") from error
+    finally:
+        with suppress(ijson.JSONError):  # A parser that is left in mid-text complains.
+            parser.close()
+
+
+def _keys(events: Iterator[Event]) -> Iterator[str]:
+    """Yield the keys of the object that has just begun. The caller reads each one's value."""
+    return (key for _, key in iter(events.__next__, ("end_map", None)))
+
+
+def _items(events: Iterator[Event]) -> Iterator[Any]:
+    return (_value(first, events) for first in iter(events.__next__, ("end_array", None)))
+
+
+def _value(first: Event, events: Iterator[Event]) -> Any:
+    kind, value = first
+    if kind == "start_map":
+        return {key: _value(next(events), events) for key in _keys(events)}
+    if kind == "start_array":
+        return list(_items(events))
+    if isinstance(value, Decimal):  # ijson's `use_float` would refuse integers beyond 64 bits.
+        return math.nan if str(value) == _NAN else float(value)
+    return value
+
+
+def _features_of_object(name: str, events: Iterator[Event]) -> Iterator[Any]:
     document, is_collection = {}, False
-    for key in stream.members():
-        if key == "features" and stream.peek() == "[":
+    for key in _keys(events):
+        first = next(events)
+        if key == "features" and first[0] == "start_array":
             is_collection = True
-            yield from stream.items()
+            yield from _items(events)
         else:
-            document[key] = stream.value()
+            document[key] = _value(first, events)
     if document.get("crs") and not _WGS_84.search(crs := json.dumps(document["crs"])):
         raise TableError(f"{name} has the coordinate system {crs}; export it as EPSG:4326")
     if document.get("type") == "Feature":

@@ -11,6 +11,7 @@ from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.lists import list_sites
 from oracle.tables.cells import parse_degrees
 from oracle.tables.reader import open_table
+from oracle.tables.table import TableError
 
 CLEAN = "id,name,label,lat,lon,delay_s\n7,Gżira,depot,35.9,14.5,1.5\n8,Süd,depot,-3.25,-70.125,\n"
 EXPECTED = [
@@ -59,6 +60,8 @@ FORMS = {
     "xlsx": workbook([["Notes"]], [["Our depots"], [], *CELLS]),
     "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
     "geojson lines": "\n".join(map(json.dumps, FEATURES)),
+    "geojson text sequence": "".join(f"\x1e{json.dumps(each)}\n" for each in FEATURES),
+    "geojson list in utf-16": json.dumps(FEATURES, ensure_ascii=False).encode("utf-16"),
 }
 
 
@@ -96,12 +99,35 @@ def test_code_page_is_guessed_aloud(read, page, name):
 
 @pytest.mark.parametrize("block_chars", [1, 2, 3, 7, 17, 18, 100])
 def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tables.json_stream.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tables.geojson.BLOCK_CHARS", block_chars)
     text = json.dumps({"scale": 1.25e30, "features": FEATURES, "total": 12345}, indent=1)
     assert read(text) == (EXPECTED, [])
     line = text[: text.index("-70.125")].count("\n") + 1
     with pytest.raises(BuildError, match=f"line {line}$"):
         read(text.replace("-70.125", "west"))
+
+
+@pytest.mark.parametrize("block_chars", [1, 2, 3, 5, 1000])
+def test_geojson_need_not_be_strict_json(tmp_path, monkeypatch, block_chars):
+    monkeypatch.setattr("oracle.tables.geojson.BLOCK_CHARS", block_chars)
+    cells = {
+        "NaN": float("nan"),
+        "-Infinity": float("-inf"),
+        "123456789012345678901234567890": 123456789012345678901234567890,
+        '"tab\tand\nline"': "tab\tand\nline",
+        r'"NaN \" Infinity \\"': 'NaN " Infinity \\',
+        r'"\ud83d\ude91, half \ud83d or \ude91"': "\N{AMBULANCE}, half ? or ?",
+    }
+    properties = ",".join(f'"p{number}":{cell}' for number, cell in enumerate(cells))
+    text = '{"type":"Feature","properties":{' + properties + "}}\n"
+    path = tmp_path / "list"
+    path.write_bytes(text.encode())
+    with open_table(path) as table:
+        assert repr([row.cells[:-2] for row in table.rows]) == repr([list(cells.values())])
+    for fault in ("12\n", '{"open', '"', "{Na", '{"a":1,}', '{"a":' + "9" * 5000 + "}"):
+        path.write_bytes((text + fault).encode())
+        with pytest.raises(TableError, match=r"not valid JSON: .*line 3$"), open_table(path):
+            pass
 
 
 def test_second_sheet_is_not_dropped_silently(read):
@@ -141,6 +167,7 @@ def test_what_is_no_latitude(text):
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
         ("// Depots\n" + FORMS["geojson"], "not valid JSON.*line 1"),
         (FORMS["geojson"][:-5], "not valid JSON"),
+        pytest.param('{"a":' * 5000 + "1" + "}" * 5000, "not valid JSON", id="deep"),
         (json.dumps([FEATURES[0] | {"geometry": None}]), "feature 1: it has no geometry"),
         (
             json.dumps({"crs": {"name": "EPSG:3857"}, "features": FEATURES}),
