@@ -7,7 +7,7 @@ are only built. Needs Linux, two cores with nothing else to do, and wrk.
 import argparse
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -45,7 +45,8 @@ class Benchmark:
         self.labels = [f"{label} ({self.oracle.count_facilities(label)})" for label in LABELS]
         self.prepared: dict[Path, Prepared] = {}
         self.races: list[over_http.Race] = []
-        self.lookups_by_label: list[in_process.Figures] = []
+        self.by_vertex: in_process.Figures = {}
+        self.by_coordinates: in_process.Figures = {}
 
     def _prepare(self, source: Path) -> Prepared:
         if source not in self.prepared:
@@ -96,17 +97,24 @@ class Benchmark:
         header = "one point, 1,000 vehicles", "ms", "share of OSRM's"
         show("A fleet", header, ([name, ms, ms / table] for name, ms in times))
 
-    def lookups(self) -> None:
-        python = self.arguments.peers_python
-        peers = in_process.library_peers(self.oracle, self.maps[0], python, self.folder)
-        columns = [in_process.by_vertex(self.oracle, label) | peers[label] for label in LABELS]
-        self.lookups_by_label = columns
+    def _compare(self, title: str, columns: Sequence[in_process.Figures]) -> None:
         first, ours = columns[0], columns[0][in_process.OURS]
         show(
-            "One look-up inside a batch",
+            title,
             ("µs", *self.labels, f"times ours, {LABELS[0]}"),
             ([name, *(each[name] for each in columns), first[name] / ours] for name in first),
         )
+
+    def lookups(self) -> None:
+        python = self.arguments.peers_python
+        peers = in_process.library_peers(self.oracle, self.maps[0], python, self.folder)
+        by_vertex, by_coordinates = zip(
+            *(in_process.contests(self.oracle, label, peers[label]) for label in LABELS),
+            strict=True,
+        )
+        self._compare("One look-up inside a batch", by_vertex)
+        self._compare("One question by coordinates", by_coordinates)
+        self.by_vertex, self.by_coordinates = by_vertex[0], by_coordinates[0]
         errors = zip(
             self.labels, (in_process.stretch(self.oracle, each) for each in LABELS), strict=True
         )
@@ -148,7 +156,9 @@ def main() -> None:
             if part == "lookups" and arguments.chart:
                 from scripts.bench.chart import draw
 
-                draw(benchmark.races, benchmark.lookups_by_label[0], arguments.chart)
+                draw(
+                    benchmark.races, benchmark.by_vertex, benchmark.by_coordinates, arguments.chart
+                )
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """The chart of docs/performance.md."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from scripts.bench.in_process import OURS
+from scripts.bench.in_process import OURS, Figures
 from scripts.bench.over_http import Race
 from scripts.bench.report import figure
 
@@ -24,15 +24,19 @@ def _bars(axes: Any, title: str, bars: Sequence[tuple[str, float]]) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def draw(races: Sequence[Race], lookups: Mapping[str, float], path: Path) -> None:
-    chart = Figure(figsize=(12, 3.8), layout="constrained")
-    left, right = chart.subplots(1, 2)
+def draw(races: Sequence[Race], by_vertex: Figures, by_coordinates: Figures, path: Path) -> None:
+    chart = Figure(figsize=(12, 4.4), layout="constrained")
+    panels = chart.subplot_mosaic(
+        [["http", "vertex"], ["http", "coordinates"]],
+        height_ratios=[len(by_vertex), len(by_coordinates)],
+    )
     rates = [
         (f"{race.question}: {name}", speed.per_second)
         for race in races
         for name, speed in ((OURS, race.ours), ("OSRM", race.osrm))
     ]
-    _bars(left, "Answers a second over HTTP", rates)
-    times = sorted(lookups.items(), key=lambda item: item[1])
-    _bars(right, "Microseconds to a hospital, in process", times)
+    _bars(panels["http"], "Answers a second over HTTP", rates)
+    for start, times in ("vertex", by_vertex), ("coordinates", by_coordinates):
+        quickest_first = sorted(times.items(), key=lambda item: item[1])
+        _bars(panels[start], f"Microseconds to a hospital, by {start}", quickest_first)
     chart.savefig(path, dpi=110)

@@ -26,8 +26,10 @@ from scripts.bench.workload import (
 
 Figures = dict[str, float]
 OURS = "nearest-facility"
+VALHALLA = "Valhalla"  # As scripts/peers/libraries.py names it.
 _BATCH = 200_000
 _SEARCHED = 2000
+_VALHALLA_POINTS = 20
 
 
 def library_peers(oracle: Oracle, source: Path, python: Path, folder: Path) -> dict[str, Figures]:
@@ -38,7 +40,7 @@ def library_peers(oracle: Oracle, source: Path, python: Path, folder: Path) -> d
         "arcs": np.stack([owners(graph.first_out), graph.head, graph.cost], axis=1).tolist(),
         "vertex_count": oracle.info.counts["vertices"],
         "vertices": random_vertices(oracle, 300).tolist(),
-        "points": points_near_roads(oracle, 20),
+        "points": points_near_roads(oracle, _VALHALLA_POINTS),
         "terminals": {label: np.stack(terminals_for(oracle, label)).T.tolist() for label in LABELS},
         "positions": {label: facility_positions(oracle, label) for label in LABELS},
     }
@@ -62,6 +64,16 @@ def by_vertex(oracle: Oracle, label: str) -> Figures:
         "plain table": micros_each(partial(table.take, vertices), _BATCH),
         "compiled Dijkstra": micros_each(partial(search, vertices[:_SEARCHED]), _SEARCHED, 3),
     }
+
+
+def contests(oracle: Oracle, label: str, peers: Figures) -> tuple[Figures, Figures]:
+    """Return the times by vertex, and those by coordinates, which include snapping and a reply.
+
+    Times compare only within one of the two.
+    """
+    given_vertices = {name: micros for name, micros in peers.items() if name != VALHALLA}
+    by_coordinates = {OURS: single_micros(oracle, label), VALHALLA: peers[VALHALLA]}
+    return by_vertex(oracle, label) | given_vertices, by_coordinates
 
 
 def stretch(oracle: Oracle, label: str) -> list[float]:

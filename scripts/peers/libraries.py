@@ -99,7 +99,7 @@ def main(folder: Path) -> None:
     timers = {
         "pandana": pandana_timer(question),
         "OSMnx's NetworkX": networkx_timer(question),
-        "Valhalla, by coordinates": valhalla_timer(question, folder),
+        "Valhalla": valhalla_timer(question, folder),
     }
     times = {
         label: {name: timer(label) for name, timer in timers.items()}
