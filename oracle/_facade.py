@@ -254,4 +254,4 @@ class Oracle:
 
     def verify(self, *, samples: int = 50, seed: int = 0) -> Verification:
         """Compare answers and routes with plain Dijkstra, at `samples` places per direction."""
-        return verify(self._stored, checks.whole("samples", samples, 1, math.inf), seed)
+        return verify(self, self._stored, checks.whole("samples", samples, 1, math.inf), seed)

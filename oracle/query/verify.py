@@ -1,149 +1,264 @@
-"""Sampled answers and routes against plain Dijkstra on the file's own graph."""
+"""Ask sampled questions as a user would, and judge the replies by a reference of their own."""
 
+import math
 import random
-from itertools import pairwise
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle._values import Verification
-from oracle.graph.locate import Places, place_at
-from oracle.graph.model import Graph, Seeds
-from oracle.graph.places import access_legs_of
-from oracle.graph.streets import CLOSED
-from oracle.kernels.arrays import I64
-from oracle.kernels.heap import new_heap, pop, push
-from oracle.kernels.jit import kernel
-from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
-from oracle.query.engine import Engine
-from oracle.query.facility_sets import (
-    NOTHING,
-    FacilitySet,
-    Terms,
-    approaches_of,
-    set_of_labels,
-    set_of_point,
-)
-from oracle.query.trips import Trip, measure
+from oracle._errors import NoRouteError, OffRoadError, QueryError
+from oracle._values import Answer, Direction, Distance, Match, Point, RoadPoint, Route, Verification
+from oracle.graph.geo import E7, METRES_PER_UNIT
+from oracle.graph.streets import FERRY, NAMELESS_NODE
+from oracle.kernels.arrays import I32, I64, gather, owners
+from oracle.kernels.keys import NO_COST
+from oracle.query.reference.costs import TrueCosts
+from oracle.query.reference.driving import can_be_driven
+from oracle.query.reference.positions import Positions, lat_lon_e7, wrapped
+from oracle.query.reference.scan import Scan, Whereabouts
 from oracle.store.layout import Stored
 
-_LABELS_PER_SAMPLE = 6
 _K = 3
+_LABELS_PER_DRAW = 2
+_OFF_THE_ROAD_M = (0.0, 3.0, 100.0)  # Coordinates lie up to one of these from their road.
 
 
-@kernel
-def dijkstra(graph: Graph, seeds: Seeds) -> I64:
-    """Return the cost from the seeds to every vertex, or NO_COST."""
-    cost = np.full(len(graph.first_out) - 1, NO_COST, np.int64)
-    heap, size = new_heap(len(cost)), 0
-    for seed, vertex in enumerate(seeds.vertex):
-        cost[vertex] = min(cost[vertex], seeds.cost[seed])
-        size = push(heap, size, int(vertex), cost[vertex])
-    while size > 0:
-        tail, size = pop(heap, size)
-        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            head = graph.head[arc]
-            if cost[tail] + graph.cost[arc] < cost[head]:
-                cost[head] = cost[tail] + graph.cost[arc]
-                size = push(heap, size, int(head), cost[head])
-    return cost
+class PublicCalls(Protocol):
+    """The part of `Oracle` that is checked."""
+
+    def nearest(self, point: Point, label: str, *, direction: Direction, k: int) -> Answer: ...
+
+    def distance(self, point: Point, to: Point, *, direction: Direction) -> Distance: ...
+
+    def route(
+        self,
+        point: Point,
+        label: str | None = None,
+        *,
+        to: Point | None = None,
+        direction: Direction,
+    ) -> Route: ...
+
+
+class _WrongReplyError(Exception):
+    """A reply differs from the reference."""
+
+
+class _Goals(NamedTuple):
+    """The facilities of a label, or a second point."""
+
+    facility: I32  # ascending
+    delay: I32  # per facility
+    spots: Positions
+    owner: I32  # per spot, an index into the facilities
+
+
+def _goal_at(place: Positions) -> _Goals:
+    zero = np.zeros(1, np.int32)
+    return _Goals(zero, zero, place, zero.repeat(len(place.edge)))
+
+
+def _first_to_pass(checks: Iterable[Callable[[], list[float]]]) -> list[float]:
+    """Try each place that a reply may mean, as roads can coincide."""
+    complaint = _WrongReplyError("a point is not put on its nearest road")
+    for check in checks:
+        try:
+            return check()
+        except _WrongReplyError as error:
+            complaint = error
+    raise complaint
+
+
+def _named(point: Point) -> str:
+    return f"node/{point.node}" if point.node is not None else f"({point.lat}, {point.lon})"
+
+
+class _Sample:
+    """The questions about one point in one direction. Each check returns the stretches it saw."""
+
+    def __init__(
+        self, oracle: PublicCalls, stored: Stored, here: Whereabouts, direction: Direction
+    ) -> None:
+        self.oracle, self.stored, self.here, self.direction = oracle, stored, here, direction
+        self.true_costs = TrueCosts(stored.network, direction == "to")
+        self.routes = 0
+
+    def _cost(self, reply: Match | Distance | Route) -> int:
+        if self.stored.info.metric == "time":
+            return NO_COST if reply.duration_s is None else round(1000 * reply.duration_s)
+        return NO_COST if reply.distance_m is None else round(100 * reply.distance_m)
+
+    def _goals(self, label: str) -> _Goals:
+        sites = self.stored.sites[self.direction == "from"]
+        members = self.stored.catalogue.label_sets[label]
+        facility = sites.member[sites.first_member[members] : sites.first_member[members + 1]]
+        first, spot = gather(sites.first, facility)
+        spots = Positions(sites.edge[spot].astype(np.int64), sites.position[spot])
+        return _Goals(facility, sites.delay[facility], spots, owners(first).astype(np.int32))
+
+    def _index(self, goals: _Goals, facility_id: str) -> int:
+        found = np.flatnonzero(goals.facility == self.stored.catalogue.find(facility_id))
+        if not len(found):
+            raise _WrongReplyError(f"{facility_id} does not have the label")
+        return int(found[0])
+
+    def _truth(self, place: Positions, goals: _Goals) -> I64:
+        truth = np.full(len(goals.facility), NO_COST, np.int64)
+        costs = self.true_costs.between(place, goals.spots) + goals.delay[goals.owner]
+        np.minimum.at(truth, goals.owner, costs)
+        return truth
+
+    def _judge(
+        self, place: Positions, goals: _Goals, k: int, ranked: list[tuple[int, int]]
+    ) -> list[float]:
+        """Hold (goal, cost) pairs to the bound, rank by rank."""
+        truth = self._truth(place, goals)
+        best = np.sort(truth[truth < NO_COST])[:k].tolist()
+        if len(ranked) != len(best):
+            raise _WrongReplyError(f"there are {len(ranked)} results in place of {len(best)}")
+        if len(dict(ranked)) < len(ranked) or ranked != sorted(ranked, key=lambda pair: pair[1]):
+            raise _WrongReplyError("the results repeat a facility or are out of order")
+        stretches = []
+        for (goal, cost), least in zip(ranked, best, strict=True):
+            if not truth[goal] <= cost <= (1 + self.stored.info.epsilon) * least:
+                raise _WrongReplyError(f"the answer {cost} breaks the bound on {least}")
+            stretches.append(cost / least if least else 1.0)
+        return stretches
+
+    def _drive(self, place: Positions, goals: _Goals, goal: int, route: Route) -> None:
+        ends = place, goals.spots.pick(goals.owner == goal)
+        origin, destination = ends if self.direction == "to" else ends[::-1]
+        if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
+            cost = self._cost(route)
+            raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
+
+    def _keep_promise(self, route: Route, point: RoadPoint, promised: int) -> None:
+        self.routes += 1
+        if route.point != point or self._cost(route) > promised:
+            raise _WrongReplyError(f"the route does not keep the answer's promise of {promised}")
+
+    def check_label(self, label: str, k: int) -> list[float]:
+        point, goals = self.here.point, self._goals(label)
+        answer = self.oracle.nearest(point, label, direction=self.direction, k=k)
+        ranked = [(self._index(goals, at.facility.id), self._cost(at)) for at in answer.results]
+        route = None
+        if k == 1 and ranked:
+            route = self.oracle.route(point, label, direction=self.direction)
+            self._keep_promise(route, answer.point, ranked[0][1])
+            if route.facility != answer.results[0].facility:
+                raise _WrongReplyError("the route leads to another facility than the answer names")
+        places = self.here.reported_as(answer.point)
+        return _first_to_pass(partial(self._check, at, goals, k, ranked, route) for at in places)
+
+    def check_pair(self, there: Whereabouts) -> list[float]:
+        here, ranked, route = self.here, [], None
+        try:
+            answer = self.oracle.distance(here.point, there.point, direction=self.direction)
+        except NoRouteError:
+            places, others = here.nearest, there.nearest
+        else:
+            ranked = [(0, self._cost(answer))]
+            route = self.oracle.route(here.point, to=there.point, direction=self.direction)
+            self._keep_promise(route, answer.point, ranked[0][1])
+            places, others = here.reported_as(answer.point), there.reported_as(answer.to_point)
+        return _first_to_pass(
+            partial(self._check, place, _goal_at(other), 1, ranked, route)
+            for place in places
+            for other in others
+        )
+
+    def _check(
+        self,
+        place: Positions,
+        goals: _Goals,
+        k: int,
+        ranked: list[tuple[int, int]],
+        route: Route | None,
+    ) -> list[float]:
+        stretches = self._judge(place, goals, k, ranked)
+        if route:
+            self._drive(place, goals, ranked[0][0], route)
+        return stretches
 
 
 class _Verifier:
-    def __init__(self, stored: Stored, seed: int) -> None:
-        self.stored, self.engine, self.random = stored, Engine(stored), random.Random(seed)
+    def __init__(self, oracle: PublicCalls, stored: Stored, seed: int) -> None:
+        self.oracle, self.stored, self.random = oracle, stored, random.Random(seed)
+        self.streets, self.scan = stored.network.streets, Scan(stored.network)
+        self.labels = list(stored.catalogue.label_sets)
         self.failures: list[str] = []
         self.stretches: list[float] = []
         self.answers = self.routes = 0
 
-    def _random_place(self) -> Places:
-        """Pick a junction, a shape point or a spot between two nodes."""
-        first_point = self.stored.network.streets.first_point
-        edge = self.random.randrange(len(first_point) - 1)
-        point = self.random.randrange(first_point[edge], first_point[edge + 1] - 1)
-        position = point + self.random.choice([0.0, 1.0, self.random.random()])
-        return place_at(edge, position)
+    def _point_by(self, edge: int, departing: bool) -> Whereabouts:
+        """Pick a node of an edge, or coordinates on the edge or beside it."""
+        streets, rng = self.streets, self.random
+        first, stop = streets.first_point[edge : edge + 2].tolist()
+        nodes = streets.node_id[streets.point_node[first:stop]]
+        nodes, off_m = nodes[nodes > NAMELESS_NODE], rng.choice(_OFF_THE_ROAD_M) * rng.random()
+        # Coordinates never snap to a ferry, and there may be no road near one.
+        if streets.flags[edge] & FERRY or (len(nodes) and rng.random() < 1 / 3):
+            point = Point(node=rng.choice(nodes.tolist()))
+        else:
+            share = rng.choice([0.0, 1.0]) if rng.random() < 1 / 4 else rng.random()
+            lat_e7, lon_e7 = lat_lon_e7(streets, rng.randrange(first, stop - 1) + share)
+            bearing, off_e7 = rng.uniform(0, math.tau), off_m / METRES_PER_UNIT
+            lat = min(max(float(lat_e7 + off_e7 * math.cos(bearing)) / E7, -90.0), 90.0)
+            east_e7 = off_e7 * math.sin(bearing) / math.cos(math.radians(lat))
+            point = Point(lat=lat, lon=float(wrapped(lon_e7 + east_e7)) / E7)
+        return Whereabouts(self.stored.network, self.scan, point, departing, off_m + 1)
 
-    def sample(self, direction: int) -> None:
-        network, place = self.stored.network, self._random_place()
-        seeds = access_legs_of(network, place, direction == 0, NOTHING).seeds
-        reach = dijkstra(network.graphs[direction], seeds)
-        names = list(self.stored.catalogue.label_sets)
-        labels = self.random.sample(names, min(len(names), _LABELS_PER_SAMPLE // 2))
+    def _draw(self, direction: Direction) -> tuple[int, list[str]]:
+        """Pick an edge to ask from, and labels to ask for."""
+        rng, catalogue = self.random, self.stored.catalogue
+        edge = rng.randrange(len(self.streets.way_id))
+        if not self.labels:
+            return edge, []
         # Most labels are rare, so others are drawn through their facilities.
-        for _ in range(_LABELS_PER_SAMPLE // 2 if names else 0):
-            index = self.random.randrange(self.stored.catalogue.count)
-            labels += self.stored.catalogue.details([index])[0].labels[:1]
-        sets = [set_of_labels(self.stored, (label,), direction) for label in labels]
-        sets.append(set_of_point(self.stored, self._random_place(), direction))
-        for wanted in sets:
-            truth = self._true_costs(place, reach, wanted)
-            for k in (1, _K):
-                self._check(place, wanted, Terms(k, NO_COST, NOTHING, NOTHING, False, 0.0), truth)
+        facilities = [rng.randrange(catalogue.count) for _ in range(_LABELS_PER_DRAW)]
+        labels = [rng.choice(each.labels) for each in catalogue.details(facilities) if each.labels]
+        labels += rng.sample(self.labels, min(len(self.labels), _LABELS_PER_DRAW))
+        # Left to chance, a point would hardly ever share its road with a facility.
+        sites = self.stored.sites[direction == "from"]
+        edges = sites.edge[sites.first[facilities[0]] : sites.first[facilities[0] + 1]].tolist()
+        if edges and rng.random() < 1 / 3:
+            edge = rng.choice(edges)
+        return edge, list(dict.fromkeys(labels))
 
-    def _true_costs(self, place: Places, reach: I64, wanted: FacilitySet) -> I64:
-        """Return the cost of every facility, by Dijkstra or along the place's own edge."""
-        terminals = approaches_of(
-            self.stored, wanted.sites, wanted.direction, wanted.members(), NOTHING
-        )[2]
-        truth = np.full(len(wanted.sites.delay), NO_COST, np.int64)
-        np.minimum.at(truth, terminals.facility, reach[terminals.vertex] + terminals.cost)
-        terms = Terms(_K + len(wanted.members()), NO_COST, NOTHING, NOTHING, False, 0.0)
-        keys = self.engine.neighbours(place, wanted, terms)[0]
-        np.minimum.at(truth, keys[keys < NO_KEY] & FACILITY_MASK, keys[keys < NO_KEY] >> COST_SHIFT)
-        return truth
-
-    def _check(self, place: Places, wanted: FacilitySet, terms: Terms, truth: I64) -> None:
-        way = self.stored.network.streets.way_id[place.edge[0]]
-        what = f"way/{way} {'from' if wanted.direction else 'to'} {wanted.name or 'a point'}"
-        keys = self.engine.rank(place, wanted, terms)[0].tolist()
-        for key, least in zip(keys, np.sort(truth).tolist() + [NO_COST] * _K, strict=False):
-            self.answers += 1
-            cost, facility = min(key >> COST_SHIFT, NO_COST), key & FACILITY_MASK
-            if cost == least == NO_COST:
-                continue
-            if (
-                cost == NO_COST
-                or not truth[facility] <= cost <= (1 + self.stored.info.epsilon) * least
-            ):
-                self.failures.append(f"{what}: the answer {cost} breaks the bound on {least}")
-                return
-            self.stretches.append(cost / least if least else 1.0)
-        if terms.k == 1 and keys[0] < NO_KEY:
-            self.routes += 1
-            try:
-                facility, trip = self.engine.trip(place, wanted, keys[0], terms)
-            except AssertionError as error:
+    def _record(self, what: str, check: Callable[[], list[float]], may_be_lost: bool) -> None:
+        stretches = []
+        try:
+            stretches = check()
+        # The route search asserts that it finds what the oracle promised.
+        except (_WrongReplyError, QueryError, AssertionError) as error:
+            if not (may_be_lost and isinstance(error, OffRoadError)):
                 self.failures.append(f"{what}: {error}")
-                return
-            cost = trip.cost + int(wanted.sites.delay[facility])
-            if not truth[facility] <= cost <= keys[0] >> COST_SHIFT or not self._drivable(trip):
-                self.failures.append(f"{what}: the route cannot be driven at its cost of {cost}")
+        self.stretches += stretches
+        self.answers += max(len(stretches), 1)
 
-    def _drivable(self, trip: Trip) -> bool:
-        """Tell whether the legs are open, follow each other by arcs and add up to the cost."""
-        streets, _, _, junctions, (graph, _) = self.stored.network
-        legs = trip.legs.tolist()
-        if (streets.leg_ms[trip.legs] == CLOSED).any():
-            return False
-        vertex = junctions.leg_entry[legs[0]] if legs else 0
-        for leg in legs[1:]:
-            start, stop = graph.first_out[vertex : vertex + 2]
-            arcs = start + np.flatnonzero(graph.leg[start:stop] == leg)
-            if not len(arcs):
-                return False
-            vertex = graph.head[arcs[0]]
-        total_ms, total_cm = measure(self.engine.streets, trip, 0)
-        if self.stored.info.metric == "distance":
-            return total_cm == trip.cost
-        u_turns = sum(leg == other ^ 1 for leg, other in pairwise(legs))
-        return 0 <= trip.cost - total_ms <= u_turns * self.stored.u_turn_ms
+    def sample(self, direction: Direction) -> None:
+        edge, labels = self._draw(direction)
+        here = self._point_by(edge, direction == "to")
+        sample = _Sample(self.oracle, self.stored, here, direction)
+        what = f"{_named(here.point)} {direction}"
+        for label in labels:
+            for k in (1, _K):
+                check = partial(sample.check_label, label, k)
+                self._record(f"{what} {label!r}, k={k}", check, here.is_shut)
+        for other in (edge, self.random.randrange(len(self.streets.way_id))):
+            there = self._point_by(other, direction == "from")
+            check = partial(sample.check_pair, there)
+            self._record(f"{what} {_named(there.point)}", check, here.is_shut or there.is_shut)
+        self.routes += sample.routes
 
 
-def verify(stored: Stored, samples: int, seed: int) -> Verification:
-    verifier = _Verifier(stored, seed)
+def verify(oracle: PublicCalls, stored: Stored, samples: int, seed: int) -> Verification:
+    verifier = _Verifier(oracle, stored, seed)
     for _ in range(samples):
-        verifier.sample(0)
-        verifier.sample(1)
+        verifier.sample("to")
+        verifier.sample("from")
     stretches = verifier.stretches or [1.0]
     mean = sum(stretches) / len(stretches)
     return Verification(verifier.answers, verifier.routes, mean, max(stretches), verifier.failures)

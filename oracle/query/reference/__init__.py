@@ -1,0 +1,1 @@
+"""What `verify` compares with. It reads a file's arrays, and shares no code that places a point."""
