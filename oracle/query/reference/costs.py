@@ -33,7 +33,7 @@ def _links_at_junctions(network: Network, spot: I64, junction: I64, departing: b
 
 def _links_along_edges(network: Network, spots: Positions, spot: I64, departing: bool) -> Links:
     streets, junctions, graph = network.streets, network.junctions, network.graphs[0]
-    leg = (2 * spots.edge[spot, None] + [0, 1]).ravel()
+    leg: I64 = np.add.outer(2 * spots.edge[spot], np.arange(2)).ravel()
     is_open = (junctions.leg_cost[leg] != CLOSED) & (junctions.leg_entry[leg] != NO_VERTEX)
     leg, spot = leg[is_open], spot.repeat(2)[is_open]
     ahead = junctions.leg_cost[leg] - spent(streets, junctions.leg_cost, leg, spots.position[spot])

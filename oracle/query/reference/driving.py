@@ -91,8 +91,8 @@ class _Drive:
             return None
         tail, head = streets.first_point.item(edge), streets.first_point.item(edge + 1) - 1
         step = -1 if leg % 2 else 1
-        first, last = (tail, head)[::step]
-        first, last = first if start is None else start, last if stop is None else stop
+        entry, end = (tail, head)[::step]
+        first, last = entry if start is None else start, end if stop is None else stop
         inner = range(math.floor(min(first, last)) + 1, math.ceil(max(first, last)))[::step]
         counts = self._passing([*inner, last] if first != last else [], *so_far[:2])
         if counts is None:
