@@ -8,7 +8,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any, TextIO
 
-import ijson
+import ijson  # type: ignore[import-untyped]
 
 from oracle.tables.table import Row, Table, TableError, find_roles
 

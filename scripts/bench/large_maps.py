@@ -62,6 +62,8 @@ def cut_district(source: Path, oracle: Oracle, junction_count: int) -> District:
     """Take the square round the median junction that holds so many junctions."""
     junctions, good_ids, good_places = _public_junctions(oracle)
     centre = np.median(junctions, axis=0)
+    if len(junctions) <= junction_count:
+        raise SystemExit(f"the part growth needs a map of over {junction_count:,} junctions")
     radius = float(np.sort(abs(junctions - centre).max(axis=1))[junction_count])
     district, number = District(2.02 * radius), {}
     west, south, east, north = map(float, np.concatenate([centre - radius, centre + radius]))
