@@ -15,6 +15,7 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
+from oracle._info import Info
 from oracle._values import (
     Answer,
     Candidate,
@@ -23,7 +24,6 @@ from oracle._values import (
     Download,
     Facility,
     FacilityDetails,
-    Info,
     LabelCount,
     LineString,
     Match,

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from oracle._errors import BuildError
-from oracle._values import Info, MethodName, Metric, ProfileName
+from oracle._info import Info
+from oracle._values import MethodName, Metric, ProfileName
 from oracle.store.container import check_writable
 
 MAX_EPSILON = 0.5

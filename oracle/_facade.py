@@ -9,6 +9,7 @@ import numpy as np
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError
+from oracle._info import Info
 from oracle._spelling import label_key
 from oracle._values import (
     Answer,
@@ -18,7 +19,6 @@ from oracle._values import (
     Direction,
     Distance,
     FacilityDetails,
-    Info,
     LabelCount,
     Point,
     Roads,

@@ -59,5 +59,13 @@ def assemble(road_map: RoadMap, metric: Metric, leaf_vertices: int) -> Assembled
         reach_classes(graphs, entry, edge_lengths_cm(streets)),
     )
     streets = frozen(streets._replace(leg_tail=new_junction[streets.leg_tail]))
-    network = Network(streets, boxes, index_nodes(streets), frozen(junctions), graphs)
+    network = Network(
+        streets,
+        boxes,
+        index_nodes(streets),
+        frozen(junctions),
+        graphs,
+        np.empty(0, np.int32),
+        graphs,
+    )
     return Assembled(frozen(network), renumbered(drawing, new_junction), pieces)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from oracle._errors import BuildError
+from oracle._info import Info
 from oracle._method import BuildInput
-from oracle._values import BoundingBox, Info, MethodName, Metric, ProfileName
+from oracle._values import BoundingBox, MethodName, Metric, ProfileName
 from oracle.building.assemble import assemble
 from oracle.building.attach import MAX_WALK_M, Attached, attach
 from oracle.graph.geo import E7

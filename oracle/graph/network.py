@@ -13,4 +13,7 @@ class Network(NamedTuple):
     boxes: Boxes
     node_points: I32  # Points in the order of their nodes: one per node, or per side of a barrier.
     junctions: Junctions
-    graphs: tuple[Graph, Graph]  # As driven, and transposed.
+    graphs: tuple[Graph, Graph]  # As driven, and transposed. They have no arc on a closed leg.
+    # Ascending: legs that are closed for now. A trip may start or end on them, but not pass.
+    closed_legs: I32
+    whole_graphs: tuple[Graph, Graph]  # With the arcs of closed legs, at their usual costs.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from oracle._info import Info
 from oracle._method import Arrays, Index
-from oracle._values import Info
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.network import Network
@@ -59,7 +59,7 @@ def arrays_of(
 
 
 def _check_network(network: Network) -> None:
-    streets, boxes, node_points, junctions, graphs = network
+    streets, boxes, node_points, junctions, graphs, _, _ = network
     edges, points, vertices = len(streets.way_id), len(streets.point_node), len(junctions.is_stop)
     check(len(streets.node_id) == len(streets.lat_e7) == len(streets.lon_e7))
     check_offsets(streets.first_point, edges, points, len(streets.point_offset_cm))
@@ -122,6 +122,8 @@ def _wrap(contents: Contents) -> Stored:
         unpack(arrays, "snapping", Boxes),
         arrays["snapping.node_points"],
         unpack(arrays, "graph", Junctions),
+        graphs,
+        np.frombuffer(b"", np.int32),
         graphs,
     )
     _check_network(network)

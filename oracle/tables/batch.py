@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from oracle._errors import QueryError, TooLargeError
+from oracle._info import Info
 from oracle._limits import MAX_RESULTS
-from oracle._values import Answer, Info, Point
+from oracle._values import Answer, Point
 from oracle.tables.cells import read_point
 from oracle.tables.reader import open_table
 from oracle.tables.table import Row, Table
