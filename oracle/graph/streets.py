@@ -7,7 +7,9 @@ A *node* is OpenStreetMap's. An *edge* is a stretch of one way between two *junc
 
 from typing import NamedTuple
 
-from oracle.kernels.arrays import I32, I64, U8
+import numpy as np
+
+from oracle.kernels.arrays import I32, I64, U8, Bools
 
 CLOSED = -1  # The travel time of a leg that may not be used.
 NAMELESS_NODE = -(2**62)  # Ids from here down stand for shape points whose source names no node.
@@ -16,6 +18,9 @@ NAMELESS_NODE = -(2**62)  # Ids from here down stand for shape points whose sour
 RESTRICTED = 1  # Private or destination-only: a trip may start or end here, but not pass through.
 FERRY = 2  # Nothing snaps to it.
 NO_FRONTAGE = 4  # A tunnel or motorway: a query point may be on it, but no facility opens onto it.
+RESTRICTED_FORWARD = 8  # As RESTRICTED, but only for the leg from the edge's tail to its head.
+RESTRICTED_BACKWARD = 16
+BRIDGE = 32  # Above the ground: what lies beside it on the map may be far below.
 
 # Most important first. Files store the index, so add new classes at the end.
 ROAD_CLASSES = (
@@ -54,3 +59,10 @@ class Streets(NamedTuple):
 
 def edge_lengths_cm(streets: Streets) -> I32:
     return streets.point_offset_cm[streets.first_point[1:] - 1]
+
+
+def restricted_legs(streets: Streets) -> Bools:
+    """Return for each leg whether a trip may only start or end on it."""
+    bits = np.array([RESTRICTED | RESTRICTED_FORWARD, RESTRICTED | RESTRICTED_BACKWARD], np.uint8)
+    is_restricted: Bools = (streets.flags[:, None] & bits).ravel() != 0
+    return is_restricted

@@ -4,8 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from oracle._values import FacilityDetails
+from oracle.graph.names import Names, no_names
 from oracle.graph.streets import Streets
+from oracle.graph.timed import TimedRules, pack_timed_rules
+from oracle.kernels.arrays import I32
 
 
 class TurnRule(NamedTuple):
@@ -16,6 +21,13 @@ class TurnRule(NamedTuple):
 
     legs: tuple[int, ...]
     only: bool = False
+
+
+class LegTimes(NamedTuple):
+    """The two parts of Streets.leg_ms, which add up to it."""
+
+    moving_ms: I32  # per leg, at the map's own speed; or CLOSED
+    delay_ms: I32  # per leg, at junctions, signals and gates; 0 where closed
 
 
 @dataclass(frozen=True)
@@ -52,3 +64,15 @@ class RoadMap:
     u_turn_ms: int = 0  # What it takes to turn round at a dead end.
     left_out: Counter[str] = field(default_factory=Counter)  # By reason, in plain words.
     warnings: list[str] = field(default_factory=list)
+    leg_delay_ms: I32 | None = None  # The part of each leg's time that is spent waiting.
+    conditions: tuple[str, ...] = ()  # Opening-hours expressions, which timed_rules refers to.
+    timed_rules: TimedRules = field(default_factory=pack_timed_rules)
+    names: Names | None = None
+
+    def leg_times(self) -> LegTimes:
+        leg_ms = self.streets.leg_ms
+        delay_ms = np.zeros_like(leg_ms) if self.leg_delay_ms is None else self.leg_delay_ms
+        return LegTimes(leg_ms - delay_ms, delay_ms)
+
+    def edge_names(self) -> Names:
+        return no_names(len(self.streets.way_id)) if self.names is None else self.names
