@@ -1,8 +1,27 @@
 """What is known about an oracle file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
+
+
+@dataclass(frozen=True)
+class SpeedsInfo:
+    """Where a file's speeds came from, and when. Times are ISO 8601."""
+
+    updated_at: str = ""  # The last build or update, in UTC.
+    at: str | None = None  # The moment that the speeds are for, in the map's local time.
+    rows_applied: int = 0
+    rows_skipped: int = 0
+    rows_capped: int = 0  # Applied, but at the top speed.
+    skipped: dict[str, int] = field(default_factory=dict)  # Rows, by reason.
+    model: str | None = None  # The file's name.
+    feeds: list[str] = field(default_factory=list)
+    feed_modified_at: str | None = None  # When the newest feed was last written, in UTC.
+    closed_ways: int = 0  # In part or whole, in either direction.
+    conditions_applied: int = 0  # The map's timed rules that hold at `at`.
+    conditions_not_judged: int = 0  # Those that depend on more than the time, such as `wet`.
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -25,3 +44,4 @@ class Info:
     left_out: dict[str, int]
     warnings: list[str]
     attribution: str
+    speeds: SpeedsInfo = field(default_factory=SpeedsInfo)

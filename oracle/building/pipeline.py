@@ -124,6 +124,6 @@ def build_file(
     }
     records = make_records([site.details() for site in attached.kept], attached.label_sets)
     arrays = arrays_of(network, attached.sites, records, built.arrays)
-    container.write(output, {"info": info, "u_turn_ms": road_map.u_turn_ms}, arrays)
+    written = container.write(output, {"info": info, "u_turn_ms": road_map.u_turn_ms}, arrays)
     progress("Writing the file", 1.0)
-    return info_of(container.read(output))
+    return info_of(written)

@@ -5,8 +5,8 @@ import os
 import secrets
 import stat
 import struct
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 
 from oracle._errors import BuildError, OracleFileError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"NEAREST\x00"
 # Magic, format version, the length of the contents table, the file's length, and the checksum.
 _HEADER = struct.Struct("<8sIIQ16s")
 _CHECKSUM_AT = _HEADER.size - 16
 _ALIGNMENT = 64
+_BLOCK_BYTES = 1 << 16
 
 FilePath = str | os.PathLike[str]
 
@@ -39,17 +40,35 @@ def _padding(length: int) -> int:
     return -length % _ALIGNMENT
 
 
-def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Iterator[memoryview]:
-    """Yield the contents table and then the arrays, each padded. Equal arrays are stored once."""
-    places, end = {}, 0
-    stored: dict[bytes, tuple[int, memoryview]] = {}
+def _distinct(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Let arrays with equal bytes share their memory, so that they are stored once."""
+    by_size: dict[int, list[NDArray[np.uint8]]] = {}
+    shared = {}
     for name, array in arrays.items():
-        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-        digest = xxhash.xxh3_128_digest(data)
-        if digest not in stored:
-            stored[digest] = end, data
-            end += len(data) + _padding(len(data))
-        places[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": stored[digest][0]}
+        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+        alike = by_size.setdefault(len(data), [])
+        first = next((other for other in alike if _same(other, data)), None)
+        if first is None:
+            alike.append(first := data)
+        shared[name] = first.view(array.dtype).reshape(array.shape)
+    return shared
+
+
+def _same(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> bool:
+    blocks = (slice(start, start + _BLOCK_BYTES) for start in range(0, len(one), _BLOCK_BYTES))
+    return all(np.array_equal(one[block], other[block]) for block in blocks)
+
+
+def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Iterator[memoryview]:
+    """Yield the contents table and then the arrays, each padded. None is copied."""
+    places, end = {}, 0
+    stored: dict[tuple[int, int], tuple[int, memoryview]] = {}
+    for name, array in arrays.items():
+        memory = array.ctypes.data, array.nbytes
+        if memory not in stored:
+            stored[memory] = end, array.reshape(-1).view(np.uint8).data
+            end += array.nbytes + _padding(array.nbytes)
+        places[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": stored[memory][0]}
     table = orjson.dumps({"meta": meta, "arrays": places})
     yield memoryview(table + b" " * _padding(_HEADER.size + len(table)))
     for _, data in stored.values():
@@ -58,40 +77,48 @@ def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Itera
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """Open a hidden file beside the output, and leave none behind."""
+def _draft(path: Path) -> Iterator[Path]:
+    """Name a hidden file beside the output, and leave none behind."""
     draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
     try:
-        with draft.open("xb") as file:
-            try:
-                yield draft, file
-            finally:
-                draft.unlink(missing_ok=True)
+        yield draft
     except OSError as error:
         raise BuildError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(path: Path) -> None:
     """Fail now what would otherwise fail at the end of a long build."""
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path.exists can raise.
         raise BuildError(f"cannot write {path}: it is a folder or a device; name a file")
-    with _draft(path):
-        pass
+    with _draft(path) as draft:
+        draft.touch(exist_ok=False)
 
 
-def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
+    """Write a file so that a reader finds either the old one or the whole new one."""
+    with _draft(path) as draft:
+        with draft.open("xb") as file:  # Windows renames no file that is open.
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+
+def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Contents:
+    """Write the file, and return what reading it would."""
+    arrays = _distinct(arrays)
     parts = list(_parts(meta, arrays))
-    fields = _MAGIC, FORMAT_VERSION, len(parts[0]), _HEADER.size + sum(map(len, parts))
+    file_bytes = _HEADER.size + sum(map(len, parts))
+    fields = _MAGIC, FORMAT_VERSION, len(parts[0]), file_bytes
     checksum = xxhash.xxh3_128(_HEADER.pack(*fields, b"")[:_CHECKSUM_AT])
     for part in parts:
         checksum.update(part)
-    with _draft(path) as (draft, file):
-        file.write(_HEADER.pack(*fields, checksum.digest()))
-        for part in parts:
-            file.write(part)
-        file.flush()
-        os.fsync(file.fileno())
-        draft.replace(path)
+    replace_file(path, [_HEADER.pack(*fields, checksum.digest()), *parts])
+    stored_meta = orjson.loads(parts[0])["meta"]
+    return Contents(stored_meta, arrays, FORMAT_VERSION, checksum.hexdigest(), file_bytes)
 
 
 @contextmanager

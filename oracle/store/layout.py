@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._info import Info
+from oracle._errors import InvalidRequestError
+from oracle._info import Info, SpeedsInfo
 from oracle._method import Arrays, Index
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.network import Network
 from oracle.graph.places import Sites
 from oracle.graph.streets import ROAD_CLASSES, Streets
+from oracle.kernels.arrays import Bundle
 from oracle.kernels.bundles import (
     InconsistentError,
     check,
@@ -38,6 +40,27 @@ class Stored(NamedTuple):
     sites: tuple[Sites, Sites]
     catalogue: Catalogue
     indexes: tuple[Index, Index]
+    arrays: Arrays  # All of the file's, by name.
+
+    def optional(self, prefix: str, kind: type[Bundle]) -> Bundle | None:
+        """Return a bundle that older files lack, or None. Its indexes are yet to be checked."""
+        if not any(name.startswith(f"{prefix}.") for name in self.arrays):
+            return None
+        return unpack(self.arrays, prefix, kind)
+
+    def required(self, prefix: str, kind: type[Bundle], feature: str) -> Bundle:
+        """Return a bundle that older files lack, or refuse the feature that needs it."""
+        bundle = self.optional(prefix, kind)
+        if bundle is None:
+            raise InvalidRequestError(too_old_for(feature))
+        return bundle
+
+
+def too_old_for(feature: str) -> str:
+    return (
+        f"this oracle file is from an earlier release, and lacks the data for {feature}; "
+        "build it again with `nearest build`"
+    )
 
 
 def arrays_of(
@@ -104,12 +127,13 @@ def info_of(contents: Contents) -> Info:
     for (_, size), name in distinct.items():
         sections[name.removeprefix(_METHOD).partition(".")[0]] += size
     described = contents.meta["info"]
+    speeds = SpeedsInfo(**described.get("speeds", {"updated_at": described["built_at"]}))
     return Info(
         version=contents.checksum,
         format_version=contents.format_version,
         file_bytes=contents.file_bytes,
         section_bytes=dict(sections),
-        **described | {"bbox": tuple(described["bbox"])},
+        **described | {"bbox": tuple(described["bbox"]), "speeds": speeds},
     )
 
 
@@ -133,7 +157,7 @@ def _wrap(contents: Contents) -> Stored:
         _check_sites(each, network.streets, catalogue)
     own = {name.removeprefix(_METHOD): arrays[name] for name in arrays if name.startswith(_METHOD)}
     indexes = METHODS[info.method].load(own, graphs, info.epsilon)
-    return Stored(info, contents.meta["u_turn_ms"], network, sites, catalogue, indexes)
+    return Stored(info, contents.meta["u_turn_ms"], network, sites, catalogue, indexes, arrays)
 
 
 def open_file(path: FilePath) -> Stored:
