@@ -1,8 +1,9 @@
 """The facilities' ids, names, positions, tags and labels."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +71,9 @@ class Catalogue:
 
         self.facility = facility
 
-    def _block(self, number: int) -> Any:
+    def _block(self, number: int) -> bytes:
         start, stop = self._records.first_block[number : number + 2]
-        return orjson.loads(zlib.decompress(self._records.blocks[start:stop].data))
+        return zlib.decompress(self._records.blocks[start:stop].data)
 
     def find(self, facility_id: str) -> int | None:
         wanted = _hash(facility_id)
@@ -86,9 +87,19 @@ class Catalogue:
         for index in indexes:
             number, place = divmod(index, _BLOCK)
             if number not in blocks:
-                blocks[number] = self._block(number)
+                blocks[number] = orjson.loads(self._block(number))
             head = self.facility(index)
             found.append(
                 FacilityDetails(head.id, head.name, head.lat, head.lon, *blocks[number][place])
             )
         return found
+
+    def tag_values(self, indexes: Sequence[int], keys: Sequence[str]) -> Iterator[str | None]:
+        """Yield each facility's value for the first of the keys that it has."""
+        quoted = [orjson.dumps(key) for key in keys]
+        for number, run in groupby(indexes, lambda index: index // _BLOCK):
+            text = self._block(number)
+            block = orjson.loads(text) if any(key in text for key in quoted) else None
+            for index in run:
+                tags = block[index % _BLOCK][1] if block else {}
+                yield next((tags[key] for key in keys if key in tags), None)
