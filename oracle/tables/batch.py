@@ -11,6 +11,7 @@ from oracle._info import Info
 from oracle._limits import MAX_RESULTS
 from oracle._values import Answer, Point
 from oracle.tables.cells import read_point
+from oracle.tables.fields import POINTS
 from oracle.tables.reader import open_table
 from oracle.tables.table import Row, Table
 from oracle.tables.writing import OutputRow, distinct, replacing, writer_for
@@ -59,7 +60,7 @@ def run_batch(
 
     ask([Point()])  # A wrong label or option raises here, and is not blamed on the rows.
     chunk_rows = min(CHUNK_ROWS, MAX_RESULTS // options.get("k", 1))
-    with open_table(points) as table, replacing(output) as file:
+    with open_table(points, fields=POINTS) as table, replacing(output) as file:
         summary = Summary(warnings=table.warnings)
 
         def lines() -> Iterator[OutputRow]:

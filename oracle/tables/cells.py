@@ -5,16 +5,25 @@ import re
 import unicodedata
 
 from oracle._values import Point
+from oracle.tables.coordinates import point_inside, shape_from_text
+from oracle.tables.fields import words_of
 from oracle.tables.table import Row, Table
 
 MAX_DELAY_S = 86_400
-_NUMBER = r"\d+(?:[.,]\d*)?"
-_DECIMAL = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?")
+_NUMBER = r"\d++(?:[.,]\d*+)?"
+_DECIMAL = re.compile(r"[+-]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:e[+-]?\d++)?")
 _ANGLE = re.compile(
     rf"(?P<before>[-+nsew]?) ?(?P<degrees>{_NUMBER}) ?(?:°|deg)? ?"
     rf"(?:(?P<minutes>{_NUMBER}) ?' ?(?:(?P<seconds>{_NUMBER}) ?(?:\"|''))?)? ?(?P<after>[nsew]?)"
 )
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2032\u2019\u2033\u201d\u00ba", "--''\"\"°")
+_SHAPE = re.compile(r"srid=|(?:multi)?(?:point|line|polygon)|geometry|\{|0[01][0-9a-f]{40}", re.I)
+_LON_FIRST = re.compile(r"(?:lon|lng).*lat", re.IGNORECASE)
+_UNITS_S = {
+    "ms millis milliseconds": 0.001,
+    "min mins minute minutes minuten": 60,
+    "h hr hrs hour hours": 3600,
+}
 _AXES = {"lat": (90, "ns"), "lon": (180, "ew")}
 
 
@@ -37,7 +46,9 @@ def parse_degrees(text: str, axis: str) -> float:
     if degrees is None:
         raise ValueError(f"{axis} {text[:60]!r} is not a number of degrees")
     if abs(degrees) > limit:
-        hint = "are lat and lon swapped?" if abs(degrees) <= 180 else "give WGS 84 degrees"
+        hint = (
+            "are lat and lon swapped?" if abs(degrees) <= 180 else "give WGS 84 degrees, or --crs"
+        )
         raise ValueError(f"{axis} {text[:60]!r} is not between -{limit} and {limit}; {hint}")
     return degrees
 
@@ -68,11 +79,76 @@ def parse_delay_s(text: str, *, has_decimal_commas: bool) -> float:
     return delay_s
 
 
-def read_lat_lon(table: Table, row: Row) -> tuple[float, float]:
+def parse_number(text: str, role: str, *, has_decimal_commas: bool = False) -> float:
+    """Read a finite number. One such as 1,250 is refused unless the table has decimal commas."""
+    if not text:
+        raise ValueError(f"{role} is empty")
+    plain = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", _plain(text))
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})", plain):
+        plain = plain.replace(",", "")
+    elif re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+,\d+", plain):
+        plain = plain.replace(".", "")
+    elif grouped := re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", plain):  # noqa: SIM102
+        if (grouped[1] == ",") != has_decimal_commas:
+            raise ValueError(
+                f"{role} {text!r} is ambiguous; write it without a thousands separator"
+            )
+    if not _DECIMAL.fullmatch(plain) or not math.isfinite(number := _decimal(plain)):
+        raise ValueError(f"{role} {text[:60]!r} is not a number")
+    return number
+
+
+def read_number(table: Table, row: Row, role: str) -> float:
+    """Read a row's number, in the way that its coordinates show the table to be written."""
+    cell = row.cells[table.roles[role]]
+    if type(cell) is float and math.isfinite(cell):
+        return cell
+    prefix = "from_" if "from_lat" in table.roles else ""
+    lat, lon = table.text(row, f"{prefix}lat"), table.text(row, f"{prefix}lon")
+    has_decimal_commas = lat != lon and "," in lat + lon
+    return parse_number(table.text(row, role), role, has_decimal_commas=has_decimal_commas)
+
+
+def unit_s(header: str) -> float:
+    """Return the seconds in the unit that a header such as "Delay (minutes)" names, or 1."""
+    words = set(words_of(header))
+    return next((size for names, size in _UNITS_S.items() if words & set(names.split())), 1)
+
+
+def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float]:
+    """Return a position in WGS 84 degrees. With the prefix "to_", that of to_lat and to_lon."""
     if row.problem:
         raise ValueError(row.problem)
-    lat, lon = (parse_degrees(table.text(row, axis), axis) for axis in _AXES)
-    return lat, lon
+    lat, lon = table.text(row, f"{prefix}lat"), table.text(row, f"{prefix}lon")
+    if table.roles[f"{prefix}lat"] == table.roles[f"{prefix}lon"]:
+        lat, lon = _halves(lat, table.header(f"{prefix}lat"), is_map_grid=bool(table.to_degrees))
+    if table.to_degrees:
+        x, y = (
+            parse_number(*cell, has_decimal_commas="," in cell[0])
+            for cell in ((lon, "x"), (lat, "y"))
+        )
+        east, north = table.to_degrees(x, y)
+        if not (abs(north) <= 90 and abs(east) <= 180):
+            raise ValueError(f"x {x:g} and y {y:g} lie outside the coordinate system")
+        return north, east
+    return parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
+
+
+def _halves(text: str, header: str, *, is_map_grid: bool) -> tuple[str, str]:
+    """Return the lat and the lon of a cell that holds both, or a shape."""
+    if not text:
+        raise ValueError(f"{header} is empty")
+    if _SHAPE.match(text):
+        x, y = point_inside(shape_from_text(text))
+        return f"{y:.9f}", f"{x:.9f}"
+    inner = text.strip("()[] ")
+    for separator in (";", ", ", None, ","):
+        if len(parts := [part.strip() for part in inner.split(separator, 2)]) == 2:
+            is_lon_first = _LON_FIRST.search(header) or (
+                is_map_grid and "lat" not in header.lower()
+            )
+            return (parts[1], parts[0]) if is_lon_first else (parts[0], parts[1])
+    raise ValueError(f"{header} {text[:60]!r} is neither `lat, lon` nor WKT")
 
 
 def read_point(table: Table, row: Row) -> Point:

@@ -6,39 +6,31 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count, islice
 from typing import TextIO
 
-from oracle.tables.table import (
-    HEADER_SEARCH_ROWS,
-    Row,
-    Table,
-    cell_text,
-    find_header,
-    find_roles,
-    no_header_error,
-    rows_under,
-)
+from oracle.tables.fields import HEADER_SEARCH_ROWS, Request
+from oracle.tables.table import Row, Table, cell_text, rows_under
 
 _SEPARATORS = ",;\t|"
 
 
-def read_delimited(name: str, file: TextIO, size: int) -> Table:
-    """The separator is the one under which the earliest row reads as a header."""
+def read_delimited(request: Request, file: TextIO, size: int) -> Table:
+    """The separator is the one under which the earliest row reads best as a header."""
     lines = (line.replace("\0", "") for line in file if not line.startswith("```"))
     start = list(islice(lines, HEADER_SEARCH_ROWS))
     readings = {separator: list(_records(start, separator)) for separator in _SEPARATORS}
-    headers = [
-        (index, -len(rows[index].cells), separator)
+    headers = {
+        separator: found
         for separator, rows in readings.items()
-        if (index := find_header(rows)) is not None
-    ]
+        if (found := request.find_header(rows))
+    }
     if not headers:
-        raise no_header_error(name, list(chain(*readings.values())))
-    index, _, separator = min(headers, key=lambda header: header[:2])
-    rows = islice(_records(chain(start, lines), separator), index, None)
-    header = next(rows)
+        raise request.no_header_error(list(chain(*readings.values())))
+    separator = min(headers, key=lambda separator: headers[separator].rank)
+    header = headers[separator].row
+    rows = islice(_records(chain(start, lines), separator), header.number, None)
     return Table(
-        name=name,
+        name=request.name,
         columns=[cell_text(cell).strip() for cell in header.cells],
-        roles=find_roles(name, header.cells),
+        roles=request.find_roles(header.cells),
         rows=rows_under(header, rows),
         share_read=lambda: file.buffer.tell() / size,
     )

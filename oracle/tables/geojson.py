@@ -10,7 +10,8 @@ from typing import Any, TextIO
 
 import ijson  # type: ignore[import-untyped]
 
-from oracle.tables.table import Row, Table, TableError, find_roles
+from oracle.tables.fields import FACILITIES, Request
+from oracle.tables.table import Row, Table, TableError
 
 Event = tuple[str, Any]
 
@@ -30,9 +31,9 @@ _TOKEN = re.compile(
 _CONTROL_OR_SURROGATE = re.compile(r"[\x00-\x1f]|\\u[dD][89a-fA-F]")
 
 
-def read_geojson(name: str, file: TextIO) -> Table:
+def read_geojson(request: Request, file: TextIO) -> Table:
     """Stream a FeatureCollection, a list of features, or one feature a line."""
-    start = file.tell()
+    name, start = request.name, file.tell()
 
     def features() -> Iterator[Any]:
         file.seek(start)
@@ -49,7 +50,7 @@ def read_geojson(name: str, file: TextIO) -> Table:
         except (ValueError, RecursionError) as error:
             raise TableError(f"{name} is not valid JSON: {error}") from error
 
-    return feature_table(name, features)
+    return feature_table(name, features, request)
 
 
 def _strict_blocks(file: TextIO) -> Iterator[str]:
@@ -137,7 +138,9 @@ def _features_of_object(name: str, events: Iterator[Event]) -> Iterator[Any]:
         raise TableError(f"{name} is not a GeoJSON FeatureCollection")
 
 
-def feature_table(name: str, features: Callable[[], Iterable[Any]]) -> Table:
+def feature_table(
+    name: str, features: Callable[[], Iterable[Any]], request: Request | None = None
+) -> Table:
     """Go through the features twice: once for the columns, and then for the rows."""
     seen: dict[str, object] = {}
     count = 0
@@ -145,11 +148,7 @@ def feature_table(name: str, features: Callable[[], Iterable[Any]]) -> Table:
         seen |= _properties(feature)
         count += 1
     keys = list(seen)
-    # The geometry gives the position, whatever the properties are called.
-    hidden = {"lat", "latitude", "lon", "lng", "long", "longitude", "x", "y", "node"}
-    roles = find_roles(name, ["" if key.strip().casefold() in hidden else key for key in keys])
-    roles |= {"lat": len(keys), "lon": len(keys) + 1}
-    prefix = "geometry_" if {"lat", "lon"}.intersection(map(str.casefold, keys)) else ""
+    columns, roles = (request or Request(name, FACILITIES)).beside_geometry(keys)
     rows_read = 0
 
     def rows() -> Iterator[Row]:
@@ -161,8 +160,9 @@ def feature_table(name: str, features: Callable[[], Iterable[Any]]) -> Table:
             except ValueError as error:
                 yield Row(rows_read, [*cells, None, None], str(error))
 
-    columns = [*keys, f"{prefix}lat", f"{prefix}lon"]
-    return Table(name, columns, roles, rows(), lambda: rows_read / (count or 1), "feature")
+    return Table(
+        name, columns, roles, rows(), lambda: rows_read / (count or 1), "feature", has_geometry=True
+    )
 
 
 def _properties(feature: Any) -> dict[str, object]:

@@ -1,30 +1,42 @@
-"""What every kind of table file is read into, and how its columns are recognised."""
+"""What every kind of table file is read into."""
 
 import json
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from oracle._errors import BuildError
 
-HEADER_SEARCH_ROWS = 100
+ToDegrees = Callable[[Any, Any], tuple[Any, Any]]  # x and y, numbers or arrays, to lon and lat.
 
-# Spellings of each column that means something. A later group counts only without an earlier one.
-_SPELLINGS = {
-    "lat": ("lat latitude latdd latdeg decimallatitude", "y pointy ycoord"),
-    "lon": ("lon lng long longitude londd londeg decimallongitude", "x pointx xcoord"),
-    "node": ("node nodeid osmnode",),
-    "id": ("id", "facilityid"),
-    "name": ("name", "facilityname"),
-    "label": ("label labels", "category", "type", "kind"),
-    "delay_s": ("delays delaysec delayseconds",),
-}
+_HXL_TAG = re.compile(r"#[a-z]\w*(?: ?\+\w+)*", re.IGNORECASE)
 
 
 class TableError(BuildError):
-    """A file cannot be read as a table of points."""
+    """A table cannot be read or written."""
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What the user says about tables: `--column` and `--crs`."""
+
+    columns: tuple[tuple[str, str], ...] = ()  # A field, and the header of its column.
+    crs: str | None = None  # For a file that declares none.
+    is_shared: bool = False  # Several tables get these, so each need not have every column.
+
+    @classmethod
+    def parse(cls, columns: Iterable[str] | None, crs: str | None, *, table_count: int = 1) -> Self:
+        """Read the flags of a command that was given so many tables."""
+        pairs = []
+        for text in columns or ():
+            role, _, header = (part.strip() for part in text.partition("="))
+            if not (role and header):
+                raise TableError(f"--column takes FIELD=NAME, such as lat=Y_COORD, not {text!r}")
+            pairs.append((role.lower(), header))
+        if not table_count and (pairs or crs):
+            raise TableError("--column and --crs describe a table, and none was given")
+        return cls(tuple(pairs), crs, table_count > 1)
 
 
 class Row(NamedTuple):
@@ -39,11 +51,17 @@ class Table:
 
     name: str
     columns: list[str]
-    roles: dict[str, int]  # Where "lat", "lon", "node", "id", "name", "label" and "delay_s" are.
+    roles: dict[str, int]  # Each field's column. lat and lon share one that holds both.
     rows: Iterator[Row]
     share_read: Callable[[], float]
     row_word: str = "row"
     warnings: list[str] = field(default_factory=list)
+    to_degrees: ToDegrees | None = None  # Set when the coordinates are not WGS 84 degrees.
+    has_geometry: bool = False  # The last two columns are lat and lon, worked out from shapes.
+
+    def header(self, role: str) -> str:
+        """Return the name of the column with a role, or "" if there is none."""
+        return self.columns[self.roles[role]] if role in self.roles else ""
 
     def text(self, row: Row, role: str) -> str:
         """Return the trimmed cell with a role, or "" if there is no such column."""
@@ -62,53 +80,10 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
-def _spellings(header: object) -> set[str]:
-    """Return a header's letters, with and without a remark in brackets such as "(WGS 84)"."""
-    text = unicodedata.normalize("NFKC", cell_text(header)).casefold()
-    return {re.sub(r"[\W_]", "", form) for form in (text, re.sub(r"[(\[].*", "", text))}
-
-
-def _candidates(header: Sequence[object]) -> dict[str, list[int]]:
-    spelled = [_spellings(cell) for cell in header]
-    found: dict[str, list[int]] = {}
-    for role, groups in _SPELLINGS.items():
-        for group in groups:
-            if columns := [i for i, forms in enumerate(spelled) if forms & set(group.split())]:
-                found.setdefault(role, columns)
-    return found
-
-
-def find_roles(name: str, header: Sequence[object]) -> dict[str, int]:
-    roles = {}
-    for role, columns in _candidates(header).items():
-        if len(columns) > 1 and role in ("lat", "lon", "node", "delay_s"):
-            first, second = (cell_text(header[column]) for column in columns[:2])
-            raise TableError(f"{name}: columns {first!r} and {second!r} both give {role}; keep one")
-        roles[role] = columns[0]
-    return roles
-
-
-def find_header(rows: Sequence[Row]) -> int | None:
-    """Return the index of the first row that names coordinates or, failing that, a node."""
-    by_node = None
-    for index, row in enumerate(rows):
-        roles = _candidates(row.cells).keys()
-        if roles >= {"lat", "lon"}:
-            return index
-        if by_node is None and "node" in roles:
-            by_node = index
-    return by_node
-
-
-def no_header_error(name: str, rows: Sequence[Row]) -> TableError:
-    filled = [[text for cell in row.cells if (text := cell_text(cell).strip())] for row in rows]
-    widest = max(filled, key=len, default=[])
-    if not widest:
-        return TableError(f"{name} is empty")
-    return TableError(
-        f"{name} has no header with lat and lon columns (or latitude and longitude, or y and x); "
-        f"found {', '.join(widest)[:120]!r}"
-    )
+def _holds_hxl_tags(row: Row) -> bool:
+    """Humanitarian data has a second header, of tags such as #geo+lat."""
+    filled = [text for cell in row.cells if (text := cell_text(cell).strip())]
+    return len(filled) > 1 and all(map(_HXL_TAG.fullmatch, filled))
 
 
 def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
@@ -116,6 +91,8 @@ def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
     width = len(header.cells)
     for row in rows:
         if not any(cell_text(cell).strip() for cell in row.cells):
+            continue
+        if row.number == header.number + 1 and _holds_hxl_tags(row):
             continue
         if len(row.cells) == width:
             yield row

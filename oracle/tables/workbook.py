@@ -7,21 +7,13 @@ from typing import Any, BinaryIO
 
 import openpyxl
 
-from oracle.tables.table import (
-    HEADER_SEARCH_ROWS,
-    Row,
-    Table,
-    TableError,
-    cell_text,
-    find_header,
-    find_roles,
-    no_header_error,
-    rows_under,
-)
+from oracle.tables.fields import HEADER_SEARCH_ROWS, Request
+from oracle.tables.table import Row, Table, TableError, cell_text, rows_under
 
 
-def read_workbook(name: str, file: BinaryIO) -> Table:
+def read_workbook(request: Request, file: BinaryIO) -> Table:
     """Read the first visible sheet that has a header."""
+    name = request.name
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions.
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -33,18 +25,17 @@ def read_workbook(name: str, file: BinaryIO) -> Table:
         _Sheet(name, sheet)
         for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
     ]
-    usable = [(sheet, index) for sheet in sheets if (index := find_header(sheet.start)) is not None]
+    usable = [(sheet, found.row) for sheet in sheets if (found := request.find_header(sheet.start))]
     if not usable:
-        raise no_header_error(name, [row for sheet in sheets for row in sheet.start])
-    (sheet, index), *others = usable
-    header = sheet.start[index]
-    width = max(len(row.cells) for row in sheet.start[index:])
+        raise request.no_header_error([row for sheet in sheets for row in sheet.start])
+    (sheet, header), *others = usable
+    width = max(len(row.cells) for row in [header, *sheet.start[header.number :]])
     header.cells.extend([""] * (width - len(header.cells)))
     return Table(
         name=name,
         columns=[cell_text(cell).strip() for cell in header.cells],
-        roles=find_roles(name, header.cells),
-        rows=rows_under(header, chain(sheet.start[index + 1 :], sheet.rest)),
+        roles=request.find_roles(header.cells),
+        rows=rows_under(header, chain(sheet.start[header.number :], sheet.rest)),
         share_read=lambda: min(sheet.rows_read / sheet.stated_rows, 1),
         warnings=[
             f"{name}: only sheet {sheet.title!r} was read; save {other.title!r} as its own file"

@@ -1,0 +1,1 @@
+"""Writes tables chunk by chunk, with text kept as text."""
