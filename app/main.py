@@ -5,24 +5,29 @@ from contextlib import asynccontextmanager
 from functools import cache
 
 from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app import VERSION
-from app.api import docs, probes, routes
-from app.api.answering import OWN_APP
+from app.api import docs, oracles, probes, routes
+from app.api.answering import OWN_APP, QuestionRoute
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
 from app.page.routes import add_page
 from app.runtime.logs import configure_logging
+from app.runtime.metrics import Endpoint
 from app.runtime.service import Service
 from app.settings import Settings, read_settings
 
 __all__ = ["Settings", "create_app"]
 
+# Routes are tried in order, so the commonest questions come first.
+_QUESTION_ROUTERS = (routes.router, oracles.router)
+
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    """Make the app, by default from the environment. Its lifespan opens the oracle."""
+    """Make the app, by default from the environment. Its lifespan opens the oracles."""
     return assemble(Service(settings or read_settings()))
 
 
@@ -35,7 +40,7 @@ def create_worker_app(settings: Settings) -> FastAPI:
 def assemble(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, FastAPI]]:
-        async with service.running():
+        async with service.running(_endpoints(app)):
             yield {OWN_APP: app}
 
     app: FastAPI = FastAPI(
@@ -51,12 +56,13 @@ def assemble(service: Service) -> FastAPI:
     )
     app.state.service = service
     # An included router would be matched twice for each request.
-    app.router.routes.extend(routes.router.routes)
+    app.router.routes.extend(route for router in _QUESTION_ROUTERS for route in router.routes)
     app.include_router(probes.router)
     docs.add_docs(app)
     add_page(app, service.settings)
 
-    app.add_middleware(Gateway, service=service)
+    paths = frozenset(path for _, path in _endpoints(app))
+    app.add_middleware(Gateway, service=service, paths=paths)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -66,6 +72,17 @@ def assemble(service: Service) -> FastAPI:
             expose_headers=["ETag", "Retry-After", "X-Oracle-Version", "X-Request-ID"],
         )
     return app
+
+
+def _endpoints(app: FastAPI) -> list[Endpoint]:
+    """List the routes of the API, as against the pages and their files."""
+    return [
+        (method, route.path_format)
+        for route in iter_route_contexts(app.routes)
+        if isinstance(route.route, QuestionRoute) or getattr(route, "include_in_schema", False)
+        for method in route.methods or ()
+        if route.path_format
+    ]
 
 
 @cache

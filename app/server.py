@@ -3,7 +3,8 @@
 import signal
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -30,16 +31,18 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
         url = _url_of(listener)
         if settings.workers == 1:
             config = _configure(assemble(service), settings)
-            listener.listen(config.backlog)
         else:
             config = _configure(partial(create_worker_app, settings), settings, factory=True)
+        with _claiming(settings):
+            listener.listen(config.backlog)
         log_event("listening", url=url, workers=settings.workers)
         if on_ready:
             on_ready(url, service.current.oracle)
         if settings.workers == 1:
             uvicorn.Server(config).run([listener])
         else:
-            service.current.release()
+            for current in service.oracles.values():
+                current.release()
             if not supervise(config, listener):
                 raise StartError("a worker could not start; the log above has the reason")
 
@@ -68,15 +71,25 @@ def _bind(settings: Settings) -> socket.socket:
     listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
-        listener.bind((settings.host, settings.port))
-    except (OSError, TypeError) as error:
+        with _claiming(settings):
+            listener.bind((settings.host, settings.port))
+    except StartError:
         listener.close()
+        raise
+    return listener
+
+
+@contextmanager
+def _claiming(settings: Settings) -> Iterator[None]:
+    """Two servers that start together can both bind a port, and then only one can listen."""
+    try:
+        yield
+    except (OSError, TypeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise StartError(
             f"cannot listen on {settings.host} port {settings.port}: {reason}. "
             "Choose another --host or --port"
         ) from None
-    return listener
 
 
 def _url_of(listener: socket.socket) -> str:

@@ -69,6 +69,21 @@ class Settings(BaseSettings):
     tile_url: Annotated[str, AfterValidator(check_tile_url)] | None = None
     tile_credit: str = ""
 
+    more_oracles: Annotated[tuple[Path, ...], NoDecode, _Commas] = ()
+
+    def files(self) -> dict[str, Path]:
+        """Return the oracle files by the names that requests know them by, the default first."""
+        files: dict[str, Path] = {}
+        for path in (self.oracle, *self.more_oracles):
+            # A file's name need not be valid UTF-8, but replies and metrics must be.
+            name = path.stem.encode(errors="replace").decode()
+            if name in files:
+                raise StartError(
+                    f"{files[name]} and {path} would both be oracle={name}; rename one of them"
+                )
+            files[name] = path
+        return files
+
 
 def read_settings(**flags: Any) -> Settings:
     """Read the environment. Flags that are not None win over it."""

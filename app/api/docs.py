@@ -15,8 +15,9 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.openapi.utils import get_openapi
 from fastapi.staticfiles import StaticFiles
 
-from app.api.answering import service_of
+from app.api.answering import QuestionRoute, service_of
 from app.api.keys import UnauthorizedError, require_key
+from app.api.parsing import ORACLE
 from app.examples import Example, find_example
 from oracle import Oracle
 
@@ -28,6 +29,7 @@ A point is `node`, or `lat` and `lon`. Errors are `application/problem+json` wit
 """
 
 _OPEN_PATHS = ("/healthz", "/readyz")
+_ORACLE_HELP = "Which oracle answers, by its name in `/oracles`. The first by default."
 _KEY_SCHEMES = {
     "key": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
     "bearer": {"type": "http", "scheme": "bearer"},
@@ -40,9 +42,13 @@ def add_docs(app: FastAPI) -> None:
     @cache
     def describe() -> dict[str, Any]:
         routes = [getattr(route, "described", route) for route in app.routes]
-        return get_openapi(
+        description = get_openapi(
             title=app.title, version=app.version, description=app.description, routes=routes
         )
+        for route in app.routes:
+            if isinstance(route, QuestionRoute) and route.takes_oracle and route.include_in_schema:
+                _offer_oracles(description, route)
+        return description
 
     app.openapi = describe  # type: ignore[method-assign]
 
@@ -88,10 +94,20 @@ async def _swagger_page() -> Response:
     return page
 
 
+def _offer_oracles(description: dict[str, Any], route: QuestionRoute) -> None:
+    """Describe `oracle`, which no request model has."""
+    operation = description["paths"][route.path_format][min(route.methods or ()).lower()]
+    parameter = {"name": ORACLE, "in": "query", "required": False, "description": _ORACLE_HELP}
+    operation.setdefault("parameters", []).append(parameter | {"schema": {"type": "string"}})
+    if "requestBody" in operation:
+        fields = description["components"]["schemas"][route.model.__name__]["properties"]
+        fields[ORACLE] = {"type": "string", "description": _ORACLE_HELP}
+
+
 def _describe(app: FastAPI, *, with_keys: bool) -> dict[str, Any]:
     description = deepcopy(app.openapi())
     for schema in description["components"]["schemas"].values():
-        for field in schema["properties"].values():
+        for field in schema.get("properties", {}).values():
             _tuple_as_list(field)
     if with_keys:
         description["components"]["securitySchemes"] = _KEY_SCHEMES
@@ -107,11 +123,12 @@ def _describe(app: FastAPI, *, with_keys: bool) -> dict[str, Any]:
 def _add_examples(paths: dict[str, Any], example: Example) -> None:
     for path, operations in paths.items():
         values = _parameter_examples(path, example)
-        for parameter in operations["get"].get("parameters", ()):
-            if values.get(parameter["name"]) is not None:
-                parameter["example"] = values[parameter["name"]]
-    batch = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]
-    batch["examples"] = _body_examples(example)
+        for parameter in operations.get("get", {}).get("parameters", ()):
+            if (value := values.get(parameter["name"])) is not None:
+                is_list = parameter["schema"].get("type") == "array"
+                parameter["example"] = [value] if is_list else value
+        if "post" in operations and (bodies := _body_examples(path, example)):
+            operations["post"]["requestBody"]["content"]["application/json"]["examples"] = bodies
 
 
 def _tuple_as_list(schema: dict[str, Any]) -> None:
@@ -131,20 +148,25 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
     values = {
         "lat": example.lat,
         "lon": example.lon,
-        "label": example.label and [example.label],
+        "label": example.label,
         "id": example.facility,
         "bbox": ",".join(map(str, example.bbox)),
     }
     if path == "/distance" or example.label is None:
         values |= {"to_lat": example.to_lat, "to_lon": example.to_lon}
-    if path in ("/coverage", "/roads"):
+    if path in ("/coverage", "/roads", "/areas"):
         values |= {"max_cost": 300, "limit": 100}
     return values
 
 
-def _body_examples(example: Example) -> dict[str, Any]:
+def _body_examples(path: str, example: Example) -> dict[str, Any]:
     here = {"lat": example.lat, "lon": example.lon}
     there = {"lat": example.to_lat, "lon": example.to_lon}
+    if path == "/matrix":
+        table = {"sources": [here, there], "targets": [here, there]}
+        return {"points": {"summary": "Between points", "value": table}}
+    if path != "/nearest":
+        return {}
     examples = {}
     if example.label:
         by_label = {"points": [here, there], "label": example.label}

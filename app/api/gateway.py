@@ -7,10 +7,10 @@ from time import perf_counter
 from fastapi.routing import iter_route_contexts
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.answering import VERSION_HEADER
+from app.api.answering import CHOSEN, VERSION_HEADER
 from app.api.problems import internal_error_response
 from app.runtime.logs import logger
-from app.runtime.metrics import OTHER, ROUTES
+from app.runtime.metrics import NO_ORACLE, OTHER
 from app.runtime.service import Service
 
 Headers = list[tuple[bytes, bytes]]
@@ -19,8 +19,9 @@ _is_usable_id = re.compile(rb"[\w.:=+/-]{1,128}").fullmatch
 
 
 class Gateway:
-    def __init__(self, app: ASGIApp, service: Service) -> None:
+    def __init__(self, app: ASGIApp, service: Service, paths: frozenset[str]) -> None:
         self._app = app
+        self._paths = paths
         self._service = service
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -32,6 +33,8 @@ class Gateway:
         method = scope["method"]
         if method == "HEAD":
             scope = {**scope, "method": "GET"}  # The server leaves the body out.
+        if scope["path"][-1:] == "/":
+            scope = self._without_slash(scope)
         status = 0
 
         async def send_with_headers(message: Message) -> None:
@@ -57,6 +60,12 @@ class Gateway:
             if status:
                 self._record(scope, method, request_id, status, perf_counter() - started)
 
+    def _without_slash(self, scope: Scope) -> Scope:
+        """Take `/nearest/` for `/nearest`. A redirect would lose a POST's body in many clients."""
+        path = scope["path"].rstrip("/")
+        known = path.removeprefix(scope.get("root_path", "")) in self._paths
+        return {**scope, "path": path} if known else scope
+
     def _complete(self, headers: Headers, request_id: bytes) -> Headers:
         # An answer names the oracle that gave it, which may have been replaced since.
         if VERSION_HEADER not in dict(headers):
@@ -72,10 +81,13 @@ class Gateway:
     ) -> None:
         # Only patterns are recorded, never a caller's own path, which keeps the label set bounded.
         pattern = getattr(scope.get("route"), "path_format", OTHER)
-        name = f"{scope['method']} {pattern}"
-        self._service.metrics.count_request(name if name in ROUTES else OTHER, status, seconds)
-        self._service.access_log.add(
-            request_id, method, pattern, scope["query_string"], status, seconds
+        service = self._service
+        name, version = NO_ORACLE, ""
+        if len(service.oracles) > 1 and CHOSEN in scope:
+            name, version = scope[CHOSEN]
+        service.metrics.count_request(scope["method"], pattern, name, status, seconds)
+        service.access_log.add(
+            request_id, method, pattern, scope["query_string"], status, seconds, name, version
         )
 
 

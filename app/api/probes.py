@@ -48,5 +48,5 @@ async def metrics(request: Request) -> Response:
         require_key(service.settings.api_keys, request.scope["headers"])
     except UnauthorizedError as error:
         return error_response(error)
-    text = service.metrics.render(service.current.oracle.info)
+    text = service.metrics.render(service.infos())
     return Response(text, headers=_NO_STORE, media_type="text/plain; version=0.0.4")

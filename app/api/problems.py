@@ -18,6 +18,7 @@ STATUS_OF_CODE = {
     "unknown_node": 404,
     "unknown_label": 404,
     "unknown_facility": 404,
+    "unknown_oracle": 404,
     "no_route": 404,
     "too_large": 413,
     "invalid_request": 422,

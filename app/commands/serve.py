@@ -19,14 +19,18 @@ Port = Annotated[int | None, typer.Option(help="The port, or 0 for any.", show_d
 
 
 def serve(
-    file: Annotated[
-        Path | None,
-        typer.Argument(metavar="FILE", help="An oracle file.", show_default="NEAREST_ORACLE"),
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILE...",
+            help="Oracle files. A request picks one with oracle=STEM, or else gets the first.",
+            show_default="NEAREST_ORACLE",
+        ),
     ] = None,
     host: Host = None,
     port: Port = None,
     workers: Annotated[
-        int | None, typer.Option(help="Processes, which share the file.", show_default="1")
+        int | None, typer.Option(help="Processes, which share the files.", show_default="1")
     ] = None,
 ) -> None:
     """Answer over HTTP. More settings come from NEAREST_ variables in the environment."""
@@ -34,7 +38,8 @@ def serve(
     from app.server import run_server
     from app.settings import read_settings
 
-    run_server(read_settings(oracle=file, host=host, port=port, workers=workers))
+    named = {"oracle": files[0], "more_oracles": files[1:]} if files else {}
+    run_server(read_settings(**named, host=host, port=port, workers=workers))
 
 
 def demo(
@@ -52,7 +57,7 @@ def demo(
 
     with TemporaryDirectory(prefix="nearest-demo-") as folder:
         output = Path(folder, "demo.oracle")
-        settings = read_settings(oracle=output, host=host, port=port)
+        settings = read_settings(oracle=output, more_oracles=(), host=host, port=port)
         build_with_progress(map_file or sample_map(), output)
         run_server(settings, on_ready=_print_invitation)
 

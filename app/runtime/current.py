@@ -1,21 +1,15 @@
-"""The oracle being served, and its replacement when the file changes.
-
-The operator's file is never mapped: overwriting a mapped file changes the answers under way, or
-kills the process with SIGBUS. The first worker to see a new file copies it into the run folder,
-and all workers check and map that one snapshot.
-"""
+"""An oracle being served, and its replacement when the file changes."""
 
 import asyncio
-import logging
-import shutil
-import stat
 from collections.abc import Callable
-from pathlib import Path
 
 from app.runtime.logs import log_event, logger
-from app.runtime.run_folder import locked
+from app.runtime.snapshots import MISSING, Snapshots, Stamp
 from oracle import Oracle, OracleFileError
 from oracle._for_app import compilation_notice
+
+_SETTLE_S = 0.05
+_MOST_LOOKS_BETWEEN_TRIES = 16
 
 
 class CurrentOracle:
@@ -23,99 +17,77 @@ class CurrentOracle:
 
     oracle: Oracle
 
-    def __init__(self, source: Path, folder: Path) -> None:
-        self._source = source
-        self._folder = folder
-        self._lock = folder / "snapshot.lock"
-        self._lock.touch()
-        self._tried = self._stamp()
+    def __init__(self, name: str, snapshots: Snapshots, *, alone: bool) -> None:
+        self.name = name
+        self._snapshots = snapshots
+        self._named = {} if alone else {"oracle": name}
+        self._judged: Stamp | None = snapshots.stamp()
         try:
             self.oracle = self._load()
         except OracleFileError as error:
             # A worker that is restarted while the file is bad serves what the others serve.
-            with locked(self._lock):
-                snapshot = next(folder.glob("*.oracle"), None)
-                if snapshot is None:
-                    raise
-                self.oracle = _warm(Oracle.open(snapshot))
-            self._log_refusal(error)
+            last_good = snapshots.open_last_good()
+            if last_good is None:
+                raise
+            self.oracle = _warm(last_good)
+            self._refuse(error)
 
     def release(self) -> None:
         """Unmap the oracle in a process that only supervises, or it would outlive every swap."""
         del self.oracle
 
     async def follow(self, interval_s: float, count: Callable[[bool], None]) -> None:
-        """Switch to each good file that appears. `count` hears whether a new file was good."""
-        previous = self._tried
+        """Switch to each good file that appears. `count` hears whether a try succeeded."""
+        previous = self._judged or MISSING
+        looks = 0  # since the file last changed
         while True:
             await asyncio.sleep(interval_s)
-            stamp = await asyncio.to_thread(self._stamp)
+            stamp = await asyncio.to_thread(self._snapshots.stamp)
+            if stamp.inode != previous.inode and stamp != MISSING:
+                # It was most likely renamed into place, whole, so the second look can be soon.
+                await asyncio.sleep(min(interval_s, _SETTLE_S))
+                previous, stamp = stamp, await asyncio.to_thread(self._snapshots.stamp)
+                looks = 0
             # A file that changed since the last look may still be being written.
-            if stamp == previous and stamp != self._tried:
-                self._tried = stamp
+            looks = looks + 1 if stamp == previous else 0
+            if stamp != self._judged and _is_time_to_try(looks):
+                self._judged = stamp
                 count(await self._switch())
             previous = stamp
 
     async def _switch(self) -> bool:
+        retired = [self.oracle]
         try:
             self.oracle = await asyncio.to_thread(self._load)
-        except OracleFileError as error:
-            self._log_refusal(error)
+        except Exception as error:
+            self._refuse(error)
             return False
-        except Exception:
-            logger.exception("oracle_refused")
-            return False
-        log_event("oracle_switched", version=self.oracle.info.version)
+        # Unmapping and freeing gigabytes would hold up the event loop.
+        await asyncio.to_thread(retired.clear)
+        switched = self._named | {"version": self.oracle.info.version}
+        logger.info("oracle_switched", extra={"fields": switched})
         return True
 
-    def _log_refusal(self, error: OracleFileError) -> None:
-        log_event(
-            "oracle_refused", logging.ERROR, reason=str(error), serving=self.oracle.info.version
+    def _refuse(self, error: Exception) -> None:
+        """Log why. Only a fault in the file itself is final, since a full disk, say, may pass."""
+        expected = isinstance(error, OracleFileError)
+        final = self._judged == MISSING or (expected and not isinstance(error.__cause__, OSError))
+        if not final:
+            self._judged = None
+        fields = {"reason": str(error), "serving": self.oracle.info.version, "retrying": not final}
+        logger.error(
+            "oracle_refused",
+            exc_info=None if expected else error,
+            extra={"fields": self._named | fields},
         )
 
-    def _stamp(self) -> str:
-        """Name this state of the file, alike in every worker."""
-        try:
-            found = self._source.stat()
-        except OSError:
-            return "missing"
-        return f"{found.st_ino}-{found.st_size}-{found.st_mtime_ns}-{found.st_ctime_ns}"
-
     def _load(self) -> Oracle:
-        with locked(self._lock):
-            snapshot = self._folder / f"{self._stamp()}.oracle"
-            oracle = Oracle.open(snapshot) if snapshot.exists() else self._take(snapshot)
-        return _warm(oracle)
+        return _warm(self._snapshots.open_newest())
 
-    def _take(self, snapshot: Path) -> Oracle:
-        """Copy and check the file, and only then let it replace the previous snapshot."""
-        copy = self._folder / "unchecked"
-        try:
-            self._copy_to(copy)
-            oracle = Oracle.open(copy)
-        except OracleFileError as error:
-            copy.unlink(missing_ok=True)
-            raise OracleFileError(str(error).replace(str(copy), str(self._source))) from None
-        for previous in self._folder.glob("*.oracle"):
-            previous.unlink()  # Its pages stay for as long as some request has them mapped.
-        copy.rename(snapshot)
-        return oracle
 
-    def _copy_to(self, copy: Path) -> None:
-        try:
-            if not stat.S_ISREG(self._source.stat().st_mode):
-                raise OracleFileError(f"{self._source} is not a file")
-            self._source.open("rb").close()
-        except OSError as error:
-            raise OracleFileError(f"cannot read {self._source}: {error.strerror}") from None
-        try:
-            copy.unlink(missing_ok=True)
-            shutil.copyfile(self._source, copy)
-        except OSError as error:
-            raise OracleFileError(
-                f"cannot copy {self._source} into {self._folder}: {error.strerror}. "
-                "NEAREST_RUN_DIR needs room for two oracle files"
-            ) from None
+def _is_time_to_try(looks: int) -> bool:
+    """Try at looks 1, 2, 4 and 8, and then at a steady pace."""
+    return looks > 0 and (looks.bit_count() == 1 or looks % _MOST_LOOKS_BETWEEN_TRIES == 0)
 
 
 def _warm(oracle: Oracle) -> Oracle:

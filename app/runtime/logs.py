@@ -61,7 +61,15 @@ class AccessLog:
         self._pid = os.getpid()
 
     def add(
-        self, request_id: bytes, method: str, route: str, query: bytes, status: int, seconds: float
+        self,
+        request_id: bytes,
+        method: str,
+        route: str,
+        query: bytes,
+        status: int,
+        seconds: float,
+        oracle: str,
+        version: str,
     ) -> None:
         if not self._enabled:
             return
@@ -76,6 +84,8 @@ class AccessLog:
             "status": status,
             "duration_us": int(seconds * 1e6),
         }
+        if oracle:
+            entry["oracle"], entry["version"] = oracle, version
         if self._with_queries:
             entry["query"] = query.decode("ascii", "backslashreplace")
         if not self._lines:

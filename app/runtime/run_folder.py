@@ -53,7 +53,7 @@ def _server_name(settings: Settings) -> str:
         return secrets.token_hex(8)
     # Workers inherit this random key from their supervisor, be it ours or plain uvicorn.
     key = bytes(multiprocessing.current_process().authkey)
-    return hashlib.sha256(key + bytes(settings.oracle)).hexdigest()[:16]
+    return hashlib.sha256(key + b"\0".join(map(bytes, settings.files().values()))).hexdigest()[:16]
 
 
 def _join(folder: Path) -> int:

@@ -1,4 +1,4 @@
-"""The life of a worker: open the oracle, serve, drain, and clean up."""
+"""The life of a worker: open the oracles, serve, drain, and clean up."""
 
 import asyncio
 import gc
@@ -7,19 +7,21 @@ import multiprocessing
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from types import FrameType
 from typing import Self
 
 from app.runtime.current import CurrentOracle
 from app.runtime.logs import AccessLog, log_event
-from app.runtime.metrics import Metrics
+from app.runtime.metrics import Endpoint, Metrics
 from app.runtime.pool import Pool
 from app.runtime.run_folder import run_folder
+from app.runtime.snapshots import Snapshots
 from app.settings import Settings
-from oracle import OracleError
+from oracle import Info, OracleError
 
 # How long a pool's thread may keep the event loop waiting for the GIL. Python's default is 5 ms.
 _GIL_TURN_S = 0.0005
@@ -28,7 +30,8 @@ _GIL_TURN_S = 0.0005
 class Service:
     """What requests share. The attributes without a value exist while it is `running`."""
 
-    current: CurrentOracle
+    oracles: dict[str, CurrentOracle]
+    current: CurrentOracle  # The first, which answers unless a request names another.
     metrics: Metrics
     access_log: AccessLog
     searches: Pool
@@ -41,10 +44,14 @@ class Service:
 
     @contextmanager
     def opened(self) -> Iterator[Self]:
-        """Check and map the oracle, and warm its kernels."""
+        """Check and map the oracles, and warm their kernels."""
+        files = self.settings.files()
         with run_folder(self.settings) as folder:
-            self.current = CurrentOracle(self.settings.oracle, folder)
-            self.metrics = Metrics(folder)
+            self.oracles = {
+                name: CurrentOracle(name, Snapshots(path, folder, number), alone=len(files) == 1)
+                for number, (name, path) in enumerate(files.items())
+            }
+            self.current = next(iter(self.oracles.values()))
             self._folder = folder
             try:
                 yield self
@@ -52,7 +59,7 @@ class Service:
                 self._folder = None
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, endpoints: Iterable[Endpoint]) -> AsyncIterator[None]:
         settings = self.settings
         with ExitStack() as stack:
             if self._folder is None:
@@ -62,6 +69,8 @@ class Service:
                     # uvicorn logs only a long traceback, with the reason at its very end.
                     log_event("start_failed", logging.ERROR, reason=str(error))
                     raise
+            assert self._folder is not None
+            self.metrics = Metrics(self._folder, endpoints, list(self.oracles))
             self.access_log = AccessLog(settings)
             stack.callback(self.access_log.flush)
             # With a pool of their own, single searches never wait behind a batch.
@@ -69,17 +78,23 @@ class Service:
             self.batches = Pool("batches", settings.threads, settings.max_batches)
             stack.enter_context(closing(self.searches))
             stack.enter_context(closing(self.batches))
-            if settings.reload_s:
-                following = self.current.follow(settings.reload_s, self.metrics.count_reload)
+            for name, current in self.oracles.items() if settings.reload_s else ():
+                count = partial(self.metrics.count_reload, name)
+                following = current.follow(settings.reload_s, count)
                 stack.callback(asyncio.create_task(following).cancel)
             if threading.current_thread() is threading.main_thread():
                 stack.enter_context(self._draining_on_sigterm())
                 stack.enter_context(_ending_with_supervisor())
                 _tune_interpreter()
             self.draining = False
-            log_event("ready", version=self.current.oracle.info.version)
+            versions = {name: info.version for name, info in self.infos().items()}
+            several = {"oracles": versions} if len(versions) > 1 else {}
+            log_event("ready", logging.INFO, version=self.current.oracle.info.version, **several)
             yield
         log_event("stopped")
+
+    def infos(self) -> dict[str, Info]:
+        return {name: current.oracle.info for name, current in self.oracles.items()}
 
     @contextmanager
     def _draining_on_sigterm(self) -> Iterator[None]:

@@ -178,4 +178,24 @@ def test_query_strings_are_decoded_as_the_standard_library_does():
     for _ in range(500):
         labels = ["".join(rng.choices("a=&+% ;/é\U0001f691", k=5)) for _ in range(3)]
         query = urlencode({"label": labels}, doseq=True, safe=rng.choice(["", "=;/", "%"]))
-        assert parser.parse(f"&{query}&&".encode()).label == parse_qs(query)["label"], query
+        assert parser.split(f"&{query}&&".encode())["label"] == parse_qs(query)["label"], query
+
+
+def test_a_closing_slash_and_an_empty_list_do_no_harm(client):
+    plain = client.get("/nearest?node=98&label=hospital").json()
+    assert client.get("/nearest/?node=98&label=hospital&exclude=&avoid=").json() == plain
+    posted = client.post("/nearest/", json={"points": [{"node": 98}], "label": "hospital"})
+    assert posted.json() == {"answers": [plain]}
+    assert client.get("/facilities/").json() == client.get("/facilities").json()
+
+
+@pytest.mark.parametrize(
+    ("query", "advice"),
+    [
+        ("lat=35,89&lon=14,5", "as in 35.89; lon: write decimals with a point, as in 14.5"),
+        ("lat=35.89,%2014.5", "give lat=35.89 and lon=14.5"),
+        ("node=98&max_cost=", "max_cost is empty"),
+    ],
+)
+def test_a_hurried_value_is_told_what_to_change(client, query, advice):
+    assert advice in problem(client.get(f"/nearest?label=hospital&{query}"), 422, "invalid_request")

@@ -11,8 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.api.routes import router
-from app.runtime.metrics import ROUTES
 from app.settings import Settings, StartError, read_settings
 from oracle import Oracle
 from tests.app.conftest import problem
@@ -50,8 +48,9 @@ def test_a_request_id_is_kept_only_if_it_is_harmless(client):
 def test_keys_guard_the_data_and_leave_the_probes_open(town):
     with app_client(town.path, api_keys="first, second", cache_s=60) as client:
         paths = client.get("/openapi.json").json()["paths"]
-        for path in [*paths.keys() - {"/healthz", "/readyz"}, "/info%0A"]:
-            problem(client.get(path), 401, "unauthorized")
+        for path in paths.keys() - {"/healthz", "/readyz"}:
+            assert {client.request(method, path).status_code for method in paths[path]} == {401}
+        problem(client.get("/info%0A"), 401, "unauthorized")
         problem(client.post("/nearest", json={}), 401, "unauthorized")
         for wrong in ("firs", "first, second", "", b"\xff"):
             problem(client.get(ASK, headers={"x-api-key": wrong}), 401, "unauthorized")
@@ -101,8 +100,11 @@ def test_metrics_count_by_pattern_and_never_by_path(town):
     assert sum(timed) == 7
 
 
-def test_every_route_has_metrics_of_its_own():
-    assert {f"{min(route.methods)} {route.path_format}" for route in router.routes} <= set(ROUTES)
+def test_every_route_has_metrics_of_its_own(client):
+    for path, operations in client.get("/openapi.json").json()["paths"].items():
+        for method in operations:
+            client.request(method, re.sub("{.*?}", "x", path))
+            assert f'method="{method.upper()}",route="{path}"' in client.get("/metrics").text
 
 
 @pytest.mark.parametrize("log_queries", [False, True])
@@ -157,10 +159,18 @@ def test_every_example_in_the_description_works(client):
     paths = client.get("/openapi.json").json()["paths"]
     assert len(paths) >= 12
     for path, operations in paths.items():
-        parameters = operations["get"].get("parameters", ())
-        values = {one["name"]: one["example"] for one in parameters if "example" in one}
-        reply = client.get(path.format(id=values.pop("id", None)), params=values)
-        assert reply.status_code == 200, reply.text
+        if "get" in operations:
+            given = [one for one in operations["get"].get("parameters", ()) if "example" in one]
+            in_path, in_query = (
+                {one["name"]: one["example"] for one in given if one["in"] == where}
+                for where in ("path", "query")
+            )
+            reply = client.get(path.format_map(in_path), params=in_query)
+            assert reply.status_code == 200, reply.text
+        if "post" in operations:
+            content = operations["post"]["requestBody"]["content"]["application/json"]
+            for example in content["examples"].values():
+                assert client.post(path, json=example["value"]).status_code == 200
     content = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]
     for example in content["examples"].values():
         answers = client.post("/nearest", json=example["value"]).json()["answers"]

@@ -1,5 +1,6 @@
 """Oracle files that are replaced, overwritten, damaged or never finished."""
 
+import errno
 import random
 import shutil
 import signal
@@ -77,6 +78,21 @@ def test_overwriting_in_place_gives_no_wrong_answer(towns, live):
             file.write(content[len(content) // 2 :])
         wait_for_reloads(client, "switched", 1)
         assert is_answer_of(new, client.get(ASK))
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), MemoryError()])
+def test_a_reload_that_failed_for_a_passing_reason_is_tried_again(towns, live, monkeypatch, fault):
+    def fail(*_):
+        raise fault
+
+    with app_client(live, reload_s=0.01) as client:
+        with monkeypatch.context() as patch:
+            patch.setattr("app.runtime.snapshots._clone", fail)
+            replace(live, towns[1].path.read_bytes())
+            wait_until(lambda: '"refused"} 0' not in client.get("/metrics").text, "a refusal")
+            assert is_answer_of(towns[0], client.get(ASK))
+        wait_for_reloads(client, "switched", 1)
+        assert is_answer_of(towns[1], client.get(ASK))
 
 
 def test_a_repointed_link_is_followed(towns, tmp_path):

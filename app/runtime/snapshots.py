@@ -1,0 +1,118 @@
+"""Checked copies of an oracle file, which a server's workers share.
+
+The operator's file is never mapped: overwriting a mapped file changes the answers under way, or
+kills the process with SIGBUS. The first worker to see a new file copies it into the run folder and
+checks it, and all workers map that one snapshot.
+"""
+
+import errno
+import fcntl
+import os
+import shutil
+import stat
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from app.runtime.run_folder import locked
+from oracle import Oracle, OracleFileError
+
+_FICLONE = 0x40049409  # From linux/fs.h.
+
+
+class Stamp(NamedTuple):
+    """One state of a file, alike in every worker."""
+
+    inode: int = 0
+    size: int = 0
+    modified_ns: int = 0
+    changed_ns: int = 0
+
+
+MISSING = Stamp()
+
+
+class Snapshots:
+    """An error that has an OSError as its cause is the machine's fault, and not the file's."""
+
+    def __init__(self, source: Path, folder: Path, number: int) -> None:
+        self._source = source
+        self._folder = folder
+        self._number = number
+        self._lock = folder / f"{number}.lock"
+        self._lock.touch()
+
+    def stamp(self) -> Stamp:
+        try:
+            found = self._source.stat()
+        except OSError:
+            return MISSING
+        return Stamp(found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+
+    def open_newest(self) -> Oracle:
+        """Open the file as it is now."""
+        with locked(self._lock):
+            name = "-".join(map(str, (self._number, *self.stamp())))
+            snapshot = self._folder / f"{name}.oracle"
+            return Oracle.open(snapshot) if snapshot.exists() else self._take(snapshot)
+
+    def open_last_good(self) -> Oracle | None:
+        with locked(self._lock):
+            return next(map(Oracle.open, self._taken()), None)
+
+    def _taken(self) -> list[Path]:
+        return list(self._folder.glob(f"{self._number}-*.oracle"))
+
+    def _take(self, snapshot: Path) -> Oracle:
+        """Copy and check the file, and only then let it replace the previous snapshot."""
+        copy = self._folder / f"{self._number}.unchecked"
+        try:
+            self._copy_to(copy)
+            oracle = Oracle.open(copy)
+            for previous in self._taken():
+                previous.unlink()  # Its pages stay for as long as some request has them mapped.
+            copy.rename(snapshot)
+        except OracleFileError as error:
+            reason = str(error).replace(str(copy), str(self._source))
+            raise OracleFileError(reason) from error.__cause__
+        finally:
+            copy.unlink(missing_ok=True)
+        return oracle
+
+    def _copy_to(self, copy: Path) -> None:
+        try:
+            found = self._source.stat()
+            if not stat.S_ISREG(found.st_mode):
+                raise OracleFileError(f"{self._source} is not a file")
+            self._source.open("rb").close()
+        except OSError as error:
+            raise OracleFileError(f"cannot read {self._source}: {error.strerror}") from error
+        try:
+            copy.unlink(missing_ok=True)
+            if not _clone(self._source, copy):
+                _require_room(self._folder, found.st_size)
+                shutil.copyfile(self._source, copy)
+        except OSError as error:
+            raise OracleFileError(
+                f"cannot copy {self._source} into {self._folder}: {error.strerror}. "
+                "NEAREST_RUN_DIR needs room for two copies of each oracle file"
+            ) from error
+
+
+def _clone(source: Path, copy: Path) -> bool:
+    """Share the blocks until either file is written, where the file system can, as XFS does."""
+    if sys.platform != "linux":
+        return False
+    try:
+        with source.open("rb") as original, copy.open("wb") as clone:
+            fcntl.ioctl(clone, _FICLONE, original.fileno())
+    except OSError:
+        return False
+    return True
+
+
+def _require_room(folder: Path, size: int) -> None:
+    """Spare the disk's other users from having it filled again at every try."""
+    disk = shutil.disk_usage(folder)
+    if disk.total and disk.free < size:  # A file system without a limit reports no size.
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
