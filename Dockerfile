@@ -1,7 +1,14 @@
-# Any base with Python 3.11 or later as `python3`, its venv module and a POSIX shell will do.
+# Any Debian base with Python 3.11 or later as `python3`, and its venv module, will do.
 ARG BASE_IMAGE=docker.io/library/python:3.11-slim
 
-FROM ${BASE_IMAGE} AS install
+# Both stages need the libraries that wheels leave to the system: expat for osmium, OpenMP and TBB
+# for numba's threads, and zlib for several.
+FROM ${BASE_IMAGE} AS base
+RUN apt-get update \
+ && apt-get install -y --no-install-recommends libexpat1 libgomp1 libtbb12 zlib1g \
+ && rm -rf /var/lib/apt/lists/*
+
+FROM base AS install
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PATH=/opt/nearest/bin:$PATH
 RUN python3 -m venv /opt/nearest
 WORKDIR /source
@@ -18,7 +25,7 @@ RUN python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))
 
 COPY . .
 RUN pip install --no-deps . \
- && install -m 755 deploy/image/entrypoint deploy/image/build-once deploy/image/healthcheck /opt/nearest/bin/
+ && install -m 755 deploy/image/* /opt/nearest/bin/
 
 # numba's cache holds only on the processor model that filled it, unless the code is generic.
 ENV NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES="" NUMBA_CACHE_DIR=/opt/nearest/kernels
@@ -31,7 +38,7 @@ RUN cd /opt/nearest \
     done \
  && chmod -R a+rX kernels
 
-FROM ${BASE_IMAGE}
+FROM base
 COPY --from=install /opt/nearest /opt/nearest
 RUN install -d -o 10001 -g 10001 /data
 ENV PATH=/opt/nearest/bin:$PATH \

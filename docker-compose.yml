@@ -1,5 +1,6 @@
 # docker compose up                          the sample map, at http://127.0.0.1:8000
 # MAP=./malta.osm.pbf docker compose up      your own
+# docker compose --profile speeds up         with live speeds from ./feed/speeds.csv
 name: nearest-facility
 
 x-image: &image
@@ -39,23 +40,42 @@ services:
         target: /input/map
         read_only: true
 
+  # The one writer of new speeds. It follows its inputs, and the replicas follow the oracle.
+  updater:
+    <<: *image
+    profiles: [speeds]
+    command: update /data/map.oracle --watch ${UPDATE_OPTIONS:---at now --speeds /feed/speeds.csv}
+    init: true
+    healthcheck: {disable: true}
+    volumes:
+      - oracle:/data
+      # The whole folder: a mounted file would not follow a rename.
+      - {type: bind, source: "${FEED:-./feed}", target: /feed, read_only: true}
+    depends_on:
+      builder:
+        condition: service_completed_successfully
+    restart: unless-stopped
+
   replica-1: *replica
   replica-2: *replica
 
   nginx:
     image: docker.io/library/nginx:stable-alpine
-    entrypoint: [nginx, -e, stderr, -g, "daemon off;"]
+    entrypoint: [sh, /nginx-start]
+    environment:
+      NEAREST_CORS_ORIGINS: ${NEAREST_CORS_ORIGINS:-}
     user: "101:101"
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     ports: ["${LISTEN:-127.0.0.1:8000}:8080"]
-    volumes: ["./deploy/nginx.conf:/etc/nginx/nginx.conf:ro"]
-    # nginx looks the replicas up when it starts, so it restarts when Compose recreates one.
+    volumes:
+      - ./deploy/nginx.conf:/etc/nginx/nginx.conf:ro
+      - ./deploy/nginx-start:/nginx-start:ro
     depends_on:
-      replica-1: {condition: service_healthy, restart: true}
-      replica-2: {condition: service_healthy, restart: true}
+      replica-1: {condition: service_healthy}
+      replica-2: {condition: service_healthy}
     restart: unless-stopped
 
 volumes:

@@ -1,14 +1,15 @@
 """Every use of uvicorn beyond its stable interface. pyproject.toml caps uvicorn for this module.
 
 Left alone, its HTTP protocol gathers a URL or a header of any length in memory, refuses in plain
-text, and mishandles two things that ordinary clients send (see `_mended`).
+text, refuses unescaped letters in a URL, and drops the body of a request that offers an upgrade.
 """
 
-import re
 import socket
-from string import punctuation
+from itertools import chain
+from string import punctuation, whitespace
 from urllib.parse import quote_from_bytes
 
+import httptools
 import uvicorn
 from fastapi import Response
 from uvicorn.config import STARTUP_FAILURE
@@ -21,59 +22,87 @@ from oracle import TooLargeError
 MAX_URL_BYTES = 65_535  # The most that httptools can split into path and query.
 MAX_HEAD_BYTES = 2 * MAX_URL_BYTES
 _LINGER_S = 5
-_OFFER_OF_HTTP2 = re.compile(rb"\r\nupgrade: *h2c(?=\r\n|$)", re.IGNORECASE)
 
 
-def _mended(data: bytes) -> bytes:
-    """Rewrite the first bytes of a request so that the parser accepts them.
-
-    curl sends `q=café` unescaped, which would be refused. Java's client offers to switch to
-    HTTP/2, after which the parser would skip the body.
-    """
-    if data.isascii() and b"h2c" not in data:
-        return data
-    head, blank_line, body = data.partition(b"\r\n\r\n")
-    line, end, headers = _OFFER_OF_HTTP2.sub(b"", head).partition(b"\r\n")
-    line = quote_from_bytes(line, safe=" " + punctuation).encode()
-    return line + end + headers + blank_line + body
+def _with_escaped_line(data: bytes) -> bytes:
+    """Escape the letters up to the first line's end, since curl sends `q=café` as it is."""
+    line, end, rest = data.partition(b"\n")
+    return quote_from_bytes(line, safe=whitespace + punctuation).encode() + end + rest
 
 
 class BoundedProtocol(HttpToolsProtocol):
-    """Limits a request's head, and refuses in our form of errors."""
+    """Limits a request's head, declines every upgrade, and refuses in our form of errors."""
 
     url = b""
     _head_bytes = 0
-    _between_requests = True
+    _in_request_line = True
+    _head_without_offer = b""
     _refused = False
 
     def data_received(self, data: bytes) -> None:
         if self._refused:
             return
+        self._unset_keepalive_if_required()
         self._head_bytes += len(data)
-        super().data_received(_mended(data) if self._between_requests else data)
-        if self._head_bytes > MAX_HEAD_BYTES and not self._refused:
+        if self._in_request_line:
+            self._in_request_line = b"\n" not in data
+            if not data.isascii():
+                data = _with_escaped_line(data)
+        try:
+            while data:
+                data = self._feed(data)
+        except httptools.HttpParserError:
+            self.logger.warning("Invalid HTTP request received.")
             self.send_400_response("")
+        else:
+            if self._head_bytes > MAX_HEAD_BYTES:
+                self.send_400_response("")
 
-    def on_url(self, url: bytes) -> None:
-        self._between_requests = False
-        self.url += url
+    def _feed(self, data: bytes) -> bytes:
+        """Parse, and return what must be parsed again.
 
-    def on_message_complete(self) -> None:
-        self._between_requests = True
-        super().on_message_complete()
+        At an offer to upgrade, such as Java's `h2c` or `TLS/1.2`, the parser skips the body and
+        stops. A new parser is then given the same request without the offer.
+        """
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as stop:
+            head, self._head_without_offer = self._head_without_offer, b""
+            self.parser = httptools.HttpRequestParser(self)
+            self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+            return head + data[stop.args[0] :]
+        return b""
 
     def on_headers_complete(self) -> None:
+        self._in_request_line = False
+        # A whole head can come in one packet with other requests, so it is measured by its parts.
+        text_bytes = len(self.url) + sum(map(len, chain.from_iterable(self.headers)))
+        self._head_bytes = text_bytes + len(b": \r\n") * len(self.headers)
+        if self._head_bytes > MAX_HEAD_BYTES:
+            raise TooLargeError("the head")  # This stops the parser.
         self._head_bytes = 0
-        super().on_headers_complete()
+        if self.parser.should_upgrade() and self.parser.get_method() != b"CONNECT":
+            version = self.parser.get_http_version().encode()
+            lines = [b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, version)]
+            lines += (b": ".join(header) for header in self.headers if header[0] != b"upgrade")
+            self._head_without_offer = b"\r\n".join([*lines, b"", b""])
+        else:
+            super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0
         super().on_body(body)
 
+    def on_message_complete(self) -> None:
+        self._in_request_line = True
+        if not self._head_without_offer:
+            super().on_message_complete()
+
     def send_400_response(self, msg: str) -> None:
         self._refused = True
         refusal = self._refusal()
-        headers = b"\r\n".join(map(b": ".join, [(b"connection", b"close"), *refusal.raw_headers]))
+        fields = *self.server_state.default_headers, (b"connection", b"close"), *refusal.raw_headers
+        headers = b"\r\n".join(map(b": ".join, fields))
         status = STATUS_LINE[refusal.status_code]
         self.transport.write(b"%b%b\r\n\r\n%b" % (status, headers, bytes(refusal.body)))
         if self.cycle is None or self.cycle.response_complete:

@@ -6,6 +6,8 @@ resources:
   - service.yaml
   - autoscaler.yaml
   - disruption-budget.yaml
+  # For live speeds:
+  # - updater.yaml
 images:
   # Point this at the registry to which you pushed the image.
   - name: nearest-facility

@@ -1,5 +1,5 @@
 # How the oracle reaches the pods: a job writes it to a shared volume, by a rename, and every pod
-# notices, checks its own copy and switches. Delete the job and apply it again to rebuild.
+# notices, checks its own copy and switches.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
@@ -10,6 +10,8 @@ spec:
     requests:
       storage: 5Gi
 ---
+# Once its TTL has passed, every `apply` makes this job anew, so it leaves an existing oracle alone.
+# To rebuild, set REBUILD to a value that it has not had before, delete the job, and apply.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -29,11 +31,31 @@ spec:
         fsGroup: 10001
         seccompProfile:
           type: RuntimeDefault
+      # By default Kubernetes applies fsGroup only to ReadWriteOnce volumes. Where the volume is
+      # writable by user 10001 already, remove this, which the `restricted` policy forbids.
+      initContainers:
+        - name: own-volume
+          image: nearest-facility
+          command: [sh, -c]
+          args:
+            - chown 10001:10001 /data || echo "cannot give /data to user 10001; trying it as it is"
+          securityContext:
+            runAsNonRoot: false
+            runAsUser: 0
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop: [ALL]
+              add: [CHOWN]
+          volumeMounts:
+            - {name: oracle, mountPath: /data}
       containers:
         - name: build
           image: nearest-facility
           # In place of the sample, name a map on the volume, or use --place or --bbox.
-          args: [build, /opt/nearest/sample.osm.pbf, -o, /data/map.oracle]
+          args: [build-if-absent, /opt/nearest/sample.osm.pbf]
+          env:
+            - {name: REBUILD, value: ""}
           resources:
             requests:
               cpu: "2"

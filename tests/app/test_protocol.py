@@ -3,10 +3,14 @@
 import json
 import re
 import socket
+import time
+from contextlib import ExitStack
 from http.client import HTTPResponse
 
 import pytest
 
+import app.server
+from app.settings import Settings, StartError
 from tests.support.servers import nearest_serve, wait_until
 
 BODY = json.dumps({"points": [{"node": 98}], "label": "hospital"}).encode()
@@ -27,6 +31,7 @@ def exchange(server):
             connection.sendall(request)
             reply = HTTPResponse(connection)
             reply.begin()
+            assert reply.headers["date"]
             return reply.status, json.load(reply)
 
         yield send
@@ -38,7 +43,13 @@ def post(body, headers=b""):
 
 @pytest.mark.parametrize(
     ("url_bytes", "header_bytes", "limit"),
-    [(70_000, 1, "65,535"), (5_000_000, 1, "65,535"), (1, 5_000_000, "131,070")],
+    [
+        (70_000, 1, "65,535"),
+        (5_000_000, 1, "65,535"),
+        (1, 5_000_000, "131,070"),
+        (1, 131_100, "131,070"),
+        (1, 200_000, "131,070"),
+    ],
 )
 def test_a_long_head_is_refused_with_the_limit(exchange, url_bytes, header_bytes, limit):
     head = b"GET /labels?q=%b HTTP/1.1\r\nx: %b\r\n\r\n" % (b"a" * url_bytes, b"a" * header_bytes)
@@ -70,9 +81,40 @@ def test_letters_in_a_long_body_are_left_alone(exchange):
     assert answer["results"][0]["facility"]["id"].startswith("é" * 500)
 
 
-def test_an_offer_of_http2_does_not_lose_the_body(exchange):
-    offer = b"Connection: Upgrade, HTTP2-Settings\r\nHTTP2-Settings: AA\r\nUpgrade: h2c\r\n"
+@pytest.mark.parametrize("protocol", [b"h2c", b"TLS/1.2", b"websocket"])
+def test_an_offer_to_upgrade_does_not_lose_the_body(exchange, protocol):
+    offer = b"Connection: Upgrade\r\nUpgrade: %b\r\n" % protocol
     assert exchange(post(BODY, offer)) == exchange(post(BODY))
+
+
+def test_it_does_not_matter_how_requests_are_split_into_packets(server):
+    offer = b"Upgrade: TLS/1.2\r\nConnection: Upgrade\r\n"
+    chunked = b"POST /nearest HTTP/1.1\r\n%btransfer-encoding: chunked\r\n\r\n%x\r\n%b\r\n0\r\n\r\n"
+    stream = "GET /labels?q=café HTTP/1.1\r\n\r\n".encode() + post(BODY, offer)
+    stream += chunked % (offer, len(BODY), BODY) + post(BODY, offer + b"Connection: close\r\n")
+    for size in (len(stream), 150, 19, 7):
+        with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            for start in range(0, len(stream), size):
+                connection.sendall(stream[start : start + size])
+                time.sleep(0.002)
+            replies = connection.makefile().read()
+        assert re.findall(r"HTTP/1.1 (\d+)", replies) == ["200"] * 4, size
+        assert replies.count('"Middle"') == 3
+
+
+def test_a_server_that_loses_the_race_for_its_port_says_so(town, monkeypatch):
+    def bind_and_be_overtaken(settings):
+        listener = bind(settings)
+        rivals.enter_context(socket.create_server(listener.getsockname()))
+        return listener
+
+    bind = app.server._bind
+    monkeypatch.setattr(app.server, "_bind", bind_and_be_overtaken)
+    monkeypatch.setattr(app.server, "configure_logging", lambda _: None)
+    monkeypatch.setattr(app.server.signal, "signal", lambda *_: None)
+    with ExitStack() as rivals, pytest.raises(StartError, match="Choose another"):
+        app.server.run_server(Settings(oracle=town.path, port=0))
 
 
 def test_an_endless_chunked_body_is_cut_off(exchange):

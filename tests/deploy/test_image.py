@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from oracle import Oracle, Point
+from tests.deploy.libraries import left_to_the_system, named_in_the_dockerfile
 from tests.support.needs import ROOT, need
 from tests.support.servers import Server, ask_everything, free_port
 
@@ -105,6 +106,15 @@ def volume(image, tmp_path):
     template = (image.root / "data").stat()
     os.chown(folder, template.st_uid, template.st_gid)
     return folder
+
+
+def test_every_library_comes_from_a_wheel_or_from_a_package_that_is_named(image):
+    """Debian's Python brings libraries that python:3.11-slim lacks, so running proves nothing."""
+    listed = run("dpkg-query", f"--root={image.root}", "-L", *named_in_the_dockerfile())
+    provided = {Path(line).name for line in listed.splitlines()}
+    needed = left_to_the_system((image.root / "opt" / "nearest").rglob("*"))
+    assert "libexpat.so.1" in needed
+    assert {name: path for name, path in needed.items() if name not in provided} == {}
 
 
 @pytest.mark.parametrize("method", ["compact", "scaled"])

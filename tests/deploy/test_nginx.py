@@ -2,8 +2,12 @@
 
 import json
 import os
+import re
 import shutil
 import signal
+import socket
+import struct
+import subprocess
 import threading
 import time
 from collections import Counter
@@ -13,6 +17,7 @@ from dataclasses import asdict, dataclass
 from http.client import HTTPConnection, HTTPException
 from itertools import cycle
 from pathlib import Path
+from socketserver import BaseRequestHandler, UDPServer
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -24,6 +29,7 @@ from tests.support.servers import Server, free_port, nearest_serve, wait_until
 
 pytestmark = pytest.mark.slow
 
+ORIGIN = "https://dispatch.example"
 CLIENTS = 4
 PAUSE_S = 0.01  # Keeps the clients together under nginx's rate limit.
 LONGEST_LOAD_S = 300
@@ -36,22 +42,38 @@ class Cluster:
     live: Path
 
 
-def nginx_before(replicas, folder):
-    """Only addresses and folders are changed in the configuration."""
+def nginx_program():
+    """Return its path, and whether it is new enough for `resolve`."""
     program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
     need(program, "nginx is not installed")
+    version = subprocess.run([program, "-v"], capture_output=True, text=True).stderr
+    return program, tuple(map(int, re.findall(r"\d+", version)[:3])) >= (1, 27, 3)
+
+
+def nginx_with(changes, folder, origins=""):
+    """Run the shipped script and configuration, with these changes and a folder of their own."""
+    program, _ = nginx_program()
     port = free_port()
     text = (ROOT / "deploy" / "nginx.conf").read_text()
-    changes = {"/tmp/nginx": f"{folder}/nginx", "listen 8080": f"listen 127.0.0.1:{port}"}
-    for number, replica in enumerate(replicas, start=1):
-        changes[f"replica-{number}:8000"] = f"127.0.0.1:{replica.port}"
-    for shipped, local in changes.items():
+    own = {"/tmp/nginx": f"{folder}/nginx", "listen 8080": f"listen 127.0.0.1:{port}"}
+    for shipped, local in (own | changes).items():
         assert shipped in text
         text = text.replace(shipped, local)
-    config = Path(folder, "nginx.conf")
+    config, script = Path(folder, "nginx.conf"), Path(folder, "start")
     config.write_text(text)
+    start = (ROOT / "deploy" / "nginx-start").read_text()
+    script.write_text(start.replace("/tmp/nginx", f"{folder}/nginx"))
     Path(folder).chmod(0o755)  # When root starts nginx, its workers run as nobody.
-    return Server([program, "-c", config, "-e", "stderr", "-g", "daemon off;"], port)
+    env = {"PATH": f"{Path(program).parent}:{os.defpath}", "NEAREST_CORS_ORIGINS": origins}
+    return Server(["sh", script, "-c", config], port, env)
+
+
+def nginx_before(replicas, folder, origins=f"{ORIGIN}, http://[::1]:3000,{ORIGIN}"):
+    addresses = {
+        f"replica-{number}:8000 resolve": f"127.0.0.1:{replica.port}"
+        for number, replica in enumerate(replicas, start=1)
+    }
+    return nginx_with(addresses, folder, origins)
 
 
 @pytest.fixture
@@ -168,10 +190,76 @@ def test_no_reply_is_lost_or_wrong_when_the_oracle_is_swapped(cluster, towns, in
         assert more_replies() == {new.oracle.info.version}
 
 
+def assert_traced_and_readable(headers):
+    assert re.fullmatch("[0-9a-f]{32}", headers["x-request-id"])
+    assert headers["access-control-allow-origin"] == ORIGIN
+    assert "X-Request-ID" in headers["access-control-expose-headers"]
+
+
+@pytest.mark.parametrize(("origins", "allowed"), [("", None), ("*", "*")])
+def test_nginx_allows_no_origin_or_all_as_it_is_told(live, origins, allowed):
+    with (
+        nearest_serve(live) as replica,
+        TemporaryDirectory() as folder,
+        nginx_before([replica, replica], folder, origins) as nginx,
+    ):
+        reply = nginx.client.get("/metrics", headers={"origin": ORIGIN})
+    assert reply.headers.get("access-control-allow-origin") == allowed
+
+
+@contextmanager
+def name_server(address_of):
+    """Answer DNS queries on loopback from a dict that may change, and give the port."""
+
+    class Lookup(BaseRequestHandler):
+        def handle(self):
+            query, channel = self.request
+            address = address_of.get(query[13 : 13 + query[12]].decode())
+            flags_and_counts = (0x8180, 1, 1, 0, 0) if address else (0x8183, 1, 0, 0, 0)
+            reply = query[:2] + struct.pack("!5H", *flags_and_counts) + query[12:]
+            if address:
+                reply += struct.pack("!3HIH", 0xC00C, 1, 1, 600, 4) + socket.inet_aton(address)
+            channel.sendto(reply, self.client_address)
+
+    with UDPServer(("127.0.0.1", 0), Lookup) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+def test_nginx_starts_with_a_name_missing_and_follows_one_that_moves(live):
+    if not nginx_program()[1]:
+        pytest.skip("`resolve` needs nginx 1.27.3, which is newer than Debian 12's")
+    address_of = {"replica-1": "127.0.0.1"}
+    with (
+        nearest_serve(live) as replica,
+        name_server(address_of) as dns_port,
+        TemporaryDirectory() as folder,
+    ):
+        changes = {"127.0.0.11": f"127.0.0.1:{dns_port}", ":8000": f":{replica.port}"}
+        with nginx_with(changes, folder) as nginx:
+            replica.stop()
+            assert nginx.readiness() == 503
+            replica.env["NEAREST_HOST"] = "127.0.0.2"
+            replica.client.base_url = f"http://127.0.0.2:{replica.port}"
+            replica.start()
+            address_of["replica-1"] = "127.0.0.2"
+            wait_until(lambda: nginx.readiness() == 200, "nginx to find the new address", 15)
+
+
 def test_nginx_refuses_in_the_same_form_as_the_service(cluster):
     client = cluster.nginx.client
+    client.headers["origin"] = ORIGIN
     reply = client.get("/nearest?lat=0.000123&lon=10&label=fuel")
-    problem(client.post("/nearest", content=b" " * (4 * 2**20 + 1)), 413, "too_large")
+    assert len(reply.headers.get_list("x-request-id")) == 1
+    assert reply.headers["cache-control"].startswith("public")
+    assert "access-control-allow-origin" not in reply.headers  # That is for the replica to say.
+    too_large = client.post("/nearest", content=b" " * (4 * 2**20 + 1))
+    problem(too_large, 413, "too_large")
+    assert_traced_and_readable(too_large.headers)
+    problem(client.get("/info", headers={"x": "a" * 70_000}), 413, "too_large")
     problem(client.get("/labels?q=".ljust(65_530, "a")), 413, "too_large")
     problem(client.get("/metrics"), 404, "not_found")
     request_id = reply.headers["x-request-id"]
@@ -180,14 +268,22 @@ def test_nginx_refuses_in_the_same_form_as_the_service(cluster):
 
     for replica in cluster.replicas:
         replica.kill()
-    problem(client.get("/nearest?lat=0.000123&lon=10&label=fuel"), 503, "busy")
+    busy = client.get("/nearest?lat=0.000123&lon=10&label=fuel")
+    problem(busy, 503, "busy")
+    assert_traced_and_readable(busy.headers)
+    stranger = client.get(ASK, headers={"origin": "https://other.example", "x-request-id": "t-7"})
+    assert stranger.headers["x-request-id"] == "t-7"
+    assert not any(name.startswith("access-control") for name in stranger.headers)
     assert "0.000123" not in cluster.nginx.output()
 
     # With the replicas gone nginx answers at once, so one client can outrun the rate limit.
     connection = HTTPConnection("127.0.0.1", cluster.nginx.port, timeout=30)
     codes = Counter()
     while codes.total() < 20_000 and not codes["rate_limited"]:
-        connection.request("GET", ASK)
-        codes[json.load(connection.getresponse())["code"]] += 1
+        connection.request("GET", ASK, headers={"origin": ORIGIN})
+        refusal = connection.getresponse()
+        codes[json.load(refusal)["code"]] += 1
+        assert_traced_and_readable(refusal.headers)
+        assert refusal.headers["retry-after"] == "1"
     connection.close()
     assert codes.keys() == {"busy", "rate_limited"}

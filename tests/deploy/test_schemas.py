@@ -1,5 +1,6 @@
 """The OpenAPI description against the service, and the deployment files against their schemas."""
 
+import os
 import re
 import subprocess
 import sys
@@ -53,6 +54,7 @@ def test_the_manifests_fit_their_schemas():
     from kubernetes_validate import validate
 
     names = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())["resources"]
+    names.append("updater.yaml")  # It is optional.
     assert {*names, "kustomization.yaml"} == {path.name for path in KUBERNETES.iterdir()}
     for name in names:
         for resource in yaml.safe_load_all((KUBERNETES / name).read_text()):
@@ -76,3 +78,26 @@ def test_a_pod_has_time_to_be_noticed_and_to_drain():
     probe = container["readinessProbe"]
     assert probe["periodSeconds"] * probe["failureThreshold"] < drain_s
     assert drain_s + DEFAULTS["shutdown_s"] < pod["terminationGracePeriodSeconds"]
+
+
+def test_the_job_replaces_a_served_file_only_when_asked_anew(tmp_path):
+    """A stand-in for `nearest` adds a line to its output, so the lines count the builds."""
+    stand_in, served = tmp_path / "nearest", tmp_path / "map.oracle"
+    stand_in.write_text('#!/bin/sh\necho built >> "$4"\n')
+    stand_in.chmod(0o755)
+    _, job = yaml.safe_load_all((KUBERNETES / "oracle.yaml").read_text())
+    script, source = job["spec"]["template"]["spec"]["containers"][0]["args"]
+    env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "NEAREST_ORACLE": str(served)}
+    for rebuild, builds in [("", 1), ("", 1), ("may", 2), ("may", 2), ("", 2), ("june", 3)]:
+        command = ["sh", ROOT / "deploy" / "image" / script, source]
+        subprocess.run(command, env=env | {"REBUILD": rebuild}, check=True)
+        assert served.read_text().count("built") == builds
+
+
+def test_the_updater_is_optional_and_runs_alone():
+    updater = yaml.safe_load((KUBERNETES / "updater.yaml").read_text())["spec"]
+    assert (updater["replicas"], updater["strategy"]["type"]) == (1, "Recreate")
+    service = yaml.safe_load((KUBERNETES / "service.yaml").read_text())["spec"]
+    assert service["selector"] != updater["selector"]["matchLabels"]
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert [name for name in services if "profiles" in services[name]] == ["updater"]
