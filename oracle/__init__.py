@@ -15,7 +15,7 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
-from oracle._info import Info
+from oracle._info import Info, SpeedsInfo
 from oracle._values import (
     Answer,
     Candidate,
@@ -31,6 +31,7 @@ from oracle._values import (
     RoadPoint,
     Roads,
     Route,
+    Skipped,
     Verification,
 )
 
@@ -58,6 +59,8 @@ __all__ = [
     "RoadPoint",
     "Roads",
     "Route",
+    "Skipped",
+    "SpeedsInfo",
     "TooLargeError",
     "UnknownFacilityError",
     "UnknownLabelError",

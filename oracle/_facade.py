@@ -2,15 +2,14 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
-from typing import Self
-
-import numpy as np
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Self, cast
 
 from oracle import _limits as limits
-from oracle._errors import InvalidRequestError, QueryError
+from oracle._errors import InvalidRequestError, OracleFileError, QueryError
 from oracle._info import Info
-from oracle._spelling import label_key
 from oracle._values import (
     Answer,
     BoundingBox,
@@ -23,13 +22,15 @@ from oracle._values import (
     Point,
     Roads,
     Route,
+    UnknownHours,
     Verification,
 )
 from oracle.query import checks, viewport
 from oracle.query.coverage import coverage
-from oracle.query.facility_sets import NOTHING, find_facility, set_of_facility
+from oracle.query.facility_sets import find_facility, set_of_facility
 from oracle.query.fleet import set_of_fleet
-from oracle.query.questions import Questions, Texts
+from oracle.query.options import Areas, Texts, Time, excluded_ids
+from oracle.query.questions import Questions
 from oracle.query.verify import verify
 from oracle.query.warm_up import warm_up
 from oracle.store.layout import open_file
@@ -44,9 +45,14 @@ class Oracle:
     - `k`: how many distinct facilities, best first.
     - `max_cost`: leave out results that cost more, in seconds or metres as the file was built.
     - `exclude`: ids of facilities that are busy or closed.
-    - `avoid`: closed roads, as "way/ID". The answer is then exact.
+    - `avoid`: closed roads, as "way/ID" or "area/LAT,LON,RADIUS_M". The answer is then exact.
+    - `avoid_areas`: GeoJSON polygons whose roads are closed.
     - `exact`: search the graph, guided by the oracle, for the true cost.
     - `max_snap_m`: how far coordinates may lie from a road.
+    - `open_at`: "now", ISO 8601 or a datetime. Leave out facilities that are shut then.
+    - `unknown_hours`: "keep" or "skip" those whose hours are unknown.
+    - `details`: give both the duration and the distance, and each facility's tags.
+    - `skip_unusable`: leave out a bad vehicle or an unknown id, and list it in `skipped`.
 
     A question that cannot be answered raises a QueryError.
     """
@@ -54,6 +60,12 @@ class Oracle:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._stored = open_file(path)
         self._questions = Questions(self._stored)
+        self._options = self._questions.options
+        self._path = Path(path).absolute()
+
+    def __reduce__(self) -> tuple[Callable[[Path, str], "Oracle"], tuple[Path, str]]:
+        """Pickle as the file's path and version."""
+        return _reopened, (self._path, self.info.version)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -84,11 +96,19 @@ class Oracle:
         avoid: Texts = (),
         exact: bool = False,
         max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        details: bool = False,
+        skip_unusable: bool = False,
     ) -> Answer:
         """Find the nearest facilities that have the label, or any of several."""
-        ask = self._questions
-        terms = ask.terms(k, max_cost, ask.excluded(exclude), avoid, exact, max_snap_m)
-        return ask.nearest_one(point, ask.labelled(label, direction), terms)
+        options = self._options
+        terms = options.terms(
+            k, max_cost, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
+        )
+        wanted = options.labelled(label, direction, open_at, unknown_hours)
+        return self._questions.nearest_one(point, wanted, terms)
 
     def dispatch(
         self,
@@ -101,6 +121,11 @@ class Oracle:
         avoid: Texts = (),
         exact: bool = False,
         max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        details: bool = False,
+        skip_unusable: bool = False,
     ) -> Answer:
         """Find the facilities that get to the point first: `nearest` with direction "from"."""
         return self.nearest(
@@ -113,6 +138,11 @@ class Oracle:
             avoid=avoid,
             exact=exact,
             max_snap_m=max_snap_m,
+            avoid_areas=avoid_areas,
+            open_at=open_at,
+            unknown_hours=unknown_hours,
+            details=details,
+            skip_unusable=skip_unusable,
         )
 
     def nearest_many(
@@ -128,30 +158,35 @@ class Oracle:
         avoid: Texts = (),
         exact: bool = False,
         max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        details: bool = False,
+        skip_unusable: bool = False,
     ) -> list[Answer | QueryError]:
         """Answer for each point, by label or among the given facilities.
 
         A bad point gets an error in its place, and spoils no other.
         """
-        ask = self._questions
         if (label is None) == (facilities is None):
             raise InvalidRequestError("give either label or facilities")
-        terms = ask.terms(k, max_cost, NOTHING, avoid, exact, max_snap_m)
-        checks.batch_size(len(points), len(facilities or ()), terms.k, terms.searched)
-        if facilities is None:
-            wanted = ask.labelled(label or (), direction)
+        options, points = self._options, list(points)
+        own = () if label is None else exclude
+        terms = options.terms(
+            k, max_cost, own, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
+        )
+        fleet = [] if facilities is None else list(facilities)
+        checks.batch_size(len(points), len(fleet), terms.k, terms.searched)
+        if label is not None:
+            wanted = options.labelled(label, direction, open_at, unknown_hours)
         else:
-            side = checks.direction_index(direction)
-            wanted = set_of_fleet(self._stored, ask.placer, facilities, side, terms.max_snap_m)
-        terms = terms._replace(excluded=ask.excluded(exclude, facilities))
-        rows, errors = [], {}
-        for index, point in enumerate(points):
-            try:
-                rows.append(checks.point_row(point))
-            except QueryError as error:
-                errors[index] = error.with_traceback(None)
-        answers = iter(ask.nearest(rows, wanted, terms))
-        return [errors.get(index) or next(answers) for index in range(len(points))]
+            _only_with_label(open_at=open_at)
+            side, placer = checks.direction_index(direction), self._questions.placer
+            wanted, excluded = set_of_fleet(
+                self._stored, placer, fleet, side, excluded_ids(exclude), terms
+            )
+            terms = terms._replace(excluded=excluded)
+        return self._questions.nearest_many(points, wanted, terms)
 
     def route(
         self,
@@ -165,20 +200,28 @@ class Oracle:
         avoid: Texts = (),
         exact: bool = False,
         max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        details: bool = False,
+        skip_unusable: bool = False,
     ) -> Route:
         """Find the path to the facility that `nearest` names, to a given one, or to a point."""
-        ask = self._questions
         if sum(given is not None for given in (label, facility, to)) != 1:
             raise InvalidRequestError("give one of label, facility and a point to go to")
-        if exclude and label is None:
-            raise InvalidRequestError("exclude goes only with label")
-        terms = ask.terms(1, None, ask.excluded(exclude), avoid, exact, max_snap_m)
+        if label is None:
+            _only_with_label(exclude=excluded_ids(exclude) or None, open_at=open_at)
+        ask, options, side = self._questions, self._options, checks.direction_index(direction)
+        terms = options.terms(
+            1, None, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
+        )
         if to is not None:
-            return ask.route_between(point, to, direction, terms)
-        if facility is not None:
-            wanted = set_of_facility(self._stored, facility, checks.direction_index(direction))
-            return ask.route(point, wanted, terms)
-        return ask.route(point, ask.labelled(label or (), direction), terms)
+            return ask.route(*ask.placer.place_pair(point, to, side, terms)[:2], terms)
+        if label is not None:
+            wanted = options.labelled(label, direction, open_at, unknown_hours)
+        else:
+            wanted = set_of_facility(self._stored, cast(str, facility), side)
+        return ask.route(ask.placer.place_one(point, wanted, terms), wanted, terms)
 
     def distance(
         self,
@@ -189,10 +232,15 @@ class Oracle:
         avoid: Texts = (),
         exact: bool = False,
         max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        details: bool = False,
+        skip_unusable: bool = False,
     ) -> Distance:
         """Find the cost between two points, without a path."""
-        terms = self._questions.terms(1, None, NOTHING, avoid, exact, max_snap_m)
-        return self._questions.distance(point, to, direction, terms)
+        terms = self._options.terms(
+            1, None, (), avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
+        )
+        return self._questions.distance(point, to, checks.direction_index(direction), terms)
 
     def coverage(
         self,
@@ -203,13 +251,20 @@ class Oracle:
         exclude: Texts = (),
         bbox: BoundingBox | None = None,
         limit: int = 20_000,
+        avoid: Texts = (),
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        skip_unusable: bool = False,
     ) -> Coverage:
         """Price every road, and total the length within `max_cost`. `limit` caps the features."""
-        ask = self._questions
         max_cost = checks.number("max_cost", max_cost, 0, math.inf)
-        terms = ask.terms(1, max_cost, ask.excluded(exclude), (), False, 0.0)
+        terms = self._options.terms(
+            1, max_cost, exclude, avoid, avoid_areas, skip_unusable=skip_unusable
+        )
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
-        return coverage(ask, ask.labelled(label, direction), terms, bbox, limit)
+        wanted = self._options.labelled(label, direction, open_at, unknown_hours)
+        return coverage(self._questions, wanted, terms, bbox, limit)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""
@@ -221,19 +276,12 @@ class Oracle:
 
     def labels(self, q: str = "") -> list[LabelCount]:
         """List the labels that contain a text: those that start with it first, then by count."""
-        text = label_key(checks.texts("q", [q], 1)[0]).replace("_", " ")
-        counts = np.diff(self._stored.sites[0].first_member).tolist()
-        found = [
-            (spaced != text, not spaced.startswith(text), -counts[members], len(label), label)
-            for label, members in self._stored.catalogue.label_sets.items()
-            if text in (spaced := label.replace("_", " "))
-        ]
-        return [LabelCount(label, -count) for _, _, count, _, label in sorted(found)]
+        return self._options.labels.search(checks.texts("q", [q], 1)[0])
 
     def _members(self, label: Texts | None) -> Sequence[int]:
         if label is None:
             return range(self._stored.catalogue.count)
-        members: list[int] = self._questions.labelled(label, "to").members().tolist()
+        members: list[int] = self._options.labelled(label, "to").members.tolist()
         return members
 
     def facilities(
@@ -255,3 +303,21 @@ class Oracle:
     def verify(self, *, samples: int = 50, seed: int = 0) -> Verification:
         """Compare answers and routes with plain Dijkstra, at `samples` places per direction."""
         return verify(self, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
+
+
+def _only_with_label(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InvalidRequestError(f"{name} goes only with label")
+
+
+@lru_cache(maxsize=4)
+def _reopened(path: Path, version: str) -> Oracle:
+    """Open a pickled oracle's file, once in each process."""
+    oracle = Oracle(path)
+    if oracle.info.version != version:
+        raise OracleFileError(
+            f"{path} now has version {oracle.info.version}, not the {version} that was sent; "
+            "give every worker the same file, and keep it until the work is done"
+        )
+    return oracle

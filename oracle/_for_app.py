@@ -1,7 +1,18 @@
 """What `app` may use of this package beyond its public names. No other program should."""
 
 from oracle import _limits as limits
-from oracle._values import BoundingBox, Direction, MethodName, Metric, ProfileName
+from oracle._values import (
+    BoundingBox,
+    Direction,
+    MethodName,
+    Metric,
+    NotedAnswer,
+    NotedDistance,
+    NotedRoute,
+    ProfileName,
+    UnknownHours,
+    UnreadCandidate,
+)
 from oracle.kernels.compiling import compilation_notice
 from oracle.tables.batch import run_batch
 
@@ -10,7 +21,12 @@ __all__ = [
     "Direction",
     "MethodName",
     "Metric",
+    "NotedAnswer",
+    "NotedDistance",
+    "NotedRoute",
     "ProfileName",
+    "UnknownHours",
+    "UnreadCandidate",
     "compilation_notice",
     "limits",
     "run_batch",

@@ -68,8 +68,11 @@ class Index(Protocol):
     def labelled(self, labels: Sequence[int]) -> Targets:
         """Return the facilities that have any of the labels."""
 
-    def placed(self, terminals: Terminals) -> Targets:
-        """Return facilities that the build did not know, or one point as a destination."""
+    def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
+        """Return facilities that the build did not know as a set, or one point as a destination.
+
+        A set is `lasting` if it will be kept for many questions.
+        """
 
 
 class Method(Protocol):

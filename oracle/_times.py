@@ -1,8 +1,13 @@
 """Moments as users give them, and the time zone of a place."""
 
 from datetime import UTC, datetime, tzinfo
+from statistics import mode
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
+from numpy.typing import NDArray
+
+_NODES_ASKED = 25
 _YEARS = range(1900, 9999)  # Those that opening hours can be worked out for.
 
 
@@ -13,6 +18,13 @@ def zone_at(*, lat: float, lon: float) -> tzinfo:
         return ZoneInfo(tzfpy.get_tz(lon, lat))
     except (ZoneInfoNotFoundError, ValueError):
         return UTC
+
+
+def map_zone(lat_e7: NDArray[np.int32], lon_e7: NDArray[np.int32]) -> tzinfo:
+    """Return the zone in which most of a map's nodes lie."""
+    step = len(lat_e7) // _NODES_ASKED + 1
+    sample = zip(lat_e7[::step].tolist(), lon_e7[::step].tolist(), strict=True)
+    return mode(zone_at(lat=lat / 1e7, lon=lon / 1e7) for lat, lon in sample)
 
 
 def read_time(value: object, zone: tzinfo) -> datetime:

@@ -1,12 +1,16 @@
 """What goes into a call and what comes out. Field names are those of the HTTP replies.
 
 The classes have no slots, because orjson writes an instance's dictionary much more quickly.
+A field that only some options bring belongs to a subclass, so that a plain reply stays plain. It
+can be read on the base class too, where it is empty.
 """
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, cast
 
 Direction = Literal["to", "from"]
+UnknownHours = Literal["keep", "skip"]
 Metric = Literal["time", "distance"]
 MethodName = Literal["compact", "scaled"]
 ProfileName = Literal["car", "foot", "bike", "emergency"]
@@ -28,11 +32,22 @@ class Download:
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """Where a question is asked from: an OpenStreetMap node on a road, or coordinates."""
+    """Where a question is asked from: an OpenStreetMap node on a road, or coordinates.
+
+    `heading` is the way that it faces, in degrees clockwise from north.
+    """
 
     node: int | None = None
     lat: float | None = None
     lon: float | None = None
+    heading: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointWithSpread(Point):
+    """A point that says how many degrees a road may be off its heading."""
+
+    spread: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +59,23 @@ class Candidate:
     lon: float
     name: str | None = None
     delay_s: float = 0.0
+    heading: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnreadCandidate(Candidate):
+    """Stands for a vehicle whose record could not be read."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A vehicle or an id that `skip_unusable` left out, with the error that it would have been."""
+
+    id: str
+    code: str
+    detail: str
 
 
 @dataclass(frozen=True)
@@ -64,6 +96,15 @@ class Facility:
     lat: float
     lon: float
 
+    tags = cast("dict[str, str] | None", None)
+
+
+@dataclass(frozen=True)
+class TaggedFacility(Facility):
+    """A facility as `details` gives it."""
+
+    tags: dict[str, str] | None = None
+
 
 @dataclass(frozen=True)
 class FacilityDetails:
@@ -82,24 +123,49 @@ class FacilityDetails:
 class Match:
     """A facility and its cost. The unit that was not built is filled once a route is searched."""
 
-    facility: Facility
+    facility: Facility | TaggedFacility
     duration_s: float | None
     distance_m: float | None
 
+    open = cast("bool | None", None)
+
 
 @dataclass(frozen=True)
-class Answer:
+class MatchAtTime(Match):
+    """A result for `open_at`. `open` is true, or null where the hours are unknown."""
+
+    open: bool | None = None
+
+
+class _Unremarked:
+    note = cast("str | None", None)
+    skipped = cast("Sequence[Skipped]", ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Remarks:
+    note: str | None = None
+    skipped: Sequence[Skipped] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Answer(_Unremarked):
     """The nearest facilities, best first. Several labels are named with commas between them."""
 
     point: RoadPoint
     label: str | None
     direction: Direction
     epsilon: float
-    results: list[Match]
+    results: list[Match | MatchAtTime]
 
 
 @dataclass(frozen=True)
-class Distance:
+class NotedAnswer(_Remarks, Answer):
+    """The nearest facilities. `note` says why there are none, or that a heading fits no road."""
+
+
+@dataclass(frozen=True)
+class Distance(_Unremarked):
     """The cost between two points."""
 
     point: RoadPoint
@@ -107,6 +173,11 @@ class Distance:
     epsilon: float
     duration_s: float | None
     distance_m: float | None
+
+
+@dataclass(frozen=True)
+class NotedDistance(_Remarks, Distance):
+    """The cost between two points. `note` says if a heading fits no road."""
 
 
 @dataclass(frozen=True)
@@ -118,17 +189,26 @@ class LineString:
 
 
 @dataclass(frozen=True)
-class Route:
+class Route(_Unremarked):
     """A path in travel order. `nodes` and `ways` are OpenStreetMap ids."""
 
     point: RoadPoint
     epsilon: float
-    facility: Facility | None
+    facility: Facility | TaggedFacility | None
     duration_s: float
     distance_m: float
     nodes: list[int]
     ways: list[int]
     geometry: LineString
+
+    open = cast("bool | None", None)
+
+
+@dataclass(frozen=True)
+class NotedRoute(_Remarks, Route):
+    """A path in travel order, with what its options add."""
+
+    open: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -166,6 +246,7 @@ class Coverage:
     thinned: bool
     note: str | None
     type: Literal["FeatureCollection"] = "FeatureCollection"
+    skipped: list[Skipped] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import orjson
 
 from app.api.problems import Problem, problem_of
 from oracle import Answer, Coverage, FacilityDetails, LabelCount, QueryError, Roads
+from oracle._for_app import NotedAnswer
 
 _ITEMS_PER_TURN = 50
 
@@ -23,7 +24,7 @@ class FailedPoint:
 class Answers:
     """One entry for each point, in order."""
 
-    answers: list[Answer | FailedPoint]
+    answers: list[NotedAnswer | FailedPoint]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """What a request may hold. These models both validate it and describe it in OpenAPI."""
 
+import math
+import time
 from enum import Enum, auto
 from typing import Annotated, Any, ClassVar
 
@@ -16,11 +18,12 @@ from pydantic import (
 
 from app.api.parsing import explain
 from app.bbox import parse_bbox
-from oracle import InvalidRequestError, Point
-from oracle._for_app import BoundingBox, Direction, limits
+from oracle import Candidate, InvalidRequestError, Point
+from oracle._for_app import BoundingBox, Direction, UnknownHours, UnreadCandidate, limits
 
 MAX_PAGE = 1_000
 _MAX_FIELDS = 20
+_FLAGS = ("exact", "details", "skip_unusable")
 
 # Up to these sizes a look-up takes less time than handing it to a thread.
 _QUICK_K = 10
@@ -33,6 +36,7 @@ Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Lat = Annotated[float, Field(ge=-90, le=90)]
 Lon = Annotated[float, Field(ge=-180, le=180)]
+Heading = Annotated[float, Field(ge=0, le=360)]
 Cost = Annotated[float, Field(ge=0)]
 
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
@@ -68,6 +72,10 @@ class Model(BaseModel):
     def work(self) -> Work:
         return self.usual_work
 
+    def until_s(self) -> float | None:
+        """Return the Unix time at which the clock outdates the reply, if it ever does."""
+        return None
+
 
 class NoQuery(Model):
     pass
@@ -77,15 +85,17 @@ class Origin(Model):
     node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
     lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
     lon: Lon | None = Field(None, description="Degrees east.")
+    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
 
     def point(self) -> Point:
-        return Point(node=self.node, lat=self.lat, lon=self.lon)
+        return Point(node=self.node, lat=self.lat, lon=self.lon, heading=self.heading)
 
 
 class Destination(Model):
     to_node: Node | None = Field(None, description="The other point, as a node.")
     to_lat: Lat | None = Field(None, description="The other point, with `to_lon`.")
     to_lon: Lon | None = Field(None, description="Degrees east.")
+    to_heading: Heading | None = Field(None, description="The way that the other point faces.")
 
     def destination(self) -> Point | None:
         if self.to_node is None and self.to_lat is None and self.to_lon is None:
@@ -94,26 +104,49 @@ class Destination(Model):
             raise InvalidRequestError("give to_lat and to_lon together")
         if self.to_node is not None and self.to_lat is not None:
             raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
-        return Point(node=self.to_node, lat=self.to_lat, lon=self.to_lon)
+        return Point(node=self.to_node, lat=self.to_lat, lon=self.to_lon, heading=self.to_heading)
 
 
-class Travel(Model):
+class Closures(Model):
     avoid: list[Text] = Field(
         default_factory=list,
         max_length=limits.MAX_AVOIDED,
-        description="Closed roads, each as `way/ID`.",
+        description="Closed roads, each as `way/ID`, or as `area/LAT,LON,RADIUS_M` for a circle.",
     )
+    skip_unusable: bool = Field(
+        False, description="Leave out a bad vehicle or an unknown id, and list it in `skipped`."
+    )
+
+
+class Hours(Model):
+    open_at: Text | None = Field(
+        None, description="`now`, or ISO 8601 in the map's time. Leave out what is shut then."
+    )
+    unknown_hours: UnknownHours = Field("keep", description="What `open_at` does without hours.")
+
+    def until_s(self) -> float | None:
+        is_now = (self.open_at or "").strip().lower() == "now"
+        return (time.time() // 60 + 1) * 60 if is_now else None
+
+
+class Travel(Closures):
+    details: bool = Field(False, description="Give both duration and distance, and the tags.")
     exact: bool = Field(False, description="Search for the true cost, which takes longer.")
     max_snap_m: float = Field(
         1000.0, ge=0, le=limits.MAX_SNAP_M, description="How far from a road coordinates may be."
     )
 
     def work(self) -> Work:
-        searched = self.exact or self.avoid or self.max_snap_m > _QUICK_SNAP_M
-        return Work.SEARCH if searched else self.usual_work
+        fields = vars(self)
+        if self.max_snap_m > _QUICK_SNAP_M or self.exact or self.avoid or self.details:
+            return Work.SEARCH
+        # The first question for a minute reads the hours of the whole label.
+        if fields.get("open_at") or fields.get("heading") is not None:
+            return Work.SEARCH
+        return self.usual_work if fields.get("to_heading") is None else Work.SEARCH
 
 
-class Ranking(Travel):
+class Ranking(Hours, Travel):
     k: int = Field(1, ge=1, le=limits.MAX_K, description="How many facilities to return.")
     max_cost: Cost | None = Field(None, description=f"Leave out what is further. {_COST_HELP}")
     exclude: Excluded
@@ -146,7 +179,7 @@ class _Target(Model):
     facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
 
 
-class RouteQuery(Travel, Destination, _Target, Origin):
+class RouteQuery(Hours, Travel, Destination, _Target, Origin):
     usual_work = Work.ROUTE
 
     direction: WhichWay = "to"
@@ -174,7 +207,7 @@ class RoadsQuery(Model):
             raise InvalidRequestError(f"bbox {error}") from None
 
 
-class CoverageQuery(RoadsQuery, _Labelled):
+class CoverageQuery(Hours, Closures, RoadsQuery, _Labelled):
     max_cost: Cost = Field(description=f"The target. {_COST_HELP}")
     direction: WhichWay = "to"
     exclude: Excluded
@@ -204,7 +237,7 @@ class JsonModel(Model):
             if len(fields) > _MAX_FIELDS:
                 raise ValueError(f"has {len(fields):,} fields; use {', '.join(cls.model_fields)}")
             for name, value in fields.items() if bool in map(type, fields.values()) else ():
-                if isinstance(value, bool) and name != "exact" and name in cls.model_fields:
+                if isinstance(value, bool) and name not in _FLAGS and name in cls.model_fields:
                     raise ValueError(f"{name} cannot be true or false")
         return fields
 
@@ -230,6 +263,34 @@ class GivenFacility(JsonModel):
     lon: Lon
     name: str | None = Field(None, max_length=1_000)
     delay_s: Cost = Field(0.0, description="Added to its travel time.")
+    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
+
+
+def _candidate(index: int, given: Any) -> Candidate:
+    """The library decides whether a malformed one fails the question: it may be excluded."""
+    try:
+        return Candidate(**vars(GivenFacility.model_validate(given)))
+    except ValidationError as error:
+        where, name = f"facilities[{index}]", given.get("id") if isinstance(given, dict) else None
+        reason = str(explain(error, GivenFacility, whole="it"))
+        name = str(name)[:1_000] if type(name) in (str, int, float) and name != "" else where
+        reason = (
+            f"{where}: {reason}" if reason.startswith(("it", "unknown")) else f"{where}.{reason}"
+        )
+        return UnreadCandidate(id=name, lat=math.nan, lon=math.nan, reason=reason)
+
+
+def _candidates(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(given, list) or len(given) > limits.MAX_CANDIDATES:
+        return validate(given)
+    return [_candidate(index, each) for index, each in enumerate(given)]
+
+
+Fleet = Annotated[
+    list[GivenFacility],
+    Field(max_length=limits.MAX_CANDIDATES, fail_fast=True),
+    WrapValidator(_candidates),
+]
 
 
 class BatchBody(JsonModel, Ranking):
@@ -239,8 +300,11 @@ class BatchBody(JsonModel, Ranking):
         max_length=limits.MAX_POINTS
     )
     label: Labels | None = None
-    facilities: list[GivenFacility] | None = Field(
-        None, max_length=limits.MAX_CANDIDATES, fail_fast=True
+    facilities: Fleet | None = None
+    avoid_areas: list[dict[str, Any]] = Field(
+        default_factory=list,
+        max_length=limits.MAX_AREAS,
+        description="GeoJSON polygons whose roads are closed.",
     )
     direction: WhichWay = "to"
 

@@ -1,6 +1,6 @@
 """The questions. Each function calls the library and shapes the reply; answering.py runs it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from fastapi import APIRouter, Path, Query
 
@@ -27,7 +27,7 @@ from oracle import (
     Roads,
     Route,
 )
-from oracle._for_app import Direction
+from oracle._for_app import Direction, NotedAnswer, NotedDistance, NotedRoute
 
 router = APIRouter(
     route_class=QuestionRoute,
@@ -36,13 +36,20 @@ router = APIRouter(
 )
 
 
-@router.get("/nearest", tags=["Questions"], summary="Find the nearest facilities")
+@router.get(
+    "/nearest",
+    tags=["Questions"],
+    summary="Find the nearest facilities",
+    response_model=NotedAnswer,
+)
 def nearest(oracle: Served, query: Annotated[requests.NearestQuery, Query()]) -> Answer:
     """The facilities nearest by road, best first. `results` is empty when none is in reach."""
     return _rank(oracle, query, query.direction)
 
 
-@router.get("/dispatch", tags=["Questions"], summary="Find who can come soonest")
+@router.get(
+    "/dispatch", tags=["Questions"], summary="Find who can come soonest", response_model=NotedAnswer
+)
 def dispatch(oracle: Served, query: Annotated[requests.DispatchQuery, Query()]) -> Answer:
     """`/nearest` with `direction=from`: travel from the facility to the point."""
     return _rank(oracle, query, "from")
@@ -59,6 +66,10 @@ def _rank(oracle: Served, query: requests.DispatchQuery, direction: Direction) -
         avoid=query.avoid,
         exact=query.exact,
         max_snap_m=query.max_snap_m,
+        open_at=query.open_at,
+        unknown_hours=query.unknown_hours,
+        details=query.details,
+        skip_unusable=query.skip_unusable,
     )
 
 
@@ -68,12 +79,11 @@ def nearest_many(oracle: Served, body: requests.BatchBody) -> dict[str, Any]:
 
     A bad point gets an `error` in its place and spoils no other.
     """
-    given = body.facilities
     answers = iter(
         oracle.nearest_many(
             [point.point() for point in body.points if not isinstance(point, QueryError)],
             body.label or None,
-            facilities=None if given is None else [Candidate(**vars(one)) for one in given],
+            facilities=cast("list[Candidate] | None", body.facilities),
             direction=body.direction,
             k=body.k,
             max_cost=body.max_cost,
@@ -81,6 +91,11 @@ def nearest_many(oracle: Served, body: requests.BatchBody) -> dict[str, Any]:
             avoid=body.avoid,
             exact=body.exact,
             max_snap_m=body.max_snap_m,
+            avoid_areas=body.avoid_areas,
+            open_at=body.open_at,
+            unknown_hours=body.unknown_hours,
+            details=body.details,
+            skip_unusable=body.skip_unusable,
         )
     )
     return encode_answers(
@@ -88,7 +103,7 @@ def nearest_many(oracle: Served, body: requests.BatchBody) -> dict[str, Any]:
     )
 
 
-@router.get("/route", tags=["Questions"], summary="Get a path")
+@router.get("/route", tags=["Questions"], summary="Get a path", response_model=NotedRoute)
 def route(oracle: Served, query: Annotated[requests.RouteQuery, Query()]) -> Route:
     """The path to the nearest facility with a `label`, to one `facility`, or to another point."""
     return oracle.route(
@@ -101,10 +116,19 @@ def route(oracle: Served, query: Annotated[requests.RouteQuery, Query()]) -> Rou
         avoid=query.avoid,
         exact=query.exact,
         max_snap_m=query.max_snap_m,
+        open_at=query.open_at,
+        unknown_hours=query.unknown_hours,
+        details=query.details,
+        skip_unusable=query.skip_unusable,
     )
 
 
-@router.get("/distance", tags=["Questions"], summary="Get the cost between two points")
+@router.get(
+    "/distance",
+    tags=["Questions"],
+    summary="Get the cost between two points",
+    response_model=NotedDistance,
+)
 def distance(oracle: Served, query: Annotated[requests.DistanceQuery, Query()]) -> Distance:
     """The cost alone, which is quicker than a path."""
     destination = query.destination()
@@ -117,6 +141,8 @@ def distance(oracle: Served, query: Annotated[requests.DistanceQuery, Query()]) 
         avoid=query.avoid,
         exact=query.exact,
         max_snap_m=query.max_snap_m,
+        details=query.details,
+        skip_unusable=query.skip_unusable,
     )
 
 
@@ -135,6 +161,10 @@ def coverage(oracle: Served, query: Annotated[requests.CoverageQuery, Query()]) 
         exclude=query.exclude,
         bbox=query.box(),
         limit=query.limit,
+        avoid=query.avoid,
+        open_at=query.open_at,
+        unknown_hours=query.unknown_hours,
+        skip_unusable=query.skip_unusable,
     )
     return encode_roads(covered)
 

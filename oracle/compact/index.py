@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle._method import Targets
 from oracle.compact.ancestors import new_ancestor_costs
 from oracle.compact.apices import build_apices
 from oracle.compact.lookup import CompactGuide, fetch_ahead, offer_nearest
@@ -19,7 +20,7 @@ from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
-_NO_EDGES = np.empty(0, np.int32)
+_NOBODY = np.empty(0, np.int32)
 _TERMINALS_PER_SOURCE = 16  # With more, pricing the apices takes longer than they save.
 _ONLY_LABEL = np.zeros(1, np.int32)
 
@@ -126,14 +127,15 @@ class CompactIndex:
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
         return CompactTargets(self, handle_of(self._apices), np.array(labels, np.int32))
 
-    def placed(self, terminals: Terminals) -> "PlacedTargets":
-        return PlacedTargets(self, terminals)
+    def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
+        targets = PlacedTargets(self, terminals)
+        return targets.with_prices() if lasting else targets
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
         # A guide to this facility alone cannot be drawn toward the label's other facilities.
         best = np.array([NO_KEY])
         apices = self._apices_of_one(tuple([column.tobytes() for column in terminals]))
-        search = Search(source, terminals, _NO_EDGES, best, promised, promised, NO_KEY)
+        search = Search(source, terminals, _NOBODY, best, promised, promised, NO_KEY)
         _search(self.handle, apices, _ONLY_LABEL, search, trail)
         key = best.item()
         if key >> COST_SHIFT > promised:
@@ -167,7 +169,7 @@ class PlacedTargets:
         self._priced: CompactTargets | None = None
         self.trace = owner.trace
 
-    def _with_prices(self) -> CompactTargets:
+    def with_prices(self) -> CompactTargets:
         if self._priced is None:
             apices = _apices_of(self._owner.loaded, self._terminals)
             self._priced = CompactTargets(self._owner, apices, _ONLY_LABEL)
@@ -175,10 +177,10 @@ class PlacedTargets:
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
         if len(self._terminals.vertex) <= _TERMINALS_PER_SOURCE * len(best):
-            self._with_prices().rank(sources, excluded, best)
+            self.with_prices().rank(sources, excluded, best)
         else:
             floors = _apices_of(self._owner.loaded, self._terminals, priced=False)
             _ranked(self._owner.handle, floors, _ONLY_LABEL, sources, excluded, best)
 
     def search(self, search: Search, trail: Trail) -> int:
-        return self._with_prices().search(search, trail)
+        return self.with_prices().search(search, trail)

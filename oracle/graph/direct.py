@@ -11,11 +11,10 @@ from oracle.kernels.keys import key_of, offer
 
 
 @helper
-def is_direct(streets: Streets, closed: I32, edge: int, position: float, other: float) -> bool:
-    """Tell whether two positions both lie in the middle of an edge, with no closure between."""
+def is_direct(streets: Streets, edge: int, position: float, other: float) -> bool:
+    """Tell whether two positions both lie in the middle of an edge."""
     ends = junction_at(streets, edge, position), junction_at(streets, edge, other)
-    is_open = position == other or not contains(closed, edge)
-    return ends[0] == MID_EDGE and ends[1] == MID_EDGE and is_open
+    return ends[0] == MID_EDGE and ends[1] == MID_EDGE
 
 
 @helper
@@ -51,7 +50,6 @@ def offer_on_edge(
     sites: Sites,
     labels: I32,
     excluded: I32,
-    closed: I32,
     best: I64,
 ) -> None:
     """Offer the facilities that share an edge with an (edge, position)."""
@@ -61,7 +59,7 @@ def offer_on_edge(
         other = wide(sites.by_edge[index])
         index += 1
         there = sites.position[other]
-        if not is_direct(streets, closed, edge, here, there):
+        if not is_direct(streets, edge, here, there):
             continue
         facility = lower_bound(sites.first, 0, len(sites.first), other + 1) - 1
         if _has_label(sites, labels, facility) and not contains(excluded, facility):
@@ -80,7 +78,6 @@ def offer_neighbours(
     sites: Sites,
     labels: I32,
     excluded: I32,
-    closed: I32,
     best: I64,
 ) -> None:
     """Offer each place the facilities on its own edges."""
@@ -88,4 +85,4 @@ def offer_neighbours(
         row = best[place]
         for index in range(places.first[place], places.first[place + 1]):
             spot = wide(places.edge[index]), places.position[index]
-            offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, closed, row)
+            offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, row)

@@ -8,6 +8,7 @@ from oracle.kernels.arrays import I32, U8, Bools, Ints, offsets
 
 NO_LEG = -1
 NO_VERTEX = -1
+NO_ENTRY = -1
 
 
 class Graph(NamedTuple):
@@ -50,6 +51,18 @@ class Seeds(NamedTuple):
     first: I32
     vertex: I32
     cost: I32  # between the place and the vertex
+
+
+class AccessLegs(NamedTuple):
+    """Seeds, with how each is joined to its place.
+
+    An entry is one leg, whole or in part. On closed roads several can follow each other.
+    """
+
+    seeds: Seeds
+    leg: I32  # NO_LEG for a place at a junction
+    spot: I32  # of the place
+    previous: I32  # the entry that lies between this one and the place, or NO_ENTRY
 
 
 class Terminals(NamedTuple):

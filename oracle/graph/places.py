@@ -5,24 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._values import Metric
+from oracle.graph.closures import extended, on_closed_roads
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_LEG, Graph, Junctions, Seeds, Terminals
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Junctions, Seeds, Terminals
 from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED, Streets
 from oracle.kernels.arrays import F64, I32, Ints, frozen, gather, offsets, owners
-from oracle.kernels.heap import contains
 from oracle.kernels.jit import helper, kernel, wide
 
 VERTEX, COST, LEG, SPOT = range(4)
 MID_EDGE = -1
-
-
-class AccessLegs(NamedTuple):
-    """Seeds, with the leg that joins each to its place (NO_LEG at a junction), and the spot."""
-
-    seeds: Seeds
-    leg: I32
-    spot: I32
 
 
 class Sites(NamedTuple):
@@ -129,7 +121,6 @@ def fill_access_legs(
     graph: Graph,
     places: Places,
     departing: bool,
-    closed: I32,
     first: I32,
     access: I32,
 ) -> int:
@@ -141,7 +132,7 @@ def fill_access_legs(
             junction = junction_at(streets, edge, position)
             if junction != MID_EDGE:
                 count = _access_at_junction(junctions, junction, departing, access, count)
-            elif not contains(closed, edge):
+            else:
                 for leg in range(2 * edge, 2 * edge + 2):
                     if junctions.leg_cost[leg] != CLOSED:
                         count = _access_along_leg(
@@ -155,34 +146,35 @@ def fill_access_legs(
 
 @kernel
 def _access_legs(
-    streets: Streets,
-    junctions: Junctions,
-    graph: Graph,
-    places: Places,
-    departing: bool,
-    closed: I32,
-) -> tuple[I32, I32, I32, I32, I32]:
+    streets: Streets, junctions: Junctions, graph: Graph, places: Places, departing: bool
+) -> tuple[I32, I32, I32, I32, I32, I32]:
     first = np.zeros(len(places.first), np.int32)
     room = 3 * len(places.edge) + 8
     while True:
         access = np.empty((4, room), np.int32)
-        count = fill_access_legs(
-            streets, junctions, graph, places, departing, closed, first, access
-        )
+        count = fill_access_legs(streets, junctions, graph, places, departing, first, access)
         if count <= room:
             vertex, cost = access[VERTEX, :count], access[COST, :count]
-            return first, vertex, cost, access[LEG, :count], access[SPOT, :count]
+            previous = np.full(count, NO_ENTRY, np.int32)
+            return first, vertex, cost, access[LEG, :count], access[SPOT, :count], previous
         room = count
 
 
-def access_legs_of(
-    network: Network, places: Places, departing: bool, closed_edges: I32
-) -> AccessLegs:
-    """Join places to the graph, for trips that start there or else for trips that end there."""
-    first, vertex, cost, leg, spot = _access_legs(
-        network.streets, network.junctions, network.graphs[0], places, departing, closed_edges
+def first_access_legs(network: Network, places: Places, departing: bool) -> AccessLegs:
+    """Join places to the ends of their own edges, with no regard to closures."""
+    graph = network.whole_graphs[0]
+    first, vertex, cost, *rest = _access_legs(
+        network.streets, network.junctions, graph, places, departing
     )
-    return AccessLegs(Seeds(first, vertex, cost), leg, spot)
+    return AccessLegs(Seeds(first, vertex, cost), *rest)
+
+
+def access_legs_of(network: Network, places: Places, departing: bool, *_: I32) -> AccessLegs:
+    """Join places to the graph, for trips that start there or else for trips that end there."""
+    access, closed = first_access_legs(network, places, departing), network.closed_legs
+    if len(closed) and (marks := on_closed_roads(network, access, departing, closed)).any():
+        return extended(network, access, marks, departing, closed)
+    return access
 
 
 def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:

@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.graph.model import Graph, Path, Seeds, Terminals
+from oracle.graph.model import NO_LEG, Graph, Path, Seeds, Terminals
+from oracle.graph.turning import UNUSED_TURNING, Turning, u_turn_cost
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
 from oracle.kernels.jit import helper, kernel, method_helper, wide
@@ -18,6 +19,12 @@ EXACT = -1
 OUT_OF_STEPS = -1
 _NO_ARC = -1
 _TIE_BITS = 28
+
+LEG, KIND = range(2)
+# Kinds of access leg. That of a place INSIDE a closed area is free to use it. One that is CROSSING
+# the area from outside serves only a trip that ends inside: the two kinds may not add up to less
+# than PLAIN.
+CROSSING, PLAIN, INSIDE = -1, 0, 1
 
 
 class Guide(Protocol):
@@ -32,37 +39,54 @@ def estimate(guide: Guide, vertex: int) -> int:
     return guide.estimate(vertex)
 
 
+class ByArc(NamedTuple):
+    """Makes a search label arcs in place of vertices, so that it knows a U-turn when it makes one.
+
+    Its *states* are then the arcs, followed by the seeds.
+    """
+
+    turning: Turning
+    transposed: bool
+    seed: I32  # per seed, the LEG and the KIND of its access leg
+    terminal: I32  # per terminal, likewise
+    finish: I32  # per facility, the state and the terminal that gave its key; empty if unused
+
+
+_NO_ROWS = np.empty((0, 2), np.int32)
+_BY_VERTEX = ByArc(UNUSED_TURNING, False, _NO_ROWS, _NO_ROWS, _NO_ROWS)
+
+
 class Search(NamedTuple):
     """One question. The answer goes into `best`, as for `Targets.rank`."""
 
     source: Seeds  # one place
     terminals: Terminals
-    closed_edges: I32  # ascending
+    excluded: I32  # facilities, ascending
     best: I64
     max_cost: int
     # EXACT for the k best, exactly. Otherwise a cost known to be attainable: the search trusts the
     # estimates, heads straight for the goal and stops at the first path that is as good.
     promised: int
     max_steps: int
+    by_arc: ByArc = _BY_VERTEX  # Only such a search takes account of `turning.closed_legs`.
 
 
 class Trail(NamedTuple):
     """Scratch space for one thread. An entry counts only if its stamp is the current round."""
 
     round: I64  # one number
-    stamp: I64  # per vertex
-    cost: I64  # per vertex
-    remaining: I64  # per vertex, its estimate
-    parent_arc: I32  # per vertex
+    stamp: I64  # per state
+    cost: I64  # per state
+    remaining: I64  # per state, its estimate
+    parent: I32  # per state: the arc that led there or, by arc, the state before
     heap: Heap
 
 
-def new_trail(vertex_count: int) -> Trail:
+def new_trail(state_count: int) -> Trail:
     # Zeroed pages take no memory until a search touches them.
-    wide = [np.zeros(vertex_count, np.int64) for _ in range(4)]
-    narrow = [np.zeros(vertex_count, np.int32) for _ in range(3)]
-    heap = Heap(wide[3], narrow[1], narrow[2])
-    return Trail(np.zeros(1, np.int64), wide[0], wide[1], wide[2], narrow[0], heap)
+    stamp, cost, remaining, key = (np.zeros(state_count, np.int64) for _ in range(4))
+    parent, item, position = (np.zeros(state_count, np.int32) for _ in range(3))
+    return Trail(np.zeros(1, np.int64), stamp, cost, remaining, parent, Heap(key, item, position))
 
 
 @helper
@@ -70,47 +94,73 @@ def _least_remaining(estimated: int, epsilon: float) -> int:
     return int(estimated / (1.0 + epsilon))
 
 
+class _Step(NamedTuple):
+    state: int
+    vertex: int
+    cost: int
+    parent: int
+
+
 @helper
 def _reach(
-    guide: Guide,
-    epsilon: float,
-    search: Search,
-    trail: Trail,
-    size: int,
-    vertex: int,
-    cost: int,
-    arc: int,
+    guide: Guide, epsilon: float, search: Search, trail: Trail, size: int, step: _Step
 ) -> int:
-    """Queue a vertex if this is the best way to it so far. Return the heap's new size."""
-    if trail.stamp[vertex] != trail.round[0]:
-        trail.stamp[vertex] = trail.round[0]
-        trail.cost[vertex] = NO_COST
-        trail.remaining[vertex] = estimate(guide, vertex)
-        trail.heap.position[vertex] = NOT_QUEUED
-    remaining = trail.remaining[vertex]
-    if cost >= trail.cost[vertex] or remaining >= NO_COST:
+    """Queue a state if this is the best way to it so far. Return the heap's new size."""
+    state, vertex, cost, parent = step
+    if trail.stamp[state] != trail.round[0]:
+        trail.stamp[state] = trail.round[0]
+        trail.cost[state] = NO_COST
+        trail.remaining[state] = estimate(guide, vertex)
+        trail.heap.position[state] = NOT_QUEUED
+    remaining = trail.remaining[state]
+    if cost >= trail.cost[state] or remaining >= NO_COST:
         return size
     least = _least_remaining(remaining, epsilon)
     if cost + least > search.max_cost:
         return size
-    trail.cost[vertex] = cost
-    trail.parent_arc[vertex] = arc
+    trail.cost[state] = cost
+    trail.parent[state] = parent
     ahead = least if search.promised == EXACT else remaining
-    # Among equals, go on from the vertex that is nearest to the goal.
+    # Among equals, go on from the state that is nearest to the goal.
     key = ((cost + ahead) << _TIE_BITS) + min(ahead, (1 << _TIE_BITS) - 1)
-    return push(trail.heap, size, vertex, key)
+    return push(trail.heap, size, state, key)
 
 
 @helper
-def _offer_terminals(search: Search, vertex: int, cost: int) -> None:
-    terminals = search.terminals
+def _arrival(graph: Graph, search: Search, state: int) -> tuple[int, int, int]:
+    """Return a state's vertex, the leg that led there, and its kind."""
+    if not len(search.by_arc.finish):
+        return state, wide(NO_LEG), wide(PLAIN)
+    if state < len(graph.head):
+        return wide(graph.head[state]), wide(graph.leg[state]), wide(PLAIN)
+    seed = state - len(graph.head)
+    row = search.by_arc.seed[seed]
+    return wide(search.source.vertex[seed]), wide(row[LEG]), wide(row[KIND])
+
+
+@helper
+def _turn_cost(by_arc: ByArc, vertex: int, came: int, leg: int) -> int:
+    if came ^ 1 != leg:
+        return wide(0)
+    return u_turn_cost(by_arc.turning, vertex, came if by_arc.transposed else leg)
+
+
+@helper
+def _offer_terminals(search: Search, state: int, arrival: tuple[int, int, int], cost: int) -> None:
+    terminals, by_arc, (vertex, came, kind) = search.terminals, search.by_arc, arrival
     count = len(terminals.vertex)
-    index = lower_bound(terminals.vertex, 0, count, vertex)
-    while index < count and terminals.vertex[index] == vertex:
-        total = cost + terminals.cost[index]
-        if total <= search.max_cost:
-            offer(search.best, key_of(total, terminals.facility[index]))
-        index += 1
+    for index in range(lower_bound(terminals.vertex, 0, count, vertex), count):
+        if terminals.vertex[index] != vertex:
+            break
+        total, facility = cost + wide(terminals.cost[index]), wide(terminals.facility[index])
+        if len(by_arc.finish):
+            total += _turn_cost(by_arc, vertex, came, wide(by_arc.terminal[index, LEG]))
+            if kind + by_arc.terminal[index, KIND] < PLAIN:
+                continue
+        if total > search.max_cost or total >= NO_COST or contains(search.excluded, facility):
+            continue
+        if offer(search.best, key_of(total, facility)) and len(by_arc.finish):
+            by_arc.finish[facility, 0], by_arc.finish[facility, 1] = state, index
 
 
 @helper
@@ -125,21 +175,26 @@ def _is_done(search: Search, trail: Trail) -> bool:
 def guided_search(graph: Graph, guide: Guide, epsilon: float, search: Search, trail: Trail) -> int:
     """Fill `search.best`. Return the number of vertices expanded, or OUT_OF_STEPS."""
     trail.round[0] += 1
+    by_arc, is_by_arc = search.by_arc, len(search.by_arc.finish) > 0
     size = steps = 0
     for seed in range(len(search.source.vertex)):
         vertex, cost = wide(search.source.vertex[seed]), wide(search.source.cost[seed])
-        size = _reach(guide, epsilon, search, trail, size, vertex, cost, _NO_ARC)
+        step = _Step(len(graph.head) + seed if is_by_arc else vertex, vertex, cost, wide(_NO_ARC))
+        size = _reach(guide, epsilon, search, trail, size, step)
     while size > 0 and not _is_done(search, trail):
         steps += 1
         if steps > search.max_steps:
             return OUT_OF_STEPS
-        tail, size = pop(trail.heap, size)
-        so_far = trail.cost[tail]
-        _offer_terminals(search, tail, so_far)
+        state, size = pop(trail.heap, size)
+        state, so_far = wide(state), wide(trail.cost[state])
+        tail, came, kind = arrival = _arrival(graph, search, state)
+        _offer_terminals(search, state, arrival, so_far)
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            if not contains(search.closed_edges, graph.leg[arc] >> 1):
-                vertex, cost = wide(graph.head[arc]), so_far + wide(graph.cost[arc])
-                size = _reach(guide, epsilon, search, trail, size, vertex, cost, arc)
+            head, leg = wide(graph.head[arc]), wide(graph.leg[arc])
+            if kind != CROSSING and not contains(by_arc.turning.closed_legs, leg):
+                cost = so_far + wide(graph.cost[arc]) + _turn_cost(by_arc, tail, came, leg)
+                own, parent = (wide(arc), state) if is_by_arc else (head, wide(arc))
+                size = _reach(guide, epsilon, search, trail, size, _Step(own, head, cost, parent))
     return steps
 
 
@@ -158,12 +213,12 @@ def _walk_back(graph: Graph, trail: Trail, terminals: Terminals, facility: int) 
             if total < least:
                 end, least = vertex, total
     count, start = 0, end
-    while trail.parent_arc[start] != _NO_ARC:
-        start = _tail_of(graph, trail.parent_arc[start])
+    while trail.parent[start] != _NO_ARC:
+        start = _tail_of(graph, trail.parent[start])
         count += 1
     arcs = np.empty(count, np.int32)
     for index in range(count - 1, -1, -1):
-        arcs[index] = trail.parent_arc[end]
+        arcs[index] = trail.parent[end]
         end = _tail_of(graph, arcs[index])
     return start, arcs
 
@@ -171,3 +226,13 @@ def _walk_back(graph: Graph, trail: Trail, terminals: Terminals, facility: int) 
 def path_found(graph: Graph, trail: Trail, terminals: Terminals, facility: int) -> Path:
     """Return the path to a facility that the last search on this trail reached."""
     return Path(*_walk_back(graph, trail, terminals, facility))
+
+
+def arcs_found(graph: Graph, trail: Trail, search: Search, facility: int) -> tuple[int, I32, int]:
+    """Return the seed, the arcs and the terminal by which a search by arc reached a facility."""
+    state, terminal = search.by_arc.finish[facility].tolist()
+    arcs = []
+    while state < len(graph.head):
+        arcs.append(state)
+        state = trail.parent.item(state)
+    return state - len(graph.head), np.array(arcs[::-1], np.int32), terminal

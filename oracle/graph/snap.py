@@ -80,7 +80,7 @@ def _run_box(boxes: Boxes, leaf: int, run: int) -> _Box:
 
 
 @helper
-def _project(
+def project(
     streets: Streets, segment: int, lat: float, lon: float, narrowing: float
 ) -> tuple[float, float]:
     """Return the squared distance to a segment on the local flat map, and the share along it."""
@@ -107,7 +107,7 @@ def coordinates_at(streets: Streets, position: float) -> tuple[float, float]:
 
 
 @helper
-def _position(streets: Streets, segment: int, share: float) -> float:
+def position_on(streets: Streets, segment: int, share: float) -> float:
     """Coordinates that are a node's but for rounding mean the node."""
     length_cm = streets.point_offset_cm[segment + 1] - streets.point_offset_cm[segment]
     if min(share, 1 - share) * length_cm < _SAME_SPOT_CM:
@@ -159,11 +159,11 @@ def nearest_spot(
                 continue
             start, stop = run_segments(streets, boxes, run)
             for segment in range(start, stop):
-                distance2, share = _project(streets, segment, lat, lon, narrowing)
+                distance2, share = project(streets, segment, lat, lon, narrowing)
                 if distance2 < best:
                     best, best_edge, best_segment, best_share = distance2, edge, segment, share
     if best_edge != NO_EDGE:
-        position = _position(streets, best_segment, best_share)
+        position = position_on(streets, best_segment, best_share)
         on_lat, on_lon = coordinates_at(streets, position)
         snap_m = metres_between(lat, lon, on_lat, on_lon)
         if snap_m <= max_m + _SAME_SPOT_CM / 100:

@@ -12,6 +12,7 @@ I32 = NDArray[np.int32]
 I64 = NDArray[np.int64]
 F64 = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
+Scalar = TypeVar("Scalar", bound=np.generic)
 Bundle = TypeVar("Bundle", bound=tuple[Any, ...])  # A NamedTuple of arrays.
 
 
@@ -35,6 +36,13 @@ def gather(first: Ints, groups: Ints) -> tuple[I32, I64]:
     new_first = offsets(counts)
     shift = np.repeat(first[groups] - new_first[:-1], counts)
     return new_first, shift + np.arange(new_first[-1], dtype=np.int64)
+
+
+def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Return a view that a kernel takes for an array of a file. See `frozen`."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def frozen(bundle: Bundle) -> Bundle:

@@ -5,12 +5,17 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, TooLargeError, UnknownNodeError
-from oracle._values import BoundingBox, Point
+from oracle._values import BoundingBox, Point, PointWithSpread
 from oracle.graph.streets import NAMELESS_NODE
 
 PointRow = tuple[int, float, float]  # node, lat, lon; NaN for the coordinates of a node
+Heading = tuple[float, float]  # degrees clockwise from north, and how far off a road may point
+NO_HEADING = math.nan, math.nan
+HEADING_SPREAD = 60.0
 
 
 def shown(value: object) -> str:
@@ -41,6 +46,16 @@ def whole(name: str, value: Any, low: int, high: float) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if (
+        value is None
+        or isinstance(value, bool | np.bool_)
+        or (_is_whole(value) and 0 <= value <= 1)
+    ):
+        return bool(value)
+    raise InvalidRequestError(f"{name} must be True or False, not {shown(value)}")
+
+
 def at_most(what: str, count: int, limit: int, advice: str = "split the request") -> None:
     if count > limit:
         raise TooLargeError(f"{what} is {count:,}, over the limit of {limit:,}; {advice}")
@@ -53,13 +68,19 @@ def batch_size(points: int, candidates: int, k: int, searched: bool) -> None:
     at_most("points times facilities", points * candidates, limits.MAX_PAIRS)
     at_most("points times k", points * k, limits.MAX_RESULTS)
     if searched:
-        at_most("points times k, with exact or avoid,", points * k, limits.MAX_SEARCHED_RESULTS)
+        at_most(
+            "points times k, with exact, avoid, heading or details,",
+            points * k,
+            limits.MAX_SEARCHED_RESULTS,
+        )
 
 
-def texts(name: str, values: str | Iterable[str], limit: int) -> tuple[str, ...]:
+def texts(name: str, values: str | Iterable[str] | None, limit: int) -> tuple[str, ...]:
     """Accept one string or several."""
     if isinstance(values, str):
         return (values,)
+    if values is None:
+        return ()
     several = tuple(values) if isinstance(values, Iterable) else (values,)
     if not all(isinstance(value, str) for value in several):
         raise InvalidRequestError(f"{name} must be text, or a list of texts")
@@ -92,6 +113,13 @@ def point_row(point: Point, prefix: str = "") -> PointRow:
     if not NAMELESS_NODE < node < 2**63:
         raise unknown_node(node)
     return int(node), math.nan, math.nan
+
+
+def heading_of(point: Point, prefix: str = "") -> Heading:
+    if point.heading is None:
+        return NO_HEADING
+    spread = point.spread if isinstance(point, PointWithSpread) else HEADING_SPREAD
+    return number(f"{prefix}heading", point.heading, 0, 360), spread
 
 
 def bounding_box(bbox: BoundingBox) -> BoundingBox:

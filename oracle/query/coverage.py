@@ -10,15 +10,16 @@ import numpy as np
 
 from oracle._limits import MAX_COVERAGE_ROADS
 from oracle._values import BoundingBox, Coverage
-from oracle.graph.model import Seeds
 from oracle.graph.network import Network
 from oracle.graph.places import select
 from oracle.graph.streets import CLOSED, FERRY
-from oracle.kernels.arrays import F64, I32, I64, gather, owners
+from oracle.kernels.arrays import F64, I64, gather, owners
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
-from oracle.query.facility_sets import NOTHING, FacilitySet, Terms
+from oracle.query.facility_sets import FacilitySet
 from oracle.query.questions import Questions
+from oracle.query.terms import NOTHING, Terms
+from oracle.query.vertex_keys import keys_beyond
 from oracle.query.viewport import edges_in, features, thin
 
 
@@ -44,34 +45,24 @@ def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
     return legs[is_open], is_open >> 1
 
 
-def _ranked(wanted: FacilitySet, excluded: I32, vertices: I32) -> I64:
-    distinct, index = np.unique(vertices, return_inverse=True)
-    best = np.full((len(distinct), 1), NO_KEY, np.int64)
-    first = np.arange(len(distinct) + 1, dtype=np.int32)
-    wanted.targets.rank(Seeds(first, distinct, np.zeros_like(distinct)), excluded, best)
-    return np.asarray(best[index, 0])
-
-
-def _rays_from_ends(network: Network, wanted: FacilitySet, excluded: I32, edges: I64) -> _Rays:
+def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Rays:
     legs = _open_legs(network, edges)[0]
     if wanted.direction == 0:
-        keys = _ranked(wanted, excluded, network.junctions.leg_entry[legs])
+        keys = keys_beyond(wanted, terms, legs, network.junctions.leg_entry[legs])
         return _Rays(legs, 1.0 - (legs & 1), keys)
-    graph = network.graphs[1]  # Its heads are the vertices that legs are driven from.
+    graph = network.whole_graphs[1]  # Its heads are the vertices that legs are driven from.
     junctions = np.unique(network.streets.leg_tail[legs ^ 1])
     arcs = gather(graph.first_out, gather(network.junctions.first_vertex, junctions)[1])[1]
     arcs = arcs[np.isin(graph.leg[arcs], legs)]
     legs = graph.leg[arcs].astype(np.int64)
     turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
-    keys = _ranked(wanted, excluded, graph.head[arcs]) + (turning << COST_SHIFT)
+    keys = keys_beyond(wanted, terms, legs, graph.head[arcs]) + (turning << COST_SHIFT)
     return _Rays(legs, 1.0 * (legs & 1), keys)
 
 
-def _rays_from_facilities(
-    network: Network, wanted: FacilitySet, excluded: I32, edges: I64
-) -> _Rays:
+def _rays_from_facilities(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Rays:
     streets = network.streets
-    members = np.setdiff1d(wanted.members(), excluded, assume_unique=True)
+    members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
     places = select(wanted.sites, members)
     first, last = streets.first_point[places.edge], streets.first_point[places.edge + 1] - 1
     inside = (first < places.position) & (places.position < last) & np.isin(places.edge, edges)
@@ -95,12 +86,10 @@ def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
     return np.minimum(np.bincount(group[order], fresh, count), 1.0)
 
 
-def serve(
-    network: Network, wanted: FacilitySet, excluded: I32, edges: I64, max_cost: int
-) -> Served:
+def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Served:
     """Work out the coverage of the given edges, which are ascending."""
     sources = _rays_from_ends, _rays_from_facilities
-    parts = zip(*(source(network, wanted, excluded, edges) for source in sources), strict=True)
+    parts = zip(*(source(network, wanted, terms, edges) for source in sources), strict=True)
     leg, start, key = map(np.concatenate, parts)
     leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
     edge, base, whole = (
@@ -111,7 +100,7 @@ def serve(
     # Rays run with the traffic away from a facility, and against it toward one.
     sign = np.where(leg & 1 == wanted.direction, -1.0, 1.0)
 
-    reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
+    reach = np.maximum(terms.max_cost - base, 0) / np.maximum(whole, 1)
     end = np.clip(start + sign * reach, 0, 1)
     covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
 
@@ -129,11 +118,11 @@ def serve(
 def coverage(
     questions: Questions, wanted: FacilitySet, terms: Terms, bbox: BoundingBox | None, limit: int
 ) -> Coverage:
-    network, per_unit = questions.stored.network, questions.per_unit
+    network, per_unit = questions.stored.network, questions.options.per_unit
     edges = edges_in(network, bbox)
     edges = edges[(network.streets.flags[edges] & FERRY) == 0]
     checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
-    served = serve(network, wanted, terms.excluded, edges, terms.max_cost)
+    served = serve(network, wanted, terms, edges)
     total_m = float(served.length_m.sum())
 
     def share(of: Served) -> float:
@@ -141,7 +130,7 @@ def coverage(
 
     before = None
     if len(terms.excluded):
-        before = share(serve(network, wanted, NOTHING, edges, terms.max_cost))
+        before = share(serve(network, wanted, terms._replace(excluded=NOTHING), edges))
     chosen, note = thin(network.streets, edges, limit)
     costs = [
         None if cost == np.inf else round(cost) / per_unit for cost in served.cost[chosen].tolist()
@@ -155,7 +144,7 @@ def coverage(
     return Coverage(
         label=wanted.name or "",
         direction="from" if wanted.direction else "to",
-        epsilon=questions.stored.info.epsilon,
+        epsilon=0.0 if len(terms.closure.legs) else questions.stored.info.epsilon,
         max_cost=terms.max_cost / per_unit,
         road_length_m=round(total_m, 2),
         covered_length_m=round(float((served.length_m * served.covered_share).sum()), 2),
@@ -164,4 +153,5 @@ def coverage(
         features=features(network.streets, edges[chosen], columns),
         thinned=note is not None,
         note=note,
+        skipped=terms.skipped or [],
     )

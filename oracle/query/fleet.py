@@ -1,52 +1,83 @@
 """Facilities that come with a question, checked and placed on the roads."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from operator import attrgetter
 
 import numpy as np
 
-from oracle._errors import InvalidRequestError
+from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
 from oracle._limits import MAX_DELAY_S
-from oracle._values import Candidate, Facility
-from oracle.graph.locate import Rule
-from oracle.graph.places import delay_costs
-from oracle.kernels.arrays import F64
+from oracle._values import Candidate, Facility, Skipped, UnreadCandidate
+from oracle.graph.locate import Places, Rule
+from oracle.graph.places import delay_costs, select
+from oracle.kernels.arrays import F64, I32
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet, set_of_places
-from oracle.query.placing import Placer, Points
+from oracle.query.placing import Placer, Points, misfit
+from oracle.query.terms import NOTHING, Terms, skip_or_raise
 from oracle.store.layout import Stored
 
-_RANGES = {"lat": (-90, 90), "lon": (-180, 180), "delay_s": (0, MAX_DELAY_S)}
+_RANGES = {"lat": (-90, 90), "lon": (-180, 180), "delay_s": (0, MAX_DELAY_S), "heading": (0, 360)}
 _LOW, _HIGH = np.array(list(_RANGES.values())).T
+_DELAY, _HEADING = 2, 3
 _numbers_of = attrgetter(*_RANGES)
 
+_Fault = tuple[int, QueryError]  # with the candidate's index
 
-def _check_ids(candidates: Sequence[Candidate]) -> None:
+
+def _ids(candidates: Sequence[Candidate]) -> list[str]:
     ids = [each.id if isinstance(each, Candidate) else None for each in candidates]
     if not all(issubclass(kind, str) for kind in set(map(type, ids))):
         raise InvalidRequestError("facilities must be Candidates, each with a text id")
-    if len(set(ids)) < len(ids):
-        repeated = next(each for each, count in Counter(ids).items() if count > 1)
-        raise InvalidRequestError(f"facilities has the id {checks.shown(repeated)} twice")
+    return [each.id for each in candidates]
 
 
-def _numbers(candidates: Sequence[Candidate]) -> F64:
+def _repeats(ids: list[str]) -> Iterator[_Fault]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(ids if len(set(ids)) < len(ids) else ()):
+        if first.setdefault(name, index) != index:
+            yield index, InvalidRequestError(f"facilities has the id {checks.shown(name)} twice")
+
+
+def _numbers(candidates: Sequence[Candidate], faults: dict[int, QueryError]) -> F64:
     """Return a row of `_RANGES` for each. Only what is not a float in range is looked at singly."""
     values = list(chain.from_iterable(map(_numbers_of, candidates)))
     floats = [value if type(value) is float else math.nan for value in values]
     table = np.array(floats).reshape(-1, len(_RANGES))
-    for row, column in np.argwhere(~((table >= _LOW) & (table <= _HIGH))).tolist():
+    is_fine = (table >= _LOW) & (table <= _HIGH)
+    is_fine[:, _HEADING] |= np.array(
+        [each is None for each in values[_HEADING :: len(_RANGES)]], bool
+    )
+    for row, column in np.argwhere(~is_fine).tolist():
         name, candidate = list(_RANGES)[column], candidates[row]
         try:
             table[row, column] = checks.number(name, getattr(candidate, name), *_RANGES[name])
         except InvalidRequestError as error:
-            raise InvalidRequestError(
-                f"facilities, {checks.shown(candidate.id)}: {error}"
-            ) from None
+            reason = f"facilities, {checks.shown(candidate.id)}: {error}"
+            unread = isinstance(candidate, UnreadCandidate) and candidate.reason
+            faults.setdefault(row, InvalidRequestError(unread or reason))
+    table[list(faults)] = 0, 0, 0, math.nan
     return table
+
+
+def _excluded(ids: list[str], exclude: tuple[str, ...], skipped: list[Skipped] | None) -> I32:
+    if not exclude:
+        return NOTHING
+    for name in sorted(set(exclude).difference(ids), key=exclude.index):
+        message = f"exclude names {checks.shown(name)}, which is not among facilities"
+        skip_or_raise(skipped, name, UnknownFacilityError(message))
+    names = set(exclude)
+    return np.array([index for index, name in enumerate(ids) if name in names], np.int32)
+
+
+def _without(places: Places, dropped: list[int]) -> Places:
+    """Take the spots away from some places."""
+    nowhere = len(places.first) - 1
+    chosen = np.arange(nowhere)
+    chosen[dropped] = nowhere
+    return select(places._replace(first=np.append(places.first, places.first[-1])), chosen)
 
 
 def set_of_fleet(
@@ -54,18 +85,43 @@ def set_of_fleet(
     placer: Placer,
     candidates: Sequence[Candidate],
     direction: int,
-    max_snap_m: float,
-) -> FacilitySet:
-    _check_ids(candidates)
-    table = _numbers(candidates)
-    points = Points(np.zeros(len(table), np.int64), table[:, :2].copy())
+    exclude: tuple[str, ...],
+    terms: Terms,
+) -> tuple[FacilitySet, I32]:
+    """Return the set, and those to leave out: the excluded, and the unusable that are skipped."""
+    ids, departing = _ids(candidates), direction == 1
+    faults = dict(_repeats(ids))
+    table = _numbers(candidates, faults)
+    headings = np.column_stack([table[:, _HEADING], np.full(len(ids), checks.HEADING_SPREAD)])
+    has_headings = not np.isnan(headings[:, 0]).all()
+    points = Points(
+        np.zeros(len(ids), np.int64), table[:, :2].copy(), headings if has_headings else None
+    )
+    located = placer.locate(points, departing, Rule.VEHICLE, terms.max_snap_m)
+    placed = placer.face(points, located, departing, terms.max_snap_m)
+    places, excluded = placed.located.places, _excluded(ids, exclude, terms.skipped)
+
+    unusable = sorted({*faults, *np.flatnonzero(np.diff(places.first) == 0).tolist()})
+    for index in np.setdiff1d(unusable, excluded).tolist() if unusable else ():
+        row, what = (
+            (0, table.item(index, 0), table.item(index, 1)),
+            f"the facility {checks.shown(ids[index])}",
+        )
+        fault = faults.get(index) or placer.why_lost(row, terms.max_snap_m, what)
+        skip_or_raise(terms.skipped, ids[index], fault)
+    if unusable:
+        places, excluded = (
+            _without(places, unusable),
+            np.union1d(excluded, unusable).astype(np.int32),
+        )
 
     def describe(index: int) -> Facility:
-        return Facility(candidates[index].id, candidates[index].name, *table[index, :2].tolist())
+        return Facility(ids[index], candidates[index].name, *table[index, :2].tolist())
 
-    places = placer.locate(points, direction == 1, Rule.VEHICLE, max_snap_m).places
-    for lost in map(describe, np.flatnonzero(np.diff(places.first) == 0).tolist()):
-        what = f"the facility {checks.shown(lost.id)}"
-        raise placer.why_lost((0, lost.lat, lost.lon), max_snap_m, what)
-    delay = delay_costs(table[:, 2], stored.info.metric)
-    return set_of_places(stored, places, delay, direction, describe)
+    delay = delay_costs(table[:, _DELAY], stored.info.metric)
+    fleet = set_of_places(stored, places, delay, direction, describe)
+    fleet.only_leg = placed.only_leg
+    if misfits := [checks.shown(ids[each]) for each in placed.misfits if each not in excluded]:
+        more = f" and {len(misfits) - 3:,} more" if len(misfits) > 3 else ""
+        fleet.note = misfit(f"the facility {', '.join(misfits[:3])}{more}")
+    return fleet, excluded

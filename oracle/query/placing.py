@@ -1,43 +1,55 @@
 """Which road a question's point is put on. Single questions and batches both go by this.
 
-A point goes to its nearest road. If that road is *doubtful*, as it leads almost nowhere, the point
-moves to a sounder road nearby from which more is in reach. So a point beside an unconnected car
-park or a one-way trap gets an answer, and a point whose own road serves it is never moved.
+A point goes to its nearest road. If that road is *doubtful*, as it leads almost nowhere, and no
+wanted facility is in reach of it, the point moves to a sounder road nearby that has one in reach.
+So a point beside an unconnected car park or a one-way trap gets an answer, and a point whose own
+road serves it is never moved. How many are asked for, how near, and which are busy, shut or behind
+a closure has no part in this. A heading then picks among the roads close by.
 """
 
 import threading
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from oracle._errors import OffRoadError, QueryError
-from oracle.graph.locate import DOUBTFUL, Located, Rule, locate
-from oracle.graph.places import AccessLegs
-from oracle.kernels.arrays import F64, I64
+from oracle._values import Point
+from oracle.graph.headings import face
+from oracle.graph.locate import DOUBTFUL, Located, Places, Rule, locate
+from oracle.graph.model import NO_LEG, AccessLegs
+from oracle.graph.places import select
+from oracle.kernels.arrays import F64, I32, I64, Bools
 from oracle.kernels.keys import NO_KEY
 from oracle.query import checks
-from oracle.query.checks import PointRow
+from oracle.query.checks import NO_HEADING, Heading, PointRow
 from oracle.query.engine import Engine
-from oracle.query.facility_sets import FacilitySet, Terms, set_of_point
+from oracle.query.facility_sets import FacilitySet, set_of_point
 from oracle.query.single import Single
+from oracle.query.terms import NOTHING, Terms
 
 
 class Points(NamedTuple):
     nodes: I64
     degrees: F64  # per point, its latitude and longitude, or NaN
+    headings: F64 | None = None  # per point, a Heading; if any has one
 
 
-def points_of(rows: list[PointRow]) -> Points:
+def points_of(rows: Sequence[PointRow], headings: Sequence[Heading] = ()) -> Points:
     degrees = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2)
-    return Points(np.array([row[0] for row in rows], np.int64), degrees)
+    headed = np.array(headings) if any(each is not NO_HEADING for each in headings) else None
+    return Points(np.array([row[0] for row in rows], np.int64), degrees, headed)
 
 
-class Start(NamedTuple):
-    """Points on the roads, and a row of the oracle's keys for each."""
+class Placed(NamedTuple):
+    """Points on the roads."""
 
     located: Located
-    best: I64
-    access: AccessLegs | None = None  # if they are at hand; they take no account of closures
+    only_leg: I32 | None = None  # per point, the leg of its heading or NO_LEG; if any has one
+    misfits: Sequence[int] = ()  # the points whose heading fits no road nearby
+    # What the short cut for one point has at hand: the oracle's keys, and the access legs.
+    best: I64 | None = None
+    access: AccessLegs | None = None
 
 
 class Placer:
@@ -54,54 +66,72 @@ class Placer:
         return single
 
     def locate(self, points: Points, departing: bool, rule: Rule, max_snap_m: float) -> Located:
-        network = self._engine.network
-        return locate(network, *points, departing=departing, rule=rule, max_snap_m=max_snap_m)
+        network, (nodes, degrees, _) = self._engine.network, points
+        return locate(
+            network, nodes, degrees, departing=departing, rule=rule, max_snap_m=max_snap_m
+        )
 
-    def place_many(self, points: Points, wanted: FacilitySet, terms: Terms) -> Start:
-        departing, rank = wanted.direction == 0, self._engine.rank
-        located = self.locate(points, departing, Rule.NEAREST, terms.max_snap_m)
-        best = rank(located.places, wanted, terms)
-        again = _in_doubt(located, best)
-        if not len(again):
-            return Start(located, best)
-        some = Points(points.nodes[again], points.degrees[again])
-        sounder = self.locate(some, departing, Rule.SOUNDER, terms.max_snap_m)
-        other = rank(sounder.places, wanted, terms)
-        better = np.flatnonzero((other < NO_KEY).sum(axis=1) > (best[again] < NO_KEY).sum(axis=1))
-        moved = again[better]
-        best[moved], located.where[moved] = other[better], sounder.where[better]
-        # Coordinates have one spot each, under both rules.
-        old, new = located.places.first[moved], sounder.places.first[better]
-        located.places.edge[old] = sounder.places.edge[new]
-        located.places.position[old] = sounder.places.position[new]
-        return Start(located, best)
+    def face(self, points: Points, located: Located, departing: bool, max_snap_m: float) -> Placed:
+        """Let the points' headings choose their legs."""
+        if points.headings is None:
+            return Placed(located)
+        located, only_leg = face(
+            self._engine.network, located, points.degrees, points.headings, departing, max_snap_m
+        )
+        misfits = np.flatnonzero((only_leg == NO_LEG) & ~np.isnan(points.headings[:, 0]))
+        return Placed(located, only_leg if (only_leg != NO_LEG).any() else None, misfits.tolist())
 
-    def place_one(self, row: PointRow, wanted: FacilitySet, terms: Terms) -> Start:
+    def _is_served(self, places: Places, wanted: FacilitySet) -> Bools:
+        best = self._engine.rank(places, wanted.at_any_time or wanted, 1, NOTHING)
+        return best[:, 0] < NO_KEY
+
+    def place_many(self, points: Points, wanted: FacilitySet, max_snap_m: float) -> Placed:
+        departing = wanted.direction == 0
+        places, where = located = self.locate(points, departing, Rule.NEAREST, max_snap_m)
+        again = np.flatnonzero(where[:, DOUBTFUL] > 0)
+        if len(again) and len(again := again[~self._is_served(select(places, again), wanted)]):
+            some = Points(points.nodes[again], points.degrees[again])
+            sounder = self.locate(some, departing, Rule.SOUNDER, max_snap_m)
+            better = np.flatnonzero(self._is_served(sounder.places, wanted))
+            where[again[better]] = sounder.where[better]
+            # Coordinates have one spot each, under both rules.
+            old, new = places.first[again[better]], sounder.places.first[better]
+            places.edge[old] = sounder.places.edge[new]
+            places.position[old] = sounder.places.position[new]
+        return self.face(points, located, departing, max_snap_m)
+
+    def place_one(self, point: Point, wanted: FacilitySet, terms: Terms) -> Placed:
         """Place a point or raise. What this returns is good until the thread places its next."""
-        single = self.single
-        if (best := single.rank(row, wanted, terms)) is not None:
-            return Start(single.located(), best, single.access_legs())
-        start = self.place_many(points_of([row]), wanted, terms)
-        if not len(start.located.places.edge):
+        single, row = self.single, checks.point_row(point)
+        is_plain = point.heading is None and not terms.searched
+        if is_plain and (best := single.rank(row, wanted, terms)) is not None:
+            return Placed(single.located(), best=best, access=single.access_legs())
+        points = points_of([row], [checks.heading_of(point)])
+        placed = self.place_many(points, wanted, terms.max_snap_m)
+        if not len(placed.located.places.edge):
             raise self.why_lost(row, terms.max_snap_m, "the point")
-        return start
+        return placed
 
     def place_pair(
-        self, row: PointRow, to: PointRow, direction: int, terms: Terms
-    ) -> tuple[Start, FacilitySet, Located]:
+        self, point: Point, to: Point, direction: int, terms: Terms
+    ) -> tuple[Placed, FacilitySet, Located]:
         """Place two points. The second comes back as a set of one facility, too."""
-        found = None
+        stored, departing, max_snap_m = self._engine.stored, direction == 1, terms.max_snap_m
+        row = checks.point_row(to, "to_")
+        points, found = points_of([row], [checks.heading_of(to, "to_")]), None
         for rule in (Rule.NEAREST, Rule.SOUNDER):
-            end = self.locate(points_of([to]), direction == 1, rule, terms.max_snap_m)
+            end = self.locate(points, departing, rule, max_snap_m)
             if not len(end.places.edge):
                 break
-            wanted = set_of_point(self._engine.stored, end.places, direction)
-            start = self.place_one(row, wanted, terms)
+            end, only_leg, misfits, *_ = self.face(points, end, departing, max_snap_m)
+            wanted = set_of_point(stored, end.places, direction)
+            wanted.only_leg, wanted.note = only_leg, misfit("the second point") if misfits else None
+            start = self.place_one(point, wanted, terms)
             found = start, wanted, end
-            if not len(_in_doubt(end, start.best)):
+            if not end.where[0, DOUBTFUL] or self._is_served(start.located.places, wanted)[0]:
                 break
         if not found:
-            raise self.why_lost(to, terms.max_snap_m, "the point at to_lat, to_lon")
+            raise self.why_lost(row, max_snap_m, "the point at to_lat, to_lon")
         return found
 
     def why_lost(self, row: PointRow, max_snap_m: float, what: str) -> QueryError:
@@ -119,6 +149,5 @@ class Placer:
         return OffRoadError(message + "check the coordinates, or raise max_snap_m")
 
 
-def _in_doubt(located: Located, best: I64) -> I64:
-    """Return the points whose road is doubtful and leaves their answer short."""
-    return np.flatnonzero((located.where[:, DOUBTFUL] > 0) & (best[:, -1] >= NO_KEY))
+def misfit(what: str) -> str:
+    return f"no road near {what} fits its heading, so the nearest road was taken"

@@ -1,52 +1,85 @@
 """Nearest facilities, routes and distances, from checked arguments to the public values."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from oracle import _limits as limits
-from oracle._errors import (
-    InvalidRequestError,
-    NoRouteError,
-    QueryError,
-    UnknownFacilityError,
-)
+from oracle._errors import NoRouteError, QueryError
 from oracle._values import (
     Answer,
-    Candidate,
     Direction,
     Distance,
+    Facility,
     LineString,
     Match,
+    MatchAtTime,
+    NotedAnswer,
+    NotedDistance,
+    NotedRoute,
     Point,
     RoadPoint,
     Route,
+    TaggedFacility,
 )
-from oracle.graph.locate import LAT, LON, SNAP_M, Located
-from oracle.kernels.arrays import I32, I64
-from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST
+from oracle.graph.locate import LAT, LON, SNAP_M, Places
+from oracle.graph.model import NO_LEG
+from oracle.graph.places import select
+from oracle.kernels.arrays import F64, I64, Bools
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
-from oracle.query.engine import Engine, within
-from oracle.query.facility_sets import (
-    A_POINT,
-    NOTHING,
-    FacilitySet,
-    Terms,
-    find_facility,
-    set_of_labels,
-)
-from oracle.query.placing import Placer, Start, points_of
+from oracle.query.engine import Engine, key_limit
+from oracle.query.facility_sets import A_POINT, FacilitySet, find_facility
+from oracle.query.notes import joined, why_empty
+from oracle.query.options import OptionReader
+from oracle.query.placing import Placed, Placer, Points, misfit, points_of
+from oracle.query.searching import Reached, Searcher
+from oracle.query.terms import Terms
 from oracle.query.trips import Trip, draw, measure
 from oracle.store.layout import Stored
 
-Texts = str | Iterable[str]
+NO_FACILITY = -1
 _DIRECTIONS: tuple[Direction, Direction] = ("to", "from")
 
 
-def _road_point(where: list[float]) -> RoadPoint:
+class Found(NamedTuple):
+    """The answers for many points, in columns. A result's columns have k entries per point."""
+
+    where: F64  # as in Located
+    is_placed: Bools  # `Placer.why_lost` explains the others.
+    is_exact: Bools
+    facility: I64  # per result: an index that the set can describe, or NO_FACILITY
+    duration_s: F64  # per result, or NaN
+    distance_m: F64  # per result, or NaN
+    note: NDArray[Any]  # text or None
+
+
+def road_point(where: Sequence[float]) -> RoadPoint:
     return RoadPoint(where[LAT], where[LON], where[SNAP_M])
+
+
+def _is_searched(placed: Placed, wanted: FacilitySet, terms: Terms) -> Bools:
+    count = len(placed.located.where)
+    if terms.searched or wanted.only_leg is not None:
+        return np.ones(count, np.bool_)
+    return np.zeros(count, np.bool_) if placed.only_leg is None else placed.only_leg != NO_LEG
+
+
+def _none_for_nan(values: F64) -> NDArray[Any]:
+    cells = values.astype(object)
+    cells[np.isnan(values)] = None
+    return cells
+
+
+def _one(places: Places, index: int) -> Places:
+    return places if len(places.first) == 2 else select(places, np.array([index]))
+
+
+def _tags_of(stored: Stored, facility_id: str) -> dict[str, str]:
+    return stored.catalogue.details([find_facility(stored, facility_id)])[0].tags
 
 
 class Questions:
@@ -54,59 +87,9 @@ class Questions:
         self.stored = stored
         self.engine = Engine(stored)
         self.placer = Placer(self.engine)
+        self.options = OptionReader(stored)
         self.by_time = stored.info.metric == "time"
-        self.per_unit = 1000 if self.by_time else 100  # milliseconds, or centimetres
-        self._labelled = lru_cache(maxsize=1024)(partial(set_of_labels, stored))
-
-    def terms(
-        self,
-        k: int,
-        max_cost: float | None,
-        excluded: I32,
-        avoid: Texts,
-        exact: bool,
-        max_snap_m: float,
-    ) -> Terms:
-        limit = NO_COST
-        if max_cost is not None:
-            # The nudge lets a cost that a reply gave, such as 0.29, serve as its own limit.
-            scaled = checks.number("max_cost", max_cost, 0, math.inf) * self.per_unit + 1e-6
-            limit = int(min(scaled, NO_COST))
-        ways = checks.texts("avoid", avoid, limits.MAX_AVOIDED) if avoid else ()
-        return Terms(
-            checks.whole("k", k, 1, limits.MAX_K),
-            limit,
-            excluded,
-            self.engine.edges_of_ways(ways) if ways else NOTHING,
-            bool(exact or ways),
-            checks.number("max_snap_m", max_snap_m, 0, limits.MAX_SNAP_M),
-        )
-
-    def excluded(self, exclude: Texts, among: Sequence[Candidate] | None = None) -> I32:
-        if not exclude:
-            return NOTHING
-        ids = checks.texts("exclude", exclude, limits.MAX_EXCLUDED)
-        if among is None:
-            return np.unique(np.array([find_facility(self.stored, each) for each in ids], np.int32))
-        index = {candidate.id: number for number, candidate in enumerate(among)}
-        for each in ids:
-            if each not in index:
-                message = f"exclude names {checks.shown(each)}, which is not among facilities"
-                raise UnknownFacilityError(message)
-        return np.unique(np.array([index[each] for each in ids], np.int32))
-
-    def labelled(self, label: Texts, direction: str) -> FacilitySet:
-        labels = checks.texts("label", label, limits.MAX_LABELS)
-        if not labels:
-            raise InvalidRequestError("give at least one label")
-        return self._labelled(labels, checks.direction_index(direction))
-
-    def _epsilon(self, terms: Terms) -> float:
-        return 0.0 if terms.searched else self.stored.info.epsilon
-
-    def _ranked(self, wanted: FacilitySet, key: int) -> Match:
-        facility, cost = wanted.describe(key & FACILITY_MASK), (key >> COST_SHIFT) / self.per_unit
-        return Match(facility, cost, None) if self.by_time else Match(facility, None, cost)
+        self._tags = lru_cache(maxsize=4096)(partial(_tags_of, stored))
 
     def _costs(self, wanted: FacilitySet, facility: int, trip: Trip) -> tuple[float, float]:
         """Return a trip's seconds and metres."""
@@ -115,103 +98,187 @@ class Questions:
             total_ms = trip.cost + int(wanted.sites.delay[facility])
         return total_ms / 1000, total_cm / 100
 
-    def _matches(
-        self, located: Located, best: I64, wanted: FacilitySet, terms: Terms
-    ) -> list[list[Match]]:
-        if terms.searched:
-            return [
-                [Match(wanted.describe(at), *self._costs(wanted, at, trip)) for at, trip in trips]
-                for trips in self.engine.search(located.places, wanted, terms)
-            ]
-        rows = (within(row, terms.max_cost) for row in best.tolist())
-        return [[self._ranked(wanted, key) for key in keys] for keys in rows]
+    def _keys(self, placed: Placed, wanted: FacilitySet, terms: Terms) -> I64:
+        if placed.best is not None:
+            return placed.best
+        return self.engine.rank(placed.located.places, wanted, terms.k, terms.excluded)
 
-    def nearest(
-        self, rows: list[checks.PointRow], wanted: FacilitySet, terms: Terms
+    def _trips(
+        self, placed: Placed, wanted: FacilitySet, terms: Terms, is_searched: Bools, keys: I64
+    ) -> Iterator[tuple[int, Reached]]:
+        """Yield the points whose trips are wanted, with those trips."""
+        places, searcher = placed.located.places, None
+        for index in np.flatnonzero(is_searched | terms.details).tolist():
+            place = _one(places, index)
+            if is_searched[index]:
+                searcher = searcher or Searcher(self.engine, wanted, terms)
+                only_leg = NO_LEG if placed.only_leg is None else int(placed.only_leg[index])
+                yield index, searcher.nearest(place, only_leg)
+            else:
+                own = (key for key in keys[index].tolist() if key < key_limit(terms.max_cost))
+                yield (
+                    index,
+                    [(key, self.engine.trip(place, wanted, key, placed.access)) for key in own],
+                )
+
+    def _find(self, placed: Placed, wanted: FacilitySet, terms: Terms) -> Found:
+        (places, where), is_searched = placed.located, _is_searched(placed, wanted, terms)
+        keys = np.full((len(where), terms.k), NO_KEY, np.int64)
+        if not is_searched.all():
+            keys[~is_searched] = self._keys(placed, wanted, terms)[~is_searched]
+        other = np.full(keys.shape, np.nan)  # In the unit that was not built.
+        for index, reached in self._trips(placed, wanted, terms, is_searched, keys):
+            for rank, (key, trip) in enumerate(reached):
+                keys[index, rank] = key
+                other[index, rank] = self._costs(wanted, key & FACILITY_MASK, trip)[self.by_time]
+        is_found, is_placed = keys < key_limit(terms.max_cost), places.first[1:] > places.first[:-1]
+        own = np.where(is_found, (keys >> COST_SHIFT) / self.options.per_unit, np.nan)
+        note = np.full(len(where), None, object)
+        if len(empty := np.flatnonzero(is_placed & ~is_found[:, 0])):
+            note[empty] = why_empty(self.engine, select(places, empty), wanted, terms)
+        for index in placed.misfits:
+            note[index] = joined(note[index], misfit("the point"))
+        if wanted.note:
+            note[:] = [joined(each, wanted.note) for each in note]
+        facility = np.where(is_found, keys & FACILITY_MASK, NO_FACILITY)
+        duration_s, distance_m = (own, other) if self.by_time else (other, own)
+        return Found(where, is_placed, is_searched, facility, duration_s, distance_m, note)
+
+    def find(self, points: Points, wanted: FacilitySet, terms: Terms) -> Found:
+        return self._find(self.placer.place_many(points, wanted, terms.max_snap_m), wanted, terms)
+
+    def _facility(self, wanted: FacilitySet, index: int, terms: Terms) -> Facility:
+        facility = wanted.describe(index)
+        if not terms.details:
+            return facility
+        tags = self._tags(facility.id) if wanted.is_stored else {}
+        return TaggedFacility(facility.id, facility.name, facility.lat, facility.lon, dict(tags))
+
+    def _match(self, wanted: FacilitySet, terms: Terms, index: int, *costs: float | None) -> Match:
+        facility = self._facility(wanted, index, terms) if terms.details else wanted.describe(index)
+        if wanted.at_any_time is None:
+            return Match(facility, costs[0], costs[1])
+        return MatchAtTime(facility, costs[0], costs[1], wanted.is_open(index))
+
+    def _answers(self, found: Found, wanted: FacilitySet, terms: Terms) -> Iterator[Answer]:
+        direction, bound = _DIRECTIONS[wanted.direction], self.stored.info.epsilon
+        costs = (_none_for_nan(each) for each in (found.duration_s, found.distance_m))
+        columns = found.where, found.is_exact, found.note, found.facility, *costs
+        for where, is_exact, note, *results in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
+            matches = [
+                self._match(wanted, terms, *result)
+                for result in zip(*results, strict=True)
+                if result[0] != NO_FACILITY
+            ]
+            fields = road_point(where), wanted.name, direction, 0.0 if is_exact else bound, matches
+            if note is None and terms.skipped is None:
+                yield Answer(*fields)
+            else:
+                yield NotedAnswer(*fields, note=note, skipped=terms.skipped or [])
+
+    def nearest_many(
+        self, points: Sequence[Point], wanted: FacilitySet, terms: Terms
     ) -> list[Answer | QueryError]:
-        located, best, _ = self.placer.place_many(points_of(rows), wanted, terms)
-        first, epsilon = located.places.first.tolist(), self._epsilon(terms)
-        direction, matches = (
-            _DIRECTIONS[wanted.direction],
-            self._matches(located, best, wanted, terms),
+        rows, headings, errors = [], [], {}
+        for index, point in enumerate(points):
+            try:
+                row, heading = checks.point_row(point), checks.heading_of(point)
+            except QueryError as error:
+                errors[index] = error.with_traceback(None)
+            else:
+                rows.append(row)
+                headings.append(heading)
+        given = points_of(rows, headings)
+        has_headings = given.headings is not None or wanted.only_leg is not None
+        checks.batch_size(len(points), 0, terms.k, terms.searched or terms.details or has_headings)
+        found = self.find(given, wanted, terms)
+        answers: Iterator[Answer | QueryError] = (
+            answer if is_placed else self.placer.why_lost(row, terms.max_snap_m, "the point")
+            for answer, is_placed, row in zip(
+                self._answers(found, wanted, terms), found.is_placed.tolist(), rows, strict=True
+            )
         )
-        return [
-            Answer(_road_point(where), wanted.name, direction, epsilon, matches[index])
-            if first[index] < first[index + 1]
-            else self.placer.why_lost(rows[index], terms.max_snap_m, "the point")
-            for index, where in enumerate(located.where.tolist())
-        ]
+        return [errors.get(index) or next(answers) for index in range(len(points))]
 
     def nearest_one(self, point: Point, wanted: FacilitySet, terms: Terms) -> Answer:
         single, row = self.placer.single, checks.point_row(point)
-        if terms.searched or (best := single.rank(row, wanted, terms)) is None:
-            located, best, _ = self.placer.place_one(row, wanted, terms)
-            on_road = _road_point(located.where[0].tolist())
-            matches = self._matches(located, best, wanted, terms)[0]
-        else:
-            keys = within(best.tolist()[0], terms.max_cost)
-            on_road, matches = (
-                RoadPoint(*single.on_road),
-                [self._ranked(wanted, key) for key in keys],
+        if not (terms.searched or terms.details) and point.heading is None:
+            # The usual question, with no arrays between the keys and the answer.
+            best, limit, per_unit = (
+                single.rank(row, wanted, terms),
+                key_limit(terms.max_cost),
+                self.options.per_unit,
             )
-        direction, epsilon = _DIRECTIONS[wanted.direction], self._epsilon(terms)
-        return Answer(on_road, wanted.name, direction, epsilon, matches)
-
-    def _place_pair(
-        self, point: Point, to: Point, direction: str, terms: Terms
-    ) -> tuple[Start, FacilitySet, Located]:
-        side, to_row = checks.direction_index(direction), checks.point_row(to, "to_")
-        return self.placer.place_pair(checks.point_row(point), to_row, side, terms)
+            matches = []
+            for key in () if best is None else best.tolist()[0]:
+                if key < limit:
+                    cost = (key >> COST_SHIFT) / per_unit
+                    costs = (cost, None) if self.by_time else (None, cost)
+                    matches.append(self._match(wanted, terms, key & FACILITY_MASK, *costs))
+            if matches and terms.skipped is None:
+                direction, epsilon = _DIRECTIONS[wanted.direction], self.stored.info.epsilon
+                return Answer(RoadPoint(*single.on_road), wanted.name, direction, epsilon, matches)
+        found = self._find(self.placer.place_one(point, wanted, terms), wanted, terms)
+        return next(self._answers(found, wanted, terms))
 
     def _no_route(self, wanted: FacilitySet, terms: Terms) -> NoRouteError:
         what = (
             f"a facility labelled {checks.shown(wanted.name)}" if wanted.name else "the other place"
         )
         advice = "one-way roads, barriers or the edge of the map may part them"
-        if len(terms.closed) or len(terms.excluded):
+        if len(terms.closure.legs) or len(terms.excluded):
             advice = "try with fewer values of avoid or exclude"
+        elif wanted.at_any_time is not None:
+            advice = "none that is open at that time is in reach"
         return NoRouteError(f"no legal route joins the point and {what}; {advice}")
 
-    def _route(self, start: Start, wanted: FacilitySet, terms: Terms) -> Route:
-        located, best, access = start
-        if terms.searched:
-            trips = self.engine.search(located.places, wanted, terms)[0]
-        else:
-            keys = within(best[0].tolist(), terms.max_cost)
-            trips = [self.engine.trip(located.places, wanted, key, terms, access) for key in keys]
-        if not trips:
+    def best_trip(
+        self, placed: Placed, wanted: FacilitySet, terms: Terms
+    ) -> tuple[int, Trip, float]:
+        """Return one point's nearest facility, the trip there, and the epsilon that holds."""
+        place, epsilon, reached = placed.located.places, 0.0, []
+        if terms.searched or wanted.only_leg is not None or placed.only_leg is not None:
+            only_leg = NO_LEG if placed.only_leg is None else placed.only_leg.item()
+            reached = Searcher(self.engine, wanted, terms).nearest(place, only_leg)
+        elif (key := self._keys(placed, wanted, terms).item()) < NO_KEY:
+            reached = [(key, self.engine.trip(place, wanted, key, placed.access))]
+            epsilon = self.stored.info.epsilon
+        if not reached:
             raise self._no_route(wanted, terms)
-        index, trip = trips[0]
-        facility = wanted.describe(index)
+        return reached[0][0] & FACILITY_MASK, reached[0][1], epsilon
+
+    def route(self, placed: Placed, wanted: FacilitySet, terms: Terms) -> Route:
+        index, trip, epsilon = self.best_trip(placed, wanted, terms)
         nodes, ways, line = draw(self.engine.streets, trip)
-        return Route(
-            _road_point(located.where[0].tolist()),
-            self._epsilon(terms),
-            None if facility is A_POINT else facility,
+        fields = (
+            road_point(placed.located.where[0].tolist()),
+            epsilon,
+            None if wanted.describe(index) is A_POINT else self._facility(wanted, index, terms),
             *self._costs(wanted, index, trip),
             nodes.tolist(),
             ways.tolist(),
             LineString(line.tolist()),
         )
+        note = joined(misfit("the point") if placed.misfits else None, wanted.note)
+        if note is None and terms.skipped is None and wanted.at_any_time is None:
+            return Route(*fields)
+        return NotedRoute(*fields, wanted.is_open(index), note=note, skipped=terms.skipped or [])
 
-    def route(self, point: Point, wanted: FacilitySet, terms: Terms) -> Route:
-        return self._route(
-            self.placer.place_one(checks.point_row(point), wanted, terms), wanted, terms
-        )
-
-    def route_between(self, point: Point, to: Point, direction: str, terms: Terms) -> Route:
-        return self._route(*self._place_pair(point, to, direction, terms)[:2], terms)
-
-    def distance(self, point: Point, to: Point, direction: str, terms: Terms) -> Distance:
-        (located, best, _), wanted, end = self._place_pair(point, to, direction, terms)
-        matches = self._matches(located, best, wanted, terms)[0]
-        if not matches:
+    def distance(self, point: Point, to: Point, direction: int, terms: Terms) -> Distance:
+        placed, wanted, end = self.placer.place_pair(point, to, direction, terms)
+        found = self._find(placed, wanted, terms)
+        if found.facility.item() == NO_FACILITY:
             raise self._no_route(wanted, terms)
-        ends = (_road_point(each.where[0].tolist()) for each in (located, end))
-        return Distance(
-            next(ends),
-            next(ends),
-            self._epsilon(terms),
-            matches[0].duration_s,
-            matches[0].distance_m,
+        duration_s, distance_m = found.duration_s.item(), found.distance_m.item()
+        fields = (
+            road_point(found.where[0].tolist()),
+            road_point(end.where[0].tolist()),
+            0.0 if found.is_exact[0] else self.stored.info.epsilon,
+            None if math.isnan(duration_s) else duration_s,
+            None if math.isnan(distance_m) else distance_m,
         )
+        if found.note[0] is None and terms.skipped is None:
+            return Distance(*fields)
+        return NotedDistance(*fields, note=found.note[0], skipped=terms.skipped or [])

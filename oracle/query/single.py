@@ -22,18 +22,21 @@ from oracle.graph.locate import (
     locator_of,
     place_point,
 )
-from oracle.graph.model import Graph, Junctions, Seeds
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Junctions, Seeds
 from oracle.graph.network import Network
-from oracle.graph.places import COST, LEG, SPOT, VERTEX, AccessLegs, Sites, fill_access_legs
+from oracle.graph.places import COST, LEG, SPOT, VERTEX, Sites, fill_access_legs
 from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle, handle_of
-from oracle.kernels.jit import kernel, wide
+from oracle.kernels.heap import contains
+from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import NO_KEY
 from oracle.query.checks import PointRow
-from oracle.query.facility_sets import NOTHING, FacilitySet, Terms
+from oracle.query.facility_sets import FacilitySet
+from oracle.query.terms import Terms
 
 _MAX_SPOTS = 4
 _MAX_ACCESS_LEGS = 32
+_NO_PREVIOUS = np.full(_MAX_ACCESS_LEGS, NO_ENTRY, np.int32)
 _NEAREST = Rule.NEAREST.value
 
 
@@ -41,12 +44,20 @@ class _Workspace(NamedTuple):
     locator: Locator
     junctions: Junctions
     graph: Graph
-    no_closed_edges: I32
+    closed_legs: I32
     # The latest point
     place: Places  # with room for _MAX_SPOTS
     where: F64  # as in Located
     first_access: I32  # two entries
     access: I32  # as `fill_access_legs` writes them
+
+
+@helper
+def _may_be_closed(legs: I32, closed: I32) -> bool:
+    for leg in legs:  # noqa: SIM110 - numba compiles no generator here.
+        if len(closed) and (leg == NO_LEG or contains(closed, wide(leg))):
+            return True
+    return False
 
 
 @kernel
@@ -62,7 +73,8 @@ def _start(
 ) -> tuple[int, tuple[float, float, float]]:
     """Return the number of access legs, and the point on the road.
 
-    That number is 0 if the point is lost, its road is doubtful, or it needs more room.
+    That number is 0 if the point is lost, its road is doubtful or may be closed, or it needs
+    more room.
     """
     sites, labels = wanted.value
     locator, junctions, graph, closed, place, wheres, first, access = workspace.value
@@ -77,10 +89,12 @@ def _start(
     streets, leg_cost = locator.streets, junctions.leg_cost
     for index in range(count):
         spot = wide(edge[index]), position[index]
-        offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, closed, best[0])
+        offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, best[0])
     place.first[1] = count
-    count = fill_access_legs(streets, junctions, graph, place, departing, closed, first, access)
-    return count if count <= _MAX_ACCESS_LEGS else 0, on_road
+    count = fill_access_legs(streets, junctions, graph, place, departing, first, access)
+    if count > _MAX_ACCESS_LEGS or _may_be_closed(access[LEG, :count], closed):
+        return 0, on_road
+    return count, on_road
 
 
 class Single:
@@ -91,7 +105,7 @@ class Single:
         self._place = Places(first_spot, np.zeros(_MAX_SPOTS, np.int32), np.zeros(_MAX_SPOTS))
         self._where = np.zeros((1, DOUBTFUL + 1))
         self._access = np.zeros((SPOT + 1, _MAX_ACCESS_LEGS), np.int32)
-        roads = locator_of(network), network.junctions, network.graphs[0], NOTHING
+        roads = locator_of(network), network.junctions, network.whole_graphs[0], network.closed_legs
         latest = self._place, self._where, first_access, self._access
         self._workspace = handle_of(_Workspace(*roads, *latest))
         self._seeds = Seeds(first_access, self._access[VERTEX], self._access[COST])
@@ -122,4 +136,9 @@ class Single:
 
     def access_legs(self) -> AccessLegs:
         rows = self._access[:, : self._count]
-        return AccessLegs(Seeds(self._seeds.first, rows[VERTEX], rows[COST]), rows[LEG], rows[SPOT])
+        return AccessLegs(
+            Seeds(self._seeds.first, rows[VERTEX], rows[COST]),
+            rows[LEG],
+            rows[SPOT],
+            _NO_PREVIOUS[: self._count],
+        )

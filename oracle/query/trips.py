@@ -1,5 +1,7 @@
 """A path as the legs that are driven, and from there as nodes, a line and its costs."""
 
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,14 @@ import numpy as np
 from oracle.graph.direct import direct_trip, is_direct
 from oracle.graph.geo import E7
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_LEG, Graph, Path
-from oracle.graph.places import AccessLegs, cost_so_far, offset_cm_at
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Path
+from oracle.graph.network import Network
+from oracle.graph.places import cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
 from oracle.graph.streets import NAMELESS_NODE, Streets
 from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle
 from oracle.kernels.jit import allocating_helper, helper, kernel, wide
-from oracle.kernels.keys import NO_COST
 
 
 class Trip(NamedTuple):
@@ -28,79 +30,87 @@ class Trip(NamedTuple):
     cost: int  # in the metric's unit, without a facility's delay
 
 
-@kernel
-def _best_direct(
-    streets: Streets, leg_cost: I32, origins: Places, destinations: Places, closed: I32
-) -> tuple[int, int, float, float]:
-    best = (NO_COST, NO_LEG, 0.0, 0.0)
-    for spot, edge in enumerate(origins.edge):
-        for other, other_edge in enumerate(destinations.edge):
-            origin, destination = origins.position[spot], destinations.position[other]
-            if edge == other_edge and is_direct(streets, closed, edge, origin, destination):
+def _direct_trips(network: Network, origins: Places, destinations: Places) -> Iterator[Trip]:
+    streets, leg_cost = network.streets, network.junctions.leg_cost
+    for edge, origin in zip(origins.edge.tolist(), origins.position.tolist(), strict=True):
+        for destination in destinations.position[destinations.edge == edge].tolist():
+            if is_direct(streets, edge, origin, destination):
                 leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
-                if leg != NO_LEG and cost < best[0]:
-                    best = (cost, leg, origin, destination)
-    return best
+                if leg != NO_LEG:
+                    yield Trip(
+                        np.array([leg], np.int32), origin, destination, True, True, int(cost)
+                    )
 
 
 def trip_along_edge(
-    streets: Streets, leg_cost: I32, origins: Places, destinations: Places, closed: I32
+    network: Network,
+    origins: Places,
+    destinations: Places,
+    is_allowed: Callable[[Trip], bool] | None = None,
 ) -> Trip | None:
     """Return the best trip between two places that stays in the middle of one edge."""
     if set(origins.edge.tolist()).isdisjoint(destinations.edge.tolist()):
         return None
-    cost, leg, origin, destination = _best_direct(streets, leg_cost, origins, destinations, closed)
-    if leg == NO_LEG:
-        return None
-    return Trip(np.array([leg], np.int32), origin, destination, True, True, cost)
+    trips = filter(is_allowed, _direct_trips(network, origins, destinations))
+    return min(trips, key=attrgetter("cost"), default=None)
+
+
+class End(NamedTuple):
+    """One end of a path."""
+
+    position: F64  # per spot
+    access: AccessLegs
+    entry: int = NO_ENTRY  # By default, the cheapest at the path's vertex.
 
 
 @helper
-def _access_at(position: F64, access: AccessLegs, vertex: int) -> tuple[int, int, float]:
-    """Return the cost, leg and position of a place's cheapest access leg at a vertex."""
-    best = (NO_COST, NO_LEG, 0.0)
-    for index, at in enumerate(access.seeds.vertex):
-        if at == vertex and access.seeds.cost[index] < best[0]:
-            cost, leg = wide(access.seeds.cost[index]), wide(access.leg[index])
-            best = (cost, leg, position[access.spot[index]])
+def _entry_at(end: End, vertex: int) -> int:
+    seeds, best = end.access.seeds, wide(end.entry)
+    for index in range(len(seeds.vertex) if best == NO_ENTRY else 0):
+        is_better = best == NO_ENTRY or seeds.cost[index] < seeds.cost[best]
+        if seeds.vertex[index] == vertex and is_better:
+            best = index
     return best
+
+
+@helper
+def _add_chain(access: AccessLegs, entry: int, legs: I32, at: int, step: int) -> tuple[int, bool]:
+    """Write an entry's legs toward its place, from `at` on. Return the next index, and whether the
+    place lies in mid-leg."""
+    is_mid_leg = False
+    while entry != NO_ENTRY:
+        is_mid_leg = access.leg[entry] != NO_LEG
+        if is_mid_leg:
+            legs[at] = access.leg[entry]
+            at += step
+        entry = wide(access.previous[entry])
+    return at, is_mid_leg
 
 
 @kernel
 def _join(
-    graph: Graph,
-    path: Path,
-    source: tuple[F64, AccessLegs],
-    target: tuple[F64, AccessLegs],
-    backward: bool,
+    graph: Graph, path: Path, source: End, target: End, backward: bool
 ) -> tuple[I32, float, float, bool, bool, int]:
     count = len(path.arcs)
     end = wide(graph.head[path.arcs[-1]]) if count else wide(path.start)
-    first, last = (
-        _access_at(source[0], source[1], wide(path.start)),
-        _access_at(target[0], target[1], end),
-    )
+    first, last = _entry_at(source, wide(path.start)), _entry_at(target, end)
     if backward:
-        first, last = last, first
-    legs, cost = np.empty(count + 2, np.int32), first[0] + last[0]
-    legs[0], legs[-1] = first[1], last[1]
+        source, target, first, last = target, source, last, first
+    legs = np.empty(first + 1 + count + last + 1, np.int32)  # A chain's entries ascend.
+    cost = wide(source.access.seeds.cost[first]) + wide(target.access.seeds.cost[last])
     for index, arc in enumerate(path.arcs):
-        legs[count - index if backward else index + 1] = graph.leg[arc]
+        legs[first + (count - index if backward else index + 1)] = graph.leg[arc]
         cost += wide(graph.cost[arc])
-    starts, ends = first[1] != NO_LEG, last[1] != NO_LEG
-    return legs[1 - starts : count + 1 + ends], first[2], last[2], starts, ends, cost
+    before, starts = _add_chain(source.access, first, legs, first, wide(-1))
+    after, ends = _add_chain(target.access, last, legs, first + 1 + count, wide(1))
+    origin = source.position[source.access.spot[first]]
+    destination = target.position[target.access.spot[last]]
+    return legs[before + 1 : after], origin, destination, starts, ends, cost
 
 
-def trip_through_graph(
-    graph: Graph,
-    path: Path,
-    source: tuple[Places, AccessLegs],
-    target: tuple[Places, AccessLegs],
-    backward: bool,
-) -> Trip:
+def trip_through_graph(graph: Graph, path: Path, source: End, target: End, backward: bool) -> Trip:
     """Join a path to the places at its ends. A path in the transposed graph is driven backward."""
-    ends = (source[0].position, source[1]), (target[0].position, target[1])
-    return Trip(*_join(graph, path, *ends, backward))
+    return Trip(*_join(graph, path, source, target, backward))
 
 
 @helper

@@ -24,7 +24,7 @@ class ScaledIndex(NamedTuple):
     def labelled(self, labels: Sequence[int]) -> "ScaledTargets":
         return ScaledTargets(self, Wanted(np.array(labels, np.int32), _NO_TERMINALS))
 
-    def placed(self, terminals: Terminals) -> "ScaledTargets":
+    def placed(self, terminals: Terminals, lasting: bool = False) -> "ScaledTargets":
         # Read-only like the file's own terminals, so that one compiled form serves both.
         views = frozen(Terminals(*(column.view() for column in terminals)))
         return ScaledTargets(self, Wanted(_NO_LABELS, views))

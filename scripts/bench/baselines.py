@@ -8,14 +8,13 @@ from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import NOT_QUEUED, new_heap, pop, push
 from oracle.kernels.jit import kernel, wide
 from oracle.kernels.keys import NO_COST
-from oracle.query.facility_sets import NOTHING, approaches_of
 
 TABLE_ENTRY_BYTES = 8  # A 32-bit cost and a 32-bit facility.
 
 
 def terminals_for(oracle: Oracle, label: str) -> Terminals:
-    wanted = oracle._questions.labelled(label, "to")
-    return approaches_of(oracle._stored, wanted.sites, 0, wanted.members(), NOTHING).terminals
+    wanted = oracle._options.labelled(label, "to")
+    return wanted.approaches.terminals
 
 
 def last_miles(graph: Graph, terminals: Terminals) -> I64:

@@ -30,6 +30,7 @@ class RandomMap:
     roads: list = field(default_factory=list)  # Road i is way/i, and has the legs 2i and 2i + 1.
     facilities: dict = field(default_factory=dict)  # id: (nodes, labels, delay in ms)
     rules: list = field(default_factory=list)
+    u_turn_ms: int = 0
 
     def lat_lon(self, node):
         lat, lon = self.places[node]
@@ -167,7 +168,7 @@ def build_random(town, folder, method="compact", epsilon=0.05, metric="time", le
     ]
     path = folder / file_name(town, method, epsilon, metric)
     build_file(
-        RoadMap(f"seed {town.seed}", _streets(town), town.rules, sites),
+        RoadMap(f"seed {town.seed}", _streets(town), town.rules, sites, town.u_turn_ms),
         path,
         epsilon=epsilon,
         metric=metric,

@@ -1,7 +1,7 @@
 """Plain Dijkstra over a random map's nodes. It shares no code with the product."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from heapq import heappop, heappush
 from itertools import pairwise
 
@@ -29,23 +29,58 @@ def segments(town, closed=()):
 
 
 class Reference:
-    """True costs in one direction, in milliseconds or centimetres."""
+    """True costs in one direction, in milliseconds or centimetres.
+
+    A trip may start or end on a `closed` way, and never passes through one.
+    """
 
     def __init__(self, town, direction="to", metric="time", closed=()):
         self.by_time = metric == "time"
-        self.steps = defaultdict(list)
-        for tail, head, ms, cm in segments(town, closed):
-            near, far = (tail, head) if direction == "to" else (head, tail)
-            self.steps[near].append((far, ms if self.by_time else cm))
+        self.junctions = {road.nodes[end] for road in town.roads for end in (0, -1)}
+        self.closed_ways_at = Counter(node for way in closed for node in set(town.roads[way].nodes))
+        others = set(range(len(town.roads))) - set(closed)
+        # Each is a pair: the steps from the point's side, and those from the facility's.
+        self.open = self._steps(segments(town, closed), direction)
+        self.closed = self._steps(segments(town, others), direction)
+
+    def _steps(self, some, direction):
+        steps = defaultdict(list), defaultdict(list)
+        for tail, head, ms, cm in some:
+            steps[0][tail].append((head, ms if self.by_time else cm))
+            steps[1][head].append((tail, ms if self.by_time else cm))
+        return steps if direction == "to" else steps[::-1]
+
+    def _along_closed(self, node, side):
+        """Return the costs from an end of the trip to the nodes where it may join open roads."""
+        opened, closed = self.open[side], self.closed[side]
+
+        def junctions(steps):
+            return len(self.junctions.intersection(dijkstra([(node, 0)], steps)))
+
+        is_on_closed = closed[node] and (
+            not opened[node]
+            or (
+                self.closed_ways_at[node] > 1
+                and 2 * junctions(opened.__getitem__)
+                < junctions(lambda at: opened[at] + closed[at])
+            )
+        )
+        return dijkstra([(node, 0)], closed.__getitem__) if is_on_closed else {node: 0}
 
     def costs(self, node):
-        return defaultdict(lambda: math.inf, dijkstra([(node, 0)], self.steps.__getitem__))
+        starts = self._along_closed(node, 0).items()
+        return defaultdict(lambda: math.inf, dijkstra(starts, self.open[0].__getitem__))
 
     def facility_costs(self, node, facilities):
         """Return {id: cost} of those in reach, given {id: (nodes, delay in ms)}."""
         reach = self.costs(node)
         costs = {
-            name: min(reach[door] for door in doors) + delay_ms * self.by_time
+            name: delay_ms * self.by_time
+            + min(
+                reach[at] + rest
+                for door in doors
+                for at, rest in self._along_closed(door, 1).items()
+            )
             for name, (doors, delay_ms) in facilities.items()
         }
         return {name: cost for name, cost in costs.items() if cost < math.inf}

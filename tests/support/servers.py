@@ -139,10 +139,15 @@ def ask_everything(client):
     paths = client.get("/openapi.json").json()["paths"]
     road = client.get("/roads?limit=1").json()["features"][0]["properties"]["way"]
     facility = paths["/facilities/{id}"]["get"]["parameters"][0]["example"]
+    here = {one["name"]: one.get("example") for one in paths["/nearest"]["get"]["parameters"]}
     options = [{}, {"k": 3}, {"exact": True}, {"avoid": road}, {"exclude": facility}]
     options += [{"direction": "from"}, {"facility": facility, "label": []}]
+    options += [{"heading": 90}, {"details": True, "k": 2}, {"open_at": "now"}]
+    options += [{"avoid": "area/{lat},{lon},100".format_map(here)}]
     replies = []
     for path, operations in paths.items():
+        if "get" not in operations:
+            continue
         parameters = {one["name"]: one for one in operations["get"].get("parameters", ())}
         values = {name: one["example"] for name, one in parameters.items() if "example" in one}
         url = path.format(id=values.pop("id", None))
