@@ -15,6 +15,8 @@ from oracle._values import (
 )
 from oracle.kernels.compiling import compilation_notice
 from oracle.tables.batch import run_batch
+from oracle.tables.output.writer import check_output
+from oracle.tables.table import TableOptions
 
 __all__ = [
     "BoundingBox",
@@ -25,8 +27,10 @@ __all__ = [
     "NotedDistance",
     "NotedRoute",
     "ProfileName",
+    "TableOptions",
     "UnknownHours",
     "UnreadCandidate",
+    "check_output",
     "compilation_notice",
     "limits",
     "run_batch",
