@@ -5,8 +5,8 @@ import re
 import unicodedata
 
 from oracle._values import Point
-from oracle.tables.coordinates import point_inside, shape_from_text
 from oracle.tables.fields import words_of
+from oracle.tables.shapes import point_inside, shape_from_text
 from oracle.tables.table import Row, Table
 
 MAX_DELAY_S = 86_400

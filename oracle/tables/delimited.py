@@ -1,77 +1,176 @@
 """Streams CSV and its relatives."""
 
 import csv
+import io
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, count, islice
+from itertools import chain, islice
 from typing import TextIO
 
+from oracle.tables import limits
 from oracle.tables.fields import HEADER_SEARCH_ROWS, Request
-from oracle.tables.table import Row, Table, cell_text, rows_under
+from oracle.tables.table import (
+    Block,
+    Row,
+    Table,
+    TableError,
+    blocks_of,
+    cell_text,
+    over_limit,
+    rows_under,
+)
 
 _SEPARATORS = ",;\t|"
+_FENCE = "```"  # Around a table that was copied from a chat or a page of Markdown.
+_HEADER_SEARCH_CHARS = 1 << 20
+_MAX_ROW_LINES = 200_000
+_LONG_CELL_CHARS = 1 << 17
+_LINE_COST_CHARS = 200  # Handling a line takes as long as reading so many characters.
 
 
 def read_delimited(request: Request, file: TextIO, size: int) -> Table:
     """The separator is the one under which the earliest row reads best as a header."""
-    lines = (line.replace("\0", "") for line in file if not line.startswith("```"))
-    start = list(islice(lines, HEADER_SEARCH_ROWS))
-    readings = {separator: list(_records(start, separator)) for separator in _SEPARATORS}
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_ROW_CHARS))
+    name = request.name
+    start = file.read(_HEADER_SEARCH_CHARS)
+    file.seek(0)
+    first_lines = list(islice(_split(start), HEADER_SEARCH_ROWS + 2))
+    readings = {
+        separator: list(islice(_Records(name, [first_lines], separator, size), HEADER_SEARCH_ROWS))
+        for separator in _SEPARATORS
+    }
     headers = {
         separator: found
         for separator, rows in readings.items()
         if (found := request.find_header(rows))
     }
     if not headers:
+        if len(first_lines) == 1 and len(start) == _HEADER_SEARCH_CHARS:
+            raise over_limit(name, "a first line", _HEADER_SEARCH_CHARS, "characters")
         raise request.no_header_error(list(chain(*readings.values())))
     separator = min(headers, key=lambda separator: headers[separator].rank)
     header = headers[separator].row
-    rows = islice(_records(chain(start, lines), separator), header.number, None)
+    records = _Records(name, _batches_of_lines(name, file), separator, size)
+    deque(islice(records, header.number), maxlen=0)
     return Table(
-        name=request.name,
+        name=name,
         columns=[cell_text(cell).strip() for cell in header.cells],
         roles=request.find_roles(header.cells),
-        rows=rows_under(header, rows),
+        blocks=records.blocks_under(header),
         share_read=lambda: file.buffer.tell() / size,
     )
 
 
-class _Lines:
-    """Hands out lines, and can take back those of a record that turned out to be broken."""
-
-    def __init__(self, lines: Iterable[str]) -> None:
-        self._lines = iter(lines)
-        self.returned: deque[str] = deque()
-        self.taken: list[str] = []
-
-    def __iter__(self) -> "_Lines":
-        return self
-
-    def __next__(self) -> str:
-        line = self.returned.popleft() if self.returned else next(self._lines)
-        self.taken.append(line)
-        return line
+def _split(text: str) -> Iterable[str]:
+    return io.StringIO(text.replace("\0", ""), newline="")  # `splitlines` parts at more than these.
 
 
-def _records(text: Iterable[str], separator: str) -> Iterator[Row]:
-    lines = _Lines(text)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    for number in count(1):
-        lines.taken.clear()
+def _batches_of_lines(name: str, file: TextIO) -> Iterator[list[str]]:
+    while text := file.read(limits.BLOCK_CHARS):
+        rest = file.readline(limits.MAX_ROW_CHARS)
+        if len(rest) == limits.MAX_ROW_CHARS:
+            raise over_limit(name, "a line", limits.MAX_ROW_CHARS, "characters")
+        lines = iter(_split(text + rest))
+        while batch := list(islice(lines, limits.BLOCK_ROWS)):
+            yield batch
+
+
+class _Records:
+    """Parses lines into rows. A quote that never closes spoils its own row only."""
+
+    def __init__(self, name: str, batches: Iterable[list[str]], separator: str, size: int) -> None:
+        self._name, self._batches, self._separator = name, iter(batches), separator
+        self._waiting: deque[str] = deque()
+        self._number = 0
+        # The lines after such a quote are read again, which a made-up file can make endless.
+        self._spare_chars = (
+            2 * (limits.MAX_ROW_CHARS + _MAX_ROW_LINES * _LINE_COST_CHARS) + 4 * size
+        )
+
+    def __iter__(self) -> Iterator[Row]:
+        while self._refill():
+            yield from self._waiting_rows()
+
+    def blocks_under(self, header: Row) -> Iterator[Block]:
+        """Take a batch of lines whole if each is a full row, and else row by row."""
+        while self._refill():
+            if self._number > header.number and (block := self._plain_block(len(header.cells))):
+                yield block
+            else:
+                yield from blocks_of(rows_under(header, self._waiting_rows()))
+
+    def _refill(self) -> bool:
+        if not self._waiting:
+            self._waiting.extend(next(self._batches, ()))
+        return bool(self._waiting)
+
+    def _reader(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=strict)
+
+    def _plain_block(self, width: int) -> Block | None:
         try:
-            yield Row(number, list(next(reader)))
-        except StopIteration:
-            return
+            rows = list(self._reader(self._waiting))
         except csv.Error:
-            # A quote that never closes must spoil its own row only, not swallow the next ones.
-            lines.returned.extendleft(reversed(lines.taken[1:]))
-            yield _loosely(number, lines.taken[0].rstrip("\r\n"), separator)
+            return None
+        is_plain = (
+            len(rows) == len(self._waiting)
+            and set(map(len, rows)) == {width}
+            and all(map(str.strip, map("".join, rows)))
+            and _FENCE not in "".join(self._waiting)
+        )
+        if not is_plain:
+            return None
+        self._waiting.clear()
+        numbers = range(self._number + 1, self._number + 1 + len(rows))
+        self._number += len(rows)
+        return Block(numbers, list(zip(*rows, strict=True)), {})
 
+    def _waiting_rows(self) -> Iterator[Row]:
+        # A row that runs on into the next batch brings that in, and must not prolong this one.
+        for _ in range(len(self._waiting)):
+            if not self._waiting:
+                return
+            if self._waiting[0].startswith(_FENCE):
+                self._waiting.popleft()
+                continue
+            self._number += 1
+            yield self._next_row()
 
-def _loosely(number: int, line: str, separator: str) -> Row:
-    if line.count('"') % 2:
-        return Row(number, list(line.split(separator)), "a quotation mark is never closed")
-    try:
-        return Row(number, [*next(csv.reader([line], delimiter=separator, skipinitialspace=True))])
-    except csv.Error:
-        return Row(number, list(line.split(separator)), "a cell is too long")
+    def _lines_of_row(self, taken: list[str]) -> Iterator[str]:
+        chars = 0
+        while len(taken) < _MAX_ROW_LINES and chars < limits.MAX_ROW_CHARS and self._refill():
+            taken.append(self._waiting.popleft())
+            chars += len(taken[-1])
+            yield taken[-1]
+
+    def _next_row(self) -> Row:
+        taken: list[str] = []
+        try:
+            cells = next(self._reader(self._lines_of_row(taken)))
+            if len(taken) == 1 or not self._swallows_rows(taken):
+                return Row(self._number, list(cells))
+        except csv.Error:
+            pass
+        first, *others = taken
+        self._waiting.extendleft(reversed(others))
+        self._spare_chars -= sum(map(len, others)) + _LINE_COST_CHARS * len(others)
+        if self._spare_chars < 0:
+            raise TableError(f"{self._name} has too many quotation marks that are never closed")
+        return self._loosely(first.rstrip("\r\n"))
+
+    def _swallows_rows(self, lines: list[str]) -> bool:
+        """Tell two stray quotes, with many rows between them, from those around a long cell."""
+        if sum(map(len, lines)) < _LONG_CELL_CHARS:
+            return False
+        count = lines[0].count(self._separator)
+        alike = sum(line.count(self._separator) == count for line in lines)
+        return count > 1 and 2 * alike > len(lines) > 2
+
+    def _loosely(self, line: str) -> Row:
+        if line.count('"') % 2:
+            cells = line.split(self._separator)
+            return Row(self._number, list(cells), "a quotation mark is never closed")
+        try:
+            return Row(self._number, [*next(self._reader([line], strict=False))])
+        except csv.Error:
+            raise over_limit(self._name, "a cell", limits.MAX_ROW_CHARS, "characters") from None

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ _MARKS = (
 _LATIN_PAGES = ("cp1252", "cp1250")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _SIGN_IN_WORD = re.compile(r"[A-Za-z][\xa1-\xac\xaf\xb1\xb3\xb5\xb9\xbc-\xbf\ufffd]+[a-z\xe0-\xff]")
+_SAMPLE_LINE_CHARS = 4096
 _STRAY_BYTES = "nearest-stray-bytes"
 
 
@@ -45,8 +47,13 @@ def detect_encoding(path: Path) -> Encoding:
 
     # Latin-1 maps bytes to characters one to one, and text mode knows every kind of line end.
     with path.open(encoding="latin-1") as file:
-        lines = islice((line for line in file if not line.isascii()), 500)
-        sample = "".join(lines).encode("latin-1")
+        lines = iter(partial(file.readline, _SAMPLE_LINE_CHARS), "")
+        sample = "".join(islice((line for line in lines if not line.isascii()), 500))
+    return guess_encoding(sample.encode("latin-1"))
+
+
+def guess_encoding(sample: bytes) -> Encoding:
+    """Name the encoding of text that is not wholly UTF-8."""
     as_utf8 = sample.decode("utf-8", "replace")
     broken = as_utf8.count("\ufffd")
     if 2 * broken <= sum(not letter.isascii() for letter in as_utf8):

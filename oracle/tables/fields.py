@@ -8,9 +8,13 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from oracle.tables.table import Row, TableError, TableOptions, cell_text
+from oracle.tables import limits
+from oracle.tables.coordinates import sparing_degrees, transformer
+from oracle.tables.table import Row, TableError, TableOptions, ToDegrees, cell_text, over_limit
 
 HEADER_SEARCH_ROWS = 100
+_HEADER_SEARCH_CELLS = 20_000
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffd]")
 _MAX_HEADER_CHARS = 200  # A longer cell names no field.
 
 
@@ -20,13 +24,14 @@ class Fields(NamedTuple):
     needs: tuple[str, ...]  # Each is a list of fields, with spaces. The header has all of one.
     optional: str = ""
     headerless: str = ""  # The first columns of a table of numbers that has no header.
+    max_rows: int = 20_000_000  # For a caller that holds them all.
 
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(" ".join((*self.needs, self.optional)).split()))
 
 
-FACILITIES = Fields(("lat lon",), "id name label delay_s opening_hours")
+FACILITIES = Fields(("lat lon",), "id name label delay_s opening_hours", max_rows=2_000_000)
 POINTS = Fields(("lat lon", "node"), "id name heading")
 DEMAND = Fields(POINTS.needs, "id name weight")
 TRIPS = Fields(
@@ -115,7 +120,7 @@ def _spelled(forms: list[set[str]], groups: list[set[str]]) -> list[int]:
 
 def _by_words(headers: list[str], end: str) -> tuple[list[int], list[int]]:
     """Return the lat and lon columns among headers such as stop_lat and stop_lon."""
-    words = [set(words_of(header)) for header in headers]
+    words = [set(words_of(header)) if header else set() for header in headers]
     if end:
         words = [each if each & set(_ENDS[end].split()) else set() for each in words]
     for pair in _AXIS_WORDS:
@@ -188,8 +193,11 @@ class Request:
 
     def find_header(self, rows: Sequence[Row]) -> Header | None:
         """Return the first of the rows that name the needed fields most plainly."""
-        headers = []
+        headers, cell_count = [], 0
         for row in rows:
+            if cell_count > _HEADER_SEARCH_CELLS or len(row.cells) > limits.MAX_COLUMNS:
+                break
+            cell_count += len(row.cells)
             looseness, found = self._candidates(row.cells)
             if (need := self._need_met(found)) is not None:
                 headers.append(Header((looseness, need, row.number, -len(row.cells)), row))
@@ -241,11 +249,34 @@ class Request:
         shown = ["" if _forms(key) & hidden and _fold(key) not in named else key for key in keys]
         return columns, self.find_roles([*shown, "lat", "lon"])
 
+    def to_degrees(self, declared: str | None = None) -> ToDegrees | None:
+        """Return the way to WGS 84 from the file's own coordinate system, or else the user's."""
+        given = self.options.crs
+        from_given = transformer(given, "--crs") if given else None
+        if declared:
+            try:
+                from_declared = transformer(declared, self.name)
+            except TableError:
+                if not given:
+                    raise
+            else:
+                if given:
+                    self.warnings.append(f"{self.name} declares a system, so --crs is not used")
+                return from_declared
+        if given and from_given and self.options.is_shared:
+            return sparing_degrees(given, from_given)
+        return from_given
+
     def no_header_error(self, rows: Sequence[Row]) -> TableError:
         filled = [[text for cell in row.cells if (text := cell_text(cell).strip())] for row in rows]
         widest = max(filled, key=len, default=[])
         if not widest:
             return TableError(f"{self.name} is empty")
+        if max(len(row.cells) for row in rows) > limits.MAX_COLUMNS:
+            return over_limit(self.name, "a row", limits.MAX_COLUMNS, "columns")
+        sample = "".join(text for texts in filled for text in texts)[:2000]
+        if 20 * len(_CONTROL.findall(sample)) > len(sample):
+            return TableError(f"{self.name} is a binary file of an unknown kind, not a table")
         *others, last = self.fields.needs[0].split()
         absent = [repr(name) for _, name in self.options.columns if name not in widest]
         advice = (

@@ -1,9 +1,7 @@
 """A list as people really save it reads like a clean one."""
 
-import io
 import json
 
-import openpyxl
 import pytest
 
 from oracle import BuildError
@@ -12,6 +10,7 @@ from oracle.maps.lists import list_sites
 from oracle.tables.cells import parse_degrees
 from oracle.tables.reader import open_table
 from oracle.tables.table import TableError
+from tests.tables.samples import workbook
 
 CLEAN = "id,name,label,lat,lon,delay_s\n7,Gżira,depot,35.9,14.5,1.5\n8,Süd,depot,-3.25,-70.125,\n"
 EXPECTED = [
@@ -21,14 +20,12 @@ EXPECTED = [
 HEADER, BODY = CLEAN.split("\n", 1)
 
 
-def workbook(*sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
+def one_cell(header, form):
+    rows = [
+        f'{id},{name},depot,"{form.format(lat=lat, lon=lon)}",{delay_s}'
+        for id, name, _, lat, lon, delay_s in EXPECTED
+    ]
+    return "\n".join([f'id,name,label,"{header}",delay_s', *rows])
 
 
 CELLS = [HEADER.split(","), [7.0, "Gżira", "depot", 35.9, 14.5, 1.5]]
@@ -57,6 +54,16 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n,,,,,\n\n"),
     "spaces": CLEAN.replace(",", " , "),
     "combining accents": CLEAN.replace("ü", "u\u0308"),
+    "words around lat and lon": "id,name,label,stop_lat,stop_lon,delay_s\n" + BODY,
+    "units after them": "id,name,label,LAT_DD,LONG_DD,delay_s\n" + BODY,
+    "run together": "id,name,label,SiteLatitude,SITELONGITUDE,delay_s\n" + BODY,
+    "german": ("id,Name,Typ,Breite,Länge,delay_s\n" + BODY).replace(",", ";").replace(".", ","),
+    "hxl tags": f"{HEADER}\n#id,#loc+name,#loc +type,#geo+lat,#geo+lon,\n{BODY}",
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "both in one cell": one_cell("lat, lon", "{lat}, {lon}"),
+    "lon first": one_cell("lng_lat", "({lon},{lat})"),
+    "wkt": one_cell("WKT", "POINT ({lon} {lat})"),
+    "wkt with a height": one_cell("the_geom", "SRID=4326;MULTIPOINT Z (({lon} {lat} 5))"),
     "xlsx": workbook([["Notes"]], [["Our depots"], [], *CELLS]),
     "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
     "geojson lines": "\n".join(map(json.dumps, FEATURES)),
@@ -99,7 +106,7 @@ def test_code_page_is_guessed_aloud(read, page, name):
 
 @pytest.mark.parametrize("block_chars", [1, 2, 3, 7, 17, 18, 100])
 def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tables.geojson.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tables.json_events.BLOCK_CHARS", block_chars)
     text = json.dumps({"scale": 1.25e30, "features": FEATURES, "total": 12345}, indent=1)
     assert read(text) == (EXPECTED, [])
     line = text[: text.index("-70.125")].count("\n") + 1
@@ -109,7 +116,7 @@ def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars)
 
 @pytest.mark.parametrize("block_chars", [1, 2, 3, 5, 1000])
 def test_geojson_need_not_be_strict_json(tmp_path, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tables.geojson.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tables.json_events.BLOCK_CHARS", block_chars)
     cells = {
         "NaN": float("nan"),
         "-Infinity": float("-inf"),
@@ -167,11 +174,11 @@ def test_what_is_no_latitude(text):
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
         ("// Depots\n" + FORMS["geojson"], "not valid JSON.*line 1"),
         (FORMS["geojson"][:-5], "not valid JSON"),
-        pytest.param('{"a":' * 5000 + "1" + "}" * 5000, "not valid JSON", id="deep"),
+        pytest.param('{"a":' * 5000 + "1" + "}" * 5000, "limit of 64 levels", id="deep"),
         (json.dumps([FEATURES[0] | {"geometry": None}]), "feature 1: it has no geometry"),
         (
-            json.dumps({"crs": {"name": "EPSG:3857"}, "features": FEATURES}),
-            "export it as EPSG:4326",
+            json.dumps({"crs": {"name": "EPSG:999999"}, "features": FEATURES}),
+            "not a known coordinate system",
         ),
     ],
 )

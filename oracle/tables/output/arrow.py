@@ -11,7 +11,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from oracle.tables.output.columns import Chunk, Coded, Column, Values, distinct, keys_of, whole_text
+from oracle.tables.output.columns import (
+    Chunk,
+    Coded,
+    Column,
+    Values,
+    as_list,
+    distinct,
+    keys_of,
+    whole_text,
+)
 from oracle.tables.table import TableError, cell_text
 
 _ROW_GROUP_BYTES = 16 << 20
@@ -19,6 +28,8 @@ _TYPES = {"text": pa.string(), "cell": pa.string(), "number": pa.float64(), "int
 
 
 def _type_of(column: Column) -> Any:
+    if isinstance(column.arrow_type, str):
+        return pa.type_for_alias(column.arrow_type)
     return _TYPES[column.kind] if column.arrow_type is None else column.arrow_type
 
 
@@ -26,11 +37,13 @@ def _array(values: Values, arrow_type: Any) -> Any:
     if isinstance(values, Coded):
         codes = pa.array(values.codes, mask=values.codes < 0)
         return _array(values.values, arrow_type).take(codes)
+    if isinstance(values, pa.Array) and values.type == arrow_type:
+        return values
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
         return pa.array(values, mask=~np.isfinite(values)).cast(arrow_type)
     if arrow_type != pa.string():
         return pa.array(values, arrow_type)
-    texts = [None if cell is None else whole_text(cell_text(cell)) for cell in values]
+    texts = [None if cell is None else whole_text(cell_text(cell)) for cell in as_list(values)]
     return pa.array(texts, arrow_type)
 
 
@@ -62,8 +75,9 @@ class ParquetSink:
 
 def _geopackage_type(column: Column) -> Any:
     kind, types = _type_of(column), pa.types
-    tests = (types.is_signed_integer, types.is_float64, types.is_boolean, types.is_date32)
-    return kind if any(test(kind) for test in (*tests, types.is_timestamp)) else pa.string()
+    tests = [types.is_signed_integer, types.is_float64, types.is_boolean, types.is_date32]
+    tests += (types.is_float32, types.is_timestamp)
+    return kind if any(test(kind) for test in tests) else pa.string()
 
 
 class GeoPackageSink:

@@ -6,13 +6,15 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from oracle.tables.table import cells_of
+
 
 class Column(NamedTuple):
     """`cell` is a column of the user's own table, whose values may be of any type."""
 
     name: str
     kind: Literal["text", "number", "integer", "cell"]
-    arrow_type: Any = None  # Of a `cell` column whose source has types. Else Parquet holds text.
+    arrow_type: Any = None  # Of a `cell` column whose source has types; see `Table.types`.
 
 
 class Coded(NamedTuple):
@@ -22,7 +24,8 @@ class Coded(NamedTuple):
     values: Sequence[Any] | NDArray[Any]
 
 
-Values = Sequence[Any] | NDArray[Any] | Coded  # None is empty, and so is NaN in an array.
+# None is empty, and so is NaN in an array. A `cell` column may be an Arrow array too.
+Values = Sequence[Any] | NDArray[Any] | Coded
 
 
 class Chunk(NamedTuple):
@@ -48,7 +51,7 @@ def as_list(values: Values) -> Sequence[Any]:
     if isinstance(values, Coded):
         return spread(values.codes, list(as_list(values.values)), None)
     if not isinstance(values, np.ndarray):
-        return values
+        return cells_of(values)
     cells = values.astype(object)
     if values.dtype.kind == "f":
         cells[~np.isfinite(values)] = None

@@ -87,7 +87,7 @@ class DelimitedSink:
         except TypeError:
             texts = list(map(cell_text, texts))
             joined = "\n".join(texts)
-        if self._is_plain(joined, len(texts)):
+        if self._is_plain(joined, len(texts)) and (column.kind == "cell" or "-" not in joined):
             return texts
         cells = {text: self._cell(text, is_own=column.kind == "cell") for text in set(texts)}
         return list(map(cells.__getitem__, texts))
@@ -108,7 +108,7 @@ class GeoJsonSink:
         file.write(b'{"type":"FeatureCollection","features":[')
 
     def write(self, chunk: Chunk) -> None:
-        lats, lons = (repeat(None) if axis is None else as_list(axis) for axis in chunk[1:])  # type: ignore[arg-type]
+        lats, lons = (repeat(None) if axis is None else as_list(axis) for axis in chunk[1:])
         rows = zip(*map(as_list, chunk.columns), strict=True)
         for cells, lat, lon in zip(rows, lats, lons, strict=False):
             geometry = None if lat is None else {"type": "Point", "coordinates": (lon, lat)}
