@@ -1,5 +1,6 @@
-"""The flags of every command that reads a table. `TableOptions.parse` takes their values."""
+"""The flags of the commands that read or write tables. `TableOptions.parse` takes the first two."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,4 +18,12 @@ CrsFlag = Annotated[
     typer.Option(
         "--crs", help="The coordinate system of a table that declares none, as in EPSG:25832."
     ),
+]
+OutputFlag = Annotated[
+    Path,
+    typer.Option("--output", "-o", help="A .csv, .tsv, .geojson, .xlsx, .parquet or .gpkg file."),
+]
+SchedulerFlag = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on, as in tcp://HOST:8786."),
 ]

@@ -3,8 +3,8 @@
 import csv
 import io
 from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat
 from typing import TextIO
 
 from oracle.tables import limits
@@ -108,22 +108,36 @@ class _Records:
         return csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=strict)
 
     def _plain_block(self, width: int) -> Block | None:
+        text, count = "".join(self._waiting), len(self._waiting)
+        is_bare = not ('"' in text or f"{self._separator} " in text or text.startswith(" "))
+        columns = self._split_columns(text, width) if is_bare else self._parsed_columns(width)
+        if not columns or _FENCE in text:
+            return None
+        if not all(map(str.strip, columns[0])) and not all(
+            map(str.strip, map("".join, zip(*columns, strict=True)))
+        ):
+            return None  # An empty row.
+        self._waiting.clear()
+        self._number += count
+        return Block(range(self._number + 1 - count, self._number + 1), columns, {})
+
+    def _split_columns(self, text: str, width: int) -> list[Sequence[str]] | None:
+        """Without quotes there is nothing to parse, and no list need be made for each row."""
+        text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n")
+        if set(map(str.count, self._waiting, repeat(self._separator))) != {width - 1}:
+            return None
+        if "\n " in text:
+            return self._parsed_columns(width)
+        cells = text.replace("\n", self._separator).split(self._separator)
+        return [cells[column::width] for column in range(width)]
+
+    def _parsed_columns(self, width: int) -> list[Sequence[str]] | None:
         try:
             rows = list(self._reader(self._waiting))
         except csv.Error:
             return None
-        is_plain = (
-            len(rows) == len(self._waiting)
-            and set(map(len, rows)) == {width}
-            and all(map(str.strip, map("".join, rows)))
-            and _FENCE not in "".join(self._waiting)
-        )
-        if not is_plain:
-            return None
-        self._waiting.clear()
-        numbers = range(self._number + 1, self._number + 1 + len(rows))
-        self._number += len(rows)
-        return Block(numbers, list(zip(*rows, strict=True)), {})
+        is_full = len(rows) == len(self._waiting) and set(map(len, rows)) == {width}
+        return list(zip(*rows, strict=True)) if is_full else None
 
     def _waiting_rows(self) -> Iterator[Row]:
         # A row that runs on into the next batch brings that in, and must not prolong this one.

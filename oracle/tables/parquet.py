@@ -18,6 +18,7 @@ from oracle.tables.fields import Request
 from oracle.tables.table import Table, TableError, over_limit
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_PARTITION_ROWS = 250_000
 _READ_BYTES = 1 << 20
 _MAX_VALUES_PER_ROW = 4_096  # On average, in a column of lists.
 
@@ -90,6 +91,20 @@ def survey(path: Path) -> Dataset:
         return Dataset(pa.unify_schemas(schemas, promote_options="permissive"), geometry, pieces)
     except FAULTS as error:
         raise TableError(f"{path.name} has columns that clash: {str(error)[:200]}") from error
+
+
+def partitions(dataset: Dataset) -> Iterator[Dataset]:
+    """Part a dataset by its files, and a long file by its row groups."""
+    waiting: list[Piece] = []
+    for piece in dataset.pieces:
+        if waiting and (
+            piece.path != waiting[0].path
+            or piece.first_number - waiting[0].first_number >= _PARTITION_ROWS
+        ):
+            yield dataset._replace(pieces=waiting)
+            waiting = []
+        waiting.append(piece)
+    yield dataset._replace(pieces=waiting)
 
 
 def _own_columns(schema: Any) -> Any:

@@ -5,6 +5,7 @@ import os
 import sys
 from array import array
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from oracle._values import FacilityDetails, Point
 from oracle.tables.cells import read_number, read_point
 from oracle.tables.fields import POINTS, Fields
 from oracle.tables.reader import open_table
-from oracle.tables.table import Row, Table, TableError, TableOptions
+from oracle.tables.table import Row, Table, TableError, TableOptions, blocks_of
 
 LABEL_PREFIX = "label:"
 _PROBLEMS_SHOWN = 5
@@ -49,24 +50,29 @@ def read_points(
     fields: Fields = POINTS,
 ) -> PointTable:
     """Read a file, or for `label:school` call `Oracle.facilities`. A bad row raises TableError."""
+    with open_points(source, facilities, options, fields) as table:
+        return _table_points(table, is_label=os.fspath(source).startswith(LABEL_PREFIX))
+
+
+def open_points(
+    source: str | os.PathLike[str],
+    facilities: Callable[..., Sequence[FacilityDetails]],
+    options: TableOptions | None = None,
+    fields: Fields = POINTS,
+) -> AbstractContextManager[Table]:
+    """Open a file or, for `label:school`, a table of the facilities that have the label."""
     text = os.fspath(source)
     if not text.startswith(LABEL_PREFIX):
-        with open_table(Path(text), options, fields) as table:
-            return _table_points(table)
+        return open_table(Path(text), options, fields)
     found = facilities(text.removeprefix(LABEL_PREFIX), limit=sys.maxsize)
-    return PointTable(
-        source=text,
-        ids=[facility.id for facility in found],
-        names=[facility.name or "" for facility in found],
-        lat=np.array([facility.lat for facility in found], np.float64),
-        lon=np.array([facility.lon for facility in found], np.float64),
-        node=np.zeros(len(found), np.int64),
-        numbers={},
-        is_label=True,
-    )
+    rows = (Row(n, [each.id, each.name, each.lat, each.lon]) for n, each in enumerate(found, 1))
+    columns = ["id", "name", "lat", "lon"]
+    roles = {role: index for index, role in enumerate(columns)}
+    types = [None, None, "double", "double"]
+    return nullcontext(Table(text, columns, roles, blocks_of(rows), lambda: 1.0, types=types))
 
 
-def _table_points(table: Table) -> PointTable:
+def _table_points(table: Table, *, is_label: bool) -> PointTable:
     roles = [role for role in _NUMBER_FIELDS if role in table.roles]
     ids, names, problems = [], [], []
     values, nodes = array("d"), array("q")
@@ -90,7 +96,7 @@ def _table_points(table: Table) -> PointTable:
     lat, lon, *columns = np.array(values).reshape(len(ids), -1).T.copy()
     by_role = dict(zip(roles, columns, strict=True))
     node = np.array(nodes, np.int64)
-    return PointTable(table.name, ids, names, lat, lon, node, by_role, warnings=table.warnings)
+    return PointTable(table.name, ids, names, lat, lon, node, by_role, is_label, table.warnings)
 
 
 def _amount(table: Table, row: Row, role: str) -> float:

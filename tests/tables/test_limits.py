@@ -111,6 +111,7 @@ def test_csv_reads_back_however_it_is_cut_into_blocks(tmp_path, monkeypatch, see
     monkeypatch.setattr("oracle.tables.limits.BLOCK_CHARS", rng.randint(1, 200))
     monkeypatch.setattr("oracle.tables.limits.BLOCK_ROWS", rng.randint(1, 9))
     parts = ["a", "é", ",", '"', "\n", "\r\n", "\n```", "\u2028", ";", "b ", *"cdefghijklmnop"]
+    parts += ["plain"] * 200 * (seed % 2)
     rows = [["1", "2", "".join(rng.choices(parts, k=rng.randint(0, 3)))] for _ in range(150)]
     text = io.StringIO()
     csv.writer(text).writerows([["lat", "lon", "note"], *rows])

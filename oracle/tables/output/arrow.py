@@ -24,7 +24,13 @@ from oracle.tables.output.columns import (
 from oracle.tables.table import TableError, cell_text
 
 _ROW_GROUP_BYTES = 16 << 20
-_TYPES = {"text": pa.string(), "cell": pa.string(), "number": pa.float64(), "integer": pa.int64()}
+_TYPES = {
+    "boolean": pa.bool_(),
+    "text": pa.string(),
+    "cell": pa.string(),
+    "number": pa.float64(),
+    "integer": pa.int64(),
+}
 
 
 def _type_of(column: Column) -> Any:
@@ -45,6 +51,10 @@ def _array(values: Values, arrow_type: Any) -> Any:
         return pa.array(values, arrow_type)
     texts = [None if cell is None else whole_text(cell_text(cell)) for cell in as_list(values)]
     return pa.array(texts, arrow_type)
+
+
+def arrow_array(values: Values, column: Column) -> Any:
+    return _array(values, _type_of(column))
 
 
 def _arrays(chunk: Chunk, schema: Any) -> list[Any]:

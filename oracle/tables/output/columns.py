@@ -13,7 +13,7 @@ class Column(NamedTuple):
     """`cell` is a column of the user's own table, whose values may be of any type."""
 
     name: str
-    kind: Literal["text", "number", "integer", "cell"]
+    kind: Literal["text", "number", "integer", "boolean", "cell"]
     arrow_type: Any = None  # Of a `cell` column whose source has types; see `Table.types`.
 
 

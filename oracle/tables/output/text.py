@@ -24,8 +24,10 @@ from oracle.tables.table import cell_text
 _FORMULA_SIGNS = "=+-@\uff1d\uff0b\uff0d\uff20"  # Excel takes full-width signs too.
 _SIGNED_NUMBER = re.compile(r"\s*+[+-][\d.,\s°'\"]*+(?:[eE][+-]?\d+)?")
 _ESCAPE_BYTE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
-# In cells that each follow a line break, this finds every one that `_guarded` might change.
-_MAY_BE_FORMULA = re.compile(r"\n(?!-[0-9.]++\n)[^\S\n]*+[\t\r=+\-@\uff1d\uff0b\uff0d\uff20]|\n\t")
+_MAY_BE_FORMULA = {
+    is_own: re.compile(rf"\n{negative_number}[^\S\n]*+[{re.escape(_FORMULA_SIGNS)}]")
+    for is_own, negative_number in ((False, ""), (True, r"(?!-[0-9.,]++\n)"))
+}
 _PLAIN_BYTES = bytes(range(0x20, 0x7F)).replace(b'"', b"") + bytes(range(0x80, 0x100))
 
 
@@ -71,7 +73,9 @@ class DelimitedSink:
             self._file.write(lines.encode(errors="replace") + b"\r\n")
 
     def _cell(self, text: str, *, is_own: bool) -> str:
-        text = _guarded(text, is_own=is_own)
+        return self._quoted(_guarded(text, is_own=is_own))
+
+    def _quoted(self, text: str) -> str:
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes(text) else text
 
     def _texts(self, column: Column, values: Values) -> Sequence[str]:
@@ -87,19 +91,23 @@ class DelimitedSink:
         except TypeError:
             texts = list(map(cell_text, texts))
             joined = "\n".join(texts)
-        if self._is_plain(joined, len(texts)) and (column.kind == "cell" or "-" not in joined):
-            return texts
-        cells = {text: self._cell(text, is_own=column.kind == "cell") for text in set(texts)}
-        return list(map(cells.__getitem__, texts))
-
-    def _is_plain(self, joined: str, count: int) -> bool:
-        """Tell whether no cell needs quotes or a guard, given them with line breaks between."""
         special = joined.encode(errors="replace").translate(None, self._plain_bytes)
-        return (
-            len(special) == count - 1
-            and (joined.isascii() or not _ESCAPE_BYTE.search(joined))
-            and not _MAY_BE_FORMULA.search(f"\n{joined}\n")
-        )
+        is_own = column.kind == "cell"
+        if _may_need_guard(joined, special, len(texts), self._separator, is_own=is_own):
+            cells = {text: self._cell(text, is_own=is_own) for text in set(texts)}
+            return list(map(cells.__getitem__, texts))
+        return texts if len(special) < len(texts) else list(map(self._quoted, texts))
+
+
+def _may_need_guard(
+    joined: str, special: bytes, count: int, separator: str, *, is_own: bool
+) -> bool:
+    """Judge some cells at once, from their lines and the bytes among those that are not plain."""
+    return bool(
+        special.translate(None, f'"{separator.strip()}'.encode()) != b"\n" * (count - 1)
+        or (not joined.isascii() and _ESCAPE_BYTE.search(joined))
+        or _MAY_BE_FORMULA[is_own].search(f"\n{joined}\n")
+    )
 
 
 class GeoJsonSink:

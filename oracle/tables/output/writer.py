@@ -41,6 +41,8 @@ def check_output(output: Path, *inputs: Path) -> None:
     for source in inputs:
         if output.exists() and source.exists() and output.samefile(source):
             raise InvalidRequestError(f"the output would replace {source}; choose another name")
+        if source.is_dir() and output.resolve().is_relative_to(source.resolve()):
+            raise InvalidRequestError(f"the output would become part of {source}; put it elsewhere")
 
 
 @contextmanager
