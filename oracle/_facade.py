@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Self, cast
+from typing import Any, Self, cast
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
@@ -29,6 +29,7 @@ from oracle.query import checks, viewport
 from oracle.query.coverage import coverage
 from oracle.query.facility_sets import find_facility, set_of_facility
 from oracle.query.fleet import set_of_fleet
+from oracle.query.frames import ColumnAsker
 from oracle.query.options import Areas, Texts, Time, excluded_ids
 from oracle.query.questions import Questions
 from oracle.query.verify import verify
@@ -187,6 +188,19 @@ class Oracle:
             )
             terms = terms._replace(excluded=excluded)
         return self._questions.nearest_many(points, wanted, terms)
+
+    def nearest_frame(self, frame: Any, label: str | Iterable[str], **options: Any) -> Any:
+        """Return a pandas frame's rows with the columns of `nearest batch` added.
+
+        It needs `lat` and `lon`, `node`, or a geometry. The options are those of `nearest`. A bad
+        point gets its reason in `error`. With `k` above 1, a row and its index come once a result.
+        """
+        from oracle.tables.data_frames import answer_frame
+
+        return answer_frame(self._asker(label, **options), frame)
+
+    def _asker(self, label: Texts, **options: Any) -> ColumnAsker:
+        return ColumnAsker(self._questions, label, **options)
 
     def route(
         self,

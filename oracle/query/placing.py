@@ -7,8 +7,9 @@ road serves it is never moved. How many are asked for, how near, and which are b
 a closure has no part in this. A heading then picks among the roads close by.
 """
 
+import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ from oracle.query.engine import Engine
 from oracle.query.facility_sets import FacilitySet, set_of_point
 from oracle.query.single import Single
 from oracle.query.terms import NOTHING, Terms
+
+_SWAPPED = "lat and lon look swapped, as the reverse would fit"
 
 
 class Points(NamedTuple):
@@ -136,17 +139,21 @@ class Placer:
 
     def why_lost(self, row: PointRow, max_snap_m: float, what: str) -> QueryError:
         """Explain a point that found no place."""
-        node, lat, lon = row
-        if np.isnan(lat):
-            return checks.unknown_node(node)
-        message = (
-            f"{what} (lat {lat}, lon {lon}) is more than {max_snap_m:g} m from a usable road; "
-        )
-        if abs(lon) <= 90:
-            swapped = self.locate(points_of([(0, lon, lat)]), True, Rule.NEAREST, max_snap_m)
-            if len(swapped.places.edge):
-                return OffRoadError(message + "lat and lon look swapped, as the reverse would fit")
-        return OffRoadError(message + "check the coordinates, or raise max_snap_m")
+        return next(self.why_all_lost(points_of([row]), max_snap_m, what))
+
+    def why_all_lost(self, points: Points, max_snap_m: float, what: str) -> Iterator[QueryError]:
+        may_fit = np.abs(points.degrees[:, 1]) <= 90
+        swapped = Points(points.nodes[may_fit], points.degrees[may_fit, ::-1].copy())
+        fits = np.zeros(len(may_fit), np.bool_)
+        fits[may_fit] = np.diff(self.locate(swapped, True, Rule.NEAREST, max_snap_m).places.first)
+        far = f"is more than {max_snap_m:g} m from a usable road"
+        rows = points.nodes.tolist(), points.degrees.tolist(), fits.tolist()
+        for node, (lat, lon), is_swapped in zip(*rows, strict=True):
+            if math.isnan(lat):
+                yield checks.unknown_node(node)
+            else:
+                advice = _SWAPPED if is_swapped else "check the coordinates, or raise max_snap_m"
+                yield OffRoadError(f"{what} (lat {lat}, lon {lon}) {far}; {advice}")
 
 
 def misfit(what: str) -> str:
