@@ -1,43 +1,50 @@
 """The nearest facilities for every row of a table, in constant memory."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-from oracle._errors import QueryError, TooLargeError
-from oracle._info import Info
-from oracle._limits import MAX_RESULTS
-from oracle._values import Answer, Point
-from oracle.tables.cells import read_point
-from oracle.tables.fields import POINTS
-from oracle.tables.reader import open_table
-from oracle.tables.table import Row, Table
-from oracle.tables.writing import OutputRow, distinct, replacing, writer_for
+import numpy as np
+from numpy.typing import NDArray
 
-CHUNK_ROWS = 2_000
+from oracle._values import FacilityDetails
+from oracle.tables.answers import Asker, Summary, named_apart
+from oracle.tables.cluster import Job, run_jobs
+from oracle.tables.fields import POINTS, Request
+from oracle.tables.output.columns import Column
+from oracle.tables.output.writer import TableWriter, check_output
+from oracle.tables.point_columns import PointColumns, read_point_columns
+from oracle.tables.points import open_points
+from oracle.tables.reader import completed, is_parquet
+from oracle.tables.table import Block, Table, TableOptions
 
-Ask = Callable[[list[Point]], Sequence[Answer | QueryError]]
+if TYPE_CHECKING:
+    from oracle.tables.parquet import Dataset
 
-
-@dataclass
-class Summary:
-    answered: int = 0
-    out_of_reach: int = 0
-    failed: int = 0
-    first_failure: str | None = None
-    warnings: list[str] = field(default_factory=list)
+_FIELDS = POINTS._replace(max_rows=sys.maxsize)
 
 
 class Answering(Protocol):
     """What a batch needs of an `Oracle`."""
 
-    @property
-    def info(self) -> Info: ...
+    def _asker(self, label: Sequence[str], **options: Any) -> Asker: ...
 
     @property
-    def nearest_many(self) -> Callable[..., Sequence[Answer | QueryError]]: ...
+    def facilities(self) -> Callable[..., Sequence[FacilityDetails]]: ...
+
+
+class _Question:
+    """An asker that can be sent to a worker."""
+
+    def __init__(self, oracle: Answering, labels: Sequence[str], options: dict[str, Any]) -> None:
+        self._parts = oracle, labels, options
+        self.asker = oracle._asker(labels, **options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Question, self._parts
 
 
 def run_batch(
@@ -47,97 +54,88 @@ def run_batch(
     labels: Sequence[str],
     *,
     progress: Callable[[str, float], None] = lambda stage, share: None,
+    table_options: TableOptions | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Summary:
     """Write the table with its answers, or raise and leave `output` as it was.
 
-    The options are those of `Oracle.nearest`.
+    The other options are those of `Oracle.nearest`.
     """
-    write = writer_for(output)
+    check_output(output, points)
+    if str(options.get("open_at")).strip().lower() == "now":
+        options["open_at"] = datetime.now(UTC)  # The same for every worker.
+    question, total = _Question(oracle, labels, options), Summary()
+    with open_points(points, oracle.facilities, table_options, _FIELDS) as table:
+        jobs, row_count = _jobs_by_block(question, table), 0
+        if scheduler is not None and is_parquet(points):
+            from oracle.tables.parquet import partitions, survey
 
-    def ask(chunk: list[Point]) -> Sequence[Answer | QueryError]:
-        return oracle.nearest_many(chunk, labels, **options)
+            dataset = survey(points)
+            request = Request(table.name, _FIELDS, table_options or TableOptions())
+            jobs = (
+                partial(_answer_partition, question, request, each) for each in partitions(dataset)
+            )
+            row_count = sum(piece.row_count for piece in dataset.pieces)
 
-    ask([Point()])  # A wrong label or option raises here, and is not blamed on the rows.
-    chunk_rows = min(CHUNK_ROWS, MAX_RESULTS // options.get("k", 1))
-    with open_table(points, fields=POINTS) as table, replacing(output) as file:
-        summary = Summary(warnings=table.warnings)
+        def on_done(summary: Summary) -> None:
+            total.add(summary)
+            done = total.answered + total.out_of_reach + total.failed
+            progress(
+                f"Answered {done:,} {table.row_word}s",
+                done / row_count if row_count else table.share_read(),
+            )
 
-        def lines() -> Iterator[OutputRow]:
-            while rows := list(islice(table.rows, chunk_rows)):
-                yield from _answer_rows(table, rows, ask, summary)
-                progress(f"Answered to {table.row_word} {rows[-1].number:,}", table.share_read())
-
-        names = _added_names(table, oracle.info.metric, options)
-        write(file, table.columns, names, lines())
-    return summary
-
-
-def _added_names(table: Table, metric: str, options: dict[str, Any]) -> dict[str, str]:
-    """Return the added columns, each with a name that the table does not have yet."""
-    costs = ["duration_s" if metric == "time" else "distance_m"]
-    if options.get("exact") or options.get("avoid"):
-        costs = ["duration_s", "distance_m"]
-    added = ["rank"] * (options.get("k", 1) > 1)
-    added += ["facility_id", "facility_name", "facility_lat", "facility_lon"]
-    added += [*costs, "snap_m", "error"]
-    names = distinct([*table.columns, *added])[len(table.columns) :]
-    return dict(zip(added, names, strict=True))
+        columns = _columns(table, question.asker)
+        run_jobs(jobs, output, columns, on_done, has_points=True, scheduler=scheduler)
+    total.warnings = table.warnings + question.asker.warnings
+    return total
 
 
-def _answer_rows(table: Table, rows: list[Row], ask: Ask, summary: Summary) -> Iterator[OutputRow]:
-    parsed = [_point_or_reason(table, row) for row in rows]
-    answers = iter(_ask_within_limits(ask, [point for point in parsed if isinstance(point, Point)]))
-    for row, point in zip(rows, parsed, strict=True):
-        answer = next(answers) if isinstance(point, Point) else point
-        position = _position(point, answer)
-        if not isinstance(answer, Answer):
-            summary.failed += 1
-            where = f"{table.row_word} {row.number}"
-            summary.first_failure = summary.first_failure or f"{where}: {answer}"
-            yield OutputRow(row.cells, {"error": str(answer)}, position)
-        elif not answer.results:
-            summary.out_of_reach += 1
-            added = {"snap_m": answer.point.snap_m, "error": "no facility in reach"}
-            yield OutputRow(row.cells, added, position)
-        else:
-            summary.answered += 1
-            yield from (OutputRow(row.cells, added, position) for added in _results(answer))
+def _columns(table: Table, asker: Asker) -> list[Column]:
+    types = table.types or [None] * len(table.columns)
+    own = [Column(name, "cell", kind) for name, kind in zip(table.columns, types, strict=True)]
+    return own + named_apart(table.columns, asker.columns("heading" in table.roles))
 
 
-def _point_or_reason(table: Table, row: Row) -> Point | str:
-    try:
-        return read_point(table, row)
-    except ValueError as error:
-        return str(error)
+def _jobs_by_block(question: _Question, table: Table) -> Iterator[Job[Summary]]:
+    for block in table.blocks:
+        yield partial(
+            _answer_block, question, table.row_word, block, read_point_columns(table, block)
+        )
 
 
-def _ask_within_limits(ask: Ask, points: list[Point]) -> Sequence[Answer | QueryError]:
-    """Searches have a work limit per call, so a chunk that passes it is asked in halves."""
-    try:
-        return ask(points) if points else []
-    except TooLargeError as error:
-        half = len(points) // 2
-        if not half:
-            return [error]
-        return [*_ask_within_limits(ask, points[:half]), *_ask_within_limits(ask, points[half:])]
+def _answer_partition(
+    question: _Question, request: Request, dataset: "Dataset", writer: TableWriter
+) -> Summary:
+    """Read some row groups where the job runs, so that their rows pass through no other machine."""
+    from oracle.tables.parquet import read_dataset
+
+    total = Summary()
+    for job in _jobs_by_block(question, completed(read_dataset(request, dataset), request)):
+        total.add(job(writer))
+    return total
 
 
-def _position(point: Point | str, answer: object) -> tuple[float, float] | None:
-    if isinstance(point, Point) and point.lat is not None and point.lon is not None:
-        return point.lon, point.lat
-    return (answer.point.lon, answer.point.lat) if isinstance(answer, Answer) else None
+def _answer_block(
+    question: _Question, row_word: str, block: Block, points: PointColumns, writer: TableWriter
+) -> Summary:
+    def placed(first: tuple[int, str] | None) -> str | None:
+        return None if first is None else f"{row_word} {block.numbers[first[0]]}: {first[1]}"
+
+    total = Summary()
+    for answers in question.asker.answers(points):
+        own = block.columns
+        if not np.array_equal(answers.source, np.arange(len(block.numbers))):
+            own = [_taken(column, answers.source) for column in own]
+        writer.write([*own, *answers.columns], lat=answers.lat, lon=answers.lon)
+        answers.summary.first_failure = placed(answers.first_failure)
+        answers.summary.first_out_of_reach = placed(answers.first_empty)
+        total.add(answers.summary)
+    return total
 
 
-def _results(answer: Answer) -> Iterator[dict[str, object]]:
-    for rank, match in enumerate(answer.results, 1):
-        yield {
-            "rank": rank,
-            "facility_id": match.facility.id,
-            "facility_name": match.facility.name,
-            "facility_lat": match.facility.lat,
-            "facility_lon": match.facility.lon,
-            "duration_s": match.duration_s,
-            "distance_m": match.distance_m,
-            "snap_m": answer.point.snap_m,
-        }
+def _taken(column: Any, indexes: NDArray[np.int64]) -> Any:
+    if isinstance(column, list | tuple):
+        return list(map(column.__getitem__, indexes.tolist()))
+    return column.take(indexes)

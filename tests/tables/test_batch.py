@@ -1,15 +1,24 @@
 """`nearest batch`."""
 
 import csv
+import datetime
 import json
 import tracemalloc
+from pathlib import Path
 
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
+from oracle.query.questions import Questions
 from oracle.tables import batch
+from oracle.tables.reader import open_table
+from oracle.tables.table import cell_text
+from tests.tables.samples import saved
 
 FORMULA = '=HYPERLINK("x")'
 POINTS = "Calls today\nref;Latitude;lng\n001;0;10,0\n002;north;10\n\n003;5;5\n004;0;10,0044966\n"
@@ -17,7 +26,10 @@ POINTS = "Calls today\nref;Latitude;lng\n001;0;10,0\n002;north;10\n\n003;5;5\n00
 
 @pytest.fixture(scope="module")
 def town(build_map):
-    hospitals = {"g": {"amenity": "hospital", "name": FORMULA}, "h": {"amenity": "hospital"}}
+    hospitals = {
+        "g": {"amenity": "hospital", "name": FORMULA, "opening_hours": "08:00-18:00"},
+        "h": {"amenity": "hospital"},
+    }
     ways = {"agh": {"maxspeed": "36"}, "xy": {}}
     return build_map("a---g---h         x---y", ways, hospitals, epsilon=0)
 
@@ -82,7 +94,7 @@ def test_columns_of_the_input_are_not_overwritten(run):
         (POINTS, {"label": "hospitle"}, "hospital"),
         ("a,b\n1,2\n", {}, "no header with lat and lon"),
         (POINTS, {"output": "in.csv"}, "would replace"),
-        (POINTS, {"output": "out.xlsx"}, "must end in"),
+        (POINTS, {"output": "out.shp"}, "must end in"),
         (POINTS, {"output": "absent/out.csv"}, "cannot write"),
     ],
 )
@@ -95,9 +107,86 @@ def test_failure_leaves_the_files_as_they_were(run, tmp_path, points, options, r
 
 
 def test_chunk_over_a_work_limit_is_split(run, monkeypatch):
-    monkeypatch.setattr("oracle._limits.MAX_SEARCHED_RESULTS", 3)
-    rows, _ = run("node\n" + "97\n" * 10, "--exact")
-    assert [row["facility_id"] for row in rows] == ["node/103"] * 10
+    find = Questions.find
+
+    def limited(self, points, *rest):
+        if len(points.nodes) > 3 or 104 in points.nodes:
+            raise oracle.TooLargeError("too much")
+        return find(self, points, *rest)
+
+    monkeypatch.setattr(Questions, "find", limited)
+    rows, _ = run("node\n104\n" + "97\n" * 10, "--exact")
+    assert [row["facility_id"] or row["error"] for row in rows] == ["too much"] + ["node/103"] * 10
+
+
+def test_hours_details_and_unknown_ids(run):
+    options = "--details", "--exclude", "node/1", "--skip-unusable", "--open-at"
+    (noon,), printed = run("node\n97\n", *options, "2026-03-02T12:00")
+    assert (noon["facility_id"], noon["open"]) == ("node/103", "true")
+    assert json.loads(noon["facility_tags"])["opening_hours"] == "08:00-18:00"
+    assert float(noon["distance_m"]) == pytest.approx(100, abs=0.1)
+    assert "Warning: skipped node/1" in printed
+    (night,), _ = run("node\n97\n", *options, "2026-03-02T23:00")
+    assert (night["facility_id"], night["open"]) == ("node/104", "")
+    (shut,), printed = run("node\n97\n", "--open-at", "2026-03-02T23:00", "--unknown-hours", "skip")
+    assert (shut["error"], shut["note"]) == (
+        "no facility in reach",
+        "every facility is shut at that time",
+    )
+    assert "row 2: every facility is shut" in printed
+
+
+def test_heading_and_closed_area(run):
+    between = "0,10.00112"  # A quarter of the way from g to h.
+    rows, _ = run(f"lat,lon,heading\n{between},\n{between},90°\n{between},361\n")
+    assert [row["facility_id"] for row in rows] == ["node/103", "node/104", ""]
+    assert "heading '361'" in rows[2]["error"]
+    rows, _ = run("node\n97\n", "--exclude", "node/103", "--avoid", "area/0,10.0009,20")
+    assert rows[0]["distance_m"] == rows[0]["facility_id"] == ""
+
+
+def test_workbook_keeps_what_excel_would_garble(town, tmp_path):
+    points = saved(
+        tmp_path, "Nr;Straße;Tel;Hoch;Rechts\n007;Mühlenweg;+356 21;0;1113194,9\n".encode("cp1252")
+    )
+    flags = "--column", "lat=Hoch", "--column", "lon=Rechts", "--crs", "EPSG:3857"
+    files = str(town.path), str(points), "-o", str(tmp_path / "out.xlsx")
+    assert CliRunner().invoke(cli, ["batch", *files, "--label", "hospital", *flags]).exit_code == 0
+    row = openpyxl.load_workbook(tmp_path / "out.xlsx").active[2]
+    assert [cell.value for cell in row[:7]] == [
+        "007",
+        "Mühlenweg",
+        "+356 21",
+        "0",
+        "1113194,9",
+        "node/103",
+        FORMULA,
+    ]
+    assert (row[6].data_type, row[9].value) == ("s", pytest.approx(10, abs=0.01))
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "gpkg", "xlsx", "geojson", "tsv"])
+def test_typed_columns_pass_through(town, tmp_path, suffix):
+    own = {"count": [1, None], "day": [datetime.date(2026, 3, 1), None], "list": [[1], []]}
+    table = pa.table(own | {"lat": [0.0, None], "lon": pa.array([10, 10], "int8")})
+    pq.write_table(table, tmp_path / "in")
+    output = tmp_path / f"out.{suffix}"
+    summary = batch.run_batch(town.oracle, tmp_path / "in", output, ["hospital"], k=2)
+    assert (summary.answered, summary.first_failure) == (1, "row 2: lat is empty")
+    with open_table(output) as written:
+        first = [cell_text(cell)[:10] for cell in next(written.rows).cells]
+    assert first[:3] + first[5:7] == ["1", "2026-03-01", "[1]", "1", "node/103"]
+    if suffix == "parquet":
+        assert pq.read_table(output, columns=table.column_names).equals(table.take([0, 0, 1]))
+
+
+def test_label_stands_for_a_table(town, tmp_path):
+    output = tmp_path / "out.csv"
+    batch.run_batch(town.oracle, Path("label:hospital"), output, ["hospital"], exclude=["node/103"])
+    rows = [
+        (row["id"], row["facility_id"]) for row in csv.DictReader(output.read_text().splitlines())
+    ]
+    assert rows == [("node/103", "node/104"), ("node/104", "node/104")]
 
 
 NOTE = "x" * 5000
@@ -109,8 +198,7 @@ LONG_TABLES = {
 
 
 @pytest.mark.parametrize("kind", LONG_TABLES)
-def test_memory_does_not_grow_with_the_rows(town, tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(batch, "CHUNK_ROWS", 50)
+def test_memory_does_not_grow_with_the_rows(town, tmp_path, kind):
     points, output = tmp_path / "in", tmp_path / f"out.{kind}"
 
     def peak_bytes(rows):
