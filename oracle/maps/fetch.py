@@ -1,15 +1,19 @@
-"""Downloads an area: OSMnx finds the place, and one Overpass query brings all that a file holds.
+"""Downloads an area: Nominatim finds the place, and an Overpass query brings all that a file holds.
 
-OSMnx's own Overpass calls cannot serve here. They bring no turn restrictions, accept a reply
-that a time-out cut short, and wait out a rate limit without end. Its settings still apply.
+OSMnx's own calls cannot serve here. They take a café's outline for a town, bring no turn
+restrictions, accept a reply that a time-out cut short, and wait out a rate limit without end. Its
+settings still apply.
 """
 
+import json
+import logging
 import math
 import time
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from threading import Lock
-from typing import Any, TypeVar
+from collections.abc import Collection
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from importlib import metadata
+from typing import Any
 from urllib.parse import urlsplit
 
 import osmnx
@@ -20,15 +24,17 @@ from oracle._errors import BuildError
 from oracle._values import BoundingBox, Download
 from oracle.maps.extract import Extract
 from oracle.maps.overpass import parse_reply, read_elements
+from oracle.maps.place_search import Place, best_area, places_of
 
 RETRY_WAITS_S = (2, 6, 15)
-_MAX_WAIT_S = 60
+RATE_LIMIT_WAIT_S = 30  # Overpass blocks a client that comes back sooner after a 429.
+NOMINATIM_PAUSE_S = 1  # Nominatim allows one request a second.
+_MAX_WAIT_S = 120
 _BUSY_STATUSES = (429, 502, 503, 504)
 _MAX_OUTLINES = 8
 _MAX_CORNERS = 200
-_settings_lock = Lock()
 
-Result = TypeVar("Result")
+_log = logging.getLogger("oracle.download")
 
 
 def fetch(download: Download, facility_keys: Collection[str]) -> tuple[str, Extract]:
@@ -39,14 +45,18 @@ def fetch(download: Download, facility_keys: Collection[str]) -> tuple[str, Extr
         name = ",".join(str(side) for side in download.bbox)
     elif download.bbox is None and (name := (download.place or "").strip()):
         nominatim_url = download.nominatim_url or osmnx.settings.nominatim_url
-        areas = _outline_filters(_geocode(name, _checked_url("Nominatim", nominatim_url)))
+        place = _geocode(name, _checked_url("Nominatim", nominatim_url))
+        _log.info("Found %s", place)
+        areas = _outline_filters(place.shape)
     else:
         raise BuildError("give either a place or a bbox to download")
 
     reply_name = f"the Overpass reply for {name}"
     elements = []
     for area in areas:
-        elements += parse_reply(reply_name, _post(overpass_url, _query(area, facility_keys)))
+        form = {"data": _query(area, facility_keys)}
+        reply = _ask("Overpass", "POST", f"{overpass_url}/interpreter", data=form)
+        elements += parse_reply(reply_name, reply)
     if not elements:
         hint = "; a bbox is west,south,east,north" if download.bbox else ""
         raise BuildError(f"{reply_name} is empty: no roads are mapped there{hint}")
@@ -96,6 +106,13 @@ def _query(area: str, facility_keys: Collection[str]) -> str:
         'way["route"="ferry"]',
         'way["route"="shuttle_train"]',
         'way["man_made"="pier"]',
+        'way["railway"="platform"]',
+        'way["public_transport"="platform"]',
+        'relation["highway"]',
+        'relation["railway"="platform"]',
+        'relation["public_transport"="platform"]',
+        'relation["route"="ferry"]',
+        'relation["route"="shuttle_train"]',
         'node["entrance"]',
         'relation["type"~"^restriction"]',
     ]
@@ -111,77 +128,70 @@ def _query(area: str, facility_keys: Collection[str]) -> str:
     return f"{header};({union});(._;>;);out;"
 
 
-def _post(url: str, query: str) -> bytes:
-    def send() -> bytes:
-        response = requests.post(
-            f"{url}/interpreter",
-            data={"data": query},
-            headers={"User-Agent": osmnx.settings.http_user_agent},
-            # The server's own time-out comes first, and its reply says more than ours could.
-            timeout=1.2 * osmnx.settings.requests_timeout,
-            **osmnx.settings.requests_kwargs,
-        )
-        response.raise_for_status()
-        return bytes(response.content)
-
-    return _with_retries("Overpass", url, send)
-
-
-def _geocode(place: str, url: str) -> Any:
-    # Raising from a hook gets ahead of OSMnx's endless retries.
-    hooks = {"response": lambda response, **_: response.raise_for_status()}
-    requests_kwargs = osmnx.settings.requests_kwargs | {"hooks": hooks}
+def _geocode(name: str, url: str) -> Place:
+    query = {"q": name, "format": "json", "polygon_geojson": 1, "limit": 10}
+    time.sleep(NOMINATIM_PAUSE_S)
+    reply = _ask(
+        "Nominatim", "GET", f"{url}/search", params=query | {"key": osmnx.settings.nominatim_key}
+    )
     try:
-        with _osmnx_settings(nominatim_url=url, use_cache=False, requests_kwargs=requests_kwargs):
-            found = _with_retries("Nominatim", url, lambda: osmnx.geocode_to_gdf(place))
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        if "0 results" in str(error):
-            raise BuildError(f"Nominatim knows no place {place!r}; check its spelling") from error
-        if "Polygon" in str(error):
-            raise BuildError(f"{place!r} has no outline in Nominatim; give a bbox") from error
+        places = places_of(json.loads(reply))
+    except (ValueError, RecursionError) as error:
         raise BuildError(f"{_host(url)} did not answer as a Nominatim server does") from error
-    if found.geometry.iloc[0].is_empty:
-        raise BuildError(f"{place!r} has no outline in Nominatim; give a bbox")
-    return shapely.make_valid(found.geometry.iloc[0])
-
-
-@contextmanager
-def _osmnx_settings(**settings: object) -> Iterator[None]:
-    with _settings_lock:
-        before = {name: getattr(osmnx.settings, name) for name in settings}
-        vars(osmnx.settings).update(settings)
-        try:
-            yield
-        finally:
-            vars(osmnx.settings).update(before)
+    return best_area(name, places)
 
 
 def _host(url: str) -> str:
     return urlsplit(url).netloc.rpartition("@")[2]  # Without a password.
 
 
-def _with_retries(service: str, url: str, send: Callable[[], Result]) -> Result:
+def _user_agent() -> str:
+    """Both services demand the application's own name. One that OSMnx was given goes first."""
+    agent = "nearest-facility"
+    with suppress(metadata.PackageNotFoundError):
+        agent += f"/{metadata.version(agent)}"
+    own = osmnx.settings.http_user_agent
+    return agent if not own or own.startswith("OSMnx") else f"{own} {agent}"
+
+
+def _ask(service: str, method: str, url: str, **content: Any) -> bytes:
     server = f"the {service} server at {_host(url)}"
     waits_s = list(RETRY_WAITS_S)
-    while True:
-        try:
-            return send()
-        except requests.HTTPError as error:
-            response = error.response
-            assert response is not None
-            status = f"{response.status_code} {response.reason}"
-            if response.status_code not in _BUSY_STATUSES:
-                raise BuildError(f"{server} refused the request: {status}") from error
-            if not waits_s:
-                advice = "try later, or use another server or a map file"
-                raise BuildError(
-                    f"{server} is busy or rate limited ({status}); {advice}"
-                ) from error
-            wait_s, asked = waits_s.pop(0), response.headers.get("Retry-After", "")
-            time.sleep(min(int(asked), _MAX_WAIT_S) if asked.isdecimal() else wait_s)
-        except requests.Timeout as error:
-            raise BuildError(f"{server} timed out; ask for a smaller area") from error
-        except requests.exceptions.ChunkedEncodingError as error:
-            raise BuildError(f"the reply of {server} was cut short; try again") from error
-        except requests.RequestException as error:
-            raise BuildError(f"cannot reach {server}; check the address and the network") from error
+    while not (response := _send(server, method, url, content)).ok:
+        status = f"{response.status_code} {response.reason}"
+        if response.status_code not in _BUSY_STATUSES:
+            raise BuildError(f"{server} refused the request: {status}")
+        asked_s = _asked_wait_s(response.headers.get("Retry-After", ""))
+        if not waits_s or asked_s > _MAX_WAIT_S:
+            advice = "try later, or use another server or a map file"
+            raise BuildError(f"{server} is busy or rate limited ({status}); {advice}")
+        wait_s = max(waits_s.pop(0), asked_s, RATE_LIMIT_WAIT_S * (response.status_code == 429))
+        _log.info("Waiting %.0f s, as %s is busy (%s)", wait_s, server, status)
+        time.sleep(wait_s)
+    return bytes(response.content)
+
+
+def _asked_wait_s(retry_after: str) -> float:
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+
+
+def _send(server: str, method: str, url: str, content: dict[str, Any]) -> requests.Response:
+    settings = osmnx.settings
+    headers = {"User-Agent": _user_agent(), "Accept-Language": settings.http_accept_language}
+    # The server's own time-out comes first, and its reply says more than ours could.
+    timeout_s = 1.2 * settings.requests_timeout
+    try:
+        return requests.request(
+            method, url, headers=headers, timeout=timeout_s, **content, **settings.requests_kwargs
+        )
+    except requests.Timeout as error:
+        raise BuildError(f"{server} timed out; ask for a smaller area") from error
+    except requests.exceptions.ChunkedEncodingError as error:
+        raise BuildError(f"the reply of {server} was cut short; try again") from error
+    except requests.RequestException as error:
+        raise BuildError(f"cannot reach {server}; check the address and the network") from error

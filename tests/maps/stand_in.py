@@ -53,6 +53,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _reply(self, document):
         """Send the next mishap, a (status, body, headers), or else the document."""
         self.server.requests += 1
+        self.server.agents.append(self.headers["User-Agent"])
         usual = (200, json.dumps(document), {})
         status, body, headers = self.server.mishaps.pop(0) if self.server.mishaps else usual
         self.send_response(status)
@@ -69,6 +70,7 @@ class _Handler(BaseHTTPRequestHandler):
 def stand_in(elements, places):
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.elements, server.places, server.mishaps, server.requests = elements, places, [], 0
+        server.agents = []
         server.url = f"http://127.0.0.1:{server.server_port}"
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()

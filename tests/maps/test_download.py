@@ -1,6 +1,7 @@
 """Downloads, from a stand-in server."""
 
 import json
+import logging
 import socket
 
 import osmnx
@@ -21,19 +22,36 @@ PLACE = {
     "lat": "0",
     "lon": "10",
     "importance": 0.5,
+    "class": "boundary",
+    "type": "administrative",
     "display_name": "Sampleton",
     "boundingbox": ["-0.01", "0.01", "9.99", "10.01"],
     "geojson": shapely.Point(10, 0).buffer(0.01, quad_segs=300).__geo_interface__,
+}
+ABROAD = {"geojson": shapely.box(50, 50, 50.1, 50.1).__geo_interface__}
+CAFE = (
+    PLACE | ABROAD | {"class": "amenity", "type": "cafe", "display_name": "Café", "importance": 1}
+)
+POINT = PLACE | {
+    "class": "place",
+    "geojson": shapely.Point(10, 0).__geo_interface__,
+    "importance": 1,
 }
 BUSY = (429, "Too many requests", {"Retry-After": "0"})
 AREAS = [{"bbox": BOX}, {"place": "Sampleton"}]
 
 
 @pytest.fixture
-def server(monkeypatch, tmp_path):
+def waits_s(monkeypatch):
+    slept = []
+    monkeypatch.setattr("time.sleep", slept.append)
+    return slept
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path, waits_s):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("time.sleep", lambda seconds: None)  # OSMnx pauses before it geocodes.
     with stand_in(elements(), [PLACE]) as running:
         # Were an address lost on its way, the default would still lead here.
         monkeypatch.setattr(osmnx.settings, "overpass_url", running.url)
@@ -75,6 +93,21 @@ def test_short_rate_limit_is_waited_out(server, open_built, area):
     assert open_built(download(server, **area)).count_facilities() == 2
 
 
+def test_servers_get_our_name_and_the_pauses_that_they_ask_for(server, open_built, waits_s):
+    server.mishaps = [(200, json.dumps([PLACE]), {}), BUSY, (503, "", {"Retry-After": "90"})]
+    open_built(download(server, place="Sampleton"))
+    assert waits_s == [1, 30, 90]
+    assert [agent.partition("/")[0] for agent in server.agents] == ["nearest-facility"] * 4
+
+
+@pytest.mark.parametrize("first", [CAFE, POINT])
+def test_town_is_chosen_and_named_with_its_size(server, open_built, caplog, first):
+    server.places = [first, PLACE]
+    with caplog.at_level(logging.INFO, "oracle.download"):
+        assert open_built(download(server, place="Sampleton")).count_facilities() == 2
+    assert caplog.messages == ["Found Sampleton (boundary=administrative, 3.9 km²)"]
+
+
 CUT_BY_TIME_OUT = {"elements": elements(), "remark": "runtime error: Query timed out in query"}
 
 
@@ -90,6 +123,11 @@ CUT_BY_TIME_OUT = {"elements": elements(), "remark": "runtime error: Query timed
         (AREAS[1], [(403, "Forbidden", {})], "Nominatim.*refused the request: 403"),
         (AREAS[1], [BUSY] * 4, "Nominatim.*rate limited"),
         (AREAS[1], [(200, "[]", {})], "knows no place 'Sampleton'"),
+        (AREAS[0], [(429, "", {"Retry-After": "3600"})], "try later"),
+        (AREAS[0], [(429, "", {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"})], "try later"),
+        (AREAS[1], [(200, json.dumps([CAFE]), {})], r"no area or settlement.*Café \(amenity=cafe"),
+        (AREAS[1], [(200, json.dumps([POINT, PLACE | ABROAD]), {})], "has no outline"),
+        (AREAS[1], [(200, '[{"geojson": 1}]', {})], "did not answer as a Nominatim"),
         (AREAS[1], [(200, "<html>", {})], "did not answer as a Nominatim"),
         ({"bbox": (10.01, -0.01, 9.99, 0.01)}, [], "swapped"),
         ({"bbox": (9.99, 0.01, 10.01, -0.01)}, [], "south below north"),
