@@ -21,6 +21,8 @@ NO_FRONTAGE = 4  # A tunnel or motorway: a query point may be on it, but no faci
 RESTRICTED_FORWARD = 8  # As RESTRICTED, but only for the leg from the edge's tail to its head.
 RESTRICTED_BACKWARD = 16
 BRIDGE = 32  # Above the ground: what lies beside it on the map may be far below.
+SLIP_ROAD = 64  # A motorway's link, which may serve the services beside it.
+TUNNEL = 128
 
 # Most important first. Files store the index, so add new classes at the end.
 ROAD_CLASSES = (

@@ -16,6 +16,7 @@ TIMED_CLOSURES = "ways that are closed only at certain times"
 TIMED_LIMITS = "ways with a speed limit for certain times"
 TIMED_TURNS = "turn restrictions that hold only at certain times"
 TIMED_REASONS = (TIMED_CLOSURES, TIMED_LIMITS, TIMED_TURNS)
+UNJUDGED = "conditions that cannot be judged, such as wet"  # These never apply.
 
 
 class TimedRules(NamedTuple):

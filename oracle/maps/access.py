@@ -1,10 +1,10 @@
 """Whether, and in which direction, a profile may use a way or pass a barrier."""
 
-import re
 from enum import IntEnum
 
 from oracle.maps.extract import Tags, values_of
-from oracle.maps.profiles import Profile
+from oracle.maps.profiles import OTHER_MODES, Profile
+from oracle.maps.sizes import LIMIT_KEYS, exceeded_limits
 
 
 class Access(IntEnum):
@@ -14,13 +14,12 @@ class Access(IntEnum):
 
 
 _YES = "yes permissive designated official public dismount discouraged optional_sidepath"
-_ENDS_ONLY = "private destination customers customer delivery permit residents employees unknown"
-_NO = """no agricultural forestry military restricted emergency psv bus taxi foot bicycle
-    use_sidepath hov"""
+_ENDS_ONLY = """private destination customers customer delivery permit residents employees staff
+    visitors unknown"""
 _MEANINGS = (
     dict.fromkeys(_YES.split(), Access.YES)
     | dict.fromkeys(_ENDS_ONLY.split(), Access.ENDS_ONLY)
-    | dict.fromkeys(_NO.split(), Access.NO)
+    | dict.fromkeys(("no", "restricted", "use_sidepath", *OTHER_MODES), Access.NO)
 )
 _ONEWAY = (
     dict.fromkeys(("yes", "true", "1"), (True, False))
@@ -30,16 +29,24 @@ _ONEWAY = (
     | {"reversible": (False, False)}
 )
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
-_METRES = re.compile(r"(\d+(?:\.\d+)?) ?m?")
-_SMALLEST_CAR_M = 1.8
+_CONVEYING = {"forward": (True, False), "backward": (False, True)}
+_CAR_FERRIES = frozenset(
+    {"motorway", "trunk", "primary", "secondary", "tertiary", "unclassified", "residential"}
+    | {"service", "local", "track"}
+)
+# On a node with one of these, access tags are about that thing and not about the road.
+_OTHER_SUBJECTS = frozenset(
+    {"crossing", "amenity", "shop", "healthcare", "tourism", "leisure", "office", "craft"}
+    | {"public_transport", "aeroway"}
+)
+DIRECTIONS = ("forward", "backward")
 
 
 def _meaning(text: str, profile: Profile) -> Access | None:
     """Read one access value. Of several the most generous counts; a typo counts as untagged."""
-    meanings = [
-        Access.YES if value in profile.modes + profile.borrowed_modes else _MEANINGS.get(value)
-        for value in values_of(text.lower())
-    ]
+    own = profile.modes + profile.borrowed_modes
+    values = values_of(text.lower().replace("emergency_vehicle", "emergency"))
+    meanings = [Access.YES if value in own else _MEANINGS.get(value) for value in values]
     best = max((meaning for meaning in meanings if meaning is not None), default=None)
     return Access.YES if best is Access.ENDS_ONLY and profile.ignores_private else best
 
@@ -60,7 +67,7 @@ def mode_access(tags: Tags, profile: Profile) -> Access | None:
         return Access.YES
     if "emergency" in profile.modes and tags.get("service") == "emergency_access":
         return Access.YES
-    if "emergency" in profile.modes and "emergency" in values_of(tags.get("access", "")):
+    if "emergency" in profile.modes and "emergency" in tags.get("access", ""):
         return Access.YES
     return _first_meaning(tags, profile.modes[1:], profile)
 
@@ -71,9 +78,42 @@ def tagged_access(tags: Tags, profile: Profile) -> Access | None:
     return _first_meaning(tags, ("access",), profile) if access is None else access
 
 
+def has_unknown_access(tags: Tags, profile: Profile) -> bool:
+    keys = (key for key in (*profile.modes, "access") if key in tags and key != "emergency")
+    return any(_meaning(tags[key], profile) is None for key in keys)
+
+
+def facing(tags: Tags, direction: str) -> Tags:
+    """Return the tags as they are in one direction, where `key:forward` outranks `key`."""
+    suffix = f":{direction}"
+    return tags | {key.removesuffix(suffix): tags[key] for key in tags if key.endswith(suffix)}
+
+
 def road_access(tags: Tags, highway: str, profile: Profile) -> Access:
-    if _is_impassable(tags, profile):
+    if not profile.impassable.isdisjoint(tags.items()):
         return Access.NO
+    access = _legal_access(tags, highway, profile)
+    is_for_others = profile.is_motor and not profile.ignores_private and _is_for_car_pools(tags)
+    if is_for_others or not profile.last_resort.isdisjoint(tags.items()):
+        access = min(access, Access.ENDS_ONLY)
+    return access and min(access, _size_access(tags, profile))
+
+
+def _is_for_car_pools(tags: Tags) -> bool:
+    lanes = tags.get("hov:lanes", tags.get("hov", ""))
+    return all(lane == "designated" for lane in lanes.split("|"))
+
+
+def _size_access(tags: Tags, profile: Profile) -> Access:
+    if not any(key.startswith(("max", "width")) and key != "maxspeed" for key in tags):
+        return Access.YES
+    exceeded = exceeded_limits(tags, profile.vehicle, profile.modes)
+    if any(tags.get(f"{key}:destination") != "none" for key in exceeded):
+        return Access.NO
+    return Access.ENDS_ONLY if exceeded and not profile.ignores_private else Access.YES
+
+
+def _legal_access(tags: Tags, highway: str, profile: Profile) -> Access:
     if highway not in profile.road_kmh:
         permission = mode_access(tags, profile) if highway in profile.by_permission_kmh else None
         return permission or Access.NO
@@ -82,55 +122,47 @@ def road_access(tags: Tags, highway: str, profile: Profile) -> Access:
     access = tagged_access(tags, profile)
     if access is not None:
         return access
-    is_closed = any(tags.get(key) == value for key, value in profile.closed_by_default)
-    return Access.NO if is_closed else Access.YES
+    return Access.YES if profile.closed_by_default.isdisjoint(tags.items()) else Access.NO
 
 
 def ferry_access(tags: Tags, profile: Profile) -> Access:
     """A ferry carries those that it names. One that names nobody is taken to carry everybody."""
-    if tags.get("disused") == "yes":
+    if "yes" in (tags.get("disused"), tags.get("abandoned")):
         return Access.NO
-    access = mode_access(tags, profile)
-    if access is not None:
-        return access
-    general = _first_meaning(tags, ("access",), profile)
-    is_for_passengers = tags.get("ferry") in ("footway", "pedestrian", "path", "cycleway") or any(
+    if mode_access(tags, profile) is None and profile.is_motor and _is_for_passengers(tags):
+        return Access.NO
+    access = tagged_access(tags, profile)
+    return min(Access.YES if access is None else access, _size_access(tags, profile))
+
+
+def _is_for_passengers(tags: Tags) -> bool:
+    if tags.get("route") == "shuttle_train" or tags.get("ferry") in _CAR_FERRIES:
+        return False
+    return tags.get("ferry") in ("footway", "pedestrian", "path", "cycleway") or any(
         tags.get(key, "no") != "no" for key in ("foot", "bicycle")
     )
-    if profile.is_motor and is_for_passengers:
-        return Access.NO
-    return Access.YES if general is None else general
-
-
-def _is_impassable(tags: Tags, profile: Profile) -> bool:
-    if "yes" in (tags.get("impassable"), tags.get("disused"), tags.get("abandoned")):
-        return True
-    if profile.is_vehicle and tags.get("smoothness") == "impassable":
-        return True
-    return profile.is_motor and (tags.get("area") == "yes" or _is_too_tight(tags))
-
-
-def _is_too_tight(tags: Tags) -> bool:
-    limits = (_METRES.fullmatch(tags[key]) for key in ("maxwidth", "maxheight") if key in tags)
-    return any(limit and 0 < float(limit[1]) < _SMALLEST_CAR_M for limit in limits)
 
 
 def directions(tags: Tags, profile: Profile) -> tuple[bool, bool]:
-    """Return whether a way may be used along its order, and against it."""
-    forward, backward = _oneway(tags, profile)
-    return (
-        _direction_is_open(tags, profile, "forward", forward),
-        _direction_is_open(tags, profile, "backward", backward),
+    """Return whether one-way rules let a way be used along its order, and against it."""
+    # Only a tag for this very traveller, such as `bicycle:backward=yes`, lifts a one-way rule.
+    forward, backward = (
+        is_open or _meaning(tags.get(f"{profile.modes[0]}:{direction}", ""), profile) is Access.YES
+        for direction, is_open in zip(DIRECTIONS, _oneway(tags, profile), strict=True)
     )
+    return forward, backward
 
 
 def _oneway(tags: Tags, profile: Profile) -> tuple[bool, bool]:
     for mode in profile.modes:
         if own := _ONEWAY.get(tags.get(f"oneway:{mode}", "")):
             return own
+    general = _ONEWAY.get(tags.get("oneway", "").strip().lower())
+    if tags.get("conveying", "no") != "no" and general != (True, True):
+        return _CONVEYING.get(tags["conveying"]) or general or (True, True)
     if not profile.is_vehicle or ("bicycle" in profile.modes and _has_contraflow_lane(tags)):
         return True, True
-    if general := _ONEWAY.get(tags.get("oneway", "").strip().lower()):
+    if general:
         return general
     is_ring = tags.get("junction") in ("roundabout", "circular")
     return True, not (is_ring or tags.get("highway") == "motorway")
@@ -145,36 +177,42 @@ def _has_contraflow_lane(tags: Tags) -> bool:
     )
 
 
-def _direction_is_open(tags: Tags, profile: Profile, direction: str, by_oneway: bool) -> bool:
-    """Apply tags such as `motor_vehicle:backward=no`."""
-    for mode in (*profile.modes, "access"):
-        if (text := tags.get(f"{mode}:{direction}")) is not None:
-            access = _meaning(text, profile)
-            if access is Access.NO:
-                return False
-            # Only a tag for this very traveller lifts a one-way rule.
-            return by_oneway or (access is Access.YES and mode == profile.modes[0])
-        if mode in tags:
-            break  # It outranks the less specific keys in both directions.
-    return by_oneway
+def node_access(tags: Tags, profile: Profile) -> Access:
+    """Return whether a node of a road can be passed."""
+    barriers = values_of(tags.get("barrier", ""))
+    if tags.get("sensory") in ("audible", "audio"):
+        barriers = [barrier for barrier in barriers if barrier != "fence"]  # It only scares game.
+    if not barriers:
+        # Only an opening's width is the road's.
+        tags = {key: value for key, value in tags.items() if key != "width"}
+    if _is_about_something_else(tags) and set(barriers) <= {"kerb", "no"}:
+        return _barrier_access(tags, barriers, profile)
+    access = tagged_access(tags, profile)
+    if access is None:
+        access = _barrier_access(tags, barriers, profile)
+    return min(access, _size_access(tags, profile))
 
 
-def barrier_access(tags: Tags, profile: Profile) -> Access:
-    """Return whether a node with a `barrier` tag can be passed."""
-    access = mode_access(tags, profile)
-    if access is not None:
-        return access
-    general = _first_meaning(tags, ("access",), profile)
-    if general is not None:
-        return general
-    barriers = values_of(tags["barrier"])
+def _is_about_something_else(tags: Tags) -> bool:
+    if tags.get("amenity") == "parking_entrance":
+        return False
+    return tags.get("highway") == "crossing" or not _OTHER_SUBJECTS.isdisjoint(tags)
+
+
+def _barrier_access(tags: Tags, barriers: list[str], profile: Profile) -> Access:
     if profile.passes_only is None:
         is_blocked = not profile.blocked_by.isdisjoint(barriers)
     else:
         is_high_kerb = "kerb" in barriers and tags.get("kerb") == "raised"
-        is_blocked = not profile.passes_only.issuperset(barriers) or _is_too_tight(tags)
+        is_blocked = not profile.passes_only.issuperset(barriers)
         is_blocked |= is_high_kerb and tags.get("highway") != "crossing"
     if is_blocked:
         return Access.NO
     is_locked = tags.get("locked") == "yes" and not profile.ignores_private
     return Access.ENDS_ONLY if is_locked else Access.YES
+
+
+def access_keys(modes: tuple[str, ...]) -> list[str]:
+    """Return the keys that can close a road to these modes, least specific first."""
+    limits = [key for key in LIMIT_KEYS if key != "width"]
+    return [*limits, "access", *reversed(modes)]

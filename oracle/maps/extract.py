@@ -1,7 +1,7 @@
 """OpenStreetMap objects in the one form that every source is turned into."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +63,10 @@ class Extract:
     first_ref: I32  # way count + 1 offsets into ref_node
     ref_node: I32  # an index into the nodes, or ABSENT where the map was clipped
     relations: list[Relation]
+    absent_id: I64  # the id of each ABSENT in ref_node, in order
+    ways_in_pieces: bool
+    # From an Overpass reply that gives them, by names such as "w8". Deleted objects have one too.
+    versions: dict[str, int] = field(default_factory=dict)
 
     def find_node(self, node_id: int) -> int:
         """Return the index of a node, or ABSENT."""
@@ -71,6 +75,11 @@ class Extract:
     def find_way(self, way_id: int) -> int:
         """Return the index of a way, or ABSENT."""
         return _find(self.way_id, way_id)
+
+    def ref_ids(self) -> I64:
+        ids = np.append(self.node_id, 0)[self.ref_node]
+        ids[self.ref_node == ABSENT] = self.absent_id
+        return ids
 
     def way_nodes(self, way: int) -> I32:
         return self.ref_node[self.first_ref[way] : self.first_ref[way + 1]]
@@ -130,6 +139,8 @@ def assemble(
     tagged_id = sorted(node_tags)
     tagged = find_all(node_id, np.array(tagged_id, np.int64)).tolist()
     relation_by_id = {relation.id: relation for relation in relations}
+    ref_id = ways.ref[old_ref]
+    ref_node = find_all(node_id, ref_id)
     return Extract(
         node_id=node_id,
         lat_e7=np.rint(nodes.lat[by_id] * E7).astype(np.int32),
@@ -143,8 +154,10 @@ def assemble(
         way_tag_set=ways.tag_set[order],
         tag_sets=ways.tag_sets,
         first_ref=first_ref,
-        ref_node=find_all(node_id, ways.ref[old_ref]),
+        ref_node=ref_node,
         relations=[relation_by_id[key] for key in sorted(relation_by_id)],
+        absent_id=ref_id[ref_node == ABSENT],
+        ways_in_pieces=ways_in_pieces,
     )
 
 
@@ -165,3 +178,20 @@ def is_area_relation(tags: Tags) -> bool:
 
 def is_turn_restriction(tags: Tags) -> bool:
     return tags.get("type", "").startswith("restriction")
+
+
+def is_ferry_route(tags: Tags) -> bool:
+    """A train that carries cars counts as a ferry."""
+    if tags.get("route") == "train":
+        return "car_shuttle" in values_of(tags.get("service", ""))
+    return tags.get("route") in ("ferry", "shuttle_train")
+
+
+def is_platform(tags: Tags) -> bool:
+    return "platform" in (tags.get("railway"), tags.get("public_transport"))
+
+
+def is_road_area(tags: Tags) -> bool:
+    """Tell whether a relation is a square, a platform or a pier."""
+    is_road = "highway" in tags or is_platform(tags) or tags.get("man_made") == "pier"
+    return is_road and tags.get("type") == "multipolygon"

@@ -1,34 +1,29 @@
 """From any map source to a RoadMap. A source's libraries are imported only when it is used."""
 
 import os
-import zlib
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import osmium
-
 from oracle._errors import BuildError
-from oracle._values import Download
 from oracle.graph.streets import Streets
+from oracle.graph.timed import TimedRules, pack_timed_rules
 from oracle.maps.custom_labels import CustomLabels, read_custom_labels
 from oracle.maps.extract import Extract
-from oracle.maps.formats import detect_format, open_unpacked
+from oracle.maps.implied import with_implied_roads
 from oracle.maps.labels import FACILITY_KEYS, detail_names
 from oracle.maps.lists import join_sites, list_sites
 from oracle.maps.model import RoadMap, Site
-from oracle.maps.osm_file import read_osm_file
 from oracle.maps.outlines import Plane
-from oracle.maps.overpass import parse_reply, read_elements
-from oracle.maps.profiles import PROFILES
+from oracle.maps.profiles import sized_profile
+from oracle.maps.signs import make_names
 from oracle.maps.sites import find_features, make_sites
-from oracle.maps.streets import make_streets
-from oracle.maps.turns import make_turn_rules
+from oracle.maps.sources import read_sources
+from oracle.maps.streets import CLIPPED, CutRoads, doubtful_ferries, make_streets
+from oracle.maps.turns import TimedTurn, make_turn_rules
 from oracle.tables.reader import open_table
-
-_GRAPH_WARNING = "an OSMnx graph holds no turn restrictions, so routes may take banned turns"
 
 
 @dataclass
@@ -46,34 +41,63 @@ def load_map(
     profile: str = "car",
     labels: str | os.PathLike[str] | None = None,
     facilities: Sequence[object] = (),
+    height: float | None = None,
+    width: float | None = None,
+    length: float | None = None,
+    weight: float | None = None,
 ) -> RoadMap:
     """Read a map file, a Download or an OSMnx graph as one profile sees it, or raise BuildError.
 
-    `facilities` holds paths of the user's lists and GeoDataFrames.
+    A list of sources makes one map. Sizes are in metres and tonnes. `facilities` holds paths of
+    the user's lists and GeoDataFrames.
     """
-    if profile not in PROFILES:
-        raise BuildError(f"unknown profile {profile!r}; choose from {', '.join(PROFILES)}")
-    rules = PROFILES[profile]
+    rules = sized_profile(profile, height=height, width=width, length=length, weight=weight)
     left_out: Counter[str] = Counter()
     warnings: list[str] = []
     # The user's files come first, so that a slip in one shows before a long read.
     additions = _read_additions(labels, facilities, warnings)
-    name, extract = _read_source(source, FACILITY_KEYS | additions.custom.keys, warnings)
+    keys = FACILITY_KEYS | additions.custom.keys
+    name, extract = read_sources(source, keys, warnings, is_vehicle=rules.is_vehicle)
 
-    streets = make_streets(extract, rules, left_out)
-    if streets is None:
-        cause = ": its ways lack their nodes" if left_out else ""
+    roads = with_implied_roads(extract, rules, left_out)
+    cut = make_streets(roads, rules, left_out)
+    if cut is None:
+        cause = ": its ways lack their nodes" if CLIPPED in left_out else ""
         raise BuildError(f"{name} has no roads that the {profile} profile can use{cause}")
+    streets = cut.streets
+    warnings += doubtful_ferries(streets)
+    turn_rules, timed_turns = make_turn_rules(roads, streets, rules, left_out)
+    conditions, timed_rules = _numbered(cut, timed_turns)
     sites = _all_sites(extract, streets, additions, left_out, warnings)
     return RoadMap(
         source=name,
         streets=streets,
-        turn_rules=make_turn_rules(extract, streets, rules, left_out),
+        turn_rules=turn_rules,
         sites=sites,
         u_turn_ms=round(rules.u_turn_s * 1000),
         left_out=left_out,
         warnings=warnings,
+        leg_delay_ms=cut.leg_delay_ms,
+        conditions=conditions,
+        timed_rules=timed_rules,
+        names=make_names(roads, cut.edge_way),
+        vehicle={measure: size for measure, size in rules.vehicle._asdict().items() if size},
     )
+
+
+def _numbered(cut: CutRoads, turns: list[TimedTurn]) -> tuple[tuple[str, ...], TimedRules]:
+    """Return each distinct expression once, and the timed rules that refer to them."""
+    numbers: dict[str, int] = {}
+
+    def number(hours: str) -> int:
+        return numbers.setdefault(hours, len(numbers))
+
+    timed_rules = pack_timed_rules(
+        [(leg, number(hours), closes) for leg, (hours, closes) in cut.closures],
+        [(leg, number(hours), moving_ms) for leg, hours, moving_ms in cut.limits],
+        [(rule.legs, rule.only, number(hours), binds) for rule, hours, binds in turns],
+    )
+    return tuple(numbers), timed_rules
 
 
 def _read_additions(
@@ -95,52 +119,6 @@ def _read_additions(
             additions.sites += list_sites(table, additions.custom)
         warnings += table.warnings
     return additions
-
-
-def _read_source(source: object, keys: Collection[str], warnings: list[str]) -> tuple[str, Extract]:
-    if isinstance(source, str | os.PathLike):
-        # A name that is not valid Unicode could not be stored.
-        name = Path(source).name.encode(errors="replace").decode()
-        return name, _read_file(Path(source), keys, warnings)
-    if isinstance(source, Download):
-        from oracle.maps.fetch import fetch
-
-        return fetch(source, keys)
-    if hasattr(source, "is_multigraph"):
-        from oracle.maps.osmnx_graph import read_graph
-
-        warnings.append(_GRAPH_WARNING)
-        return "OSMnx graph", read_graph("the source", source)
-    kind = type(source).__name__
-    raise BuildError(f"the map must be a path, a Download or an OSMnx graph, not a {kind}")
-
-
-def _read_file(path: Path, keys: Collection[str], warnings: list[str]) -> Extract:
-    try:
-        match detect_format(path):
-            case "json":
-                with open_unpacked(path) as file:
-                    return read_elements(str(path), parse_reply(str(path), file.read()))
-            case "graphml":
-                from oracle.maps.osmnx_graph import read_graphml
-
-                warnings.append(_GRAPH_WARNING)
-                return read_graphml(path)
-            case file_format:
-                return read_osm_file(path, file_format, keys)
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        IndexError,
-        zlib.error,
-        osmium.InvalidLocationError,
-    ) as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise BuildError(f"cannot read {path}: {error.strerror}") from error
-        cause = " ".join(str(error).split())
-        raise BuildError(f"{path} is damaged or truncated: {cause}") from error
 
 
 def _all_sites(

@@ -68,6 +68,7 @@ class RoadMap:
     conditions: tuple[str, ...] = ()  # Opening-hours expressions, which timed_rules refers to.
     timed_rules: TimedRules = field(default_factory=pack_timed_rules)
     names: Names | None = None
+    vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
 
     def leg_times(self) -> LegTimes:
         leg_ms = self.streets.leg_ms

@@ -20,6 +20,8 @@ from oracle.maps.extract import Member, Nodes, Relation, Tags, Ways
 
 OPTIONS = "opl,add_metadata=version,locations_on_ways=true"
 _ESCAPE = re.compile(r"%([0-9a-f]+)%")
+_UNSAFE = re.compile(r"[^0-9A-Za-z_:]")
+_MAX_TEXT_BYTES = 1020  # osmium refuses more.
 _SEPARATORS = bytes.maketrans(b"nxy,", b"    ")
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 _WAYS_PER_BATCH = 20_000
@@ -37,6 +39,15 @@ def _parse_tag(pair: bytes) -> tuple[str, str]:
 
 def parse_tags(field: bytes) -> Tags:
     return {key: value for key, value in map(_parse_tag, field[1:].split(b",")) if value}
+
+
+def escape(text: str) -> str:
+    valid = text.encode(errors="replace")[:_MAX_TEXT_BYTES].decode(errors="ignore")
+    return _UNSAFE.sub(lambda match: f"%{ord(match[0]):x}%", valid.replace("\0", ""))
+
+
+def format_tags(tags: Tags) -> str:
+    return "T" + ",".join(f"{escape(key)}={escape(value)}" for key, value in tags.items())
 
 
 def parse_members(field: bytes) -> list[Member]:

@@ -1,15 +1,15 @@
 """Reads .osm.pbf and .osm files. osmium filters them, so most objects never reach Python."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import osmium
 from osmium.filter import IdFilter, KeyFilter
-from osmium.osm import NODE, RELATION, WAY
+from osmium.osm import NODE, NOTHING, RELATION, WAY
 
 from oracle._errors import BuildError
 from oracle.maps import opl
@@ -19,31 +19,66 @@ from oracle.maps.extract import (
     Tags,
     assemble,
     is_area_relation,
+    is_ferry_route,
+    is_road_area,
     is_turn_restriction,
     pack_nodes,
 )
 from oracle.maps.formats import open_unpacked
+from oracle.maps.joining import newest_objects
+from oracle.maps.node_rules import NODE_KEYS
+from oracle.maps.repeats import IdOrder, pbf_ids_ascend
 
-ROAD_KEYS = ("highway", "route", "barrier", "entrance", "man_made")
+ROAD_KEYS = ("highway", "route", "barrier", "entrance", "man_made", "railway", "public_transport")
 _MAX_FILTERED_ID = 2**36  # osmium's id filter is a bitmap over ids from 0.
-_DELETION = re.compile(rb"""action\s*=\s*["']delete|visible\s*=\s*["']false""")
+_DELETION = re.compile(rb"""action\s*=\s*["']delete""")
+_INVISIBLE = re.compile(rb"""visible\s*=\s*["']false""")
+_MAX_XML_TEXT_BYTES = 16 << 20
+_PLACED_REF = re.compile(rb"<nd\s[^<]*?lat\s*=")
 _OBJECT = re.compile(rb"""<(n|w|r)(?:ode|ay|elation)\b[^<]*?\sid\s*=\s*["'](-?\d+)""")
 _OVERPASS_FAILURE = re.compile(rb"<remark>\s*(runtime error[^<]*)")
 
 
-def read_osm_file(path: Path, file_format: str, facility_keys: Collection[str]) -> Extract:
-    """Read the roads, and whatever has one of the keys."""
+class OsmFile(NamedTuple):
+    path: Path
+    format: str  # osmium's name for it
+    is_plain: bool  # It holds each object once, and none is a deleted version.
+    has_positions_on_ways: bool
+    deleted: set[bytes]  # What an editor has marked for deletion, as OPL names.
+
+
+def _for_osmium(path: Path, file_format: str) -> osmium.io.File:
+    # The path is absolute because osmium gives "-" and URLs a meaning of their own.
+    return osmium.io.File(str(path.absolute()), file_format)
+
+
+def inspect_file(path: Path, file_format: str) -> OsmFile:
+    if file_format == "pbf":
+        with osmium.io.Reader(_for_osmium(path, "pbf"), NOTHING) as reader:
+            features = [reader.header().get(f"pbf_optional_feature_{n}") for n in range(8)]
+        return OsmFile(path, "pbf", pbf_ids_ascend(path), "LocationsOnWays" in features, set())
+    return _scan_xml(path, file_format)
+
+
+def read_osm_files(
+    files: Sequence[OsmFile], replies: Sequence[Extract], facility_keys: Collection[str]
+) -> Extract:
+    """Read the roads, and whatever has one of the keys, from files and Overpass replies."""
 
     def wants_relation(tags: Tags) -> bool:
         is_site = is_area_relation(tags) and not tags.keys().isdisjoint(facility_keys)
-        return is_site or is_turn_restriction(tags)
+        return is_site or is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
 
-    deleted = set() if file_format == "pbf" else _scan_xml(path)
+    deleted = {name for file in files for name in file.deleted}
     found = opl.Collector(deleted, wants_relation)
     with TemporaryDirectory(prefix="nearest-") as folder:
-        # The path is absolute because osmium gives "-" and URLs a meaning of their own.
-        file = _Passes(osmium.io.File(str(path.absolute()), file_format), Path(folder))
-        _collect(file, found, [*ROAD_KEYS, *facility_keys])
+        if replies or len(files) > 1 or not files[0].is_plain:
+            source = newest_objects([file[:2] for file in files], replies, Path(folder))
+        else:
+            source = _for_osmium(files[0].path, files[0].format)
+        keys = [*ROAD_KEYS, *facility_keys]
+        on_ways = any(file.has_positions_on_ways for file in files)
+        _collect(_Passes(source, Path(folder)), found, keys, positions_on_ways=on_ways)
 
     batches = [*found.way_points, pack_nodes(found.positions)]
     nodes = Nodes(*(np.concatenate(arrays) for arrays in zip(*batches, strict=True)))
@@ -71,46 +106,55 @@ class _Passes:
             yield from text
 
 
-def _collect(file: _Passes, found: opl.Collector, keys: list[str]) -> None:
+def _collect(
+    file: _Passes, found: opl.Collector, keys: list[str], *, positions_on_ways: bool
+) -> None:
     locate = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locate.ignore_errors()
     # Nodes have a pass before the ways', so their order in the file does not matter.
-    found.add_nodes_and_relations(file.lines(NODE | RELATION, locate, KeyFilter("type", *keys)))
+    node_keys = KeyFilter(*{"type", *keys, *NODE_KEYS})
+    found.add_nodes_and_relations(file.lines(NODE | RELATION, locate, node_keys))
     found.add_ways(file.lines(WAY, KeyFilter(*keys), locate))
 
-    outlines = {
+    members = {
         member.ref
         for relation in found.relations
         for member in relation.members
-        if member.kind == "way" and is_area_relation(relation.tags)
+        if member.kind == "way" and not is_turn_restriction(relation.tags)
     }.difference(found.way_ids)
-    if outlines:
-        can_filter = min(outlines) > 0 and max(outlines) < _MAX_FILTERED_ID
-        lines = file.lines(WAY, *([IdFilter(outlines)] if can_filter else []), locate)
-        found.add_ways(line for line in lines if int(line[1 : line.index(b" ")]) in outlines)
 
+    def add_members(*handlers: Any) -> None:
+        if members:
+            can_filter = min(members) > 0 and max(members) < _MAX_FILTERED_ID
+            lines = file.lines(WAY, *([IdFilter(members)] if can_filter else []), *handlers)
+            found.add_ways(line for line in lines if int(line[1 : line.index(b" ")]) in members)
+
+    add_members(locate)
     if any((batch.id < 0).any() for batch in found.way_points):
         # osmium's index holds no negative ids, which editors give to new nodes.
         found.add_nodes_and_relations(line for line in file.lines(NODE) if line.startswith(b"n-"))
-    elif 2 * sum(np.isnan(batch.lat).sum() for batch in found.way_points) > sum(
-        len(batch.id) for batch in found.way_points
-    ):
-        # Most nodes are absent, so the ways may carry their own positions.
+    if positions_on_ways:
+        # Looking nodes up overwrites the positions that ways carry themselves.
         found.add_ways(file.lines(WAY, KeyFilter(*keys)))
+        add_members()
 
 
-def _scan_xml(path: Path) -> set[bytes]:
-    """Return the objects marked deleted, as OPL names. osmium overlooks JOSM's way of marking."""
-    deleted = set()
+def _scan_xml(path: Path, file_format: str) -> OsmFile:
+    """Look for what osmium overlooks, such as JOSM's way of marking deletions."""
+    order, deleted = IdOrder(), set()
+    has_invisible = has_positions = False
     for text in _whole_elements(path):
         if failure := _OVERPASS_FAILURE.search(text):
             remark = " ".join(failure[1].decode(errors="replace").split())
             raise BuildError(f"{path} is an incomplete Overpass reply: {remark}")
-        if b"delete" in text or b"false" in text:
+        order.follow_xml(text)
+        has_invisible |= b"false" in text and bool(_INVISIBLE.search(text))
+        has_positions = has_positions or bool(_PLACED_REF.search(text))
+        if b"delete" in text:
             for mark in _DELETION.finditer(text):
                 if found := _OBJECT.match(text, text.rfind(b"<", 0, mark.start())):
                     deleted.add(found[1] + found[2])
-    return deleted
+    return OsmFile(path, file_format, order.ascends and not has_invisible, has_positions, deleted)
 
 
 def _whole_elements(path: Path) -> Iterator[bytes]:
@@ -122,4 +166,6 @@ def _whole_elements(path: Path) -> Iterator[bytes]:
             cut = max(text.rfind(b"<"), 0)
             yield text[:cut]
             rest = text[cut:]
+            if len(rest) > _MAX_XML_TEXT_BYTES:
+                raise BuildError(f"{path} is not a map: it has over 16 MB without an XML element")
     yield rest

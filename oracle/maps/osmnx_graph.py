@@ -27,15 +27,31 @@ _NOT_TAGS = frozenset(
 )
 _ACCESS_KEYS = ("access", "vehicle", "motor_vehicle", "motorcar", "bicycle", "foot")
 _STRICTEST_FIRST = ("no", "private", "customers", "delivery", "destination")
+_RINGS = ("roundabout", "circular")
+_ONE_WAY_VALUES = frozenset({"yes", "true", "1", "-1", "reverse", "t", "f"})
+_LACKS = (
+    "an OSMnx graph holds no turn restrictions, so routes may take banned turns. By default OSMnx "
+    "also drops motor_vehicle, motorcar, vehicle, bicycle, foot, size limits and barriers, which "
+    "opens closed roads: add those keys to osmnx.settings.useful_tags_way and useful_tags_node "
+    "before making the graph, or build from a map file"
+)
+_ALL_TWO_WAY = (
+    "the OSMnx graph has no one-way street, as with network_type='walk', so routes may go "
+    "against the traffic; make it with 'drive', 'bike' or 'all'"
+)
 
 
-def read_graphml(path: Path) -> Extract:
+def load_graphml(path: Path) -> Any:
     try:
         with open_unpacked(path) as file:
-            graph = networkx.read_graphml(file, force_multigraph=True)
+            return networkx.read_graphml(file, force_multigraph=True)
     except (ParseError, networkx.NetworkXError, KeyError) as error:
         raise BuildError(f"{path} is damaged or truncated: {error}") from error
-    return read_graph(str(path), graph)
+
+
+def cautions(graph: Any, *, is_vehicle: bool) -> list[str]:
+    is_two_way = all(str(oneway) == "False" for *_, oneway in graph.edges(data="oneway"))
+    return [_LACKS, _ALL_TWO_WAY] if is_vehicle and is_two_way else [_LACKS]
 
 
 def read_graph(name: str, graph: Any) -> Extract:
@@ -73,10 +89,10 @@ def _convert(graph: Any) -> Extract:
 
 def _stretches(graph: Any, xy: dict[int, XY]) -> Iterator[tuple[int, Tags, int, list[XY], int]]:
     """Yield (way id, tags, tail, shape points, head), once for both edges of a two-way road."""
-    unpaired: dict[tuple[object, ...], list[Tags]] = {}
+    has_edge_per_direction = graph.is_directed() and not _is_all_oneway(graph)
+    unpaired: dict[tuple[object, ...], list[tuple[Tags, str]]] = {}
     stretches = []
     for tail, head, data in graph.edges(data=True):
-        is_oneway = str(data.get("oneway")).lower() in ("true", "yes", "1")
         if not graph.is_directed():
             tail, head = data.get("from", tail), data.get("to", head)
         tail, head = int(tail), int(head)
@@ -85,21 +101,46 @@ def _stretches(graph: Any, xy: dict[int, XY]) -> Iterator[tuple[int, Tags, int, 
         )
         shape = _shape_points(data.get("geometry"), xy[tail], xy[head])
         if twins := unpaired.get((way_id, head, tail, *shape[::-1])):
-            twins.pop()["oneway"] = "no"
+            _set_two_way(*twins.pop())
             continue
-        tags = _tags(data) | {"oneway": "yes" if graph.is_directed() or is_oneway else "no"}
+        oneway = {value.lower() for value in _values(data.get("oneway"))}
+        is_reversed = "True" if oneway == {"-1"} else str(data.get("reversed"))
+        tags = _tags(data) | {"oneway": "yes"}
         if "route" not in tags:
             tags.setdefault("highway", "road")
-        if str(data.get("reversed")) == "True":
+        if is_reversed == "True":
             tags = {_other_direction(key): value for key, value in tags.items()}
-        unpaired.setdefault((way_id, tail, head, *shape), []).append(tags)
+            if "conveying" in tags:
+                tags["conveying"] = _other_direction(tags["conveying"])
+        if has_edge_per_direction or oneway & _ONE_WAY_VALUES:
+            unpaired.setdefault((way_id, tail, head, *shape), []).append((tags, is_reversed))
+        else:
+            _set_two_way(tags, "" if "no" in oneway else is_reversed)
         stretches.append((way_id, tags, tail, shape, head))
     yield from stretches  # Only now, because a later edge can still make one two-way.
 
 
+def _is_all_oneway(graph: Any) -> bool:
+    """With `all_oneway`, OSMnx adds one edge for each road, and keeps the map's `oneway`."""
+    edges = [data for *_, data in graph.edges(data=True)]
+    oneway = {value for data in edges for value in _values(data.get("oneway"))}
+    is_reversed = {str(data.get("reversed")) for data in edges}
+    return oneway.isdisjoint(("True", "False")) and is_reversed == {"False"}
+
+
+def _set_two_way(tags: Tags, is_reversed: str) -> None:
+    """OSMnx does not know that a motorway or a ring is one-way even with no tag to say so."""
+    is_implied = tags.get("highway") == "motorway" or tags.get("junction") in _RINGS
+    implied = {"False": "yes", "True": "-1"}.get(is_reversed) if is_implied else None
+    if implied or "conveying" not in tags:
+        tags["oneway"] = implied or "no"
+    else:
+        del tags["oneway"]
+
+
 def _other_direction(key: str) -> str:
-    stem, _, last = key.rpartition(":")
-    return {"forward": f"{stem}:backward", "backward": f"{stem}:forward"}.get(last, key)
+    opposite = {"forward": "backward", "backward": "forward"}
+    return ":".join(opposite.get(part, part) for part in key.split(":"))
 
 
 def _shape_points(geometry: Any, tail: XY, head: XY) -> list[XY]:

@@ -1,6 +1,7 @@
 """Reads Overpass API replies in JSON."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -42,15 +43,44 @@ def parse_reply(name: str, data: bytes) -> list[Element]:
 def read_elements(name: str, elements: Iterable[Element]) -> Extract:
     found = _Objects()
     try:
-        for element in elements:
-            if element.get("visible") is not False:
+        listed = list(elements)
+        versions, deleted = _newest_versions(listed)
+        for element in listed:
+            if not _is_outdated(element, versions, deleted):
                 found.add(element)
         ways = pack_ways(found.ways.values())
-        return assemble(
-            pack_nodes(found.positions), found.node_tags, ways, found.relations.values()
-        )
+        nodes = pack_nodes(found.positions)
+        extract = assemble(nodes, found.node_tags, ways, found.relations.values())
+        return replace(extract, versions=versions)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise BuildError(f"{name} has an element that is not valid: {error!r}") from error
+
+
+def _name(element: Element) -> str:
+    return f"{element['type'][0]}{int(element['id'])}"
+
+
+def _newest_versions(elements: list[Element]) -> tuple[dict[str, int], set[str]]:
+    """Return the newest version of each object that has any, and the objects that it deletes."""
+    versions: dict[str, int] = {}
+    deleted = set()
+    for element in elements:
+        if "version" in element and element["type"] in ("node", "way", "relation"):
+            name, version = _name(element), int(element["version"])
+            if version >= versions.get(name, 0):
+                versions[name] = version
+                deleted.discard(name)
+                if element.get("visible") is False:
+                    deleted.add(name)
+    return versions, deleted
+
+
+def _is_outdated(element: Element, versions: dict[str, int], deleted: set[str]) -> bool:
+    if element.get("visible") is False:
+        return True
+    if not versions or "id" not in element or (name := _name(element)) not in versions:
+        return False
+    return name in deleted or int(element.get("version", versions[name])) < versions[name]
 
 
 class _Objects:

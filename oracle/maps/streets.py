@@ -1,20 +1,25 @@
 """Cuts the usable ways into edges between junctions, and times them."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from oracle.graph.geo import metres_between
-from oracle.graph.streets import CLOSED, RESTRICTED, Streets
+from oracle.graph.streets import CLOSED, FERRY, RESTRICTED, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I32, Bools, gather, offsets, owners
-from oracle.maps.access import Access, barrier_access
+from oracle.maps.access import Access
 from oracle.maps.delays import junction_delays_s, node_delays_s
 from oracle.maps.extract import ABSENT, Extract
+from oracle.maps.node_rules import node_rules
 from oracle.maps.profiles import Profile
-from oracle.maps.way_rules import Rules, rules_for
+from oracle.maps.way_rules import Closure, Rules, WayRules, rules_for
 
+CLIPPED = "ways cut short where the map lacks their nodes"
 _INT32_MAX = np.iinfo(np.int32).max
+_SLOWEST_FERRY_KMH = 2
+_LONG_CROSSING_H = 4
 
 
 class _Stretches(NamedTuple):
@@ -25,27 +30,40 @@ class _Stretches(NamedTuple):
     way: I32  # per line
 
 
-def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> Streets | None:
+class CutRoads(NamedTuple):
+    """The streets, and what else was learnt of them while they were cut."""
+
+    streets: Streets
+    edge_way: I32  # per edge, an index into the extract's ways
+    leg_delay_ms: I32
+    closures: list[tuple[int, Closure]]  # by leg
+    limits: list[tuple[int, str, int]]  # leg, hours, moving time in ms
+
+
+def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> CutRoads | None:
     """Return the roads that a profile may use, with edges in order of way id, or None."""
-    way_rules = rules_for(extract.tag_sets, profile)[extract.way_tag_set]
-    runs, is_clipped = _unbroken_runs(extract, way_rules["kmh"].sum(axis=1) > 0)
+    ways = rules_for(extract, profile, left_out)
+    runs, is_clipped = _unbroken_runs(extract, ways.rules["kmh"].sum(axis=1) > 0)
     if is_clipped.any():
-        left_out["ways cut short where the map lacks their nodes"] = int(is_clipped.sum())
+        left_out[CLIPPED] = int(is_clipped.sum())
     if not len(runs.way):
         return None
 
-    node_access = _node_access(extract, profile)
-    edges = _cut_at_junctions(runs, is_barrier=node_access != Access.YES)
-    rules = way_rules[edges.way]
+    node_access, timed_gates = node_rules(extract, runs.node, profile, left_out)
+    is_barrier = node_access != Access.YES
+    is_barrier[list(timed_gates)] = True
+    edges = _cut_at_junctions(runs, is_barrier)
+    rules = ways.rules[edges.way]
     offset_m = _offsets_m(extract, edges)
     length_m = offset_m[edges.first[1:] - 1]
-    leg_node = np.column_stack([edges.node[edges.first[:-1]], edges.node[edges.first[1:] - 1]])
-    leg_tail = _number_junctions(leg_node.ravel(), is_blocked=node_access == Access.NO)
+    ends = np.column_stack([edges.node[edges.first[:-1]], edges.node[edges.first[1:] - 1]])
+    leg_node = ends.ravel()
+    leg_tail = _number_junctions(leg_node, is_blocked=node_access == Access.NO)
 
-    seconds = _moving_time_s(rules, length_m, edges.way, is_clipped)
-    seconds += junction_delays_s(rules, leg_tail, profile)
-    seconds += node_delays_s(extract, edges.first, edges.node, profile)
-    leg_ms = np.where(rules["kmh"] > 0, np.minimum(np.rint(seconds * 1000), _INT32_MAX), CLOSED)
+    moving_s = _moving_time_s(rules, length_m, edges.way, is_clipped)
+    delay_s = junction_delays_s(rules, leg_tail, profile)
+    delay_s += node_delays_s(extract, edges.first, edges.node, profile)
+    is_open = rules["kmh"].ravel() > 0
 
     nodes, point_node = np.unique(edges.node, return_inverse=True)
     streets = Streets(
@@ -54,15 +72,57 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
         lon_e7=extract.lon_e7[nodes],
         first_point=edges.first,
         point_node=point_node.astype(np.int32),
-        point_offset_cm=np.minimum(np.rint(offset_m * 100), _INT32_MAX).astype(np.int32),
+        point_offset_cm=_whole(offset_m * 100),
         leg_tail=leg_tail,
-        leg_ms=leg_ms.astype(np.int32).ravel(),
+        leg_ms=np.where(is_open, _whole((moving_s + delay_s) * 1000), CLOSED).astype(np.int32),
         way_id=extract.way_id[edges.way],
         road_class=rules["road_class"].copy(),
         flags=rules["flags"].copy(),
     )
-    _restrict_behind_gates(streets, node_access[leg_node.ravel()] == Access.ENDS_ONLY, length_m)
-    return streets
+    for _, edge in _gated_edges(streets, node_access[leg_node] == Access.ENDS_ONLY, length_m):
+        streets.flags[edge] |= RESTRICTED
+    closures = [
+        (leg, closure)
+        for gate, edge in _gated_edges(streets, np.isin(leg_node, list(timed_gates)), length_m)
+        for leg in (2 * edge, 2 * edge + 1)
+        for closure in timed_gates[int(leg_node[gate])]
+        if is_open[leg]
+    ]
+    way_closures, limits = _timed_legs(ways, edges.way, length_m)
+    delay_ms = _whole(delay_s * 1000) * is_open
+    return CutRoads(streets, edges.way, delay_ms, closures + way_closures, limits)
+
+
+def _whole(values: F64) -> I32:
+    return np.minimum(np.rint(values), _INT32_MAX).astype(np.int32).ravel()
+
+
+def _timed_legs(
+    ways: WayRules, edge_way: I32, length_m: F64
+) -> tuple[list[tuple[int, Closure]], list[tuple[int, str, int]]]:
+    closures, limits = [], []
+    edge_kind = ways.kind[edge_way]
+    for edge in np.flatnonzero(np.isin(edge_kind, list(ways.timed))).tolist():
+        for leg, timed in enumerate(ways.timed[int(edge_kind[edge])], start=2 * edge):
+            closures += [(leg, closure) for closure in timed.closures]
+            limits += [
+                (leg, hours, min(round(length_m[edge] * 3600 / kmh), _INT32_MAX))
+                for hours, kmh in timed.limits
+            ]
+    return closures, limits
+
+
+def doubtful_ferries(streets: Streets) -> list[str]:
+    """Warn of durations that look like minutes written as hours."""
+    edges = np.flatnonzero(streets.flags & FERRY)
+    way_id, way = np.unique(streets.way_id[edges], return_inverse=True)
+    hours = np.bincount(way, streets.leg_ms.reshape(-1, 2)[edges].max(axis=1)) / 3.6e6
+    km = np.bincount(way, edge_lengths_cm(streets)[edges]) / 1e5
+    return [
+        f"the ferry way/{way_id[each]} takes {hours[each]:,.0f} hours for {km[each]:,.1f} km; "
+        "check its duration tag, which is hours:minutes"
+        for each in np.flatnonzero(hours > np.maximum(km / _SLOWEST_FERRY_KMH, _LONG_CROSSING_H))
+    ]
 
 
 def _unbroken_runs(extract: Extract, is_usable: Bools) -> tuple[_Stretches, Bools]:
@@ -81,14 +141,6 @@ def _unbroken_runs(extract: Extract, is_usable: Bools) -> tuple[_Stretches, Bool
     node, way, continues = node[keep], way[keep], continues[keep]
     starts = np.flatnonzero(~continues)
     return _Stretches(np.append(starts, len(node)).astype(np.int32), node, way[starts]), is_clipped
-
-
-def _node_access(extract: Extract, profile: Profile) -> I32:
-    access = np.full(len(extract.node_id), Access.YES, np.int32)
-    for node, tags in extract.node_tags.items():
-        if "barrier" in tags:
-            access[node] = barrier_access(tags, profile)
-    return access
 
 
 def _cut_at_junctions(runs: _Stretches, is_barrier: Bools) -> _Stretches:
@@ -125,20 +177,23 @@ def _moving_time_s(rules: Rules, length_m: F64, edge_way: I32, is_clipped: Bools
     seconds: F64 = length_m[:, None] * 3.6 / np.where(kmh > 0, kmh, 1)
     way_length_m = np.bincount(edge_way, weights=length_m)[edge_way]
     # The duration of a clipped ferry line covers an unknown length, so it cannot be shared out.
-    timed = np.flatnonzero((rules["duration_s"] > 0) & (way_length_m > 0) & ~is_clipped[edge_way])
-    seconds[timed] = (rules["duration_s"][timed] * length_m[timed] / way_length_m[timed])[:, None]
+    is_whole = (way_length_m > 0) & ~is_clipped[edge_way]
+    edge, direction = np.nonzero((rules["duration_s"] > 0) & is_whole[:, None])
+    share = length_m[edge] / way_length_m[edge]
+    seconds[edge, direction] = rules["duration_s"][edge, direction] * share
     return seconds
 
 
-def _restrict_behind_gates(streets: Streets, leaves_gate: Bools, length_m: F64) -> None:
-    """Stop through traffic at each private gate by restricting edges that end at it.
+def _gated_edges(streets: Streets, leaves_gate: Bools, length_m: F64) -> Iterator[tuple[int, int]]:
+    """Yield (a leg that leaves a gate, an edge to restrict so that no through traffic passes).
 
     Where three or more meet, the gate belongs to a side road and the through road stays public.
     """
-    edges_at: dict[int, list[int]] = {}
+    legs_at: dict[int, list[int]] = {}
     for leg in np.flatnonzero(leaves_gate).tolist():
-        edges_at.setdefault(int(streets.leg_tail[leg]), []).append(leg // 2)
-    for edges in edges_at.values():
+        legs_at.setdefault(int(streets.leg_tail[leg]), []).append(leg)
+    for legs in legs_at.values():
+        edges = [leg // 2 for leg in legs]
         uses = Counter(streets.way_id[edges].tolist())
         by_importance = sorted(
             (
@@ -151,4 +206,4 @@ def _restrict_behind_gates(streets: Streets, leaves_gate: Bools, length_m: F64) 
             for edge in edges
         )
         for *_, edge in by_importance[2 if len(edges) > 2 else 1 :]:
-            streets.flags[edge] |= RESTRICTED
+            yield legs[0], edge

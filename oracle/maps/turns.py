@@ -4,15 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 from oracle.graph.streets import CLOSED, Streets
+from oracle.graph.timed import TIMED_TURNS, UNJUDGED
+from oracle.maps.conditions import OLD_TIME_KEYS, TimedTag, old_style_hours, settle
 from oracle.maps.extract import ABSENT, Extract, Relation, Tags, is_turn_restriction, values_of
 from oracle.maps.model import TurnRule
 from oracle.maps.profiles import Profile
 
 _MISSING = "turn restrictions with a member missing"
 _MALFORMED = "turn restrictions whose members do not join up in one way"
-_TIMED = "turn restrictions that hold only at certain times"
 _MAX_STEPS = 10_000  # Bounds the walk over via ways that form a mesh.
 _TURN_DEGREES = {"straight_on": 0, "right_turn": 90, "u_turn": 180, "left_turn": 270}
 
@@ -23,31 +25,87 @@ class _UnusableError(Exception):
     """Its argument is the reason under which the restriction is counted."""
 
 
+class TimedTurn(NamedTuple):
+    rule: TurnRule
+    hours: str
+    binds: bool
+
+
 def make_turn_rules(
     extract: Extract, streets: Streets, profile: Profile, left_out: Counter[str]
-) -> list[TurnRule]:
-    rules: list[TurnRule] = []
+) -> tuple[list[TurnRule], list[TimedTurn]]:
+    """Return the rules that stand when no time is given, and how they change with the time."""
+    standing: list[TurnRule] = []
+    unchanging: set[TurnRule] = set()
+    timed: list[TimedTurn] = []
     for relation in extract.relations:
+        if not is_turn_restriction(relation.tags):
+            continue
+        kind, timed_kinds = _kinds(relation.tags, profile, left_out)
         try:
-            if is_turn_restriction(relation.tags) and (kind := _kind(relation.tags, profile)):
-                chains = _chains(relation, kind, extract, streets)
-                rules += [TurnRule(chain, only=kind.startswith("only_")) for chain in chains]
+            rules = _rules(relation, kind, extract, streets)
+            changes = _changes(relation, rules, timed_kinds, extract, streets)
         except _UnusableError as error:
             left_out[error.args[0]] += 1
-    return list(dict.fromkeys(rules))
+            continue
+        standing += rules
+        if changes:
+            left_out[TIMED_TURNS] += 1
+            timed += changes
+        else:
+            unchanging.update(rules)
+    # One relation cannot lift what another demands at all times.
+    changing = [turn for turn in timed if turn.rule not in unchanging]
+    return list(dict.fromkeys(standing)), changing
 
 
-def _kind(tags: Tags, profile: Profile) -> str | None:
-    """Return the value, such as "no_left_turn", if the restriction binds this profile."""
+def _kinds(
+    tags: Tags, profile: Profile, left_out: Counter[str]
+) -> tuple[str, list[tuple[str, str]]]:
+    """Return the value that binds this profile, such as "no_left_turn", and (value, hours)."""
     if set(values_of(tags.get("except", "").replace(",", ";"))).intersection(profile.modes):
-        return None
+        return "", []
     keys = [f"restriction:{mode}" for mode in profile.modes]
     if tags["type"] in keys or (tags["type"] == "restriction" and profile.is_vehicle):
         keys.append("restriction")
-    kind = next((tags[key] for key in keys if key in tags), "")
-    if not kind and any(f"{key}:conditional" in tags for key in keys):
-        raise _UnusableError(_TIMED)
-    return kind if kind.startswith(("no_", "only_")) and not kind.endswith("_on_red") else None
+    plain, timed, has_unjudged = settle(tags, reversed(keys), profile)
+    if not tags.keys().isdisjoint(OLD_TIME_KEYS):
+        hours = old_style_hours(tags)
+        values = {key: plain.pop(key) for key in reversed(keys) if key in plain}
+        has_unjudged |= bool(values) and hours is None
+        timed[:0] = [TimedTag(key, value, hours) for key, value in values.items() if hours]
+    if has_unjudged:
+        left_out[UNJUDGED] += 1
+
+    def kind(holding: Tags) -> str:
+        return next((holding[key] for key in keys if key in holding), "")
+
+    return kind(plain), [(kind(plain | {key: value}), hours) for key, value, hours in timed]
+
+
+def _rules(relation: Relation, kind: str, extract: Extract, streets: Streets) -> list[TurnRule]:
+    if not kind.startswith(("no_", "only_")) or kind.endswith("_on_red"):
+        return []
+    chains = _chains(relation, kind, extract, streets)
+    return [TurnRule(chain, only=kind.startswith("only_")) for chain in chains]
+
+
+def _changes(
+    relation: Relation,
+    standing: list[TurnRule],
+    timed_kinds: list[tuple[str, str]],
+    extract: Extract,
+    streets: Streets,
+) -> list[TimedTurn]:
+    """During its hours, each timed value replaces all that the relation said before it."""
+    changes: list[TimedTurn] = []
+    earlier = dict.fromkeys(standing)
+    for kind, hours in timed_kinds:
+        rules = _rules(relation, kind, extract, streets)
+        if changes or rules != standing:
+            earlier |= dict.fromkeys(rules)
+            changes += [TimedTurn(rule, hours, rule in rules) for rule in earlier]
+    return changes
 
 
 def _chains(relation: Relation, kind: str, extract: Extract, streets: Streets) -> list[Chain]:

@@ -1,0 +1,44 @@
+"""Sums up what the tags of a road's nodes mean to a profile."""
+
+from collections import Counter
+
+import numpy as np
+
+from oracle.kernels.arrays import I32
+from oracle.maps.access import Access, access_keys, node_access
+from oracle.maps.conditions import settle
+from oracle.maps.extract import Extract
+from oracle.maps.profiles import PROFILES, Profile
+from oracle.maps.way_rules import Closure, closures_of, unapplied_access
+
+_MODES = tuple({mode: None for each in PROFILES.values() for mode in (*each.modes, "hgv")})
+# A node with none of these stops nobody.
+NODE_KEYS = frozenset(
+    {"barrier", *(key + end for key in access_keys(_MODES) for end in ("", ":conditional"))}
+)
+
+
+def node_rules(
+    extract: Extract, road_nodes: I32, profile: Profile, left_out: Counter[str]
+) -> tuple[I32, dict[int, list[Closure]]]:
+    """Return each node's Access, and the closures of those that shut at times."""
+    is_on_road = np.zeros(len(extract.node_id), np.bool_)
+    is_on_road[road_nodes] = True
+    access = np.full(len(extract.node_id), Access.YES, np.int32)
+    timed_gates = {}
+    keys = access_keys(profile.modes)
+    for node, tags in extract.node_tags.items():
+        if NODE_KEYS.isdisjoint(tags) or not is_on_road[node]:
+            continue
+        settled = settle(tags, keys, profile)
+        access[node] = usual = node_access(settled.tags, profile)
+        is_gate = "barrier" in tags or settled.has_unjudged
+        reasons = unapplied_access(settled, profile) if is_gate else set()
+        timed = [
+            (hours, node_access(settled.tags | {key: value}, profile))
+            for key, value, hours in settled.timed
+        ]
+        if closures := closures_of(usual, timed, reasons):
+            timed_gates[node] = closures
+        left_out.update(sorted(reasons))
+    return access, timed_gates
