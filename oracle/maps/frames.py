@@ -1,6 +1,7 @@
 """Facilities from a GeoDataFrame: OSMnx's features, or a list of the user's own."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas
 import shapely
 
 from oracle._errors import BuildError
+from oracle.maps.merging import Feature
 from oracle.maps.outlines import Plane, repaired
-from oracle.maps.sites import Feature
+from oracle.tables.fields import FACILITIES, Request
 from oracle.tables.geojson import feature_table
-from oracle.tables.table import Table, cell_text
+from oracle.tables.table import Table, TableOptions, cell_text
 
 _OSM_INDEXES = (["element", "id"], ["element_type", "osmid"])
 _NOT_TAGS = ("nodes", "ways")  # Lists that older OSMnx versions add.
@@ -58,11 +60,13 @@ def frame_features(frame: Any, plane: Plane) -> list[Feature]:
     return features
 
 
-def frame_table(frame: Any) -> Table:
+def frame_table(frame: Any, options: TableOptions | None) -> Table:
     features = [
         {"id": row_id, "properties": cells, "geometry": shape and shape.__geo_interface__}
         for row_id, cells, shape in _records(frame)
     ]
-    table = feature_table("the GeoDataFrame", lambda: features)
+    # The frame is in degrees by now, whatever `crs` says of the files beside it.
+    request = Request("the GeoDataFrame", FACILITIES, replace(options or TableOptions(), crs=None))
+    table = feature_table(request.name, lambda: features, request)
     table.row_word = "row"
     return table

@@ -1,59 +1,136 @@
 """The user's own facilities, from tables."""
 
+import os
+import re
 import unicodedata
-from collections.abc import Iterable
-from pathlib import PurePath
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
 
 from oracle._errors import BuildError
+from oracle._limits import MAX_DELAY_S
 from oracle._spelling import label_key
-from oracle.maps.custom_labels import CustomLabels
+from oracle.maps.custom_labels import CustomLabels, read_custom_labels
 from oracle.maps.extract import Tags, values_of
-from oracle.maps.labels import short_names, tag_labels
-from oracle.maps.model import Site
-from oracle.tables.cells import parse_delay_s, read_lat_lon
-from oracle.tables.table import Row, Table, cell_text
+from oracle.maps.labels import kind_labels, tag_labels
+from oracle.maps.roster import OwnData, Site
+from oracle.store.schedules import is_readable
+from oracle.tables.cells import parse_delay_s, read_lat_lon, unit_s
+from oracle.tables.points import rows_error
+from oracle.tables.reader import open_table
+from oracle.tables.table import Row, Table, TableOptions, cell_text
 
-_PROBLEMS_SHOWN = 5
+_REMEDY = "--facility-label LABEL (from Python, facility_label)"
+_HOURS = "opening_hours"
+_WITH_UNIT = re.compile(r"(.{1,40}?\d) ?([a-z]{1,8})\.?", re.IGNORECASE)
 
 
-def list_sites(table: Table, custom: CustomLabels) -> list[Site]:
+@dataclass(frozen=True, kw_only=True)
+class ListOptions:
+    """What the user says about all the lists."""
+
+    label: str | None = None  # For rows that have none.
+    table: TableOptions | None = None
+
+
+def read_own_data(
+    labels: str | os.PathLike[str] | None, facilities: Sequence[object], options: ListOptions
+) -> OwnData:
+    """Read a label file, and lists that are paths or GeoDataFrames."""
+    custom = CustomLabels() if labels is None else read_custom_labels(Path(labels))
+    return read_lists(facilities, custom, options)
+
+
+def read_lists(facilities: Sequence[object], custom: CustomLabels, options: ListOptions) -> OwnData:
+    label = options.label
+    if label is not None and not (isinstance(label, str) and _split_labels(label)):
+        raise BuildError(f"--facility-label must be a label such as depot, not {label!r}")
+    own = OwnData(custom)
+    for source in facilities if isinstance(facilities, list | tuple) else [facilities]:
+        if isinstance(source, str | os.PathLike):
+            with open_table(Path(source), options.table) as table:
+                own.lists.append((table.name, list_sites(table, custom, label)))
+        else:
+            from oracle.maps import frames
+
+            frame = frames.in_degrees(source)
+            if frames.holds_map_features(frame) or frame.empty:
+                own.map_frames += [] if frame.empty else [frame]
+                continue
+            table = frames.frame_table(frame, options.table)
+            own.lists.append((table.name, list_sites(table, custom, label)))
+        own.warnings += table.warnings
+    if label is not None and not own.lists:
+        raise BuildError("--facility-label is for the rows of --facilities, and no list was given")
+    _check_ids([site for _, sites in own.lists for site in sites])
+    return own
+
+
+def _check_ids(sites: list[Site]) -> None:
+    by_id: dict[str, Site] = {}
+    for site in sites:
+        if (earlier := by_id.setdefault(site.id, site)) is not site:
+            raise BuildError(f"{site.origin}: id {site.id!r} is also that of {earlier.origin}")
+
+
+def list_sites(table: Table, custom: CustomLabels, default_label: str | None = None) -> list[Site]:
     """Return a site for every row, or raise BuildError naming the rows that are wrong."""
-    if not table.roles.keys() >= {"lat", "lon"}:
-        raise BuildError(f"{table.name} needs lat and lon columns")
-    if "delay_s" not in table.roles:
-        table.warnings += [
-            f"{table.name}: column {column!r} is only a tag; name it delay_s to add it to costs"
-            for column in table.columns
-            if column.casefold().startswith(("delay", "turnout"))
-        ]
-    keys = _tag_keys(table)
-    sites, problems = [], []
+    keys, default_labels = _tag_keys(table), _split_labels(default_label or "")
+    sites, problems, unlabelled, bad_hours = [], [], [], []
     for row in table.rows:
         try:
-            sites.append(_site(table, row, keys, custom))
+            site = _site(table, row, keys, default_labels)
         except ValueError as error:
             problems.append(f"{table.row_word} {row.number}: {error}")
+            continue
+        sites.append(site)
+        if not (site.labels or custom.apply(site.tags, tag_labels(site.tags))):
+            unlabelled.append(row.number)
+        if _HOURS in site.tags and not is_readable(site.tags[_HOURS]):
+            bad_hours.append(row.number)
     if problems:
-        more = len(problems) - _PROBLEMS_SHOWN
-        rest = f" | and {more} more {table.row_word}s" if more > 0 else ""
-        raise BuildError(f"{table.name} {' | '.join(problems[:_PROBLEMS_SHOWN])}{rest}")
+        raise rows_error(table, problems)
     if not sites:
         raise BuildError(f"{table.name} lists no facilities")
+    if unlabelled and "label" not in table.roles:
+        raise BuildError(f"{table.name} has no label column; add one, or give {_REMEDY}")
+    if unlabelled:
+        raise BuildError(f"{_rows(table, unlabelled)}: label is empty; fill it, or give {_REMEDY}")
+    table.warnings += _warnings(table, bad_hours)
     return sites
+
+
+def _rows(table: Table, numbers: list[int]) -> str:
+    others = f" and {len(numbers) - 1:,} more" if len(numbers) > 1 else ""
+    return f"{table.name} {table.row_word} {numbers[0]}{others}"
+
+
+def _warnings(table: Table, bad_hours: list[int]) -> list[str]:
+    warnings = [
+        f"{table.name}: column {column!r} is only a tag; name it delay_s to add it to costs"
+        for column in table.columns
+        if "delay_s" not in table.roles and column.casefold().startswith(("delay", "turnout"))
+    ]
+    if bad_hours:
+        warnings.append(
+            f"{_rows(table, bad_hours)}: the opening hours cannot be read, and count as unknown; "
+            "write them like Mo-Fr 08:00-18:00; Sa 09:00-13:00"
+        )
+    return warnings
 
 
 def _tag_keys(table: Table) -> dict[int, str]:
     """Name the tag of each column that has no other use."""
-    used = {column for role, column in table.roles.items() if role != "node"}
+    used = set(table.roles.values())
     # A column such as `type` stands in for the label, but label definitions may ask for it too.
     used -= {i for i in used if table.columns[i].casefold() in ("category", "type", "kind")}
-    keys: dict[int, str] = {}
+    keys = {table.roles[_HOURS]: _HOURS} if _HOURS in table.roles else {}
     for column, header in enumerate(table.columns):
         if column not in used:
             key = _clean(header).lower() or "column"
             is_taken = key in keys.values() or key in ("column", "name")
             keys[column] = f"{key}_{column + 1}" if is_taken else key
-    return keys
+    return dict(sorted(keys.items()))
 
 
 def _clean(text: str) -> str:
@@ -62,44 +139,48 @@ def _clean(text: str) -> str:
     return unicodedata.normalize("NFC", whole).replace("\xa0", " ").replace("\0", "").strip()
 
 
-def _site(table: Table, row: Row, keys: dict[int, str], custom: CustomLabels) -> Site:
+def _site(table: Table, row: Row, keys: dict[int, str], default_labels: list[str]) -> Site:
     lat, lon = read_lat_lon(table, row)
-    has_decimal_commas = "," in table.text(row, "lat") + table.text(row, "lon")
     name = _clean(table.text(row, "name"))
-    tags = {"name": name} if name else {}
+    tags: Tags = {"name": name} if name else {}
     for column, key in keys.items():
         if value := _clean(cell_text(row.cells[column])):
             tags[key] = value
-    labels = _labels(row.cells[table.roles["label"]] if "label" in table.roles else "", tags)
-    if not (labels := custom.apply(tags, labels)):
-        raise ValueError("label is empty" if "label" in table.roles else "there is no label column")
+    cell = row.cells[table.roles["label"]] if "label" in table.roles else ""
+    texts = map(cell_text, cell if isinstance(cell, list) else [cell])
+    labels = [label for text in texts for label in _split_labels(text)]
     return Site(
         id=_clean(table.text(row, "id")) or f"{PurePath(table.name).stem}/{row.number}",
         name=name or None,
         lat=lat,
         lon=lon,
-        labels=tuple(labels),
+        labels=tuple(dict.fromkeys(labels if labels or kind_labels(tags) else default_labels)),
         tags=tags,
-        delay_s=parse_delay_s(table.text(row, "delay_s"), has_decimal_commas=has_decimal_commas),
+        delay_s=_delay_s(table, row),
         origin=f"{table.name} {table.row_word} {row.number}",
     )
 
 
-def _labels(cell: object, tags: Tags) -> list[str]:
-    texts = map(cell_text, cell if isinstance(cell, list) else [cell])
-    given = [label_key(label) for text in texts for label in values_of(_clean(text))]
-    names = [name for label in given if "=" in label for name in short_names(label)]
-    return list(dict.fromkeys(given + names + tag_labels(tags)))
+def _split_labels(text: str) -> list[str]:
+    labels = []
+    for part in values_of(re.sub(r"[|\n]", ";", _clean(text))):
+        # A brand's name may hold a comma.
+        is_brand = label_key(part).startswith("brand=") and part.count("=") == 1
+        labels += [part] if is_brand else part.split(",")
+    return [key for label in labels if (key := label_key(label))]
 
 
-def join_sites(mapped: list[Site], listed: Iterable[Site], warnings: list[str]) -> list[Site]:
-    """Put the user's facilities after the map's. One that has the id of the map's replaces it."""
-    by_id = {site.id: site for site in mapped}
-    for site in listed:
-        earlier = by_id.pop(site.id, None)
-        if earlier and earlier.origin:
-            raise BuildError(f"{site.origin}: id {site.id!r} is also that of {earlier.origin}")
-        if earlier:
-            warnings.append(f"{site.origin} replaces the map's {site.id}")
-        by_id[site.id] = site
-    return list(by_id.values())
+def _delay_s(table: Table, row: Row) -> float:
+    """Read a delay in the unit that its cell names, or else its header, or else in seconds."""
+    text = number = table.text(row, "delay_s")
+    unit = unit_s(table.header("delay_s"))
+    if (match := _WITH_UNIT.fullmatch(text)) and unit_s(match[2]) != 1:
+        number, unit = match[1], unit_s(match[2])
+    elif match:
+        unit = 1  # Seconds, or something that is refused next.
+    lat, lon = table.text(row, "lat"), table.text(row, "lon")
+    has_decimal_commas = table.roles["lat"] != table.roles["lon"] and "," in lat + lon
+    delay_s = unit * parse_delay_s(number, has_decimal_commas=has_decimal_commas)
+    if delay_s > MAX_DELAY_S:
+        raise ValueError(f"delay_s {text[:60]!r} is {delay_s:,.0f} s; the limit is {MAX_DELAY_S}")
+    return delay_s

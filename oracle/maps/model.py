@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle._values import FacilityDetails
 from oracle.graph.names import Names, no_names
 from oracle.graph.streets import Streets
 from oracle.graph.timed import TimedRules, pack_timed_rules
 from oracle.kernels.arrays import I32
+from oracle.maps.roster import OwnData, Site
 
 
 class TurnRule(NamedTuple):
@@ -31,29 +31,6 @@ class LegTimes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Site:
-    """A facility before it is joined to the roads."""
-
-    id: str
-    name: str | None
-    lat: float
-    lon: float
-    labels: tuple[str, ...]  # Tags and short names alike, each passed through `label_key`.
-    tags: dict[str, str] = field(default_factory=dict)
-    delay_s: float = 0.0
-    # (lat, lon) of each way in. Each snaps to its nearest road; with none, the position does.
-    entrances: tuple[tuple[float, float], ...] = ()
-    # Where a user's list gave it, such as "depots.csv row 7", so that its loss can be reported.
-    origin: str | None = None
-
-    def details(self) -> FacilityDetails:
-        position = self.lat, self.lon
-        return FacilityDetails(
-            self.id, self.name, *position, [*self.labels], self.tags, self.delay_s
-        )
-
-
-@dataclass(frozen=True)
 class RoadMap:
     """A map as one profile sees it."""
 
@@ -68,6 +45,7 @@ class RoadMap:
     conditions: tuple[str, ...] = ()  # Opening-hours expressions, which timed_rules refers to.
     timed_rules: TimedRules = field(default_factory=pack_timed_rules)
     names: Names | None = None
+    own: OwnData | None = None
     vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
 
     def leg_times(self) -> LegTimes:

@@ -6,12 +6,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from oracle.graph.geo import E7
-from oracle.graph.streets import FERRY, NO_FRONTAGE, Streets
+from oracle.graph.geo import E7, METRES_PER_UNIT
+from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, Streets
 from oracle.kernels.arrays import F64, I32, I64, Ints, gather, owners
 from oracle.maps.extract import ABSENT, Extract, Relation
 
 Shapes = NDArray[Any]  # Of shapely geometries; None where nothing of an object is in the map.
+_METRES_PER_DEGREE = METRES_PER_UNIT * E7
 
 
 class Plane(NamedTuple):
@@ -95,7 +96,7 @@ def inner_points(shapes: Shapes) -> F64:
 
 def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> tuple[I64, F64]:
     """Return where streets meet the areas' outlines, as ascending area indexes and positions."""
-    edges = np.flatnonzero(streets.flags & (FERRY | NO_FRONTAGE) == 0)
+    edges = np.flatnonzero(streets.flags & (FERRY | NO_FRONTAGE | BRIDGE) == 0)
     if not len(edges) or not len(areas):
         return np.empty(0, np.int64), np.empty((0, 2))
     first, points = gather(streets.first_point, edges)
@@ -106,3 +107,19 @@ def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> tuple[I64, 
     crossings = shapely.intersection(outlines[area], roads[road])
     xy, pair = shapely.get_coordinates(crossings, return_index=True)
     return area[pair], xy
+
+
+def near_pairs(shapes: Shapes, reach_m: F64) -> list[tuple[int, int, float]]:
+    """Return the pairs that lie within the reach of both, with their gaps, the closest first."""
+    if not len(shapes):
+        return []
+    narrowing = np.cos(np.radians(shapely.bounds(shapes)[:, 1])).clip(min=0.01)
+    reach = reach_m / _METRES_PER_DEGREE / narrowing
+    one, other = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=reach)
+    one, other = one[one < other], other[one < other]
+    ends = shapely.get_coordinates(shapely.shortest_line(shapes[one], shapes[other]))
+    east, north = (ends[0::2] - ends[1::2]).T
+    gap_m = np.hypot(east * narrowing[one], north) * _METRES_PER_DEGREE
+    near = np.flatnonzero(gap_m <= np.minimum(reach_m[one], reach_m[other]))
+    near = near[np.lexsort((other[near], one[near], gap_m[near]))]
+    return list(zip(one[near].tolist(), other[near].tolist(), gap_m[near].tolist(), strict=True))

@@ -1,51 +1,73 @@
 """Finds the map's facilities and the ways into them."""
 
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import shapely
 
-from oracle._spelling import label_key
 from oracle.graph.streets import Streets
-from oracle.maps import outlines
+from oracle.maps import outlines, usable
 from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.extract import Extract, Tags, is_area_relation
-from oracle.maps.labels import FACILITY_KEYS, is_disused, kind_labels, tag_labels
-from oracle.maps.model import Site
+from oracle.maps.labels import FACILITY_KEYS, kind_labels, tag_labels
+from oracle.maps.merging import Feature, merge_doubles, shapes_of
 from oracle.maps.outlines import Plane
+from oracle.maps.profiles import Profile
+from oracle.maps.roster import OwnData, Site, settle_labels
+from oracle.maps.site_names import names_a_door, words_in
 
 MAX_ENTRANCES = 32
 _NO_WAY_IN = ("no", "exit", "emergency")  # `entrance=emergency` is a fire exit.
+_WARD_ENTRANCE = "emergency_ward_entrance"
 
 
-@dataclass(slots=True)
-class Feature:
-    """A tagged shape that may be a facility."""
+def map_sites(
+    extract: Extract, streets: Streets, profile: Profile, own: OwnData, left_out: Counter[str]
+) -> list[Site]:
+    """Return the facilities of a map and of the user's frames of map objects."""
+    plane = Plane.around(extract.lon_e7)
+    by_id = {feature.id: feature for feature in _find_features(extract, plane, own.custom)}
+    for frame in own.map_frames:
+        from oracle.maps.frames import frame_features
 
-    id: str
-    tags: Tags
-    shape: Any
-    outline_ids: tuple[str, ...] = ()  # A relation's member ways.
-    entrances: list[tuple[float, float]] = field(default_factory=list)
+        by_id.update((feature.id, feature) for feature in frame_features(frame, plane))
+    placed = [f for f in by_id.values() if f.shape is not None and not f.shape.is_empty]
+    if len(placed) < len(by_id):
+        left_out["facilities whose outline is not in the map"] += len(by_id) - len(placed)
+
+    doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
+    features = merge_doubles(_living(placed, own.custom, left_out), own.custom.keys)
+    _add_entrances(features, doors, streets, plane)
+    positions = outlines.lat_lon(outlines.inner_points(shapes_of(features)))
+    sites = []
+    for feature, (lat, lon) in zip(features, positions, strict=True):
+        labels = tag_labels(feature.tags)
+        if labels and (reason := usable.refusal(feature.tags, profile)):
+            left_out[reason] += 1
+            labels = []
+        # The user's own rules see the tags of a private facility, as they may want just those.
+        if labels := own.custom.apply(feature.tags, labels):
+            site = Site(feature.id, feature.tags.get("name"), lat, lon, tuple(labels), feature.tags)
+            aliases = tuple(sorted(part.id for part in feature.parts()))
+            sites.append(replace(site, entrances=_spread(feature.entrances), aliases=aliases))
+    return settle_labels(sites, own.custom)
 
 
-def labels_of(tags: Tags, custom: CustomLabels) -> list[str]:
-    if is_disused(tags):
-        return []
-    labels = tag_labels(tags)
-    if not labels and "highway" in tags and "highway" not in custom.keys:
-        return []  # A road shares keys such as `emergency` and `wheelchair` with facilities.
-    return custom.apply(tags, labels)
+def _has_label(tags: Tags, custom: CustomLabels) -> bool:
+    if tag_labels(tags):
+        return True
+    # A road shares keys such as `emergency` and `wheelchair` with facilities.
+    return ("highway" not in tags or "highway" in custom.keys) and bool(custom.apply(tags, []))
 
 
-def find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list[Feature]:
+def _find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list[Feature]:
     """Return the entrances and whatever has a label: nodes, ways, then relations, each by id."""
     keys = FACILITY_KEYS | custom.keys
 
     def is_facility(tags: Tags) -> bool:
-        return not keys.isdisjoint(tags) and bool(labels_of(tags, custom))
+        return not keys.isdisjoint(tags) and _has_label(tags, custom)
 
     tagged = extract.node_tags.items()
     nodes = np.array([node for node, tags in tagged if _is_way_in(tags) or is_facility(tags)], int)
@@ -73,92 +95,62 @@ def find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list[
     return features
 
 
-def make_sites(
-    features: list[Feature],
-    streets: Streets,
-    plane: Plane,
-    custom: CustomLabels,
-    left_out: Counter[str],
-) -> list[Site]:
-    placed = [f for f in features if f.shape is not None and not f.shape.is_empty]
-    if len(placed) < len(features):
-        left_out["facilities whose outline is not in the map"] += len(features) - len(placed)
-    doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
-    features = _without_doubles([f for f in placed if labels_of(f.tags, custom)])
-    areas = [features[index] for index in _area_indexes(_shapes(features))]
+def _living(features: list[Feature], custom: CustomLabels, left_out: Counter[str]) -> list[Feature]:
+    """Return the facilities that are there today, and count the others."""
+    today, living = date.today(), []
+    for feature in features:
+        if _has_label(feature.tags, custom):
+            tags = usable.living_tags(feature.tags, today)
+            is_disused = "yes" in (tags.get("disused"), tags.get("abandoned"))
+            if tags is feature.tags or (not is_disused and _has_label(tags, custom)):
+                living.append(replace(feature, tags=tags))
+            else:
+                left_out[usable.CLOSED] += 1
+    return living
+
+
+def _add_entrances(
+    features: list[Feature], doors: list[Feature], streets: Streets, plane: Plane
+) -> None:
+    everything = [*features, *(part for feature in features for part in feature.parts())]
+    is_area = shapely.get_dimensions(shapes_of(everything)) == 2
+    areas = [everything[index] for index in np.flatnonzero(is_area).tolist()]
     _add_mapped_entrances(areas, doors)
-    _add_road_entrances([area for area in areas if not area.entrances], streets, plane)
-    positions = outlines.lat_lon(outlines.inner_points(_shapes(features)))
-    return [
-        Site(
-            id=feature.id,
-            name=feature.tags.get("name"),
-            lat=lat,
-            lon=lon,
-            labels=tuple(labels),
-            tags=feature.tags,
-            entrances=_spread(feature.entrances),
-        )
-        for feature, (lat, lon) in zip(features, positions, strict=True)
-        if (labels := labels_of(feature.tags, custom))
+    # A road that enters a building inside the grounds has come through their gate already.
+    enclosed = {part for feature in everything for part in feature.inner}
+    _add_road_entrances([a for a in areas if not (a.entrances or a in enclosed)], streets, plane)
+    for feature in features:
+        if feature.inner or feature.beside:
+            feature.entrances = _ways_into(feature)
+
+
+def _ways_into(feature: Feature, *, is_enclosed: bool = False) -> list[tuple[float, float]]:
+    """Return a feature's own entrances, and those that its parts lend it."""
+    found = [
+        *feature.entrances,
+        *(door for part in feature.inner for door in _ways_into(part, is_enclosed=True)),
     ]
+    is_door = _is_way_in(feature.tags) or names_a_door(words_in(feature.tags.get("name", "")))
+    if not found and (not is_enclosed or (is_door and feature.id.startswith("node/"))):
+        found = outlines.lat_lon(outlines.inner_points(shapes_of([feature])))
+    return found + [door for part in feature.beside for door in _ways_into(part)]
 
 
-def _shapes(features: list[Feature]) -> outlines.Shapes:
-    return np.fromiter((feature.shape for feature in features), object, len(features))
-
-
-def _area_indexes(shapes: outlines.Shapes) -> list[int]:
-    return np.flatnonzero(shapely.get_dimensions(shapes) == 2).tolist()
-
-
-def _without_doubles(features: list[Feature]) -> list[Feature]:
-    """Merge each node into an area around it, and each way into its relation, if they are one."""
-    shapes = _shapes(features)
-    areas = np.array(_area_indexes(shapes), int)
-    areas = areas[np.argsort(shapely.area(shapes[areas]), kind="stable")]
-    nodes = np.array([i for i, f in enumerate(features) if f.id.startswith("node/")], int)
-    around, inside = shapely.STRtree(shapes[nodes]).query(shapes[areas], predicate="intersects")
-    order = np.lexsort((inside, around))  # The smallest area has the first claim.
-    pairs = list(zip(areas[around[order]].tolist(), nodes[inside[order]].tolist(), strict=True))
-    index_of = {feature.id: index for index, feature in enumerate(features)}
-    pairs += [
-        (index, index_of[way])
-        for index, feature in enumerate(features)
-        for way in feature.outline_ids
-        if way in index_of
-    ]
-    merged = set()
-    for whole, part in pairs:
-        if part not in merged and _are_one(features[whole].tags, features[part].tags):
-            features[whole].tags = _merged_tags(features[whole].tags, features[part].tags)
-            merged.add(part)
-    return [feature for index, feature in enumerate(features) if index not in merged]
-
-
-def _are_one(tags: Tags, other: Tags) -> bool:
-    if "name" in tags and "name" in other and label_key(tags["name"]) != label_key(other["name"]):
-        return False
-    return not set(kind_labels(tags)).isdisjoint(kind_labels(other))
-
-
-def _merged_tags(tags: Tags, other: Tags) -> Tags:
-    """Join two descriptions of one facility so that it keeps the labels of both."""
-    merged = other | tags
-    for key in FACILITY_KEYS.intersection(tags, other):
-        values = (value.strip() for value in f"{tags[key]};{other[key]}".split(";"))
-        merged[key] = ";".join(dict.fromkeys(values))
-    return merged
+def _note_ward(feature: Feature, door: Feature) -> None:
+    """A hospital with a door for emergencies takes them, unless it says otherwise."""
+    if door.tags.get("emergency") == _WARD_ENTRANCE and "hospital" in kind_labels(feature.tags):
+        feature.tags = {"emergency": "yes"} | feature.tags
 
 
 def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
     """Use the entrances on an outline; else service entrances there; else a main door inside."""
-    points, shapes = _shapes(doors), _shapes(areas)
+    points, shapes = shapes_of(doors), shapes_of(areas)
     area, door = shapely.STRtree(points).query(shapes, predicate="intersects")
     is_on_outline = shapely.touches(shapes[area], points[door])
 
     ranked: dict[int, dict[int, list[int]]] = {}
     for index, number, on_outline in sorted(zip(area, door, is_on_outline, strict=True)):
+        _note_ward(areas[index], doors[number])
         value = doors[number].tags.get("entrance")
         # A door inside a park or a resort is some building's, not the way in.
         is_grounds = not {"amenity", "healthcare", "shop"}.isdisjoint(areas[index].tags)
@@ -172,13 +164,13 @@ def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
 
 
 def _is_way_in(tags: Tags) -> bool:
-    if tags.get("emergency") == "emergency_ward_entrance":
+    if tags.get("emergency") == _WARD_ENTRANCE:
         return True
     return tags.get("entrance", "no") not in _NO_WAY_IN and tags.get("access") != "no"
 
 
 def _add_road_entrances(areas: list[Feature], streets: Streets, plane: Plane) -> None:
-    area, xy = outlines.road_crossings(streets, plane, _shapes(areas))
+    area, xy = outlines.road_crossings(streets, plane, shapes_of(areas))
     for index, position in zip(area.tolist(), outlines.lat_lon(xy), strict=True):
         areas[index].entrances.append(position)
 

@@ -1,7 +1,7 @@
 """The facilities' ids, names, positions, tags and labels."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 import xxhash
+from numpy.typing import NDArray
 
 from oracle._values import Facility, FacilityDetails
 from oracle.kernels.arrays import I32, I64, U8, offsets
-from oracle.kernels.bundles import check, check_indexes, check_offsets
+from oracle.kernels.bundles import check, check_indexes, check_offsets, unpack
 
 _BLOCK = 64  # Facilities whose details are compressed together.
 
@@ -25,6 +26,16 @@ class Records(NamedTuple):
     id_hash: I64  # ascending
     hashed: I32  # per hash, its facility
     label_names: U8  # the JSON {label: its set of facilities}; labels with equal sets share one
+    # Format 1 lacks the rest.
+    alias_hash: I64  # ascending; of the other ids of a site that the map has several objects for
+    aliased: I32  # per alias, its facility
+    ledger: U8  # what only new lists of facilities need; see oracle/building/ledger.py
+
+
+def read_records(arrays: Mapping[str, NDArray[Any]]) -> Records:
+    absent = {"alias_hash": np.int64, "aliased": np.int32, "ledger": np.uint8}
+    defaults = {f"facilities.{name}": np.empty(0, kind) for name, kind in absent.items()}
+    return unpack({**defaults, **arrays}, "facilities", Records)
 
 
 def _hash(facility_id: str) -> int:
@@ -36,7 +47,15 @@ def _joined(parts: list[bytes]) -> tuple[I32, U8]:
     return first, np.frombuffer(b"".join(parts), np.uint8)
 
 
-def make_records(sites: Sequence[FacilityDetails], label_sets: dict[str, int]) -> Records:
+def _by_hash(ids: Iterable[str], facilities: Iterable[int]) -> tuple[I64, I32]:
+    hashes = np.fromiter(map(_hash, ids), np.int64)
+    order = np.argsort(hashes, kind="stable")
+    return hashes[order], np.fromiter(facilities, np.int32)[order]
+
+
+def make_records(
+    sites: Sequence[FacilityDetails], label_sets: dict[str, int], aliases: dict[str, int], ledger: bytes
+) -> Records:
     heads = [
         orjson.dumps([site.id, site.name, round(float(site.lat), 7), round(float(site.lon), 7)])
         for site in sites
@@ -46,10 +65,14 @@ def make_records(sites: Sequence[FacilityDetails], label_sets: dict[str, int]) -
         zlib.compress(orjson.dumps(details[start : start + _BLOCK]))
         for start in range(0, len(sites), _BLOCK)
     ]
-    hashes = np.array([_hash(site.id) for site in sites], np.int64)
-    order = np.argsort(hashes, kind="stable").astype(np.int32)
-    names = np.frombuffer(orjson.dumps(label_sets), np.uint8)
-    return Records(*_joined(heads), *_joined(blocks), hashes[order], order, names)
+    return Records(
+        *_joined(heads),
+        *_joined(blocks),
+        *_by_hash((site.id for site in sites), range(len(sites))),
+        np.frombuffer(orjson.dumps(label_sets), np.uint8),
+        *_by_hash(aliases, aliases.values()),
+        np.frombuffer(ledger, np.uint8),
+    )
 
 
 class Catalogue:
@@ -61,6 +84,9 @@ class Catalogue:
         check_offsets(records.first_block, -(-self.count // _BLOCK), len(records.blocks))
         check_indexes(records.hashed, self.count)
         check(len(records.id_hash) == self.count)
+        check_indexes(records.aliased, self.count)
+        check(len(records.alias_hash) == len(records.aliased))
+        self.ledger = records.ledger
         self.label_sets: dict[str, int] = orjson.loads(records.label_names.data)
         self._records = records
 
@@ -76,10 +102,16 @@ class Catalogue:
         return zlib.decompress(self._records.blocks[start:stop].data)
 
     def find(self, facility_id: str) -> int | None:
-        wanted = _hash(facility_id)
-        start, stop = self._records.id_hash.searchsorted([wanted, wanted + 1])
-        matches: list[int] = self._records.hashed[start:stop].tolist()
-        return next((index for index in matches if self.facility(index).id == facility_id), None)
+        """Return the facility that has an id, as its own or as an alias."""
+        records, wanted = self._records, _hash(facility_id)
+        start, stop = records.id_hash.searchsorted([wanted, wanted + 1])
+        matches: list[int] = records.hashed[start:stop].tolist()
+        for index in matches:
+            if self.facility(index).id == facility_id:
+                return index
+        # An alias is known by its 62-bit hash alone.
+        start, stop = records.alias_hash.searchsorted([wanted, wanted + 1])
+        return int(records.aliased[start]) if start < stop else None
 
     def details(self, indexes: Sequence[int]) -> list[FacilityDetails]:
         blocks: dict[int, Any] = {}

@@ -1,8 +1,8 @@
 """Reads OpenStreetMap's `opening_hours`, alike in the build and in questions."""
 
 import re
-from datetime import datetime, tzinfo
-from functools import cache
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cache, lru_cache
 from importlib.resources import files
 from zoneinfo import ZoneInfo
 
@@ -11,11 +11,14 @@ from opening_hours import OpeningHours, State
 
 from oracle._times import zone_at
 
-# The map's tag, and what a column of the user's list may be called.
-HOURS_KEYS = ("opening_hours", "opening hours", "opening-hours", "openinghours", "hours")
+# The map's tag, and what a format 1 file may call a column of the user's list.
+HOURS_KEYS = ("opening_hours", "opening hours", "opening-hours", "hours")
 MAX_HOURS_CHARACTERS = 2_000
 
 _DASH = re.compile("[\u2010-\u2015\u2212]")
+_COMMENT = re.compile('"[^"]*"')
+_MAY_STAY_SHUT = re.compile(r"off|closed|\d{4}", re.IGNORECASE)
+_OPENS_ON_HOLIDAYS = re.compile(r"[PS]H[ ,A-Za-z-]{0,20}\d")
 _SUN = re.compile("sunrise|sunset|dawn|dusk", re.IGNORECASE)
 _SUN_DIGITS = 1  # A tenth of a degree of longitude moves the sun by 24 seconds.
 
@@ -24,11 +27,28 @@ Schedule = tuple[str, tzinfo, tuple[float, float] | None]
 
 
 def _tidied(text: str) -> str:
-    return _DASH.sub("-", " ".join(text.split())).rstrip("; ")
+    text = _DASH.sub("-", " ".join(text.split())).rstrip("; ")
+    rules = _COMMENT.sub("", text).lower().split(";")
+    # "Su off" on its own says nothing of the other days, which the library would take as shut.
+    if all(rule.rstrip().endswith(("off", "closed")) and "," not in rule for rule in rules):
+        return f"24/7 unknown; {text}"
+    return text
 
 
 def is_readable(text: str) -> bool:
     return _parsed(_tidied(text)) is not None
+
+
+@lru_cache(maxsize=4096)
+def stays_shut(text: str, today: date) -> bool:
+    """Tell whether hours promise no opening in the year ahead, as "closed" does."""
+    if not _MAY_STAY_SHUT.search(text) or _OPENS_ON_HOLIDAYS.search(text):
+        return False
+    if (parsed := _parsed(_tidied(text))) is None:
+        return False
+    start = datetime.combine(today, time())
+    intervals = parsed.intervals(start, start + timedelta(days=366))
+    return all(state == State.CLOSED for _, _, state, _ in intervals)
 
 
 def schedule_of(text: str, *, lat: float, lon: float) -> Schedule:

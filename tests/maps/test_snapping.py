@@ -119,3 +119,62 @@ def test_same_town_anywhere_on_earth(by_distance, origin):
     hospital = answer.results[0].facility
     assert (hospital.lat, hospital.lon) == pytest.approx(town.positions["d"], abs=1e-6)
     assert town.oracle.verify(samples=5).failures == []
+
+
+VIADUCT = """
+            s
+            |
+    c-------|-------d
+            | h     |
+            |       |
+            a-------b
+"""
+
+
+@pytest.mark.parametrize("direction", ["to", "from"])
+@pytest.mark.parametrize(
+    ("facility", "metres"), [("amenity=hospital", 50), ("amenity=hospital location=bridge", 450)]
+)
+def test_facility_below_a_viaduct_opens_onto_the_street(by_distance, facility, metres, direction):
+    ways = {"sabd": {}, "cd": {"bridge": "viaduct"}}
+    town = by_distance(VIADUCT, ways, {"h": tags(facility)})
+    assert costs(town, town.node("a"), direction=direction) == {node("h"): about(metres)}
+
+
+def test_viaduct_over_grounds_is_no_way_in(by_distance):
+    drawing = """
+           1---2
+        c--|---|----d
+           4---3    |
+        a-----------b
+    """
+    town = by_distance(drawing, {"abd": {}, "cd": {"bridge": "yes"}, "12341": AREA | HOSPITAL})
+    assert [*costs(town, town.node("a")).values()] == [about(125)]
+
+
+def test_facility_far_out_on_a_bridge_keeps_it(by_distance):
+    drawing = "a-b----------c\n           h"
+    ways = {"ab": {}, "bc": {"bridge": "yes"}}
+    town = by_distance(drawing, ways, {"h": HOSPITAL}, metres_per_char=50)
+    assert costs(town, town.node("a")) == {node("h"): about(550)}
+
+
+@pytest.mark.parametrize(
+    ("label", "nearer", "street_m", "is_by_street"),
+    [
+        ("fuel", "highway=motorway_link", 100, False),
+        ("fuel", "highway=motorway_link", 50, True),
+        ("fuel", "highway=motorway_link tunnel=yes", 500, True),
+        ("fuel", "highway=motorway", 100, True),
+        ("fuel", "highway=motorway", 500, False),
+        ("restaurant", "highway=motorway_link", 200, True),
+        ("restaurant", "highway=motorway_link", 500, False),
+        ("restaurant", "highway=motorway", 500, True),
+    ],
+)
+def test_services_open_onto_the_slip_road(by_distance, label, nearer, street_m, is_by_street):
+    drawing = "\n".join(["c-------d", "    h", *[""] * (street_m // 25 - 1), "a-------b"])
+    ways = {"cd": tags(nearer), "ca": {"tunnel": "yes"}, "ab": {}}
+    town = by_distance(drawing, ways, {"h": {"amenity": label}})
+    expected = 100 + (street_m + 25) * is_by_street
+    assert costs(town, town.node("c"), label) == {node("h"): about(expected)}
