@@ -11,6 +11,7 @@ from app.commands.batch import batch
 from app.commands.build import build
 from app.commands.examine import info, verify
 from app.commands.serve import demo, serve
+from app.commands.speeds import calibrate, update
 from app.commands.terminal import complain
 from oracle import OracleError
 
@@ -26,6 +27,8 @@ def _new_cli() -> typer.Typer:
 
 cli = _new_cli()
 cli.command()(build)
+cli.command()(update)
+cli.command()(calibrate)
 cli.command()(serve)
 cli.command()(demo)
 cli.command()(info)

@@ -1,6 +1,7 @@
 """Nearest facilities by road. What is exported here is public; every submodule is private."""
 
-from oracle._build import build
+from oracle._build import build, keep_updated, update
+from oracle._calibrate import calibrate
 from oracle._errors import (
     BuildError,
     InvalidRequestError,
@@ -15,7 +16,7 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
-from oracle._info import Info, SpeedsInfo
+from oracle._info import Accuracy, Calibration, Info, SpeedsInfo
 from oracle._values import (
     Answer,
     Candidate,
@@ -36,8 +37,10 @@ from oracle._values import (
 )
 
 __all__ = [
+    "Accuracy",
     "Answer",
     "BuildError",
+    "Calibration",
     "Candidate",
     "Coverage",
     "Distance",
@@ -67,4 +70,7 @@ __all__ = [
     "UnknownNodeError",
     "Verification",
     "build",
+    "calibrate",
+    "keep_updated",
+    "update",
 ]

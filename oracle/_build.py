@@ -1,15 +1,21 @@
-"""The public entry to the build. The libraries that it needs are imported only when it runs."""
+"""The public entries to a build and an update. Their libraries are imported only when they run."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
 from numbers import Real
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
-from oracle._errors import BuildError
+from oracle._errors import BuildError, OracleError
 from oracle._info import Info
 from oracle._values import MethodName, Metric, ProfileName
-from oracle.store.container import check_writable
+from oracle.store.container import FilePath, check_writable, version_of
+
+if TYPE_CHECKING:
+    from oracle.building.updating import UpdateJob
+    from oracle.tables.table import TableOptions
 
 MAX_EPSILON = 0.5
 
@@ -25,51 +31,183 @@ def _check_settings(epsilon: float, metric: str, method: str, profile: str) -> N
         raise BuildError("epsilon 0 needs the method `compact`; choose that or a larger epsilon")
 
 
-def _check_output(output: Path, inputs: Sequence[Any]) -> None:
+def check_output(output: Path, inputs: Sequence[Any]) -> None:
     check_writable(output)
     paths = [Path(each) for each in inputs if isinstance(each, str | os.PathLike)]
     if any(path.resolve() == output.resolve() for path in paths):
         raise BuildError(f"the output would replace the input {output}; choose another name")
 
 
+def path_of(value: object, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise BuildError(f"{name} must be the path of a file, not a {type(value).__name__}")
+    return Path(value)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _speed_files(model: object, speeds: object) -> tuple[Path | None, list[Path]]:
+    feeds = [] if speeds is None else [path_of(each, "speeds") for each in _listed(speeds)]
+    return None if model is None else path_of(model, "model"), feeds
+
+
+def table_options(columns: Mapping[str, str] | None, crs: str | None, count: int) -> "TableOptions":
+    """Describe the `count` tables that a call was given."""
+    from oracle.tables.table import TableOptions
+
+    if not isinstance(columns, Mapping | None):
+        raise BuildError('columns must map fields to headers, as in {"lat": "Y_COORD"}')
+    flags = [f"{role}={header}" for role, header in (columns or {}).items()]
+    return TableOptions.parse(flags, crs, table_count=count)
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise BuildError(
+            "out of memory; use the method `compact`, a larger epsilon or a smaller area"
+        ) from error
+
+
 def build(
     source: Any,
-    output: str | os.PathLike[str],
+    output: FilePath,
     *,
     epsilon: float = 0.05,
     metric: Metric = "time",
     method: MethodName = "compact",
     profile: ProfileName = "car",
-    labels: str | os.PathLike[str] | None = None,
+    labels: FilePath | None = None,
     facilities: Any = (),
     progress: Callable[[str, float], None] | None = None,
+    facility_label: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    height: float | None = None,
+    width: float | None = None,
+    length: float | None = None,
+    weight: float | None = None,
+    model: FilePath | None = None,
+    speeds: FilePath | Sequence[FilePath] = (),
+    at: str | datetime | None = None,
 ) -> Info:
     """Build an oracle file, or raise BuildError and leave any file at `output` as it was.
 
-    `source` is the path of a map file, a `Download` or an OSMnx graph. `labels` is a TOML file of
-    label definitions. `facilities` is a table's path or a GeoDataFrame, or a list of them.
+    `source` is the path of a map file or a list of them, a `Download` or an OSMnx graph. `labels`
+    is a TOML file of label definitions. `facilities` is a table's path or a GeoDataFrame, or a
+    list of them; `facility_label` is for their rows that have none. `columns`, such as
+    {"lat": "Y_COORD"}, and `crs` describe the tables. The vehicle's `height`, `width` and `length`
+    are in metres, and its `weight` in tonnes. `model`, `speeds` and `at` are as in `update`.
     `progress` is called, perhaps from another thread, with a stage and the share done.
     """
     _check_settings(epsilon, metric, method, profile)
-    lists = list(facilities) if isinstance(facilities, list | tuple) else [facilities]
-    _check_output(Path(output), [source, labels, *lists])
+    lists, (model_file, feeds) = _listed(facilities), _speed_files(model, speeds)
+    check_output(Path(output), [*_listed(source), labels, *lists, model_file, *feeds])
+    tables = table_options(columns, crs, len(lists) + len(feeds))
     report = progress or (lambda stage, share: None)
     report("Reading the map", 0.0)
 
     from oracle.building.pipeline import build_file
+    from oracle.building.speeds.weights import read_sources
+    from oracle.maps.lists import ListOptions
     from oracle.maps.load import load_map
 
-    try:
+    with _within_memory():
+        sources = read_sources(model_file, feeds, at, tables)
         return build_file(
-            load_map(source, profile=profile, labels=labels, facilities=lists),
+            load_map(
+                source,
+                profile=profile,
+                labels=labels,
+                facilities=lists,
+                list_options=ListOptions(label=facility_label, table=tables),
+                height=height,
+                width=width,
+                length=length,
+                weight=weight,
+            ),
             Path(output),
             epsilon=float(epsilon),
             metric=metric,
             method=method,
             profile=profile,
             progress=report,
+            sources=sources,
         )
-    except MemoryError as error:
-        raise BuildError(
-            "out of memory; use the method `compact`, a larger epsilon or a smaller area"
-        ) from error
+
+
+def _update_job(
+    file: FilePath,
+    output: FilePath | None = None,
+    *,
+    model: object = None,
+    speeds: object = (),
+    at: object = None,
+    facilities: object = None,
+    facility_label: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+) -> "UpdateJob":
+    from oracle.building.updating import UpdateJob
+
+    path = path_of(file, "file")
+    target = path if output is None else path_of(output, "output")
+    model_file, feeds = _speed_files(model, speeds)
+    lists = None if facilities is None else _listed(facilities)
+    version_of(path)  # A file that is missing is reported as that, and not as unwritable.
+    check_output(target, [model_file, *feeds, *(lists or ())])
+    tables = table_options(columns, crs, len(feeds) + len(lists or ()))
+    return UpdateJob(path, target, model_file, feeds, at, lists, facility_label, tables)
+
+
+def update(
+    file: FilePath,
+    output: FilePath | None = None,
+    *,
+    model: FilePath | None = None,
+    speeds: FilePath | Sequence[FilePath] = (),
+    at: str | datetime | None = None,
+    facilities: Any = None,
+    facility_label: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Info:
+    """Give an oracle file new speeds, or raise an OracleError and leave every file as it was.
+
+    The file is replaced, unless `output` is given. Speeds are worked out afresh: the map's own,
+    then the `model`, then the map's timed rules `at` a time ("now" or ISO 8601), then each of the
+    `speeds` files. `facilities` replaces the user's own lists, and [] removes them. The other
+    arguments are as in `build`.
+    """
+    from oracle.building.updating import update_file
+
+    job = _update_job(
+        file,
+        output,
+        model=model,
+        speeds=speeds,
+        at=at,
+        facilities=facilities,
+        facility_label=facility_label,
+        columns=columns,
+        crs=crs,
+    )
+    with _within_memory():
+        return update_file(job, job.read_sources(), progress or (lambda stage, share: None))
+
+
+def keep_updated(
+    file: FilePath, output: FilePath | None = None, **options: Any
+) -> Iterator[Info | OracleError]:
+    """Do as `update` does, and again whenever an input changes or the clock changes a speed.
+
+    This never ends. It yields each file's Info, or the error that left the last file in place.
+    """
+    from oracle.building.watching import watch
+
+    return watch(_update_job(file, output, **options))

@@ -1,4 +1,4 @@
-"""What is known about an oracle file."""
+"""What is known about an oracle file and its speeds."""
 
 from dataclasses import dataclass, field
 
@@ -45,3 +45,27 @@ class Info:
     warnings: list[str]
     attribution: str
     speeds: SpeedsInfo = field(default_factory=SpeedsInfo)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How estimates compare with the trips that a fit had not seen. Shares run from 0 to 1."""
+
+    trips: int
+    median_error: float  # as a share of the measured time
+    over_by_a_quarter: float  # The share of trips that took over 1.25 times the estimate.
+    over_by_a_half: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` found. `before` and `after` have "all" and, if any, "day" and "night"."""
+
+    trips_read: int
+    trips_used: int
+    dropped: dict[str, int]  # by reason
+    dropped_examples: dict[str, str]  # For each reason, one row.
+    median_ratio: float  # of the measured time to the map's own
+    before: dict[str, Accuracy]
+    after: dict[str, Accuracy]
+    warnings: list[str]

@@ -9,18 +9,25 @@ import typer
 import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
+from app.commands.speeds import AtFlag, FacilityLabelFlag, ModelFlag, SpeedsFlag, named_columns
+from app.commands.table_flags import ColumnFlag, CrsFlag
 from app.commands.terminal import progress_bar, remark, say
 from oracle._for_app import MethodName, Metric, ProfileName, compilation_notice
 
 _DOWNLOAD = "Downloading in place of MAP"
 
 
+def _vehicle(size: str, metavar: str, unit: str) -> Any:
+    advice = f"Its {size} in {unit}; by default the profile's."
+    return typer.Option(metavar=metavar, help=advice, rich_help_panel="The vehicle")
+
+
 def build(
     output: Annotated[Path, typer.Option("--output", "-o", help="The oracle file to write.")],
-    map_file: Annotated[
-        Path | None,
+    map_files: Annotated[
+        list[Path] | None,
         typer.Argument(
-            metavar="MAP", help=".osm.pbf, .osm (plain, gz or bz2), GraphML or Overpass JSON."
+            metavar="MAP...", help=".osm.pbf, .osm (plain, gz or bz2), GraphML or Overpass JSON."
         ),
     ] = None,
     epsilon: Annotated[
@@ -37,6 +44,16 @@ def build(
         list[Path] | None,
         typer.Option(metavar="<path>", help="A table of your own facilities. Can be repeated."),
     ] = None,
+    facility_label: FacilityLabelFlag = None,
+    column: ColumnFlag = None,
+    crs: CrsFlag = None,
+    height: Annotated[float | None, _vehicle("height", "M", "metres")] = None,
+    width: Annotated[float | None, _vehicle("width", "M", "metres")] = None,
+    length: Annotated[float | None, _vehicle("length", "M", "metres")] = None,
+    weight: Annotated[float | None, _vehicle("weight", "TONNES", "tonnes")] = None,
+    model: ModelFlag = None,
+    speeds: SpeedsFlag = None,
+    at: AtFlag = None,
     place: Annotated[
         str | None, typer.Option(help="The name of a town or region.", rich_help_panel=_DOWNLOAD)
     ] = None,
@@ -58,13 +75,13 @@ def build(
     ] = None,
 ) -> None:
     """Build an oracle file from a map."""
-    if sum(given is not None for given in (map_file, place, bbox)) != 1:
+    if sum(given is not None for given in (map_files or None, place, bbox)) != 1:
         raise oracle.BuildError("give exactly one of a map file, --place and --bbox")
     try:
         box = None if bbox is None else parse_bbox(bbox)
     except ValueError as error:
         raise oracle.BuildError(f"--bbox {error}") from None
-    source = map_file or oracle.Download(
+    source = (map_files[0] if map_files and len(map_files) == 1 else map_files) or oracle.Download(
         place=place, bbox=box, overpass_url=overpass_url, nominatim_url=nominatim_url
     )
     build_with_progress(
@@ -76,10 +93,20 @@ def build(
         profile=profile,
         labels=labels,
         facilities=facilities or (),
+        facility_label=facility_label,
+        columns=named_columns(column),
+        crs=crs,
+        height=height,
+        width=width,
+        length=length,
+        weight=weight,
+        model=model,
+        speeds=speeds or (),
+        at=at,
     )
 
 
-def build_with_progress(source: "Path | oracle.Download", output: Path, **options: Any) -> None:
+def build_with_progress(source: object, output: Path, **options: Any) -> None:
     started = time.perf_counter()
     with progress_bar() as report, compilation_notice(remark):
         info = oracle.build(source, output, progress=report, **options)

@@ -10,7 +10,7 @@ import typer
 from rich.filesize import decimal
 
 from app.commands.terminal import complain, remark, say
-from oracle import Info, Oracle
+from oracle import Info, Oracle, SpeedsInfo
 from oracle._for_app import compilation_notice
 
 _NAME_WIDTH = 17  # Lines up the tables under one another.
@@ -34,6 +34,7 @@ def info(
             "version": f"{facts.version} (format {facts.format_version})",
             "source": facts.source,
             "built": facts.built_at,
+            "updated": facts.speeds.updated_at,
             "bbox": ",".join(f"{degrees:.5f}" for degrees in facts.bbox),
             "credit": facts.attribution,
         }
@@ -77,14 +78,34 @@ def print_summary(facts: Info) -> None:
             "size": decimal(facts.file_bytes),
         }
     )
+    print_speeds(facts.speeds)
     left_out = {reason: count for reason, count in facts.left_out.items() if count}
     if left_out:
         say("Left out")
         width = len(f"{max(left_out.values()):,}")
         for reason, count in left_out.items():
             say(f"  {count:>{width},}  {reason}")
-    for warning in facts.warnings:
+    for warning in facts.warnings + facts.speeds.warnings:
         say(f"Warning: {warning}")
+
+
+def describe_speeds(speeds: SpeedsInfo) -> dict[str, str]:
+    rows = {"speeds": ", then ".join(filter(None, ["the map's own", speeds.model, *speeds.feeds]))}
+    if not (speeds.model or speeds.feeds):
+        rows["speeds"] += ", for free-flowing roads"
+    if speeds.at:
+        rows["at"] = speeds.at
+        applied, not_judged = speeds.conditions_applied, speeds.conditions_not_judged
+        rows["timed rules"] = f"{applied:,} apply, {not_judged:,} cannot be judged"
+    if speeds.feeds:
+        rows["rows"] = f"{speeds.rows_applied:,} applied, {speeds.rows_skipped:,} skipped"
+    if speeds.closed_ways:
+        rows["closed ways"] = f"{speeds.closed_ways:,}"
+    return rows
+
+
+def print_speeds(speeds: SpeedsInfo) -> None:
+    _print_rows(describe_speeds(speeds))
 
 
 def _spelled_out(counts: Mapping[str, int]) -> dict[str, str]:

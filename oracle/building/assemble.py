@@ -1,71 +1,74 @@
-"""From a road map to the network, with its vertices numbered in the decomposition's order."""
-
-from typing import NamedTuple
+"""From a road map to its shape, with the vertices numbered in the decomposition's order."""
 
 import numpy as np
 
-from oracle._values import Metric
+from oracle._values import Metric, ProfileName
 from oracle.building.connectivity import reach_classes
 from oracle.building.expand import expand
+from oracle.building.shape import Shape, banned_arcs, without_arcs
 from oracle.graph.boxes import build_boxes
 from oracle.graph.locate import index_nodes
-from oracle.graph.model import NO_VERTEX, Junctions, graph_from_arcs
-from oracle.graph.network import Network
+from oracle.graph.model import NO_VERTEX, Graph, Junctions, graph_from_arcs
 from oracle.graph.streets import edge_lengths_cm
-from oracle.kernels.arrays import I32, Ints, frozen, offsets
+from oracle.kernels.arrays import I32, Ints, frozen, offsets, owners
 from oracle.maps.model import RoadMap
 from oracle.planar.decompose import check_separation, decompose
-from oracle.planar.drawing import Drawing, planarize, renumbered
-from oracle.planar.pieces import Pieces
-
-
-class Assembled(NamedTuple):
-    network: Network
-    drawing: Drawing
-    pieces: Pieces
+from oracle.planar.drawing import planarize, renumbered
 
 
 def _inverse(order: Ints) -> I32:
     inverse = np.empty(len(order), np.int32)
-    inverse[order] = np.arange(len(order))
+    inverse[order] = np.arange(len(order), dtype=np.int32)
     return inverse
 
 
-def assemble(road_map: RoadMap, metric: Metric, leaf_vertices: int) -> Assembled:
+def both_ways(graph: Graph) -> tuple[Graph, Graph]:
+    """Return a graph and its transpose."""
+    count, tail = len(graph.first_out) - 1, owners(graph.first_out)
+    return frozen(graph), frozen(graph_from_arcs(count, graph.head, tail, graph.cost, graph.leg))
+
+
+def assemble(road_map: RoadMap, metric: Metric, profile: ProfileName, leaf_vertices: int) -> Shape:
     streets = frozen(road_map.streets)
     boxes = frozen(build_boxes(streets))
     drawing = planarize(streets, boxes)
-    expansion = expand(road_map, metric)
-    copies = np.bincount(expansion.junction).astype(np.int32)
+    junction, is_stop, (tail, head, cost, leg), entry, bans = expand(road_map, metric, profile)
+    copies = np.bincount(junction).astype(np.int32)
     pieces, junction_order = decompose(drawing, copies, leaf_vertices)
 
     new_junction = _inverse(junction_order)
-    vertex_order = np.argsort(new_junction[expansion.junction], kind="stable")
+    vertex_order = np.argsort(new_junction[junction], kind="stable")
     new_vertex = _inverse(vertex_order)
-    tail, head = new_vertex[expansion.arcs[:, :2].T]
-    cost, leg = expansion.arcs[:, 2:].T
-    graphs = (
-        frozen(graph_from_arcs(len(new_vertex), tail, head, cost, leg)),
-        frozen(graph_from_arcs(len(new_vertex), head, tail, cost, leg)),
-    )
-    check_separation(pieces, graphs[0])
+    tail, head = new_vertex[tail], new_vertex[head]
+    arcs = frozen(graph_from_arcs(len(new_vertex), tail, head, cost, leg))
+    check_separation(pieces, arcs)
+    if len(bans.arc):
+        bans = bans._replace(arc=_inverse(np.argsort(tail, kind="stable"))[bans.arc])
+    del tail, head, cost, leg
 
-    entry = np.where(expansion.leg_entry == NO_VERTEX, NO_VERTEX, new_vertex[expansion.leg_entry])
+    entry = np.where(entry == NO_VERTEX, NO_VERTEX, new_vertex[entry])
+    usual = both_ways(without_arcs(arcs, banned_arcs(bans, bans.stands)))
     junctions = Junctions(
         offsets(copies[junction_order]),
-        expansion.is_stop[vertex_order],
-        expansion.leg_cost,
+        is_stop[vertex_order],
+        streets.leg_ms,
         entry,
-        reach_classes(graphs, entry, edge_lengths_cm(streets)),
+        reach_classes(usual, entry, edge_lengths_cm(streets)),
     )
+    del usual
     streets = frozen(streets._replace(leg_tail=new_junction[streets.leg_tail]))
-    network = Network(
+    node_points = index_nodes(streets)
+    node_points.flags.writeable = False
+    return Shape(
         streets,
         boxes,
-        index_nodes(streets),
+        node_points,
         frozen(junctions),
-        graphs,
-        np.empty(0, np.int32),
-        graphs,
+        arcs,
+        road_map.leg_times(),
+        road_map.conditions,
+        road_map.timed_rules,
+        bans,
+        pieces,
+        renumbered(drawing, new_junction),
     )
-    return Assembled(frozen(network), renumbered(drawing, new_junction), pieces)

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.snap import size_class
-from oracle.graph.streets import CLOSED, RESTRICTED, Streets
+from oracle.graph.streets import CLOSED, Streets, restricted_legs
 from oracle.kernels.arrays import I32, I64, U8, Bools, Ints, owners
 from oracle.kernels.jit import kernel
 
@@ -25,12 +25,12 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
     ends = streets.leg_tail.reshape(-1, 2)
     count = int(ends.max()) + 1
     legs = np.flatnonzero(streets.leg_ms != CLOSED)
-    public_legs = legs[~restricted[legs >> 1]]
+    public_legs = legs[~restricted[legs]]
     whole, public = (
         _parts(count, streets.leg_tail[some], streets.leg_tail[some ^ 1], connection)
         for some in (legs, public_legs)
     )
-    junctions = np.unique(ends[~restricted])
+    junctions = np.flatnonzero(public_junctions(streets, restricted))
     size = np.bincount(public[junctions], minlength=count)
     by_size = junctions[np.argsort(size[public[junctions]], kind="stable")]
     main = np.zeros(count, np.int32)
@@ -44,25 +44,33 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
     return np.asarray(cut_off)
 
 
-def restricted_edges(streets: Streets) -> Bools:
-    """Mark the edges closed to through traffic, with the public ones that lie behind them."""
-    restricted = (streets.flags & RESTRICTED) != 0
+def no_through_legs(streets: Streets) -> Bools:
+    """Mark the legs closed to through traffic, with the public ones that lie behind them."""
+    restricted = restricted_legs(streets)
+    one_way = np.flatnonzero(streets.leg_ms == CLOSED)
+    restricted[one_way] = restricted[one_way ^ 1]
     if restricted.any() and not restricted.all():
-        restricted |= _cut_off_edges(streets, restricted, "weak")
-        restricted |= _cut_off_edges(streets, restricted, "strong")
-    return np.asarray(restricted)
+        restricted |= _cut_off_edges(streets, restricted, "weak").repeat(2)
+        restricted |= _cut_off_edges(streets, restricted, "strong").repeat(2)
+    return restricted
 
 
-def tempting_edges(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
-    """Keep the restricted edges that through traffic could gain from; only they need copies.
+def public_junctions(streets: Streets, restricted: Bools) -> Bools:
+    """Mark the junctions at which a leg that is not restricted starts or ends."""
+    is_public = np.zeros(int(streets.leg_tail.max()) + 1, np.bool_)
+    is_public[streets.leg_tail.reshape(-1, 2)[~(restricted[::2] & restricted[1::2])]] = True
+    return is_public
+
+
+def tempting_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
+    """Keep the restricted legs that through traffic could gain from; only they need copies.
 
     A private area with one gate leads nowhere, unless it offers a way round a turn rule.
     """
-    ends = streets.leg_tail.reshape(-1, 2)
-    area = _parts(len(has_rules), ends[restricted, 0], ends[restricted, 1], "weak")
-    temptation = has_rules.astype(np.int64)
-    temptation[np.unique(ends[~restricted])] += 1
-    return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[ends[:, 0]]])
+    legs = np.flatnonzero(restricted)
+    area = _parts(len(has_rules), streets.leg_tail[legs], streets.leg_tail[legs ^ 1], "weak")
+    temptation = has_rules.astype(np.int8) + public_junctions(streets, restricted)
+    return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[streets.leg_tail]])
 
 
 @kernel

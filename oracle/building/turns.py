@@ -9,15 +9,24 @@ History = tuple[int, ...]
 
 
 class Turns:
-    """Which leg may follow which history, and where turning round is charged."""
+    """Which leg may follow which history, and where turning round is charged.
 
-    def __init__(self, rules: Iterable[TurnRule]) -> None:
+    A timed rule has its histories, but forbids nothing until the file is weighed for a time.
+    """
+
+    def __init__(self, rules: Iterable[TurnRule], timed: Iterable[TurnRule]) -> None:
         self.histories: set[History] = set()
         self.charged_u_turns: set[int] = set()  # The legs that lead up to them.
         self._banned: defaultdict[History, set[int]] = defaultdict(set)
         self._only: defaultdict[History, set[int]] = defaultdict(set)
+        self._timed: defaultdict[History, list[tuple[int, TurnRule]]] = defaultdict(list)
         for rule in rules:
             self.add(rule)
+        for number, rule in enumerate(timed):
+            for length in range(1, len(rule.legs)):
+                self.histories.add(rule.legs[:length])
+                if rule.only or length == len(rule.legs) - 1:
+                    self._timed[rule.legs[:length]].append((number, rule))
 
     def add(self, rule: TurnRule) -> None:
         for length in range(1, len(rule.legs)):
@@ -43,3 +52,12 @@ class Turns:
             if driven[start:] in self.histories:
                 return driven[start:]
         return ()
+
+    def timed_against(self, history: History, leg: int) -> list[int]:
+        """Return the numbers of the timed rules that forbid a leg while they bind."""
+        return [
+            number
+            for start in range(len(history))
+            for number, rule in self._timed.get(history[start:], ())
+            if (leg == rule.legs[len(history) - start]) != rule.only
+        ]

@@ -1,98 +1,118 @@
-"""Keep drivers from dodging a turn rule with a U-turn just past the junction.
+"""Where a driver may turn round: at a dead end or a fork, always at the profile's price, but not
+at the first fork after a turn rule, nor at any close to it.
 
-Between plain vertices a U-turn is free. It pays only as a spur, out and back on two-way roads,
-that is cheaper than the legal way round. So U-turns are banned on those spurs alone, which adds
-few vertices. A U-turn is allowed, and takes its time, at a dead end. Where no legal way round is
-found, it is also allowed at a junction some way off.
+A plain vertex does not know how it was reached, so a U-turn there is free. That pays only on a
+*spur*: out and back on two-way roads, to shake off a turn rule. So the rule is built into the
+spurs alone, which adds few vertices. Each spur is followed beyond its first turning place until
+the way there and back costs more than the price, even at the top speed. Whoever could drive
+further could have turned there for less, whatever the speeds, and whichever roads are closed.
 """
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
+from itertools import pairwise
 
-from oracle.building.legs import LegLists
-from oracle.building.turns import History, Turns
-from oracle.graph.streets import CLOSED
+from oracle.building.legs import LegView
+from oracle.building.turns import Turns
+from oracle.kernels.arrays import I64, Bools
 from oracle.maps.model import TurnRule
 
-_SPUR_CM = 40_000
-_MAX_DETOUR_STEPS = 400
+_CLOSE_CM = 5_000
+_NO_TURNING_PLACE_YET = -1
+
+_Spur = tuple[int, bool]  # A leg, and whether the spur may go on over private roads.
 
 
-def _onward(roads: LegLists, leg: int) -> list[int]:
-    return [other for other in roads.public_exits(roads.head(leg)) if other != leg ^ 1]
-
-
-def _legal_detour(roads: LegLists, turns: Turns, driven: History, denied: set[int]) -> float:
-    """Return what it costs to get onto the dearest of the denied legs, with no free U-turn."""
-    queue = [(0, driven[-1], driven)]
-    seen: set[tuple[int, History]] = set()
-    denied = set(denied)
-    while queue and len(seen) < _MAX_DETOUR_STEPS:
-        cost, leg, history = heappop(queue)
-        if (leg, history) in seen:
-            continue
-        seen.add((leg, history))
-        onward = _onward(roads, leg)
-        if not onward and roads.cost[leg ^ 1] != CLOSED:
-            onward, cost = [leg ^ 1], cost + roads.u_turn_cost
-        for other in onward:
-            following = turns.after(history, other)
-            if following is not None:
-                denied.discard(other)
-                if not denied:
-                    return cost
-                heappush(queue, (cost + roads.cost[other], other, following))
-    return math.inf
-
-
-def _two_way(roads: LegLists, legs: list[int]) -> list[int]:
-    return [leg for leg in legs if roads.cost[leg ^ 1] != CLOSED]
-
-
-def _spur_ends(roads: LegLists, exits: list[int], detour: float) -> Iterator[tuple[int, bool]]:
-    """Yield each leg after which a U-turn would beat the detour, and whether to allow it."""
-    queue = sorted((roads.there_and_back(leg), roads.length_cm[leg >> 1], leg) for leg in exits)
-    seen = set()
-    while queue and queue[0][0] <= detour:
-        cost, length_cm, leg = heappop(queue)
-        if leg in seen:
-            continue
-        seen.add(leg)
-        onward = _onward(roads, leg)
-        is_last_resort = detour == math.inf and length_cm > _SPUR_CM and len(onward) > 1
-        allowed = not onward or is_last_resort
-        yield leg, allowed
-        for other in [] if allowed else _two_way(roads, onward):
-            further_cm = length_cm + roads.length_cm[other >> 1]
-            if other ^ 1 not in seen:
-                heappush(queue, (cost + roads.there_and_back(other), further_cm, other))
-
-
-def _denied_legs(roads: LegLists, rule: TurnRule, length: int) -> set[int]:
-    """Return the legs that a driver gains by shaking off the rule after its first legs."""
+def _denied(roads: LegView, rule: TurnRule, length: int) -> list[int]:
+    """Return the legs that a driver gains by shaking off a rule after its first legs."""
     if not rule.only:
-        return {rule.legs[-1]} - {rule.legs[-2] ^ 1}
+        is_about_turning = rule.legs[length:] == (rule.legs[length - 1] ^ 1,)
+        return [] if is_about_turning else [rule.legs[-1]]
+    pairs = pairwise(rule.legs[length - 1 :])
+    return [other for leg, demanded in pairs for other in roads.onward(leg) if other != demanded]
+
+
+def _spurs(
+    roads: LegView, turns: Turns, rules: Iterable[TurnRule], restricted: Bools
+) -> Iterator[_Spur]:
+    for rule in rules:
+        for length in range(1, len(rule.legs)):
+            driven, denied = rule.legs[:length], _denied(roads, rule, length)
+            # Whoever enters a private road from a public one stays off public roads from then on.
+            is_private = bool(restricted[[*driven, *denied]].any())
+            exits = roads.onward(driven[-1])
+            if length > 1 and roads.ends_dead(driven[-1]):
+                exits.append(driven[-1] ^ 1)
+            for leg in exits if denied else []:
+                if turns.after(driven, leg) is not None:
+                    yield leg, is_private
+
+
+def _follow(
+    roads: LegView, spurs: set[_Spur], start: int, advance: Callable[[int, int], int | None]
+) -> set[int]:
+    """Return the legs of the spurs, as far as `advance(measure, leg)` gives a new measure."""
+    queue = sorted((start, spur) for spur in spurs)
+    seen: set[_Spur] = set()
+    found = set()
+    while queue:
+        measure, spur = heappop(queue)
+        leg, is_private = spur
+        if spur in seen or not (roads.is_open[leg] and roads.is_open[leg ^ 1]):
+            continue
+        seen.add(spur)
+        is_usable = is_private or not (roads.is_private[leg] or roads.is_private[leg ^ 1])
+        if is_usable and (further := advance(measure, leg)) is not None:
+            found.add(leg)
+            for other in roads.onward(leg):
+                heappush(queue, (further, (other, is_private)))
+    return found
+
+
+def _too_close(roads: LegView, spurs: set[_Spur]) -> set[int]:
+    def count_forks(forks: int, leg: int) -> int | None:
+        return None if forks else int(roads.ends_at_fork(leg))
+
+    def add_length(length_cm: int, leg: int) -> int | None:
+        length_cm += roads.length_cm[leg >> 1]
+        return length_cm if length_cm <= _CLOSE_CM else None
+
+    return _follow(roads, spurs, 0, count_forks) | _follow(roads, spurs, 0, add_length)
+
+
+def _doubtful(rules: Iterable[TurnRule]) -> set[int]:
+    """Return the legs after which a rule of the map may have a say in turning round."""
     return {
         leg
-        for index in range(length, len(rule.legs))
-        for leg in _onward(roads, rule.legs[index - 1])
-        if leg != rule.legs[index]
+        for rule in rules
+        for leg, following in pairwise(rule.legs)
+        if rule.only or following == leg ^ 1
     }
 
 
-def ban_u_turn_spurs(roads: LegLists, turns: Turns, rules: list[TurnRule]) -> None:
-    ends: set[tuple[int, bool]] = set()
-    for rule in rules:
-        for length in range(1, len(rule.legs)):
-            driven = rule.legs[:length]
-            exits = _two_way(roads, _onward(roads, driven[-1]))
-            exits = [leg for leg in exits if turns.after(driven, leg) is not None]
-            denied = _denied_legs(roads, rule, length)
-            if exits and denied:
-                ends.update(_spur_ends(roads, exits, _legal_detour(roads, turns, driven, denied)))
-    for leg, allowed in ends:
-        if allowed:
+def rule_u_turns(
+    roads: LegView,
+    turns: Turns,
+    rules: Sequence[TurnRule],
+    restricted: Bools,
+    least_cost: I64,
+    price: int,
+) -> None:
+    """Ban or charge the U-turn after each leg of a spur. `least_cost` is per leg."""
+    spurs = set(_spurs(roads, turns, rules, restricted))
+    too_close, doubtful = _too_close(roads, spurs), _doubtful(rules)
+
+    def may_turn(leg: int) -> bool:
+        return roads.ends_dead(leg) or (roads.ends_at_fork(leg) and leg not in too_close)
+
+    def add_detour(cost: int, leg: int) -> int | None:
+        if cost == _NO_TURNING_PLACE_YET:
+            return 0 if may_turn(leg) and leg not in doubtful else cost
+        cost += least_cost.item(leg) + least_cost.item(leg ^ 1)
+        return cost if cost <= price else None
+
+    for leg in _follow(roads, spurs, _NO_TURNING_PLACE_YET, add_detour) | too_close:
+        if may_turn(leg):
             turns.charge_u_turn(leg)
         else:
             turns.add(TurnRule((leg, leg ^ 1)))

@@ -159,16 +159,27 @@ def _array(data: memoryview, place: Mapping[str, Any]) -> NDArray[Any]:
     return flat.reshape(place["shape"])
 
 
-def read(path: FilePath) -> Contents:
+def version_of(path: FilePath) -> str:
+    """Return the checksum that a file's header claims."""
+    with _opened(path) as file:
+        return _read_header(path, file)[3].hex()
+
+
+def _checksum(data: memoryview) -> bytes:
+    checksum = xxhash.xxh3_128(data[:_CHECKSUM_AT])
+    checksum.update(data[_HEADER.size :])
+    return checksum.digest()
+
+
+def read(path: FilePath, *, checked: bool = False) -> Contents:
+    """Map a file. If it was `checked` just now, its bytes are not read again."""
     with _opened(path) as file:
         version, table_bytes, file_bytes, checksum = _read_header(path, file)
         data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
     if len(data) != file_bytes:
         state = "truncated" if len(data) < file_bytes else "too long"
         raise damaged(path, f"it is {state}, with {len(data):,} of {file_bytes:,} bytes")
-    actual = xxhash.xxh3_128(data[:_CHECKSUM_AT])
-    actual.update(data[_HEADER.size :])
-    if actual.digest() != checksum:
+    if not checked and _checksum(data) != checksum:
         raise damaged(path, "its checksum does not match")
     start = _HEADER.size + table_bytes
     try:

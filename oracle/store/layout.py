@@ -14,7 +14,7 @@ from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.network import Network
 from oracle.graph.places import Sites
 from oracle.graph.streets import ROAD_CLASSES, Streets
-from oracle.kernels.arrays import Bundle
+from oracle.kernels.arrays import Bools, Bundle
 from oracle.kernels.bundles import (
     InconsistentError,
     check,
@@ -23,7 +23,7 @@ from oracle.kernels.bundles import (
     pack,
     unpack,
 )
-from oracle.store.catalogue import Catalogue, Records
+from oracle.store.catalogue import Catalogue, Records, read_records
 from oracle.store.container import Contents, FilePath, damaged, read
 from oracle.store.methods import METHODS
 
@@ -41,6 +41,7 @@ class Stored(NamedTuple):
     catalogue: Catalogue
     indexes: tuple[Index, Index]
     arrays: Arrays  # All of the file's, by name.
+    meta: dict[str, Any]
 
     def optional(self, prefix: str, kind: type[Bundle]) -> Bundle | None:
         """Return a bundle that older files lack, or None. Its indexes are yet to be checked."""
@@ -63,9 +64,16 @@ def too_old_for(feature: str) -> str:
     )
 
 
-def arrays_of(
-    network: Network, sites: tuple[Sites, Sites], records: Records, method: Arrays
-) -> dict[str, NDArray[Any]]:
+def facility_arrays(sites: tuple[Sites, Sites], records: Records) -> dict[str, NDArray[Any]]:
+    return {
+        **pack("facilities", records),
+        **pack("facilities.to", sites[0]),
+        **pack("facilities.from", sites[1]),
+    }
+
+
+def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Arrays:
+    """Return the arrays that each weighing writes anew."""
     arrays = {
         **pack("streets", network.streets),
         **pack("snapping", network.boxes),
@@ -73,16 +81,22 @@ def arrays_of(
         **pack("graph", network.junctions),
         **pack("graph.to", network.graphs[0]),
         **pack("graph.from", network.graphs[1]),
-        **pack("facilities", records),
-        **pack("facilities.to", sites[0]),
-        **pack("facilities.from", sites[1]),
+        "graph.binding_rules": binding_rules,
         **{_METHOD + name: array for name, array in method.items()},
     }
+    if len(network.closed_legs):
+        arrays["graph.closed_legs"] = network.closed_legs
+        arrays |= pack("graph.whole.to", network.whole_graphs[0])
+        arrays |= pack("graph.whole.from", network.whole_graphs[1])
     return {_FILE_NAMES.get(name, name): array for name, array in arrays.items()}
 
 
+def is_weighed(name: str) -> bool:
+    return name.startswith(("streets.", "snapping.", "graph.", _METHOD))
+
+
 def _check_network(network: Network) -> None:
-    streets, boxes, node_points, junctions, graphs, _, _ = network
+    streets, boxes, node_points, junctions, graphs, closed_legs, whole_graphs = network
     edges, points, vertices = len(streets.way_id), len(streets.point_node), len(junctions.is_stop)
     check(len(streets.node_id) == len(streets.lat_e7) == len(streets.lon_e7))
     check_offsets(streets.first_point, edges, points, len(streets.point_offset_cm))
@@ -102,7 +116,9 @@ def _check_network(network: Network) -> None:
     check(boxes.run_box.shape == (len(boxes.run_edge), 4))
     check_indexes(boxes.run_edge, edges)
     check_indexes(boxes.run_point, points - 1)
-    for graph in graphs:
+    check(closed_legs.dtype == np.int32 and (np.diff(closed_legs) > 0).all())
+    check_indexes(closed_legs, 2 * edges)
+    for graph in (*graphs, *whole_graphs) if len(closed_legs) else graphs:
         check_offsets(graph.first_out, vertices, *map(len, graph[1:]))
         check_indexes(graph.head, vertices)
         check_indexes(graph.leg, 2 * edges)
@@ -137,32 +153,40 @@ def info_of(contents: Contents) -> Info:
     )
 
 
-def _wrap(contents: Contents) -> Stored:
+def _graphs(arrays: Arrays, prefix: str) -> tuple[Graph, Graph]:
+    return unpack(arrays, f"{prefix}.to", Graph), unpack(arrays, f"{prefix}.from", Graph)
+
+
+def _wrap(contents: Contents, checked: bool) -> Stored:
     info = info_of(contents)
     arrays = contents.arrays | {ours: contents.arrays[its] for ours, its in _FILE_NAMES.items()}
-    graphs = unpack(arrays, "graph.to", Graph), unpack(arrays, "graph.from", Graph)
+    graphs = _graphs(arrays, "graph")
+    closed_legs = arrays.get("graph.closed_legs", np.frombuffer(b"", np.int32))
     network = Network(
         unpack(arrays, "streets", Streets),
         unpack(arrays, "snapping", Boxes),
         arrays["snapping.node_points"],
         unpack(arrays, "graph", Junctions),
         graphs,
-        np.frombuffer(b"", np.int32),
-        graphs,
+        closed_legs,
+        _graphs(arrays, "graph.whole") if len(closed_legs) else graphs,
     )
-    _check_network(network)
-    catalogue = Catalogue(unpack(arrays, "facilities", Records))
+    catalogue = Catalogue(read_records(arrays))
     sites = unpack(arrays, "facilities.to", Sites), unpack(arrays, "facilities.from", Sites)
-    for each in sites:
-        _check_sites(each, network.streets, catalogue)
+    if not checked:
+        _check_network(network)
+        for each in sites:
+            _check_sites(each, network.streets, catalogue)
     own = {name.removeprefix(_METHOD): arrays[name] for name in arrays if name.startswith(_METHOD)}
     indexes = METHODS[info.method].load(own, graphs, info.epsilon)
-    return Stored(info, contents.meta["u_turn_ms"], network, sites, catalogue, indexes, arrays)
+    meta = contents.meta
+    return Stored(info, meta["u_turn_ms"], network, sites, catalogue, indexes, arrays, meta)
 
 
-def open_file(path: FilePath) -> Stored:
-    contents = read(path)
+def open_file(path: FilePath, *, checked: bool = False) -> Stored:
+    """With `checked`, skip the checksum and the network's checks: another process has made them."""
+    contents = read(path, checked=checked)
     try:
-        return _wrap(contents)
+        return _wrap(contents, checked)
     except (InconsistentError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, "its parts do not fit together") from error

@@ -49,10 +49,11 @@ def least_by_junction(costs, counts=lambda junction, state: True):
     return least
 
 
-def answer(built, start, end, direction):
+def answer(built, start, end, direction, metric="time"):
     ends = (start, end) if direction == "to" else (end, start)
     try:
-        return cost_of(built.distance(*(Point(node=node) for node in ends), direction=direction))
+        reply = built.distance(*(Point(node=node) for node in ends), direction=direction)
+        return cost_of(reply, metric)
     except NoRouteError:
         return math.inf
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from oracle._method import BuildInput
 from oracle.building.assemble import assemble
+from oracle.building.speeds.weights import OWN_SPEEDS, work_out
+from oracle.building.weighing import network_at
 from oracle.graph.model import Terminals
 from oracle.kernels.arrays import frozen, owners
 from oracle.maps.model import RoadMap
@@ -54,7 +56,8 @@ def _terminals(rng, count, share):
 class Case:
     def __init__(self, town, epsilon):
         road_map = RoadMap("", _streets(town), town.rules, [])
-        network, drawing, pieces = assemble(road_map, "time", 6)
+        shape = assemble(road_map, "time", "car", 6)
+        network = network_at(shape, "time", work_out(shape, "car", OWN_SPEEDS))
         self.graphs, self.epsilon = network.graphs, epsilon
         self.count, self.tail = len(network.junctions.is_stop), owners(self.graphs[0].first_out)
         rng = np.random.default_rng(town.seed)
@@ -62,7 +65,7 @@ class Case:
         self.labels = tuple(map(labels_of, self.terminals))
         first_vertex = network.junctions.first_vertex
         self.problem = BuildInput(
-            self.graphs, self.terminals, epsilon, first_vertex, drawing, pieces
+            self.graphs, self.terminals, epsilon, first_vertex, shape.drawing, shape.pieces
         )
         self.scales = choose_scales(longest_distance(self.graphs[0]), epsilon)
         self.distance = self.distances(slice(None))

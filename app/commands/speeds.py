@@ -1,0 +1,161 @@
+"""`nearest update` and `nearest calibrate`."""
+
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import oracle
+from app.commands.examine import OracleFile, describe_speeds, print_speeds
+from app.commands.table_flags import ColumnFlag, CrsFlag
+from app.commands.terminal import progress_bar, remark, say
+from oracle._for_app import TableOptions, compilation_notice
+
+_PANEL = "Speeds"
+
+ModelFlag = Annotated[
+    Path | None,
+    typer.Option(help="A TOML file of factors, as from `calibrate`.", rich_help_panel=_PANEL),
+]
+SpeedsFlag = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="<path>",
+        help="An OSRM traffic file, or a table of way and speed_kmh; 0 closes. Can be repeated.",
+        rich_help_panel=_PANEL,
+    ),
+]
+AtFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="`now` or ISO 8601: apply the model's hour and the map's timed rules.",
+        rich_help_panel=_PANEL,
+    ),
+]
+FacilityLabelFlag = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="The label of listed rows that have none.")
+]
+
+
+def named_columns(flags: list[str] | None) -> dict[str, str]:
+    return dict(TableOptions.parse(flags, None).columns)
+
+
+def update(
+    file: OracleFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file to write; by default FILE.")
+    ] = None,
+    model: ModelFlag = None,
+    speeds: SpeedsFlag = None,
+    at: AtFlag = None,
+    facilities: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="<path>", help="A table to replace your own facilities. Can be repeated."
+        ),
+    ] = None,
+    facility_label: FacilityLabelFlag = None,
+    column: ColumnFlag = None,
+    crs: CrsFlag = None,
+    watch: Annotated[
+        bool,
+        typer.Option(
+            "--watch", help="Keep running, and write again when an input or speed changes."
+        ),
+    ] = False,
+) -> None:
+    """Give an oracle file new speeds, closures or facilities. No earlier speed is kept."""
+    options: dict[str, Any] = {
+        "model": model,
+        "speeds": speeds or (),
+        "at": at,
+        "facilities": facilities or None,
+        "facility_label": facility_label,
+        "columns": named_columns(column),
+        "crs": crs,
+    }
+    if watch:
+        with compilation_notice(remark), suppress(KeyboardInterrupt):
+            for outcome in oracle.keep_updated(file, output, **options):
+                _log(output or file, outcome)
+        return
+    started = time.perf_counter()
+    with progress_bar() as report, compilation_notice(remark):
+        info = oracle.update(file, output, progress=report, **options)
+    say(f"Updated {output or file} in {time.perf_counter() - started:.1f} s")
+    print_speeds(info.speeds)
+    if facilities:
+        say(f"It has {info.counts['facilities']:,} facilities")
+    for warning in [*(info.warnings if facilities else ()), *info.speeds.warnings]:
+        say(f"Warning: {warning}")
+
+
+def _log(output: Path, outcome: oracle.Info | oracle.OracleError) -> None:
+    now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    if isinstance(outcome, oracle.OracleError):
+        remark(f"{now} Error: {outcome}. {output} stays as it was")
+        return
+    facts = "; ".join(f"{name}: {text}" for name, text in describe_speeds(outcome.speeds).items())
+    remark(f"{now} Updated {output} to version {outcome.version}; {facts}")
+    for warning in [*outcome.warnings, *outcome.speeds.warnings]:
+        remark(f"{now} Warning: {warning}")
+
+
+def calibrate(
+    file: OracleFile,
+    trips: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TRIPS",
+            help="A table with start, from_lat, from_lon, to_lat, to_lon, and duration_s or end.",
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The TOML model to write.")],
+    chart: Annotated[
+        Path | None, typer.Option(help="A PNG, SVG or PDF of predicted against measured times.")
+    ] = None,
+    column: ColumnFlag = None,
+    crs: CrsFlag = None,
+) -> None:
+    """Learn a speed model from a log of past trips."""
+    with progress_bar() as report, compilation_notice(remark):
+        found = oracle.calibrate(
+            file,
+            trips,
+            output,
+            chart=chart,
+            columns=named_columns(column),
+            crs=crs,
+            progress=report,
+        )
+    say(f"Used {found.trips_used:,} of {found.trips_read:,} trips")
+    if found.dropped:
+        say("Dropped")
+        width = len(f"{max(found.dropped.values()):,}")
+        for reason, count in found.dropped.items():
+            say(f"  {count:>{width},}  {reason}, such as {found.dropped_examples[reason]}")
+    say(f"The median trip took {found.median_ratio:.2f} times the map's own time")
+    _print_accuracy(found)
+    for warning in found.warnings:
+        say(f"Warning: {warning}")
+    say(f"Wrote {output}. Apply it with: nearest update {file} --model {output} --at now")
+
+
+def _print_accuracy(found: oracle.Calibration) -> None:
+    say("On trips held out of the fit, before -> after")
+    say(
+        f"  {'':<12}{'trips':>7}{'median error':>15}{'over by a quarter':>20}{'over by a half':>17}"
+    )
+    names = {"all": "all", "day": "day, 7-19", "night": "night, 19-7"}
+    for group, before in found.before.items():
+        after = found.after[group]
+        error, quarter, half = (
+            f"{getattr(before, name):.0%} -> {getattr(after, name):>3.0%}"
+            for name in ("median_error", "over_by_a_quarter", "over_by_a_half")
+        )
+        say(f"  {names[group]:<12}{before.trips:>7,}{error:>15}{quarter:>20}{half:>17}")

@@ -1,0 +1,1 @@
+"""Learns a speed model from a log of past trips."""

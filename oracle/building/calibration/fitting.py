@@ -1,0 +1,159 @@
+"""Fits the model's factors to trips whose routes are known.
+
+A trip's time is the sum over its edges of the map's own time x exp(overall + class + squares),
+times exp(hour). The fit makes the absolute logarithmic error small, which a few wild trips cannot
+sway. Every term but the overall one is expected to be near 0, and moves only as far as the trips
+outweigh that. So a place or an hour without trips keeps the overall figure, and a short log gives
+little more than one factor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from oracle.building.speeds.model import (
+    DAYS,
+    HOURS,
+    LEAST_FACTOR,
+    MOST_FACTOR,
+    SpeedModel,
+    edge_middles_e7,
+)
+from oracle.graph.geo import E7, METRES_PER_UNIT, RADIANS_PER_UNIT
+from oracle.graph.streets import ROAD_CLASSES, Streets
+from oracle.kernels.arrays import F64, I64
+
+_SQUARE_M = 700
+_SQUARES_ACROSS = (1, 4)  # Small squares, and districts of 4 x 4 of them.
+# How far from 0 each kind of term is expected to lie, as a standard deviation.
+_CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
+_ROUNDING = 0.02  # Of the absolute error's corner, so that it has a slope everywhere.
+_SLIGHT = 0.005  # A square's term below this is left out of the model.
+
+
+class RoutedTrips(NamedTuple):
+    """Trips as the time that they spend on each edge, at the map's own speeds."""
+
+    trip: I64  # per entry
+    edge: I64  # per entry
+    own_s: F64  # per entry
+    hour: I64  # per trip, of the week
+    measured_s: F64  # per trip
+
+
+class _Squares(NamedTuple):
+    boxes: F64  # per square: west, south, east, north
+    of_entry: I64
+
+
+def _squares(streets: Streets, edge: I64, across: int) -> _Squares:
+    lat_e7, lon_e7 = (each[edge] for each in edge_middles_e7(streets))
+    narrowing = max(math.cos(float(np.median(lat_e7)) * RADIANS_PER_UNIT), 0.01)
+    # Whole ten-thousandths of a degree keep the model's boxes short and exact.
+    height, width = (
+        across * int(round(_SQUARE_M / METRES_PER_UNIT / scale, -3)) for scale in (1, narrowing)
+    )
+    keys = (lat_e7 // height << 32) + lon_e7 // width
+    first, of_entry = np.unique(keys, return_index=True, return_inverse=True)[1:]
+    west, south = lon_e7[first] // width * width, lat_e7[first] // height * height
+    boxes = np.column_stack([west, south, west + width, south + height]) / E7
+    return _Squares(np.clip(boxes, [-180, -90] * 2, [180, 90] * 2), of_entry)
+
+
+def _hour_basis() -> F64:
+    """Return B such that B z, for standard normal z, is a likely week of hour terms.
+
+    Hours are alike if they are close on the clock: on any two days, more so on two weekdays or
+    two days of the weekend, and most on the same day.
+    """
+    day, hour = np.divmod(np.arange(len(DAYS) * HOURS), HOURS)
+    apart = np.abs((hour[:, None] - hour + HOURS // 2) % HOURS - HOURS // 2)
+    is_weekend = day >= DAYS.index("sat")
+    days_alike = 0.5 + 0.4 * (is_weekend[:, None] == is_weekend) + 0.1 * (day[:, None] == day)
+    return np.asarray(_HOUR_SPREAD * np.linalg.cholesky(days_alike * np.exp(-apart / 4)))
+
+
+class _Problem:
+    """The unknowns are the overall term, and the others in units of their spread."""
+
+    def __init__(self, streets: Streets, trips: RoutedTrips) -> None:
+        self.squares = [_squares(streets, trips.edge, across) for across in _SQUARES_ACROSS]
+        groups = [streets.road_class[trips.edge], *(each.of_entry for each in self.squares)]
+        sizes = [len(ROAD_CLASSES), *(len(each.boxes) for each in self.squares)]
+        # One trip's edges of one class in one small square share all their terms.
+        keys = np.ravel_multi_index((trips.trip, *groups[:2]), (len(trips.hour), *sizes[:2]))
+        first, merged = np.unique(keys, return_index=True, return_inverse=True)[1:]
+        self._trip, self._own_s = trips.trip[first], np.bincount(merged, trips.own_s)
+        self._groups = [group[first].astype(np.int64) for group in groups]
+        self._spreads = [_CLASS_SPREAD] + [_SQUARE_SPREAD] * len(self.squares)
+        self._hour, self._basis = trips.hour, _hour_basis()
+        self._measured = np.log(trips.measured_s)
+        self._cuts = np.cumsum([1, len(self._basis), *sizes])
+        self.size = int(self._cuts[-1])
+
+    def terms(self, unknowns: F64) -> tuple[float, F64, list[F64]]:
+        """Return the overall term, the hours', and those of the classes and the squares."""
+        overall, hours, *others = np.split(unknowns, self._cuts[:-1])
+        scaled = [spread * each for spread, each in zip(self._spreads, others, strict=True)]
+        return float(overall[0]), self._basis @ hours, scaled
+
+    def errors(self, unknowns: F64) -> tuple[F64, F64]:
+        """Return each trip's logarithmic error, and each entry's share of its trip's time."""
+        overall, hours, others = self.terms(unknowns)
+        local = sum(terms[group] for terms, group in zip(others, self._groups, strict=True))
+        entry_s = self._own_s * np.exp(local)
+        trip_s = np.bincount(self._trip, entry_s)
+        errors = np.log(trip_s) + overall + hours[self._hour] - self._measured
+        return errors, entry_s / trip_s[self._trip]
+
+    def loss(self, unknowns: F64, noise: float) -> tuple[float, F64]:
+        """Return the negative log posterior under Laplace noise, and its gradient."""
+        errors, shares = self.errors(unknowns)
+        sizes = np.hypot(errors, _ROUNDING)
+        slopes = errors / sizes / noise
+        entry_slopes = slopes[self._trip] * shares
+        counts = np.diff(self._cuts)
+        parts = [
+            slopes.sum(keepdims=True),
+            np.bincount(self._hour, slopes, counts[0]) @ self._basis,
+        ]
+        for spread, group, count in zip(self._spreads, self._groups, counts[1:], strict=True):
+            parts.append(spread * np.bincount(group, entry_slopes, count))
+        gradient = np.concatenate(parts)
+        gradient[1:] += unknowns[1:]
+        return sizes.sum() / noise + np.square(unknowns[1:]).sum() / 2, gradient
+
+
+def _solve(problem: _Problem) -> F64:
+    unknowns = np.zeros(problem.size)
+    unknowns[0] = -np.median(problem.errors(unknowns)[0])
+    # The second round knows better how much of the error is noise.
+    for _ in range(2):
+        noise = max(float(np.abs(problem.errors(unknowns)[0]).mean()), _ROUNDING)
+        options = {"maxiter": 300, "ftol": 1e-7}
+        unknowns = minimize(
+            problem.loss, unknowns, args=(noise,), jac=True, method="L-BFGS-B", options=options
+        ).x
+    return unknowns
+
+
+def _factors(terms: F64) -> F64:
+    return np.asarray(np.clip(np.exp(terms), LEAST_FACTOR, MOST_FACTOR))
+
+
+def fit_model(streets: Streets, trips: RoutedTrips) -> SpeedModel:
+    problem = _Problem(streets, trips)
+    overall, hours, (classes, *squares) = problem.terms(_solve(problem))
+    areas = [
+        np.column_stack([each.boxes, _factors(terms)])[np.abs(terms) >= _SLIGHT]
+        for each, terms in zip(problem.squares, squares, strict=True)
+    ]
+    usual = math.log(np.exp(hours).mean())  # Moved into the overall factor, for the reader.
+    return SpeedModel(
+        float(_factors(np.array(overall + usual))),
+        _factors(classes),
+        _factors(hours - usual).reshape(len(DAYS), HOURS),
+        np.concatenate(areas[::-1]),
+    )

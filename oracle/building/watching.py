@@ -1,0 +1,121 @@
+"""Updates a file again and again, as its inputs and the clock change."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from oracle._errors import BuildError, OracleError
+from oracle._info import Info
+from oracle.building.shape import conditions_of
+from oracle.building.speeds.conditions import MapClock, moment_of
+from oracle.building.speeds.model import SpeedModel
+from oracle.building.updating import UpdateJob, open_with_shape, update_file
+from oracle.store.container import version_of
+
+POLL_S = 0.2  # An input must also stand still for this long before it is read.
+RETRY_S = 30.0
+_LINE_FORMATS = (".csv", ".tsv", ".txt", ".toml", "")
+
+
+def _stamp(path: Path) -> object:
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+
+
+def _ends_its_line(path: Path) -> bool:
+    with suppress(OSError):
+        if path.suffix.lower() in _LINE_FORMATS and path.is_file():
+            with path.open("rb") as file:
+                file.seek(-1, os.SEEK_END)
+                return file.read() in b"\r\n\0"  # UTF-16 ends its line with a zero.
+    return False
+
+
+class Watcher:
+    """Each `step` looks at the inputs once, and updates if that is due."""
+
+    def __init__(self, job: UpdateJob) -> None:
+        self._job = job
+        lists = [Path(each) for each in job.facilities or () if isinstance(each, str | os.PathLike)]
+        self._inputs = [*filter(None, [job.model]), *job.speeds, *lists]
+        self._model = SpeedModel()
+        self._clock: MapClock | None = None
+        self._set_clock()
+        self._seen = self._stamps()
+        self._tried: object = None  # The inputs, the file and the time of the last attempt.
+        self._retry_at = math.inf
+        self._failure = ""
+        self._ended_lines: set[Path] = set()
+
+    def _set_clock(self) -> None:
+        stored = open_with_shape(self._job.file, "new speeds and facilities")
+        if self._job.at is not None:
+            self._clock = MapClock(stored.network.streets, conditions_of(stored))
+
+    def _stamps(self) -> list[object]:
+        return [_stamp(path) for path in self._inputs]
+
+    def _version(self) -> str | None:
+        try:
+            return version_of(self._job.file)
+        except OracleError:
+            return None
+
+    def _timing(self, at: object) -> object:
+        """Return all that the time has a say in."""
+        if self._clock is None:
+            return None
+        moment = moment_of(at, self._clock.zone)
+        return self._model.hour_factor(moment), self._clock.holding(moment).tobytes()
+
+    def _check_whole(self) -> None:
+        """A row that is cut short can look sound, but it lacks the line break that others had."""
+        for path in self._inputs:
+            if _ends_its_line(path):
+                self._ended_lines.add(path)
+            elif path in self._ended_lines and path.is_file():
+                raise BuildError(f"{path} seems half-written: it no longer ends with a line break")
+
+    def _update(self, stamps: list[object], version: str | None) -> Info | None:
+        self._check_whole()
+        sources = self._job.read_sources()
+        if self._stamps() != stamps:
+            return None
+        self._set_clock()
+        self._model = sources.model or SpeedModel()
+        at = self._clock and moment_of(self._job.at, self._clock.zone)
+        info = update_file(self._job, sources._replace(at=at), lambda stage, share: None)
+        in_place = self._job.output.resolve() == self._job.file.resolve()
+        self._tried = stamps, info.version if in_place else version, self._timing(at)
+        return info
+
+    def step(self) -> Info | OracleError | None:
+        """Return what was written, or why not; or None if there is no news."""
+        before, self._seen = self._seen, self._stamps()
+        version = self._version()
+        state = self._seen, version, self._timing(self._job.at)
+        is_retry = state == self._tried
+        if self._seen != before or (is_retry and time.monotonic() < self._retry_at):
+            return None
+        self._tried, self._retry_at = state, math.inf
+        try:
+            return self._update(self._seen, version)
+        except (OracleError, MemoryError) as error:
+            failure = error if isinstance(error, OracleError) else BuildError("out of memory")
+            is_news, self._failure = not is_retry or str(failure) != self._failure, str(failure)
+            self._retry_at = time.monotonic() + RETRY_S  # A disk may be full for a while.
+            return failure if is_news else None
+
+
+def watch(job: UpdateJob) -> Iterator[Info | OracleError]:
+    watcher = Watcher(job)
+    while True:
+        time.sleep(POLL_S)
+        if (outcome := watcher.step()) is not None:
+            yield outcome
