@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from oracle._machine import in_parallel
 from oracle.compact.model import ABSENT
 from oracle.graph.model import Graph
 from oracle.kernels.arrays import I32
 from oracle.kernels.jit import helper, kernel
 from oracle.planar.pieces import LEAF, Pieces
 
-MAX_ANCHORS = 2  # Each costs a look-up one more scan, and spares more vertices their lists.
+# Each costs a look-up one more scan, and spares more vertices their lists. Four take about half the
+# room of two; more gain little on roads, and nothing on a grid.
+MAX_ANCHORS = 4
 
 
 @helper
@@ -85,10 +88,10 @@ def _thin_leaf(
 
 
 @kernel
-def _choose(graph: Graph, pieces: Pieces, anchor: I32, cost: I32) -> None:
+def _choose(graph: Graph, pieces: Pieces, anchor: I32, cost: I32, start: int, stop: int) -> None:
     onward = np.empty((2, anchor.shape[1]), np.int32)
     merged = np.empty((2, anchor.shape[1]), np.int32)
-    for piece in range(len(pieces.right)):
+    for piece in range(start, stop):
         if pieces.right[piece] == LEAF:
             leaf = range(pieces.first[piece], pieces.first[piece + 1])
             for limit in range(1, anchor.shape[1] + 1):
@@ -96,11 +99,15 @@ def _choose(graph: Graph, pieces: Pieces, anchor: I32, cost: I32) -> None:
                     pass
 
 
-def choose_anchors(graph: Graph, pieces: Pieces) -> tuple[I32, I32]:
+def choose_anchors(graph: Graph, pieces: Pieces, ranges: list[range]) -> tuple[I32, I32]:
     """Return `Connections.anchor` and `anchor_cost`. Separator vertices keep their own lists."""
     vertex_count = len(graph.first_out) - 1
     anchor = np.full((vertex_count, MAX_ANCHORS), ABSENT, np.int32)
     anchor[:, 0] = np.arange(vertex_count)
     cost = np.zeros_like(anchor)
-    _choose(graph, pieces, anchor, cost)
+    list(
+        in_parallel(
+            lambda some: _choose(graph, pieces, anchor, cost, some.start, some.stop), ranges
+        )
+    )
     return anchor, cost

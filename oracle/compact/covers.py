@@ -4,47 +4,76 @@ A path from a vertex to an ancestor's separator leaves the vertex's piece by its
 boundary's distances are known by then. Only those of the current path from the root are kept.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from oracle._errors import BuildError
+from oracle._machine import core_count, free_bytes, in_parallel, require
 from oracle._method import Report
 from oracle.compact.anchors import choose_anchors
-from oracle.compact.eliminate import Front, overflows, relax, too_far
-from oracle.compact.model import FAR, Connections, Tables
+from oracle.compact.eliminate import Fronts, boundary_of, overflows, relax, too_far
+from oracle.compact.model import FAR, Boundaries, Connections
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import I32, U16, offsets, owners
-from oracle.kernels.jit import helper, kernel
+from oracle.kernels.arrays import I32, I64, U16, offsets, owners
+from oracle.kernels.jit import helper, kernel, wide
 from oracle.planar.pieces import LEAF, Pieces, own_count, slot_stop
 
-_OVERFLOW = -1
+_VERTICES_PER_TASK = 100_000
+_ADVICE = "; use a larger epsilon, a smaller area or a larger machine"
 
 
 class _Descent(NamedTuple):
-    """The state of one direction's walk down the tree."""
+    """The state of one walk down the tree, in one direction."""
 
     pieces: Pieces
+    boundaries: Boundaries
     home: I32  # per vertex, the piece that owns it
     anchor: I32
     table_first: I32
-    table_cost: I32  # in this direction
+    table_cost: I32
+    first_exit: I64
+    to_boundary: I32
     distance: I32  # per slot, to each slot of its own piece and above; a last row for leaves
     uncovered: I32  # scratch, per slot
     stored: I32  # per vertex, how many connections
 
 
 @helper
-def _fill_row(descent: _Descent, piece: int, boundary: I32, to_boundary: I32, row: I32) -> None:
-    """Find a vertex's distances to the slots above its piece."""
-    pieces = descent.pieces
-    for slot in range(pieces.first_slot[piece]):
+def _fill_row(descent: _Descent, piece: int, index: int, row: I32) -> None:
+    """Find the distances from one of a piece's own vertices to the slots down to that piece."""
+    pieces, base = descent.pieces, descent.pieces.first_slot[piece]
+    for slot in range(base):
         row[slot] = FAR
-    for index, vertex in enumerate(boundary):
-        if to_boundary[index] < FAR:
+    first, stop = boundary_of(descent.boundaries, piece)
+    exits = descent.first_exit[piece] + index * (stop - first)
+    for place, vertex in enumerate(descent.boundaries.vertex[first:stop]):
+        cost = descent.to_boundary[exits + place]
+        if cost < FAR:
             home = descent.home[vertex]
             slot = pieces.first_slot[home] + vertex - pieces.first[home]
-            relax(row, to_boundary[index], descent.distance[slot], slot_stop(pieces, home))
+            relax(row, cost, descent.distance[slot], slot_stop(pieces, home))
+    size = 0 if pieces.right[piece] == LEAF else own_count(pieces, piece)
+    for other in range(size):
+        row[base + other] = descent.table_cost[descent.table_first[piece] + index * size + other]
+
+
+@helper
+def _toward(pieces: Pieces, ancestor: int, piece: int) -> int:
+    return wide(pieces.right[ancestor] if piece >= pieces.right[ancestor] else ancestor + 1)
+
+
+@helper
+def _enter(descent: _Descent, piece: int) -> None:
+    """Fill the rows of a piece's ancestors, so that a walk can start at it."""
+    pieces, ancestor = descent.pieces, wide(0)
+    while ancestor != piece:
+        for index in range(own_count(pieces, ancestor)):
+            _fill_row(
+                descent, ancestor, index, descent.distance[pieces.first_slot[ancestor] + index]
+            )
+        ancestor = _toward(pieces, ancestor, piece)
 
 
 @helper
@@ -78,88 +107,115 @@ def _cover(
     return count
 
 
-@kernel
-def _connect(
-    descent: _Descent,
-    piece: int,
-    boundary: I32,
-    to_boundary: I32,
-    epsilon: float,
-    slots: U16,
-    costs: I32,
+@helper
+def _connect_piece(
+    descent: _Descent, piece: int, epsilon: float, slots: U16, costs: I32, count: int
 ) -> int:
-    """Write the connections of a piece's own vertices. Return how many, or _OVERFLOW."""
+    """Write the connections of a piece's own vertices. Return the new count, or -1 on overflow."""
     pieces = descent.pieces
-    base, size = pieces.first_slot[piece], own_count(pieces, piece)
-    is_leaf = pieces.right[piece] == LEAF
-    count = 0
-    for index in range(size):
+    base, is_leaf = pieces.first_slot[piece], pieces.right[piece] == LEAF
+    for index in range(own_count(pieces, piece)):
         vertex = pieces.first[piece] + index
         if descent.anchor[vertex, 0] != vertex:
             continue
         row = descent.distance[-1 if is_leaf else base + index]
-        _fill_row(descent, piece, boundary, to_boundary[index], row)
+        _fill_row(descent, piece, index, row)
         if overflows(row[:base]):
-            return _OVERFLOW
-        before, ancestor = count, 0
+            return wide(-1)
+        before, ancestor = count, wide(0)
         while ancestor != piece:
             count = _cover(descent, ancestor, row, epsilon, slots, costs, count)
-            ancestor = pieces.right[ancestor] if piece >= pieces.right[ancestor] else ancestor + 1
+            ancestor = _toward(pieces, ancestor, piece)
         if not is_leaf:
-            for other in range(size):
-                row[base + other] = descent.table_cost[
-                    descent.table_first[piece] + index * size + other
-                ]
             slots[count], costs[count] = base + index, 0  # It covers its own separator exactly.
             count += 1
         descent.stored[vertex] = count - before
     return count
 
 
-def separator_tables(fronts: list[Front], transposed: bool = False) -> Tables:
-    tables = [front.table.T if transposed else front.table for front in fronts]
-    first = offsets(np.array([table.size for table in tables]))
-    return Tables(first, np.concatenate([table.ravel() for table in tables]))
+@kernel
+def _connect(
+    descent: _Descent, start: int, stop: int, is_fresh: bool, epsilon: float, slots: U16, costs: I32
+) -> tuple[int, int]:
+    """Connect pieces for as long as there is room. Return the next piece, and the count or -1."""
+    pieces, count = descent.pieces, wide(0)
+    if is_fresh:
+        _enter(descent, start)
+    for piece in range(start, stop):
+        if count + own_count(pieces, piece) * (wide(pieces.first_slot[piece]) + 1) > len(slots):
+            return piece, count
+        count = _connect_piece(descent, piece, epsilon, slots, costs, count)
+        if count < 0:
+            break
+    return stop, count
+
+
+def _connect_range(descent: _Descent, some: range, epsilon: float) -> list[tuple[U16, I32]]:
+    pieces, slot_count = descent.pieces, int(descent.pieces.first_slot.max()) + 1
+    descent = descent._replace(
+        distance=np.empty((slot_count, slot_count), np.int32),
+        uncovered=np.empty(slot_count, np.int32),
+    )
+    room = max(int(np.diff(pieces.first).max()) * slot_count, 1 << 22)
+    slots, costs = np.empty(room, np.uint16), np.empty(room, np.int32)
+    # A hair under epsilon, so that the bound survives a caller's floating-point check.
+    slack, piece, parts = epsilon * (1 - 1e-9), some.start, []
+    while piece < some.stop:
+        piece, count = _connect(descent, piece, some.stop, piece == some.start, slack, slots, costs)
+        if count < 0:
+            raise too_far()
+        parts.append((slots[:count].copy(), costs[:count].copy()))
+    return parts
+
+
+def _ranges(pieces: Pieces) -> list[range]:
+    """Cut the pieces, in their order, into runs with about as many vertices each."""
+    total = int(pieces.first[-1])
+    count = max(2 * core_count(), total // _VERTICES_PER_TASK)
+    starts = np.unique(pieces.first[:-1].searchsorted(np.arange(count) * total // count)).tolist()
+    return [range(*ends) for ends in pairwise([*starts, len(pieces.right)]) if ends[0] < ends[1]]
+
+
+def _joined(parts: list[tuple[U16, I32]], count: int) -> tuple[U16, I32]:
+    """Empty the list while it is copied, so that the connections are never held twice."""
+    slots, costs = np.empty(count, np.uint16), np.empty(count, np.int32)
+    while parts:
+        some_slots, some_costs = parts.pop()
+        where = slice(count - len(some_slots), count)
+        slots[where], costs[where], count = some_slots, some_costs, where.start
+    return slots, costs
 
 
 def connect(
-    graph: Graph,
-    pieces: Pieces,
-    fronts: list[Front],
-    direction: int,
-    epsilon: float,
-    report: Report,
+    graph: Graph, fronts: Fronts, direction: int, epsilon: float, report: Report
 ) -> Connections:
     """Build the connections of one direction: 0 for `to`, 1 for `from`."""
-    sizes = np.diff(pieces.first)
-    slot_count = int(pieces.first_slot.max()) + 1
-    if slot_count > np.iinfo(np.uint16).max:
+    pieces = fronts.pieces
+    if pieces.first_slot.max() >= np.iinfo(np.uint16).max:
         raise BuildError("this map's separators are too large to store; build a smaller area")
-    anchor, anchor_cost = choose_anchors(graph, pieces)
+    ranges, vertex_count = _ranges(pieces), int(pieces.first[-1])
+    anchor, anchor_cost = choose_anchors(graph, pieces, ranges)
     descent = _Descent(
         pieces,
+        fronts.boundaries,
         owners(pieces.first),
         anchor,
-        *separator_tables(fronts, transposed=direction == 1),
-        np.empty((slot_count, slot_count), np.int32),
-        np.empty(slot_count, np.int32),
-        np.zeros(len(anchor), np.int32),
+        fronts.first_cell,
+        fronts.table[direction],
+        fronts.first_exit,
+        fronts.to_boundary[direction],
+        np.empty((0, 0), np.int32),
+        np.empty(0, np.int32),
+        np.zeros(vertex_count, np.int32),
     )
-    room = int(sizes.max()) * slot_count
-    slots, costs = np.empty(room, np.uint16), np.empty(room, np.int32)
-    slot_parts, cost_parts = [], []
-    # A hair under epsilon, so that the bound survives a caller's floating-point check.
-    slack = epsilon * (1 - 1e-9)
-    for piece, front in enumerate(fronts):
-        to_boundary = front.to_boundary[direction]
-        count = _connect(descent, piece, front.boundary, to_boundary, slack, slots, costs)
-        if count == _OVERFLOW:
-            raise too_far()
-        slot_parts.append(slots[:count].copy())
-        cost_parts.append(costs[:count].copy())
-        if piece % 256 == 0:
-            report(piece / len(fronts))
+    parts: list[tuple[U16, I32]] = []
+    results = in_parallel(lambda some: _connect_range(descent, some, epsilon), ranges)
+    for some, more in zip(ranges, results, strict=True):
+        parts += more
+        done = int(pieces.first[some.stop]) / vertex_count
+        # The rest of this direction, and any other, will take about as much for each vertex.
+        so_far = sum(slots.nbytes + costs.nbytes for slots, costs in parts)
+        require(so_far / max(done, 1 / len(ranges)) * (2 - direction - done), free_bytes(), _ADVICE)
+        report(done)
     first = offsets(descent.stored)
-    return Connections(
-        anchor, anchor_cost, first, np.concatenate(slot_parts), np.concatenate(cost_parts)
-    )
+    return Connections(anchor, anchor_cost, first, *_joined(parts, int(first[-1])))

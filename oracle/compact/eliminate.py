@@ -1,31 +1,36 @@
 """Going up the decomposition: the distances among each separator and the piece's boundary.
 
-A piece's *boundary* is the separator vertices of its ancestors that it has an arc to or from. Its
-*front* is the boundary followed by its own vertices. Each child hands up the distances through
-itself between its boundary's vertices, so a piece runs Floyd-Warshall on its front alone. That
-replaces a search of the whole piece from every separator vertex.
+A piece's *front* is its boundary followed by its own vertices. Each child hands up the distances
+through itself between its boundary's vertices, so a piece runs Floyd-Warshall on its front alone.
+That replaces a search of the whole piece from every separator vertex.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from oracle._errors import BuildError
-from oracle.compact.model import FAR
+from oracle._machine import core_count, in_parallel
+from oracle.compact.model import FAR, Boundaries, Tables
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import I32
+from oracle.kernels.arrays import I32, I64, offsets
 from oracle.kernels.heap import lower_bound
-from oracle.kernels.jit import helper, kernel
-from oracle.planar.pieces import LEAF, Pieces
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
+from oracle.planar.pieces import LEAF, Pieces, own_count
 
 
-class Front(NamedTuple):
-    """Distances inside one piece."""
+class Fronts(NamedTuple):
+    """Distances inside each piece, laid end to end."""
 
-    boundary: I32  # ascending
-    table: I32  # own x own; empty for a leaf
-    to_boundary: tuple[I32, I32]  # own x boundary, in each direction
+    pieces: Pieces
+    boundaries: Boundaries
+    first_cell: I32  # per piece, into the tables; a leaf has none
+    table: I32  # per direction and piece: own x own
+    first_exit: I64  # per piece, into the exits
+    to_boundary: I32  # per direction and piece: own x boundary
+
+    def tables(self) -> Tables:
+        return Tables(self.first_cell, self.table[0].copy())
 
 
 def too_far() -> BuildError:
@@ -52,7 +57,7 @@ def _add_arcs(graph: Graph, front: I32, own_from: int, matrix: I32, transposed: 
                 matrix[cell] = min(matrix[cell], graph.cost[arc])
 
 
-@kernel
+@allocating_helper
 def _add_child(front: I32, matrix: I32, boundary: I32, through: I32) -> None:
     position = np.empty(len(boundary), np.int64)
     for index, vertex in enumerate(boundary):
@@ -71,7 +76,7 @@ def overflows(costs: I32) -> bool:
     return largest > FAR // 2
 
 
-@kernel
+@allocating_helper
 def _close(forward: Graph, backward: Graph, front: I32, own_from: int, matrix: I32) -> bool:
     """Let paths pass through the piece's own vertices. Return False if a cost overflows."""
     _add_arcs(forward, front, own_from, matrix, False)
@@ -84,30 +89,83 @@ def _close(forward: Graph, backward: Graph, front: I32, own_from: int, matrix: I
     return not overflows(matrix.ravel())
 
 
-def eliminate(pieces: Pieces, graphs: tuple[Graph, Graph]) -> list[Front]:
-    """Return each piece's front."""
-    first, right = pieces.first.tolist(), pieces.right.tolist()
-    fronts: dict[int, Front] = {}
+@helper
+def boundary_of(boundaries: Boundaries, piece: int) -> tuple[int, int]:
+    return wide(boundaries.first[piece]), wide(boundaries.first[piece + 1])
 
-    def visit(piece: int, pool: ThreadPoolExecutor | None = None) -> tuple[I32, I32]:
-        start, stop = first[piece], first[piece + 1]
-        children = [] if right[piece] == LEAF else [piece + 1, right[piece]]
-        handed_up = list((pool.map if pool else map)(visit, children))
-        near = [graph.head[graph.first_out[start] : graph.first_out[stop]] for graph in graphs]
-        neighbours = np.concatenate(near + [boundary for boundary, _ in handed_up])
-        boundary = np.unique(neighbours[neighbours < start])
-        front = np.concatenate([boundary, np.arange(start, stop, dtype=np.int32)])
+
+@helper
+def _keep(fronts: Fronts, piece: int, matrix: I32, own_from: int) -> None:
+    size = len(matrix) - own_from
+    for row in range(size):
+        for column in range(own_from):
+            cell = fronts.first_exit[piece] + row * own_from + column
+            fronts.to_boundary[0, cell] = matrix[own_from + row, column]
+            fronts.to_boundary[1, cell] = matrix[column, own_from + row]
+        for column in range(0 if fronts.pieces.right[piece] == LEAF else size):
+            cell = fronts.first_cell[piece] + row * size + column
+            fronts.table[0, cell] = matrix[own_from + row, own_from + column]
+            fronts.table[1, cell] = matrix[own_from + column, own_from + row]
+
+
+@kernel
+def _eliminate(
+    forward: Graph, backward: Graph, fronts: Fronts, start: int, stop: int, left: I32, right: I32
+) -> I32:
+    """Work through a subtree's pieces, children first, and return what its root hands up.
+
+    The range may also be one piece alone, to which `left` and `right` were handed up.
+    """
+    pieces, boundaries, handed_up = fronts.pieces, fronts.boundaries, [right, left]
+    for piece in range(stop - 1, start - 1, -1):
+        first, last = boundary_of(boundaries, piece)
+        own_from = last - first
+        front = np.empty(own_from + own_count(pieces, piece), np.int32)
+        for index in range(len(front)):
+            own = pieces.first[piece] + index - own_from
+            front[index] = boundaries.vertex[first + index] if index < own_from else own
         matrix = np.full((len(front), len(front)), FAR, np.int32)
-        for child_boundary, through in handed_up:
-            _add_child(front, matrix, child_boundary, through)
-        own = len(boundary)
-        if not _close(*graphs, front, own, matrix):
-            raise too_far()
-        table = matrix[own:, own:] if children else matrix[:0, :0]
-        to_boundary = matrix[own:, :own].copy(), matrix[:own, own:].T.copy()
-        fronts[piece] = Front(boundary, table.copy(), to_boundary)
-        return boundary, matrix[:own, :own].copy()
+        if pieces.right[piece] != LEAF:
+            for child in (piece + 1, wide(pieces.right[piece])):
+                first, last = boundary_of(boundaries, child)
+                _add_child(front, matrix, boundaries.vertex[first:last], handed_up.pop())
+        if not _close(forward, backward, front, own_from, matrix):
+            raise OverflowError
+        _keep(fronts, piece, matrix, own_from)
+        handed_up.append(matrix[:own_from, :own_from].copy())
+    return handed_up.pop()
 
-    with ThreadPoolExecutor(2) as threads:
-        visit(0, threads)
-    return [fronts[piece] for piece in range(len(right))]
+
+def eliminate(pieces: Pieces, boundaries: Boundaries, graphs: tuple[Graph, Graph]) -> Fronts:
+    sizes = np.diff(pieces.first).astype(np.int64)
+    first_cell = offsets(sizes**2 * (pieces.right != LEAF))
+    first_exit = np.concatenate([[0], np.cumsum(sizes * np.diff(boundaries.first))])
+    table, to_boundary = (np.empty((2, each[-1]), np.int32) for each in (first_cell, first_exit))
+    fronts = Fronts(pieces, boundaries, first_cell, table, first_exit, to_boundary)
+
+    # The subtrees below the top levels are worked on side by side, and then each of those levels.
+    subtrees, top = [range(len(sizes))], []
+    while len(subtrees) < 4 * core_count() and (
+        parents := [each for each in subtrees if len(each) > 1]
+    ):
+        top.append([each[:1] for each in parents])
+        subtrees = [each for each in subtrees if len(each) == 1]
+        for each in parents:
+            right = int(pieces.right[each.start])
+            subtrees += range(each.start + 1, right), range(right, each.stop)
+    handed_up: dict[int, I32] = {}
+
+    def work(some: range) -> None:
+        children = some.start + 1, int(pieces.right[some.start])
+        is_top = len(some) == 1 and children[1] != LEAF
+        given = [
+            handed_up.pop(child) if is_top else np.empty((0, 0), np.int32) for child in children
+        ]
+        handed_up[some.start] = _eliminate(*graphs, fronts, some.start, some.stop, *given)
+
+    try:
+        for tasks in (subtrees, *reversed(top)):
+            list(in_parallel(work, tasks))
+    except OverflowError:
+        raise too_far() from None
+    return fronts

@@ -1,12 +1,14 @@
 """Build and load the compact method."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
+from oracle._machine import in_parallel
 from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.compact.apices import build_apices
-from oracle.compact.covers import connect, separator_tables
+from oracle.compact.boundaries import boundaries_of
+from oracle.compact.covers import connect
 from oracle.compact.eliminate import eliminate, too_far
 from oracle.compact.index import CompactIndex, Loaded, room_for
 from oracle.compact.model import (
@@ -21,30 +23,31 @@ from oracle.compact.model import (
     Tables,
 )
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import frozen, offsets
+from oracle.kernels.arrays import frozen
 from oracle.kernels.bundles import check, check_indexes, check_offsets, pack, unpack
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
 _DIRECTIONS = ("to", "from")
+_ELIMINATING, _CONNECTING = 0.15, 0.65  # Shares of the work. The rest is the apices.
 
 
 def build(problem: BuildInput, report: Report) -> Built:
     pieces, graphs = frozen(problem.pieces), problem.graphs
     if graphs[0].cost.max(initial=0) > FAR // 2:
         raise too_far()
-    fronts = eliminate(pieces, graphs)
-    tables = frozen(separator_tables(fronts))
-    rims = [front.boundary for front in fronts]
-    boundaries = Boundaries(offsets(np.array([len(rim) for rim in rims])), np.concatenate(rims))
-    shares = [0.0, 0.0]
+    boundaries = boundaries_of(pieces, graphs)
+    fronts = eliminate(pieces, boundaries, graphs)
+    tables = frozen(fronts.tables())
+    report(_ELIMINATING)
 
-    def connections_of(direction: int) -> Connections:
-        def advance(share: float) -> None:
-            shares[direction] = share
-            report(0.2 + 0.3 * sum(shares))
+    def advance(direction: int, share: float) -> None:
+        report(_ELIMINATING + _CONNECTING * (direction + share) / 2)
 
-        graph = graphs[direction]
-        return frozen(connect(graph, pieces, fronts, direction, problem.epsilon, advance))
+    connections = [
+        frozen(connect(graph, fronts, direction, problem.epsilon, partial(advance, direction)))
+        for direction, graph in enumerate(graphs)
+    ]
+    del fronts
 
     def apices_of(direction: int) -> Apices:
         oracle = CompactOracle(
@@ -53,10 +56,7 @@ def build(problem: BuildInput, report: Report) -> Built:
         into = connections[1 - direction]
         return build_apices(oracle, into, problem.labels[direction], depth_of(pieces))
 
-    with ThreadPoolExecutor(2) as pool:
-        connections = list(pool.map(connections_of, range(2)))
-        fronts.clear()
-        apices = list(pool.map(apices_of, range(2)))
+    apices = list(in_parallel(apices_of, range(2)))
 
     arrays = pack("pieces", pieces) | pack("tables", tables) | pack("pieces.boundaries", boundaries)
     for direction, name in enumerate(_DIRECTIONS):

@@ -31,7 +31,7 @@ class Connections(NamedTuple):
     """For each ancestor of a vertex u, a few (c, d(u, c)) that cover the ancestor's separator.
 
     They cover it in that each of its vertices s has a c with d(u, c) + d(c, s) at most
-    (1 + epsilon) d(u, s). Most vertices, such as those of dead ends and of plain streets, store
+    (1 + epsilon) d(u, s). Most vertices, such as those of dead ends and of minor streets, store
     none. They name *anchors*, which every path to a separator must pass, and borrow theirs.
     """
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.kernels.arrays import I32, I64, U8, Bools
-from oracle.kernels.heap import new_heap, pop, push
-from oracle.kernels.jit import allocating_helper, helper
-from oracle.planar.mesh import Mesh, around
+from oracle.kernels.jit import allocating_helper, helper, wide
+from oracle.planar.mesh import Mesh, around, following
 
 ROOT = -1
 OUTSIDE, INSIDE, ON_CYCLE = 0, 1, 2
 _UNSEEN = -2
+_END = -1
 _UNREACHED = 1 << 62
 _LEAST_SHARE = 0.25  # Of the weight, on the lighter side of a balanced cycle.
 
@@ -36,29 +36,65 @@ class DualTree(NamedTuple):
     parent_side: I32  # per triangle, its half-edge that faces the parent, or ROOT
 
 
+class _Buckets(NamedTuple):
+    """Dial's queue: a ring of first-in, first-out lists, one for each depth that can be waiting."""
+
+    first: I32  # per bucket, an entry or _END
+    last: I32
+    node: I32  # per entry
+    following: I32  # per entry
+
+
+@helper
+def _enqueue(buckets: _Buckets, entry: int, node: int, depth: int) -> int:
+    bucket = depth & (len(buckets.first) - 1)
+    buckets.node[entry], buckets.following[entry] = node, _END
+    if buckets.first[bucket] == _END:
+        buckets.first[bucket] = entry
+    else:
+        buckets.following[buckets.last[bucket]] = entry
+    buckets.last[bucket] = entry
+    return entry + 1
+
+
+@helper
+def _grow(mesh: Mesh, tree: Tree, toll: I64, is_free: Bools, buckets: _Buckets) -> None:
+    entries, done, depth = _enqueue(buckets, wide(0), tree.root, wide(0)), 0, 0
+    while done < entries:
+        bucket = depth & (len(buckets.first) - 1)
+        entry = buckets.first[bucket]
+        if entry == _END:
+            depth += 1
+            continue
+        node, buckets.first[bucket] = buckets.node[entry], buckets.following[entry]
+        done += 1
+        half = mesh.leaving[node]
+        while tree.depth[node] == depth:  # Or else a better entry came out earlier.
+            other = wide(mesh.origin[following(half)])
+            onward = depth + (0 if len(is_free) and is_free[half] else toll[other])
+            if onward < tree.depth[other]:
+                tree.entry[other], tree.depth[other] = half, onward
+                entries = _enqueue(buckets, entries, other, onward)
+            half = around(mesh, half)
+            if half == mesh.leaving[node]:
+                break
+
+
 @allocating_helper
 def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
     """Grow the tree whose branches pay the least toll for the nodes on them.
 
     A half-edge that `is_free` enters its node without paying. That array is empty if none is.
     """
-    count = len(mesh.leaving)
-    tree = Tree(root, np.full(count, ROOT, np.int32), np.full(count, _UNREACHED, np.int64))
+    count, ring = len(mesh.leaving), 1
+    tree = Tree(wide(root), np.full(count, ROOT, np.int32), np.full(count, _UNREACHED, np.int64))
     tree.depth[root] = 0
-    heap = new_heap(count)
-    size = push(heap, 0, root, 0)
-    while size > 0:
-        node, size = pop(heap, size)
-        half = mesh.leaving[node]
-        while True:
-            other = mesh.origin[mesh.opposite[half]]
-            depth = tree.depth[node] + (0 if len(is_free) and is_free[half] else toll[other])
-            if depth < tree.depth[other]:
-                tree.entry[other], tree.depth[other] = half, depth
-                size = push(heap, size, other, depth)
-            half = around(mesh, half)
-            if half == mesh.leaving[node]:
-                break
+    for each in toll:
+        while ring <= each:
+            ring *= 2
+    # A node is queued at most twice: at its toll, and again for free.
+    lists, entries = np.full((2, ring), _END, np.int32), np.empty((2, 2 * count), np.int32)
+    _grow(mesh, tree, toll, is_free, _Buckets(lists[0], lists[1], entries[0], entries[1]))
     return tree
 
 

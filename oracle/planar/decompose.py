@@ -1,13 +1,15 @@
 """The recursive decomposition: a binary tree of pieces, each parted by a separator."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from oracle._machine import core_count, in_parallel
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import I32, Bools, offsets
+from oracle.kernels.arrays import I32, U8, gather, offsets
 from oracle.kernels.jit import helper, kernel
 from oracle.planar.cycles import INSIDE, ON_CYCLE, OUTSIDE
 from oracle.planar.drawing import Drawing
@@ -15,6 +17,7 @@ from oracle.planar.pieces import LEAF, Pieces
 from oracle.planar.separator import cut_bridges, cut_by_cycle, release_needless
 
 LEAF_VERTICES = 52
+_JUNCTIONS_PER_TASK = 100_000
 _DOMINANT_SHARE = 0.7  # A connected part this heavy must be cut; lighter ones are only sorted.
 
 
@@ -23,13 +26,18 @@ class _Region(NamedTuple):
 
     junctions: I32
     links: I32  # per drawn edge, its two junctions
-    darts: I32  # in rotation order
+    darts: I32  # corner by corner, each in rotation order
 
 
-@dataclass
 class _Node:
+    """A piece. It has its region until that is cut, and then what it owns."""
+
     own: I32  # The separator's junctions, or all of a leaf's.
-    children: "tuple[_Node, _Node] | None" = None
+
+    def __init__(self, region: _Region) -> None:
+        self.region: _Region | None = region
+        self.size = len(region.junctions)
+        self.children: list[_Node] = []
 
 
 @helper
@@ -51,6 +59,28 @@ def _find_parts(junctions: I32, links: I32, leader: I32) -> None:
         leader[junction] = _leader(leader, junction)
 
 
+@kernel
+def _on_side(region: _Region, line_ends: I32, side: U8, wanted: int) -> tuple[I32, I32, I32]:
+    junctions, links, darts = region
+    kept = _Region(np.empty_like(junctions), np.empty_like(links), np.empty_like(darts))
+    junction_count = link_count = dart_count = 0
+    for junction in junctions:
+        kept.junctions[junction_count] = junction
+        junction_count += side[junction] == wanted
+    for link in range(len(links)):
+        kept.links[link_count, 0], kept.links[link_count, 1] = links[link, 0], links[link, 1]
+        link_count += side[links[link, 0]] == wanted and side[links[link, 1]] == wanted
+    for dart in darts:
+        kept.darts[dart_count] = dart
+        line = dart >> 1
+        dart_count += side[line_ends[line, 0]] == wanted and side[line_ends[line, 1]] == wanted
+    return (
+        kept.junctions[:junction_count].copy(),
+        kept.links[:link_count].copy(),
+        kept.darts[:dart_count].copy(),
+    )
+
+
 class _Cutter:
     """Cuts regions. Its scratch arrays are per junction or dart, so regions never collide."""
 
@@ -64,25 +94,26 @@ class _Cutter:
         self.leader = np.zeros(drawing.junction_count, np.int32)
         self.local = np.zeros(len(drawing.dart_tail), np.int32)
 
-    def grow(self, region: _Region, pool: ThreadPoolExecutor | None = None) -> _Node:
-        if len(region.junctions) < 2 or self.copies[region.junctions].sum() <= self.leaf_vertices:
-            return _Node(region.junctions)
-        self._choose_sides(region)
-        separator = region.junctions[self.side[region.junctions] == ON_CYCLE]
-        halves = [self._on_side(region, side) for side in (OUTSIDE, INSIDE)]
-        left, right = (pool.map if pool else map)(self.grow, halves)
-        return _Node(separator, (left, right))
+    def split(self, node: _Node) -> list[_Node]:
+        """Cut a node's region, unless it is small enough for a leaf. Return the children."""
+        region, node.region = node.region, None
+        assert region is not None
+        node.own = junctions = region.junctions
+        if len(junctions) > 1 and self.copies[junctions].sum() > self.leaf_vertices:
+            self._choose_sides(region)
+            node.own = junctions[self.side[junctions] == ON_CYCLE]
+            node.children = [_Node(self._on_side(region, side)) for side in (OUTSIDE, INSIDE)]
+        return node.children
+
+    def grow(self, node: _Node) -> int:
+        """Cut all the way down, and return the number of junctions."""
+        size = node.size
+        for child in self.split(node):
+            self.grow(child)
+        return size
 
     def _on_side(self, region: _Region, side: int) -> _Region:
-        def within(ends: I32) -> Bools:
-            sides = self.side[ends]
-            return np.asarray((sides[:, 0] == side) & (sides[:, 1] == side))
-
-        return _Region(
-            region.junctions[self.side[region.junctions] == side],
-            region.links[within(region.links)],
-            region.darts[within(self.line_ends[region.darts >> 1])],
-        )
+        return _Region(*_on_side(region, self.line_ends, self.side, side))
 
     def _choose_sides(self, region: _Region) -> None:
         junctions = region.junctions
@@ -108,7 +139,7 @@ class _Cutter:
         if len(region.darts):
             tries = _tries(len(junctions))
             cut_by_cycle(self.drawing, region.darts, self.copies, tries, self.local, self.side)
-            cut_bridges(region.links, self.copies, self.side)
+            cut_bridges(region.links, self.copies, self.side, self.leader)
         loads = self._loads(junctions)
         if min(loads) > 0:
             lighter = int(loads[INSIDE] < loads[OUTSIDE])
@@ -127,20 +158,52 @@ def _tries(junction_count: int) -> int:
     return 8 if junction_count > 2000 else 4 if junction_count > 200 else 2
 
 
+def _darts_by_place(drawing: Drawing) -> I32:
+    """Return the darts corner by corner, with neighbouring corners close together in memory."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    darts, count = drawing.rotation, drawing.corner_count
+    first = offsets(np.bincount(drawing.dart_tail, minlength=count))
+    links = csr_array(
+        (np.ones(len(darts), np.bool_), drawing.dart_tail[darts ^ 1], first), (count, count)
+    )
+    return darts[gather(first, reverse_cuthill_mckee(links, symmetric_mode=True))[1]]
+
+
+def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> None:
+    """Cut level by level until every core has several subtrees to grow by itself.
+
+    The cuts do not depend on their order. A level's work is about its number of junctions.
+    """
+    levels = max(math.log2(root.size / cutter.leaf_vertices), 1)
+    waiting, level = [root], 0
+    while waiting and len(waiting) < max(4 * core_count(), root.size / _JUNCTIONS_PER_TASK):
+        waiting = [child for children in in_parallel(cutter.split, waiting) for child in children]
+        level += 1
+        report(min(level / levels, 1))
+    top_share, left = min(level / levels, 1), sum(node.size for node in waiting)
+    for done in accumulate(in_parallel(cutter.grow, waiting)):
+        report(top_share + (1 - top_share) * done / max(left, 1))
+
+
 def decompose(
-    drawing: Drawing, copies: I32, leaf_vertices: int = LEAF_VERTICES
+    drawing: Drawing,
+    copies: I32,
+    leaf_vertices: int = LEAF_VERTICES,
+    report: Callable[[float], None] = lambda share: None,
 ) -> tuple[Pieces, I32]:
     """Return the pieces, and the junctions in the order that the pieces number them.
 
     `copies` holds each junction's number of vertices, all of which go the same way.
     """
-    whole = _Region(
-        np.arange(drawing.junction_count, dtype=np.int32),
-        drawing.edge_ends[np.unique(drawing.line_edge)],
-        drawing.rotation,
+    junctions = np.arange(drawing.junction_count, dtype=np.int32)
+    root = _Node(
+        _Region(
+            junctions, drawing.edge_ends[np.unique(drawing.line_edge)], _darts_by_place(drawing)
+        )
     )
-    with ThreadPoolExecutor(2) as pool:
-        root = _Cutter(drawing, copies, leaf_vertices).grow(whole, pool)
+    _cut_all(_Cutter(drawing, copies, leaf_vertices), root, report)
 
     own: list[I32] = []
     right: list[int] = []

@@ -77,12 +77,24 @@ def cut_by_cycle(
 
 
 @kernel
-def cut_bridges(links: I32, copies: I32, side: U8) -> None:
-    """Let each road that still joins the two sides give an end to the separator."""
+def cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
+    """Let each road that still joins the two sides give an end to the separator.
+
+    It gives the end that has the most such roads for its size, so a hub goes and not all its
+    neighbours. `joins` is scratch space per junction.
+    """
+    for link in range(len(links)):
+        joins[links[link, 0]] = joins[links[link, 1]] = 0
     for link in range(len(links)):
         tail, head = links[link, 0], links[link, 1]
         if side[tail] + side[head] == OUTSIDE + INSIDE:
-            side[tail if copies[tail] <= copies[head] else head] = ON_CYCLE
+            joins[tail] += 1
+            joins[head] += 1
+    for link in range(len(links)):
+        tail, head = links[link, 0], links[link, 1]
+        if side[tail] + side[head] == OUTSIDE + INSIDE:
+            takes_tail = joins[tail] * copies[head] >= joins[head] * copies[tail]
+            side[tail if takes_tail else head] = ON_CYCLE
 
 
 @helper

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle._machine import core_count, free_bytes, require
 from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.graph.model import Terminals
 from oracle.kernels.arrays import offsets
@@ -14,13 +15,12 @@ from oracle.kernels.bundles import pack, unpack
 from oracle.scaled.layered_graphs import DartFinder, LayeredGraphs, make_layered
 from oracle.scaled.layers import find_layers, layered_arcs
 from oracle.scaled.lists import piece_sizes
-from oracle.scaled.memory import free_bytes, require
 from oracle.scaled.model import NONE, RESIDUES, SIDE_NAMES, Forest, Labels, Scales, Side
 from oracle.scaled.scales import Scale, choose_scales, longest_distance
 from oracle.scaled.sides import connect_layered
 from oracle.scaled.stack import Stack
 
-_THREADS = 2
+_ADVICE = " with the method `scaled`; use the method `compact` or a larger epsilon"
 _PLANNING_SHARE = 0.1
 # Per pair of a path and a place of its piece. One connection and one twig on each side take 56.
 _LEAST_BYTES_PER_PAIR = 48
@@ -55,19 +55,22 @@ def plan(problem: BuildInput, scales: list[Scale]) -> Iterator[Job]:
 
 def _peak_bytes(jobs: list[Job], bytes_per_pair: float) -> float:
     pairs = [job.pairs for job in jobs]
-    return bytes_per_pair * (sum(pairs) + _THREADS * _WORKING_FACTOR * max(pairs))
+    return bytes_per_pair * (
+        sum(pairs) + min(core_count(), len(jobs)) * _WORKING_FACTOR * max(pairs)
+    )
 
 
 def _connect_all(
     problem: BuildInput, labels: tuple[Labels, Labels], jobs: list[Job]
 ) -> Iterator[tuple[Job, list[Side]]]:
     """Yield the results in order, and start no more than the threads can work on."""
-    with ThreadPoolExecutor(_THREADS) as pool:
+    threads = core_count()
+    with ThreadPoolExecutor(threads) as pool:
         started: deque[tuple[Job, Future[list[Side]]]] = deque()
         for job in jobs:
             work = pool.submit(connect_layered, problem.graphs[0], job.layered, labels, job.scale)
             started.append((job, work))
-            while started and (len(started) > _THREADS or job is jobs[-1]):
+            while started and (len(started) > threads or job is jobs[-1]):
                 yield started[0][0], started.popleft()[1].result()
 
 
@@ -79,7 +82,7 @@ def construct(problem: BuildInput, report: Report) -> Built:
     jobs: list[Job] = []
     for job in plan(problem, scales):
         jobs.append(job)
-        require(_peak_bytes(jobs, _LEAST_BYTES_PER_PAIR), room_bytes)
+        require(_peak_bytes(jobs, _LEAST_BYTES_PER_PAIR), room_bytes, _ADVICE)
         report(_PLANNING_SHARE * (1 - (job.row // RESIDUES) / len(scales)))
     # The size is foreseen from the sets so far. The largest scales are the thinnest, so that
     # starts low, and it has settled once one set of every scale is done.
@@ -90,7 +93,7 @@ def construct(problem: BuildInput, report: Report) -> Built:
     for job, sides in _connect_all(problem, labels, jobs):
         place[job.row] = stack.add(job.layered, sides)
         done += job.pairs
-        require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes)
+        require(_peak_bytes(jobs, stack.size_bytes / done), room_bytes, _ADVICE)
         report(_PLANNING_SHARE + (1 - _PLANNING_SHARE) * done / total)
 
     alpha, error = np.array([(scale.alpha, scale.error) for scale in scales], np.int64).T.copy()

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import oracle
+from oracle._machine import free_bytes
 from oracle.kernels.bundles import InconsistentError
 from oracle.scaled import construct, method
-from oracle.scaled.memory import free_bytes
 from tests.scaled.cases import make_case, plane_map
 from tests.support.needs import shared_map
 from tests.support.random_maps import RandomMap, Road, build_random, random_map

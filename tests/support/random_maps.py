@@ -67,7 +67,7 @@ def _links(rng, side):
             yield junction, far_row * side + min(max(column + rng.randint(-2, 2), 2), side - 1)
 
 
-def _add_road(town, rng, tail, head, private_share):
+def add_road(town, rng, tail, head, private_share):
     (lat, lon), (to_lat, to_lon) = town.places[tail], town.places[head]
     count = rng.choice([0, 0, 1, 3]) if tail != head else 2
     inner = list(range(len(town.places), len(town.places) + count))
@@ -119,7 +119,7 @@ def random_map(seed, side=11, rule_count=0, private_share=0.0):
         corner = divmod(junction, side)
         town.places.append(tuple(round(_SPACING_E7 * (at + rng.random() / 2)) for at in corner))
     for tail, head in links:
-        _add_road(town, rng, used.index(tail), used.index(head), private_share)
+        add_road(town, rng, used.index(tail), used.index(head), private_share)
     _add_facilities(town, rng)
     _add_rules(town, rng, rule_count)
     return town

@@ -1,11 +1,17 @@
-"""Stop a build that will not fit, before the kernel's out-of-memory killer does."""
+"""The memory and the cores that a build is given."""
 
 import math
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from oracle._errors import BuildError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _CGROUP_FILES = {  # By the controller that /proc/self/cgroup names: version 2, then version 1.
     "": ("", "memory.max", "anon"),
@@ -56,9 +62,34 @@ def free_bytes(root: Path = Path("/")) -> float:
     return max(min([machine, *_cgroup_room(root), *_rlimit_room(root)]), 0)
 
 
-def require(needed_bytes: float, room_bytes: float) -> None:
+def require(needed_bytes: float, room_bytes: float, advice: str) -> None:
+    """Stop a build that will not fit, before the kernel's out-of-memory killer does."""
     if needed_bytes > room_bytes:
-        raise BuildError(
-            f"this map needs more than the {room_bytes / 1e6:,.0f} MB of memory that are free "
-            "with the method `scaled`; use the method `compact` or a larger epsilon"
-        )
+        free = f"the {room_bytes / 1e6:,.0f} MB of memory that are free"
+        raise BuildError(f"this map needs more than {free}{advice}")
+
+
+def _cpu_quotas(root: Path) -> Iterator[int]:
+    """Yield the cores that the container may keep busy, by cgroup version 2 and version 1."""
+    folder = root / "sys/fs/cgroup"
+    for quota, period in (
+        (_number(folder / "cpu.max"), _number(folder / "cpu.max", r"\d+ ")),
+        (_number(folder / "cpu/cpu.cfs_quota_us"), _number(folder / "cpu/cpu.cfs_period_us")),
+    ):
+        if quota and period:
+            yield math.ceil(quota / period)
+
+
+def core_count(root: Path = Path("/")) -> int:
+    """Return how many cores this process is given."""
+    given = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([given or 1, *_cpu_quotas(root)])
+
+
+def in_parallel(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Yield the results in order, with a thread for each core. An error drops the tasks to come."""
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        yield from pool.map(work, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)
