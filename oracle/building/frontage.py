@@ -107,7 +107,10 @@ def frontages(network: Network, sites: list[Site], departing: bool) -> Places:
     street_m = np.where(has_street, choice.snap_m, np.inf)
     for on_edges, far_m in (
         (is_motorway, np.where(is_roadside, _FAR_M, np.inf)),
-        (is_motorway & (flags & SLIP_ROAD != 0), np.where(is_roadside, _FAR_FOR_ROADSIDE_M, _FAR_M)),
+        (
+            is_motorway & (flags & SLIP_ROAD != 0),
+            np.where(is_roadside, _FAR_FOR_ROADSIDE_M, _FAR_M),
+        ),
     ):
         if on_edges.any():
             beside = doors.placed(on_edges, np.flatnonzero(street_m > far_m))

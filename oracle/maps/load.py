@@ -3,16 +3,13 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 from oracle._errors import BuildError
 from oracle.graph.timed import TimedRules, pack_timed_rules
-from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.implied import with_implied_roads
 from oracle.maps.labels import FACILITY_KEYS
 from oracle.maps.lists import ListOptions, read_own_data
-from oracle.maps.model import RoadMap, Site
+from oracle.maps.model import RoadMap
 from oracle.maps.profiles import sized_profile
 from oracle.maps.signs import make_names
 from oracle.maps.sites import map_sites
@@ -21,22 +18,13 @@ from oracle.maps.streets import CLIPPED, CutRoads, doubtful_ferries, make_street
 from oracle.maps.turns import TimedTurn, make_turn_rules
 
 
-@dataclass
-class _Additions:
-    """What the user adds to the map."""
-
-    custom: CustomLabels
-    sites: list[Site] = field(default_factory=list)
-    map_frames: list[Any] = field(default_factory=list)  # GeoDataFrames of map objects.
-
-
 def load_map(
     source: object,
     *,
     profile: str = "car",
     labels: str | os.PathLike[str] | None = None,
     facilities: Sequence[object] = (),
-    list_options=None,
+    list_options: ListOptions | None = None,
     height: float | None = None,
     width: float | None = None,
     length: float | None = None,

@@ -54,7 +54,10 @@ def _by_hash(ids: Iterable[str], facilities: Iterable[int]) -> tuple[I64, I32]:
 
 
 def make_records(
-    sites: Sequence[FacilityDetails], label_sets: dict[str, int], aliases: dict[str, int], ledger: bytes
+    sites: Sequence[FacilityDetails],
+    label_sets: dict[str, int],
+    aliases: dict[str, int],
+    ledger: bytes,
 ) -> Records:
     heads = [
         orjson.dumps([site.id, site.name, round(float(site.lat), 7), round(float(site.lon), 7)])

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import pytest
 from opening_hours import OpeningHours
 
+from oracle._values import FacilityDetails
 from oracle.query.hours import Timetable
 from oracle.store.catalogue import Catalogue, make_records
-from oracle._values import FacilityDetails
 
 MALTA, AUCKLAND, MALE = (35.9, 14.5), (-36.85, 174.76), (4.17, 73.51)
 ZONE = ZoneInfo("Europe/Malta")

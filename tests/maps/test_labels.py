@@ -30,7 +30,11 @@ def town(by_distance):
     [
         (["Nora's", "nora\u2019s", "NORA`S", "nora\u00b4s", "nora\u02bcs"], "nora's", "cd"),
         (["brand=Nora\u2019s"], "brand=nora's", "cd"),
-        (["Fire Station", "fire-station", " fire_station ", "fire - station"], "fire_station", "ef"),
+        (
+            ["Fire Station", "fire-station", " fire_station ", "fire - station"],
+            "fire_station",
+            "ef",
+        ),
         (["Amenity = Fire Station"], "amenity=fire_station", "ef"),
         (["bun fight", "bun_fight"], "bun-fight", "g"),
     ],
@@ -87,7 +91,9 @@ def test_rules_agree_with_trying_each_in_turn(seed):
         return {word: [condition(depth - 1) for _ in range(rng.randint(1, 3))] for word in words}
 
     definitions = {name: condition(3) for name in rng.sample(names, 10)}
-    definitions = {name: each for name, each in definitions.items() if not plainly({"x": each}, {}, [])}
+    definitions = {
+        name: each for name, each in definitions.items() if not plainly({"x": each}, {}, [])
+    }
     custom, matched = CustomLabels(definitions), 0
     for _ in range(100):
         tags = {key: rng.choice("xyz") for key in rng.sample("abcd", rng.randint(0, 4))}

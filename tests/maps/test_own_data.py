@@ -146,7 +146,13 @@ def test_listed_row_joins_the_maps_kinds_and_brands_and_hides_none(by_time, tmp_
     (tmp_path / "list.csv").write_text(f"{HEADER}mine,,Pet Grooming;Pizza;hospital,0,10,")
     nodes = {"c": tags("shop=pet_grooming cuisine=pizza amenity=hospital")}
     town = by_time("a-c-b", {"ab": {}}, nodes, facilities=tmp_path / "list.csv")
-    for label in ("pet_grooming", "shop=pet_grooming", "pizza", "cuisine=pizza", "amenity=hospital"):
+    for label in (
+        "pet_grooming",
+        "shop=pet_grooming",
+        "pizza",
+        "cuisine=pizza",
+        "amenity=hospital",
+    ):
         assert ids(town.oracle, label) == [node("c"), "mine"]
 
 

@@ -160,7 +160,12 @@ NOT_FOR_CARS = ["amenity=fuel waterway=fuel", "amenity=charging_station motorcar
 
 @pytest.mark.parametrize(
     ("profile", "also", "not_for_vehicle"),
-    [("car", [], 2), ("emergency", [], 2), ("bike", NOT_FOR_CARS[1:], 1), ("foot", NOT_FOR_CARS, 0)],
+    [
+        ("car", [], 2),
+        ("emergency", [], 2),
+        ("bike", NOT_FOR_CARS[1:], 1),
+        ("foot", NOT_FOR_CARS, 0),
+    ],
 )
 def test_only_what_is_there_and_may_be_used(by_distance, profile, also, not_for_vehicle):
     texts = CLOSED + OPEN + BARRED + NOT_FOR_CARS
