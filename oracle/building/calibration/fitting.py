@@ -80,13 +80,14 @@ class _Problem:
 
     def __init__(self, streets: Streets, trips: RoutedTrips) -> None:
         self.squares = [_squares(streets, trips.edge, across) for across in _SQUARES_ACROSS]
-        groups = [streets.road_class[trips.edge], *(each.of_entry for each in self.squares)]
+        classes = streets.road_class[trips.edge].astype(np.int64)
+        groups = [classes, *(each.of_entry for each in self.squares)]
         sizes = [len(ROAD_CLASSES), *(len(each.boxes) for each in self.squares)]
         # One trip's edges of one class in one small square share all their terms.
-        keys = np.ravel_multi_index((trips.trip, *groups[:2]), (len(trips.hour), *sizes[:2]))
+        keys = (trips.trip * sizes[0] + classes) * sizes[1] + groups[1]
         first, merged = np.unique(keys, return_index=True, return_inverse=True)[1:]
         self._trip, self._own_s = trips.trip[first], np.bincount(merged, trips.own_s)
-        self._groups = [group[first].astype(np.int64) for group in groups]
+        self._groups = [group[first] for group in groups]
         self._spreads = [_CLASS_SPREAD] + [_SQUARE_SPREAD] * len(self.squares)
         self._hour, self._basis = trips.hour, _hour_basis()
         self._measured = np.log(trips.measured_s)

@@ -80,7 +80,7 @@ def _rerouted(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) 
     factors = model.edge_factors(router.streets, None)
     again = router.drive([trip for trip, _ in routed], model)
     return [
-        (trip, old._replace(duration_s=old.own_s @ factors[old.edge]))
+        (trip, old._replace(duration_s=float(old.own_s @ factors[old.edge])))
         if isinstance(new, str)
         else (trip, new)
         for (trip, old), new in zip(routed, again, strict=True)

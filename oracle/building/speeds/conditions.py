@@ -3,6 +3,7 @@
 from datetime import datetime, tzinfo
 from functools import lru_cache
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -19,7 +20,8 @@ def _hours(condition: str, zone: tzinfo, lat: float, lon: float) -> Any:
 
     # Holidays and sunsets need the place, and finding its country takes a while.
     needs_place = any(word in condition.lower() for word in ("ph", "sh", "sun", "dawn", "dusk"))
-    return OpeningHours(condition, timezone=zone, coords=(lat, lon) if needs_place else None)
+    named = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
+    return OpeningHours(condition, timezone=named, coords=(lat, lon) if needs_place else None)
 
 
 def moment_of(at: object, zone: tzinfo) -> datetime:

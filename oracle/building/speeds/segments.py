@@ -56,7 +56,7 @@ def segments_between(streets: Streets, from_node: I64, to_node: I64) -> Found:
 def segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> Found:
     row, edge = _equal(streets.way_id, way_id)
     first, point = gather(streets.first_point, edge)
-    row, point = (np.delete(each, first[1:] - 1) for each in (row[owners(first)], point))
+    row, point = np.delete(row[owners(first)], first[1:] - 1), np.delete(point, first[1:] - 1)
     is_meant = (directions[row, None] & np.array([FORWARD, BACKWARD])).ravel() != 0
     return Found(row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant])
 
@@ -68,4 +68,4 @@ def legs_of(streets: Streets, segment: I64) -> I64:
 
 def lengths_cm_of(streets: Streets, segment: I64) -> Ints:
     point = segment >> 1
-    return streets.point_offset_cm[point + 1] - streets.point_offset_cm[point]
+    return np.asarray(streets.point_offset_cm[point + 1] - streets.point_offset_cm[point])
