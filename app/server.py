@@ -30,9 +30,9 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
     with _bind(settings) as listener, Service(settings).opened() as service:
         url = _url_of(listener)
         if settings.workers == 1:
-            config = _configure(assemble(service), settings)
+            config = configure(assemble(service), settings)
         else:
-            config = _configure(partial(create_worker_app, settings), settings, factory=True)
+            config = configure(partial(create_worker_app, settings), settings, factory=True)
         with _claiming(settings):
             listener.listen(config.backlog)
         log_event("listening", url=url, workers=settings.workers)
@@ -47,7 +47,7 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
                 raise StartError("a worker could not start; the log above has the reason")
 
 
-def _configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicorn.Config:
+def configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicorn.Config:
     return uvicorn.Config(
         app,
         factory=factory,

@@ -128,7 +128,7 @@ class QuestionRoute(APIRoute):
                 oracle, query = await readers.run(self._understand, service, scope, sent)
             else:
                 oracle, query = self._understand(service, scope, b"")
-            until_s = query.until_s() if hasattr(query, "until_s") else None
+            until_s = query.until_s()
             if pool := _pool_for(query.work(), service, oracle):
                 body = await pool.run(self.answer, oracle, query, scope)
             else:
@@ -138,7 +138,7 @@ class QuestionRoute(APIRoute):
             if CHOSEN in scope:
                 response.raw_headers.append((VERSION_HEADER, scope[CHOSEN][1].encode()))
             return response
-        return _reply(body, oracle.info.version, until_s, scope, service.settings)
+        return _reply(body, scope[CHOSEN][1], until_s, scope, service.settings)
 
     def _understand(self, service: Service, scope: Scope, body: bytes) -> tuple[Oracle, Model]:
         fields = self.read(scope, body)

@@ -2,7 +2,7 @@
 
 import re
 from random import getrandbits
-from time import perf_counter
+from time import perf_counter, time
 
 from fastapi.routing import iter_route_contexts
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -86,9 +86,9 @@ class Gateway:
         if len(service.oracles) > 1 and CHOSEN in scope:
             name, version = scope[CHOSEN]
         service.metrics.count_request(scope["method"], pattern, name, status, seconds)
-        service.access_log.add(
-            request_id, method, pattern, scope["query_string"], status, seconds, name, version
-        )
+        query = scope["query_string"]
+        entry = time(), request_id, method, pattern, query, status, seconds, name, version
+        service.access_log.add(entry)
 
 
 def _with_allow(headers: Headers, scope: Scope) -> Headers:

@@ -79,7 +79,7 @@ async def read_body(scope: Scope, receive: Receive, max_bytes: int) -> bytes:
 
 def read_json(body: bytes) -> Fields:
     # The parser holds the GIL throughout, and millions of tiny values fit in a small body.
-    if sum(map(body.count, (b",", b"]", b"}"))) > MAX_VALUES:
+    if len(body) > MAX_VALUES and sum(map(body.count, (b",", b"]", b"}"))) > MAX_VALUES:
         raise TooLargeError(
             f"the body is over the limit of {MAX_VALUES:,} JSON values; "
             f"send at most {limits.MAX_POINTS:,} points at a time"

@@ -1,6 +1,5 @@
 """What a request may hold. These models both validate it and describe it in OpenAPI."""
 
-import math
 import time
 from enum import Enum, auto
 from typing import Annotated, Any, ClassVar
@@ -12,14 +11,13 @@ from pydantic import (
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
-    field_validator,
     model_validator,
 )
 
 from app.api.parsing import explain
 from app.bbox import parse_bbox
-from oracle import Candidate, InvalidRequestError, Point
-from oracle._for_app import BoundingBox, Direction, UnknownHours, UnreadCandidate, limits
+from oracle import InvalidRequestError, Point
+from oracle._for_app import BoundingBox, Direction, UnknownHours, limits
 
 MAX_PAGE = 1_000
 _MAX_FIELDS = 20
@@ -29,8 +27,6 @@ _FLAGS = ("exact", "details", "skip_unusable")
 _QUICK_K = 10
 _QUICK_EXCLUDED = 20
 _QUICK_SNAP_M = 2_000
-# Up to this a POST is a dispatcher's question, which should not queue behind a planner's batch.
-_FEW_POINTS = 10
 
 Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
@@ -253,69 +249,4 @@ def _point_or_error(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         return explain(error, BatchPoint, whole="the point")
 
 
-class GivenFacility(JsonModel):
-    """A facility that travels with the request, such as a taxi at its present position."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    id: Text
-    lat: Lat
-    lon: Lon
-    name: str | None = Field(None, max_length=1_000)
-    delay_s: Cost = Field(0.0, description="Added to its travel time.")
-    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
-
-
-def _candidate(index: int, given: Any) -> Candidate:
-    """The library decides whether a malformed one fails the question: it may be excluded."""
-    try:
-        return Candidate(**vars(GivenFacility.model_validate(given)))
-    except ValidationError as error:
-        where, name = f"facilities[{index}]", given.get("id") if isinstance(given, dict) else None
-        reason = str(explain(error, GivenFacility, whole="it"))
-        name = str(name)[:1_000] if type(name) in (str, int, float) and name != "" else where
-        reason = (
-            f"{where}: {reason}" if reason.startswith(("it", "unknown")) else f"{where}.{reason}"
-        )
-        return UnreadCandidate(id=name, lat=math.nan, lon=math.nan, reason=reason)
-
-
-def _candidates(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    if not isinstance(given, list) or len(given) > limits.MAX_CANDIDATES:
-        return validate(given)
-    return [_candidate(index, each) for index, each in enumerate(given)]
-
-
-Fleet = Annotated[
-    list[GivenFacility],
-    Field(max_length=limits.MAX_CANDIDATES, fail_fast=True),
-    WrapValidator(_candidates),
-]
-
-
-class BatchBody(JsonModel, Ranking):
-    """Points, and either `label` or `facilities`."""
-
-    points: list[Annotated[BatchPoint, WrapValidator(_point_or_error)]] = Field(
-        max_length=limits.MAX_POINTS
-    )
-    label: Labels | None = None
-    facilities: Fleet | None = None
-    avoid_areas: list[dict[str, Any]] = Field(
-        default_factory=list,
-        max_length=limits.MAX_AREAS,
-        description="GeoJSON polygons whose roads are closed.",
-    )
-    direction: WhichWay = "to"
-
-    def work(self) -> Work:
-        return Work.SEARCH if len(self.points) <= _FEW_POINTS else Work.BATCH
-
-    @field_validator(
-        "label", "exclude", "avoid", mode="before", json_schema_input_type=Text | list[Text] | None
-    )
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        values = [] if value is None else value if isinstance(value, list) else [value]
-        # Ids that were given as numbers in `facilities` may be excluded as numbers.
-        return [str(item) if type(item) is int else item for item in values]
+PointOrError = Annotated[BatchPoint, WrapValidator(_point_or_error)]

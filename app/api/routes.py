@@ -6,6 +6,7 @@ from fastapi import APIRouter, Path, Query
 
 from app.api import requests
 from app.api.answering import QuestionRoute, Served
+from app.api.bodies import BatchBody
 from app.api.problems import described
 from app.api.replies import (
     Answers,
@@ -74,7 +75,7 @@ def _rank(oracle: Served, query: requests.DispatchQuery, direction: Direction) -
 
 
 @router.post("/nearest", tags=["Questions"], summary="Ask for many points", response_model=Answers)
-def nearest_many(oracle: Served, body: requests.BatchBody) -> dict[str, Any]:
+def nearest_many(oracle: Served, body: BatchBody) -> dict[str, Any]:
     """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
 
     A bad point gets an `error` in its place and spoils no other.

@@ -16,7 +16,10 @@ from app.settings import Settings
 
 logger = logging.getLogger("nearest")
 
-_FLUSH_S = 0.1
+# Unix time, id, method, route, query string, status, seconds taken, and the oracle and its version.
+Answered = tuple[float, bytes, str, str, bytes, int, float, str, str]
+
+_FLUSH_S = 0.02  # Short enough that writing a busy worker's batch holds nobody up.
 
 
 class _JsonFormatter(logging.Formatter):
@@ -57,24 +60,19 @@ class AccessLog:
     def __init__(self, settings: Settings) -> None:
         self._enabled = settings.log_level in ("debug", "info")
         self._with_queries = settings.log_queries
-        self._lines: list[bytes] = []
+        self._requests: list[Answered] = []
         self._pid = os.getpid()
 
-    def add(
-        self,
-        request_id: bytes,
-        method: str,
-        route: str,
-        query: bytes,
-        status: int,
-        seconds: float,
-        oracle: str,
-        version: str,
-    ) -> None:
-        if not self._enabled:
-            return
+    def add(self, request: Answered) -> None:
+        if self._enabled:
+            if not self._requests:
+                asyncio.get_running_loop().call_later(_FLUSH_S, self.flush)
+            self._requests.append(request)
+
+    def _line(self, request: Answered) -> bytes:
+        time_s, request_id, method, route, query, status, seconds, oracle, version = request
         entry = {
-            "time": datetime.now(UTC),
+            "time": datetime.fromtimestamp(time_s, UTC),
             "level": "info",
             "event": "request",
             "pid": self._pid,
@@ -88,13 +86,11 @@ class AccessLog:
             entry["oracle"], entry["version"] = oracle, version
         if self._with_queries:
             entry["query"] = query.decode("ascii", "backslashreplace")
-        if not self._lines:
-            asyncio.get_running_loop().call_later(_FLUSH_S, self.flush)
-        self._lines.append(orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
+        return orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE)
 
     def flush(self) -> None:
         # Workers share the stream, and a pipe keeps a write whole only up to PIPE_BUF bytes.
-        lines, self._lines = self._lines, []
+        lines, self._requests = map(self._line, self._requests), []
         chunk = bytearray()
         for line in lines:
             if len(chunk) + len(line) > PIPE_BUF:
