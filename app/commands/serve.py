@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from app.commands.build import build_with_progress
-from app.commands.terminal import say
+from app.commands.terminal import progress_bar, say
 from app.examples import find_example
-from oracle import BuildError, Oracle, OracleError
+from oracle import BuildError, Oracle, OracleError, build
 
 Host = Annotated[
     str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
@@ -50,15 +50,24 @@ def demo(
     host: Host = None,
     port: Port = None,
 ) -> None:
-    """Build and serve the sample map, or your own, and print a request to try."""
+    """Build and serve the sample map, or your own, for car and foot, and print a request."""
     _require_unix()
     from app.server import run_server
     from app.settings import read_settings
 
     with TemporaryDirectory(prefix="nearest-demo-") as folder:
-        output = Path(folder, "demo.oracle")
-        settings = read_settings(oracle=output, more_oracles=(), host=host, port=port)
-        build_with_progress(map_file or sample_map(), output)
+        source = map_file or sample_map()
+        car, foot = Path(folder, "car.oracle"), Path(folder, "foot.oracle")
+        settings = read_settings(oracle=car, more_oracles=(foot,), host=host, port=port)
+        build_with_progress(source, car)
+        try:
+            with progress_bar() as report:
+                build(source, foot, profile="foot", progress=report)
+        except BuildError as error:
+            say(f"Serving only cars, as the map could not be built for walking: {error}")
+            settings = settings.model_copy(update={"more_oracles": ()})
+        else:
+            say(f"Built {foot} too. A request gets it with oracle=foot.")
         run_server(settings, on_ready=_print_invitation)
 
 

@@ -11,6 +11,7 @@ import os
 import secrets
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime
 from itertools import product
 from pathlib import Path
 
@@ -38,6 +39,11 @@ _SUM = len(_BUCKETS_S) + 1
 _STATUS = _SUM + 1 - 100
 _ROW = _STATUS + 600
 _RESULTS = ("refused", "switched")
+
+
+def _age_s(time: str) -> float:
+    """The writer's clock may be ahead of ours."""
+    return max((datetime.now(UTC) - datetime.fromisoformat(time)).total_seconds(), 0.0)
 
 
 class Metrics(Collector):
@@ -91,6 +97,7 @@ class Metrics(Collector):
             reloads.add_metric(self._with(name, result), totals[start + offset])
         yield reloads
         yield from self._served()
+        yield from self._ages()
 
     def _with(self, oracle: str, *labels: str) -> list[str]:
         return [*labels, oracle] if self._several else [*labels]
@@ -103,6 +110,23 @@ class Metrics(Collector):
         for name, info in self._infos.items():
             served.add_metric(self._with(name, *(getattr(info, field) for field in fields)), 1)
         yield served
+
+    def _ages(self) -> Iterator[Metric]:
+        labels = self._with("oracle")
+        speeds = GaugeMetricFamily(
+            "nearest_speeds_age_seconds", "Time since the last build or update.", labels=labels
+        )
+        feed = GaugeMetricFamily(
+            "nearest_feed_age_seconds",
+            "Time since the newest feed of the served speeds was written.",
+            labels=labels,
+        )
+        for name, info in self._infos.items():
+            speeds.add_metric(self._with(name), _age_s(info.speeds.updated_at or info.built_at))
+            if info.speeds.feed_modified_at:
+                feed.add_metric(self._with(name), _age_s(info.speeds.feed_modified_at))
+        yield speeds
+        yield feed
 
     def _requests(self, totals: NDArray[np.float64]) -> Iterator[Metric]:
         requests = CounterMetricFamily(

@@ -108,6 +108,9 @@ def test_the_demo_prints_a_request_that_works_and_leaves_nothing_behind(tmp_path
     with Server([*NEAREST, "demo", "--port", port], port, env) as server:
         (url,) = re.findall(r'curl "(.+)"', server.output())
         assert server.client.get(url).json()["results"][0]["duration_s"] > 0
+        assert server.client.get(f"{url}&oracle=foot").json()["results"][0]["duration_s"] > 0
+        listed = server.client.get("/oracles").json()["oracles"]
+        assert [each["profile"] for each in listed] == ["car", "foot"]
         assert "OpenStreetMap" in server.output()
         assert server.stop() == 0
     assert not list(tmp_path.iterdir())
