@@ -14,6 +14,24 @@ UnknownHours = Literal["keep", "skip"]
 Metric = Literal["time", "distance"]
 MethodName = Literal["compact", "scaled"]
 ProfileName = Literal["car", "foot", "bike", "emergency"]
+StepType = Literal[
+    "depart",
+    "turn",
+    "continue",
+    "new name",
+    "end of road",
+    "fork",
+    "merge",
+    "on ramp",
+    "off ramp",
+    "roundabout",
+    "exit roundabout",
+    "notification",
+    "arrive",
+]
+Modifier = Literal[
+    "uturn", "sharp right", "right", "slight right", "straight", "slight left", "left", "sharp left"
+]
 BoundingBox = tuple[float, float, float, float]  # west, south, east, north; west > east spans 180
 
 
@@ -189,6 +207,26 @@ class LineString:
 
 
 @dataclass(frozen=True)
+class Step:
+    """A manoeuvre at `lat`, `lon`, and the costs from there to the next one.
+
+    `type` and `modifier` are OSRM's words. `name` and `ref` are those of the road that it leads
+    onto, or empty. `exit` counts a roundabout's exits.
+    """
+
+    instruction: str
+    name: str
+    type: StepType
+    modifier: Modifier | None
+    duration_s: float
+    distance_m: float
+    lat: float
+    lon: float
+    ref: str
+    exit: int | None
+
+
+@dataclass(frozen=True)
 class Route(_Unremarked):
     """A path in travel order. `nodes` and `ways` are OpenStreetMap ids."""
 
@@ -202,6 +240,7 @@ class Route(_Unremarked):
     geometry: LineString
 
     open = cast("bool | None", None)
+    steps = cast("Sequence[Step]", ())
 
 
 @dataclass(frozen=True)
@@ -209,6 +248,13 @@ class NotedRoute(_Remarks, Route):
     """A path in travel order, with what its options add."""
 
     open: bool | None = None
+
+
+@dataclass(frozen=True)
+class RouteWithSteps(NotedRoute):
+    """A path in travel order, with what its options add. The steps' costs add up to its own."""
+
+    steps: Sequence[Step] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

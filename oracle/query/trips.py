@@ -114,7 +114,7 @@ def trip_through_graph(graph: Graph, path: Path, source: End, target: End, backw
 
 
 @helper
-def _driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
+def driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
     """Return the positions at which the trip joins and leaves one of its legs."""
     leg = trip.legs[index]
     start = float(streets.first_point[leg >> 1])
@@ -133,7 +133,7 @@ def measure(handle: Handle[Streets], trip: Trip, u_turn_ms: int) -> tuple[int, i
     """Return a trip's milliseconds and centimetres."""
     streets, total_ms, total_cm = handle.value, 0, 0
     for index, leg in enumerate(trip.legs):
-        start, stop = _driven(streets, trip, index)
+        start, stop = driven(streets, trip, index)
         whole_ms = streets.leg_ms[leg]
         total_ms += cost_so_far(streets, leg, whole_ms, stop)
         total_ms -= cost_so_far(streets, leg, whole_ms, start)
@@ -175,7 +175,7 @@ def draw(handle: Handle[Streets], trip: Trip) -> tuple[I64, I64, F64]:
     nodes, line = np.empty(room, np.int64), np.empty((room, 2))
     counts = _pass(streets, trip.origin, nodes, line, (0, 0))
     for index in range(len(trip.legs)):
-        at, stop = _driven(streets, trip, index)
+        at, stop = driven(streets, trip, index)
         while at != stop:
             at = min(np.floor(at) + 1, stop) if at < stop else max(np.ceil(at) - 1, stop)
             counts = _pass(streets, at, nodes, line, counts)

@@ -1,0 +1,1 @@
+"""Directions: a trip as the steps that a driver is told."""

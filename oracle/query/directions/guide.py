@@ -1,0 +1,132 @@
+"""A trip's steps. Each starts with a manoeuvre, and has the costs from there to the next."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from oracle._errors import InvalidRequestError
+from oracle._values import Facility, Modifier, Route, Step, StepType
+from oracle.graph.geo import E7, metres_between
+from oracle.graph.names import Names, Sign, no_names
+from oracle.query.directions import words
+from oracle.query.directions.course import Course, Crossing, Mark
+from oracle.query.directions.manoeuvres import manoeuvres_of
+from oracle.query.directions.roads import RoadReader, bearing_between, turn_between
+from oracle.query.trips import Trip
+from oracle.store.layout import Stored, too_old_for
+
+Line = Sequence[Sequence[float]]  # [lon, lat] each
+
+_BESIDE_M = 5.0, 300.0  # Nearer than this a goal is on the road, and further it is out of sight.
+_ABREAST = 30, 150  # The turns toward a goal that lies to one side.
+
+
+class Cue(NamedTuple):
+    """Where a step starts, and what it says."""
+
+    mark: Mark
+    instruction: str
+    sign: Sign
+    type: StepType
+    modifier: Modifier | None
+    exit: int | None
+    bearing_before: float
+    bearing_after: float
+
+
+class Passage(NamedTuple):
+    """A step with its place on the trip."""
+
+    step: Step
+    cue: Cue
+    line: Line
+    crossings: list[Crossing]  # That of the manoeuvre first, unless it departs or arrives.
+
+
+def _side_of(goal: Facility | None, end: Sequence[float], bearing: float) -> Modifier | None:
+    if goal is None:
+        return None
+    here, there = (end[1] * E7, end[0] * E7), (goal.lat * E7, goal.lon * E7)
+    turn = turn_between(bearing, bearing_between(here, there))
+    is_near = _BESIDE_M[0] <= metres_between(*here, *there) <= _BESIDE_M[1]
+    if not (is_near and _ABREAST[0] <= abs(turn) <= _ABREAST[1]):
+        return None
+    return "right" if turn > 0 else "left"
+
+
+class Guide:
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+        self._names = stored.optional("names", Names)
+
+    @cached_property
+    def roads(self) -> RoadReader:
+        network = self._stored.network
+        return RoadReader(network, self._names or no_names(len(network.streets.way_id)))
+
+    def require_names(self) -> None:
+        if self._names is None:
+            raise InvalidRequestError(too_old_for("steps"))
+
+    def course(self, trip: Trip, total_ms: int) -> Course:
+        return Course(self.roads, trip, total_ms, self._stored.u_turn_ms)
+
+    def _end_cues(self, course: Course, line: Line, goal: Facility | None) -> tuple[Cue, Cue]:
+        roads, signs, leaving, arriving, side = self.roads, [Sign(), Sign()], 0.0, 0.0, None
+        if ends := course.ends():
+            signs = [roads.sign(stretch.leg >> 1) for stretch in ends]
+            leaving = roads.bearing_at(ends[0].leg, ends[0].start, ahead=True)
+            arriving = roads.bearing_at(ends[1].leg, ends[1].stop, ahead=False)
+            side = _side_of(goal, line[-1], arriving)
+        start = words.departure(leaving, signs[0]) if course.end.driven_cm else "Start here"
+        end = words.arrival(goal.name if goal else None, side)
+        return (
+            Cue(Mark(0, 0, 0), start, signs[0], "depart", None, None, 0.0, leaving),
+            Cue(course.end, end, signs[1], "arrive", side, None, arriving, 0.0),
+        )
+
+    def passages(self, course: Course, line: Line, goal: Facility | None) -> list[Passage]:
+        self.require_names()
+        crossings, on_foot = list(course.crossings()), self._stored.info.profile == "foot"
+        depart, arrive = self._end_cues(course, line, goal)
+        cues, firsts = [depart], [0]
+        for each in manoeuvres_of(crossings, depart.sign, course.end.driven_cm, on_foot):
+            at = crossings[each.first]
+            said = words.instruction(each), each.sign, each.type, each.modifier, each.exit
+            cues.append(Cue(at.mark, *said, at.bearing_before, at.out.bearing))
+            firsts.append(each.first)
+        spans = pairwise([*firsts, len(crossings), len(crossings)])
+        return [
+            _passage(cue, following.mark, line, crossings[first:stop])
+            for (cue, following), (first, stop) in zip(
+                pairwise([*cues, arrive, arrive]), spans, strict=True
+            )
+        ]
+
+    def steps(self, trip: Trip, route: Route, goal: Facility | None, delay_ms: int) -> list[Step]:
+        """A facility's delay is spent on arrival if it is the goal, and else at the start."""
+        waiting_ms = delay_ms if goal else 0
+        course = self.course(trip, round(route.duration_s * 1000) - waiting_ms)
+        line = route.geometry.coordinates
+        *steps, last = (passage.step for passage in self.passages(course, line, goal))
+        return [*steps, replace(last, duration_s=waiting_ms / 1000)]
+
+
+def _passage(cue: Cue, end: Mark, line: Line, crossings: list[Crossing]) -> Passage:
+    start = cue.mark
+    step = Step(
+        instruction=cue.instruction,
+        name=cue.sign.name,
+        type=cue.type,
+        modifier=cue.modifier,
+        duration_s=(end.elapsed_ms - start.elapsed_ms) / 1000,
+        distance_m=(end.driven_cm - start.driven_cm) / 100,
+        lat=line[start.point][1],
+        lon=line[start.point][0],
+        ref=cue.sign.ref,
+        exit=cue.exit,
+    )
+    own = line[start.point : end.point + 1]
+    return Passage(step, cue, own if len(own) > 1 else [*own, *own], crossings)

@@ -1,0 +1,140 @@
+"""From the junctions of a trip to the few manoeuvres that are worth a step.
+
+Each junction is judged alone, a roundabout as a whole. Then manoeuvres that a driver makes in one
+movement are joined, and a long road gets a step where its name changes.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from oracle._values import Modifier, StepType
+from oracle.graph.names import Sign
+from oracle.query.directions.course import Crossing
+from oracle.query.directions.junctions import SLIGHT, STRAIGHT, call_at, modifier_of
+from oracle.query.directions.roads import is_named, is_same_road, turn_between
+
+_ONE_JUNCTION_CM = 1_200  # Turns as close as this are one movement.
+_MEDIAN_CM = 3_500  # The widest gap that a U-turn between carriageways crosses.
+_SLIP_CM = 10_000  # The longest slip road that only cuts a corner.
+_NAME_CM = 10_000  # A name that lasts less is not worth a step.
+_U_TURN = 150  # degrees
+_PLAIN_TURNS = ("turn", "continue", "end of road", "fork")
+
+
+class Manoeuvre(NamedTuple):
+    first: int  # The crossings at which it starts and ends.
+    last: int
+    type: StepType
+    modifier: Modifier
+    sign: Sign  # of the road that it leads onto
+    exit: int | None = None
+
+
+def _has_exit(crossing: Crossing) -> bool:
+    """Drivers do not count driveways."""
+    return any(not (arm.sign.is_roundabout or arm.is_minor) for arm in crossing.choices)
+
+
+def _roundabout(crossings: Sequence[Crossing], first: int) -> Manoeuvre:
+    modifier, exits = modifier_of(crossings[first].turn), 1
+    for index in range(first + 1, len(crossings)):
+        if not (sign := crossings[index].out.sign).is_roundabout:
+            return Manoeuvre(first, index, "roundabout", modifier, sign, exits)
+        exits += _has_exit(crossings[index])
+    return Manoeuvre(first, len(crossings) - 1, "roundabout", modifier, crossings[first].out.sign)
+
+
+def _single(crossings: Sequence[Crossing], on_foot: bool) -> Iterator[Manoeuvre]:
+    index = 0
+    while index < len(crossings):
+        crossing = crossings[index]
+        sign = crossing.out.sign
+        if on_foot or not (sign.is_roundabout or crossing.back.sign.is_roundabout):
+            if call := call_at(crossing):
+                yield Manoeuvre(index, index, *call, sign)
+        elif not crossing.back.sign.is_roundabout:
+            yield (whole := _roundabout(crossings, index))
+            index = whole.last
+        elif not sign.is_roundabout:  # The trip started on it.
+            yield Manoeuvre(index, index, "exit roundabout", modifier_of(crossing.turn), sign)
+        index += 1
+
+
+def _as_one(crossings: Sequence[Crossing], one: Manoeuvre, other: Manoeuvre) -> Manoeuvre | None:
+    """Return the manoeuvre that two in a row amount to, if they do."""
+    if not all(each.type in _PLAIN_TURNS and each.modifier != "uturn" for each in (one, other)):
+        return None
+    start, end = crossings[one.first], crossings[other.last]
+    gap_cm = end.mark.driven_cm - start.mark.driven_cm
+    turn = turn_between(start.bearing_before, end.out.bearing)
+    stays = is_same_road(start.back.sign, other.sign)
+    is_divided = start.back.is_one_way and end.out.is_one_way
+    both = one._replace(last=other.last, sign=other.sign)
+    if abs(turn) >= _U_TURN:
+        is_same = stays or not (is_named(start.back.sign) or is_named(other.sign))
+        turns_back = is_divided and is_same and gap_cm <= _MEDIAN_CM
+        return both._replace(type="continue", modifier="uturn") if turns_back else None
+    between = crossings[one.first : other.last]
+    is_slip = all(each.out.sign.is_link and not each.choices for each in between[1:])
+    is_slip = is_slip and start.out.sign.is_link and not other.sign.is_link and not end.choices
+    is_dogleg = abs(turn) <= SLIGHT < min(abs(start.turn), abs(end.turn))
+    if gap_cm <= (_SLIP_CM if is_slip and abs(turn) > STRAIGHT else _ONE_JUNCTION_CM):
+        if is_dogleg and gap_cm > _ONE_JUNCTION_CM / 2:
+            return None
+        return both._replace(type="continue" if stays else "turn", modifier=modifier_of(turn))
+    return None
+
+
+def _joined(crossings: Sequence[Crossing], singles: Iterator[Manoeuvre]) -> list[Manoeuvre]:
+    joined: list[Manoeuvre] = []
+    for manoeuvre in singles:
+        if joined and (both := _as_one(crossings, joined[-1], manoeuvre)):
+            joined[-1] = both
+        else:
+            joined.append(manoeuvre)
+    return [each for each in joined if (each.type, each.modifier) != ("continue", "straight")]
+
+
+def _name_changes(
+    crossings: Sequence[Crossing], between: range, sign: Sign, end_cm: int
+) -> Iterator[Manoeuvre]:
+    """Yield the lasting names that follow `sign` at the crossings between two manoeuvres."""
+    changes, current = [], sign
+    for index in between:
+        if is_named(new := crossings[index].out.sign) and not is_same_road(current, new):
+            changes.append(index)
+            current = new
+    marks_cm = [*(crossings[index].mark.driven_cm for index in changes), end_cm]
+    for index, (start_cm, stop_cm) in zip(changes, pairwise(marks_cm), strict=True):
+        new = crossings[index].out.sign
+        if stop_cm - start_cm >= _NAME_CM and not is_same_road(sign, new):
+            yield Manoeuvre(index, index, "new name", modifier_of(crossings[index].turn), new)
+            sign = new
+
+
+def _leading_to(crossings: Sequence[Crossing], manoeuvre: Manoeuvre, stop: int) -> Manoeuvre:
+    """Name a manoeuvre onto a nameless stub after the road that the stub leads to."""
+    sign, start_cm = manoeuvre.sign, crossings[manoeuvre.last].mark.driven_cm
+    if not (is_named(sign) or sign.destination or sign.is_ferry):
+        for crossing in crossings[manoeuvre.last + 1 : stop]:
+            if crossing.mark.driven_cm - start_cm > (_SLIP_CM if sign.is_link else _MEDIAN_CM):
+                break
+            if is_named(crossing.out.sign):
+                return manoeuvre._replace(sign=crossing.out.sign)
+    return manoeuvre
+
+
+def manoeuvres_of(
+    crossings: Sequence[Crossing], first_sign: Sign, length_cm: int, on_foot: bool
+) -> Iterator[Manoeuvre]:
+    """Yield those between departure and arrival. On foot, a roundabout is a road like any other."""
+    turns = _joined(crossings, _single(crossings, on_foot))
+    stops = [*(turn.first for turn in turns), len(crossings)]
+    sign, start = first_sign, 0
+    for turn, stop in zip([None, *turns], stops, strict=True):
+        if turn:
+            yield (named := _leading_to(crossings, turn, stop))
+            sign, start = named.sign, turn.last + 1
+        end_cm = crossings[stop].mark.driven_cm if stop < len(crossings) else length_cm
+        yield from _name_changes(crossings, range(start, stop), sign, end_cm)
