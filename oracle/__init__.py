@@ -35,6 +35,7 @@ from oracle._values import (
     Skipped,
     Verification,
 )
+from oracle.query.matrix import Matrix
 
 __all__ = [
     "Accuracy",
@@ -52,6 +53,7 @@ __all__ = [
     "LabelCount",
     "LineString",
     "Match",
+    "Matrix",
     "NoRouteError",
     "OffRoadError",
     "Oracle",

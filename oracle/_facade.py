@@ -25,13 +25,16 @@ from oracle._values import (
     UnknownHours,
     Verification,
 )
+from oracle.kernels.arrays import F64
 from oracle.query import checks, viewport
 from oracle.query.coverage import coverage
 from oracle.query.facility_sets import find_facility, set_of_facility
 from oracle.query.fleet import set_of_fleet
 from oracle.query.frames import ColumnAsker
+from oracle.query.matrix import Matrix, Side, matrix
 from oracle.query.options import Areas, Texts, Time, excluded_ids
 from oracle.query.questions import Questions
+from oracle.query.road_names import name_column
 from oracle.query.verify import verify
 from oracle.query.warm_up import warm_up
 from oracle.store.layout import open_file
@@ -256,6 +259,40 @@ class Oracle:
         )
         return self._questions.distance(point, to, checks.direction_index(direction), terms)
 
+    def matrix(self, sources: Side, targets: Side | None = None, **options: Any) -> F64:
+        """Return a row of costs for each source, in seconds or metres as the file was built.
+
+        A cost is inf where out of reach, and for a bad point. The options are those of
+        `explained_matrix`, which also says what was wrong.
+        """
+        full = self.explained_matrix(sources, targets, **options)
+        return cast(F64, full.durations_s if self._questions.by_time else full.distances_m)
+
+    def explained_matrix(
+        self,
+        sources: Side,
+        targets: Side | None = None,
+        *,
+        label: Texts | None = None,
+        direction: Direction = "to",
+        max_cost: float | None = None,
+        exclude: Texts = (),
+        avoid: Texts = (),
+        exact: bool = False,
+        max_snap_m: float = 1000.0,
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        details: bool = False,
+        skip_unusable: bool = False,
+    ) -> Matrix:
+        """Price each source against each target. Either side is a list of points, or a label."""
+        terms = self._options.terms(
+            1, max_cost, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
+        )
+        hours = open_at, unknown_hours
+        return matrix(self._questions, (sources, targets), label, direction, hours, terms)
+
     def coverage(
         self,
         label: str | Iterable[str],
@@ -286,7 +323,8 @@ class Oracle:
         edges = viewport.edges_in(network, bbox)
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
         chosen, note = viewport.thin(network.streets, edges, limit)
-        return Roads(viewport.features(network.streets, edges[chosen], {}), bool(note), note)
+        names = name_column(self._stored, edges[chosen])
+        return Roads(viewport.features(network.streets, edges[chosen], names), bool(note), note)
 
     def labels(self, q: str = "") -> list[LabelCount]:
         """List the labels that contain a text: those that start with it first, then by count."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from oracle.graph.model import Graph, Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail
-from oracle.kernels.arrays import I32, I64
+from oracle.kernels.arrays import F64, I32, I64
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
 
@@ -72,6 +72,15 @@ class Index(Protocol):
         """Return facilities that the build did not know as a set, or one point as a destination.
 
         A set is `lasting` if it will be kept for many questions.
+        """
+
+    def matrix(self, sources: Seeds, targets: Seeds) -> F64:
+        """Return a row of costs for each source, within the bound; infinite if out of reach."""
+
+    def between(self, source: Seeds, target: Seeds) -> int:
+        """Return the cost that `rank` gives for one place as the target; NO_COST if it has none.
+
+        The arrays may be longer than the one place needs.
         """
 
 

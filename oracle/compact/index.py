@@ -10,11 +10,13 @@ from oracle._method import Targets
 from oracle.compact.ancestors import new_ancestor_costs
 from oracle.compact.apices import build_apices
 from oracle.compact.lookup import CompactGuide, fetch_ahead, offer_nearest
+from oracle.compact.matrix import between, lists_of, through_separators, within_leaves
 from oracle.compact.model import Apices, Boundaries, CompactOracle, Connections
 from oracle.compact.ranking import RankingState, offer_ranked
 from oracle.graph.model import Path, Seeds, Terminals
+from oracle.graph.places import terminals_of
 from oracle.graph.search import Search, Trail, guided_search, path_found
-from oracle.kernels.arrays import I32, I64
+from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle, handle_of
 from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
@@ -130,6 +132,26 @@ class CompactIndex:
     def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
         targets = PlacedTargets(self, terminals)
         return targets.with_prices() if lasting else targets
+
+    def matrix(self, sources: Seeds, targets: Seeds) -> F64:
+        oracle, into, _, _, room = self.loaded
+        columns = np.arange(len(targets.first) - 1, dtype=np.int32)
+        terminals = terminals_of(targets, columns, np.zeros_like(columns))
+        apices = build_apices(oracle, into, [terminals], room.depth, priced=False)
+        leaving = lists_of(oracle, oracle.out, apices, sources)
+        arriving = lists_of(oracle, into, apices, targets)
+        order = np.append(sources.vertex, 0)[sources.first[:-1]].argsort()
+        costs = np.empty((len(order), len(columns)))
+        through_separators(oracle, leaving, arriving, order, len(apices.key), costs)
+        within_leaves(oracle, apices, sources, np.empty((2, room.leaf_size), np.int64), costs)
+        return costs
+
+    @cached_property
+    def _both_ways(self) -> Handle[tuple[CompactOracle, Connections, int]]:
+        return handle_of((self.loaded.oracle, self.loaded.into, self.loaded.room.leaf_size))
+
+    def between(self, source: Seeds, target: Seeds) -> int:
+        return between(self._both_ways, source, target)
 
     def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
         # A guide to this facility alone cannot be drawn toward the label's other facilities.

@@ -18,6 +18,7 @@ from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet
 from oracle.query.questions import Questions
+from oracle.query.road_names import name_column
 from oracle.query.terms import NOTHING, Terms
 from oracle.query.vertex_keys import keys_beyond
 from oracle.query.viewport import edges_in, features, thin
@@ -137,6 +138,7 @@ def coverage(
     ]
     nearest = zip(served.facility[chosen].tolist(), costs, strict=True)
     columns: dict[str, list[Any]] = {
+        **name_column(questions.stored, edges[chosen]),
         "cost": costs,
         "facility": [None if cost is None else wanted.describe(at).id for at, cost in nearest],
         "covered_share": served.covered_share[chosen].round(4).tolist(),

@@ -12,6 +12,8 @@ from oracle.graph.locate import DOUBTFUL, Located, place_at
 from oracle.graph.places import first_access_legs
 from oracle.kernels.arrays import read_only
 from oracle.query.facility_sets import set_of_point
+from oracle.query.matrix import price
+from oracle.query.matrix_ends import ends_of_points
 from oracle.query.placing import Placed, points_of
 from oracle.query.questions import Questions
 from oracle.query.terms import NOTHING, Terms
@@ -37,6 +39,10 @@ def warm_up(questions: Questions) -> None:
     access = first_access_legs(network, here, True)
     extended(network, access, np.zeros(len(access.leg), np.bool_), True, closing.closure.legs)
     spread_keys(network.graphs[0], read_only(NOTHING), NOTHING, np.empty(0, np.int64))
+
+    ends = ends_of_points(placer, points_of([row]), {}, True, 1.0)
+    price(questions, ends, ends, Terms())
+    stored.indexes[0].between(access.seeds, access.seeds)
 
     sets = [set_of_point(stored, place_at(0, 0.0), 0)]
     labels = islice(stored.catalogue.label_sets, 1)
