@@ -33,6 +33,7 @@ from oracle._values import (
     Roads,
     Route,
     Skipped,
+    Step,
     Verification,
 )
 from oracle.query.matrix import Matrix
@@ -66,6 +67,7 @@ __all__ = [
     "Route",
     "Skipped",
     "SpeedsInfo",
+    "Step",
     "TooLargeError",
     "UnknownFacilityError",
     "UnknownLabelError",

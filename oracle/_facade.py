@@ -222,8 +222,12 @@ class Oracle:
         unknown_hours: UnknownHours = "keep",
         details: bool = False,
         skip_unusable: bool = False,
+        steps: bool = False,
     ) -> Route:
-        """Find the path to the facility that `nearest` names, to a given one, or to a point."""
+        """Find the path to the facility that `nearest` names, to a given one, or to a point.
+
+        With `steps`, it has directions too.
+        """
         if sum(given is not None for given in (label, facility, to)) != 1:
             raise InvalidRequestError("give one of label, facility and a point to go to")
         if label is None:
@@ -232,13 +236,15 @@ class Oracle:
         terms = options.terms(
             1, None, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
         )
+        if steps := steps is not False and checks.flag("steps", steps):
+            ask.guide.require_names()
         if to is not None:
-            return ask.route(*ask.placer.place_pair(point, to, side, terms)[:2], terms)
+            return ask.route(*ask.placer.place_pair(point, to, side, terms)[:2], terms, steps)
         if label is not None:
             wanted = options.labelled(label, direction, open_at, unknown_hours)
         else:
             wanted = set_of_facility(self._stored, cast(str, facility), side)
-        return ask.route(ask.placer.place_one(point, wanted, terms), wanted, terms)
+        return ask.route(ask.placer.place_one(point, wanted, terms), wanted, terms, steps)
 
     def distance(
         self,

@@ -10,6 +10,7 @@ from oracle._values import (
     NotedDistance,
     NotedRoute,
     ProfileName,
+    RouteWithSteps,
     UnknownHours,
     UnreadCandidate,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "NotedDistance",
     "NotedRoute",
     "ProfileName",
+    "RouteWithSteps",
     "TableOptions",
     "UnknownHours",
     "UnreadCandidate",

@@ -39,7 +39,8 @@ def test_the_lower_bounds_are_the_versions_that_are_tested():
 
 
 def test_what_the_product_imports_is_declared():
-    declared, providers = bounds(PROJECT["dependencies"]), packages_distributions()
+    required = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"]
+    declared, providers = bounds(required), packages_distributions()
     for module in set(imported_by("app", "oracle")) - sys.stdlib_module_names - {"app", "oracle"}:
         assert declared.keys() & set(map(plain, providers[module])), module
 

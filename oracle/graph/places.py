@@ -169,7 +169,7 @@ def first_access_legs(network: Network, places: Places, departing: bool) -> Acce
     return AccessLegs(Seeds(first, vertex, cost), *rest)
 
 
-def access_legs_of(network: Network, places: Places, departing: bool, *_: I32) -> AccessLegs:
+def access_legs_of(network: Network, places: Places, departing: bool) -> AccessLegs:
     """Join places to the graph, for trips that start there or else for trips that end there."""
     access, closed = first_access_legs(network, places, departing), network.closed_legs
     if len(closed) and (marks := on_closed_roads(network, access, departing, closed)).any():

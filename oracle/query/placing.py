@@ -26,7 +26,7 @@ from oracle.query import checks
 from oracle.query.checks import NO_HEADING, Heading, PointRow
 from oracle.query.engine import Engine
 from oracle.query.facility_sets import FacilitySet, set_of_point
-from oracle.query.single import Single
+from oracle.query.single import OnRoad, Single
 from oracle.query.terms import NOTHING, Terms
 
 _SWAPPED = "lat and lon look swapped, as the reverse would fit"
@@ -67,6 +67,18 @@ class Placer:
             self._scratch.single = Single(self._engine.network)
         single: Single = self._scratch.single
         return single
+
+    def price_pair(
+        self, point: Point, to: Point, direction: int, max_snap_m: float
+    ) -> tuple[int, OnRoad, OnRoad] | None:
+        """Take the short cut for two points, or return None."""
+        end, start = checks.point_row(to, "to_"), checks.point_row(point)
+        if point.heading is not None or to.heading is not None:
+            return None
+        if not hasattr(self._scratch, "second"):
+            self._scratch.second = Single(self._engine.network)
+        rows, index = (start, end), self._engine.stored.indexes[direction]
+        return self.single.between(self._scratch.second, rows, index, direction == 0, max_snap_m)
 
     def locate(self, points: Points, departing: bool, rule: Rule, max_snap_m: float) -> Located:
         network, (nodes, degrees, _) = self._engine.network, points

@@ -23,6 +23,7 @@ from oracle._values import (
     Point,
     RoadPoint,
     Route,
+    RouteWithSteps,
     TaggedFacility,
 )
 from oracle.graph.locate import LAT, LON, SNAP_M, Places
@@ -31,6 +32,7 @@ from oracle.graph.places import select
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
+from oracle.query.directions.guide import Guide
 from oracle.query.engine import Engine, key_limit
 from oracle.query.facility_sets import A_POINT, FacilitySet, find_facility
 from oracle.query.notes import joined, why_empty
@@ -88,6 +90,7 @@ class Questions:
         self.engine = Engine(stored)
         self.placer = Placer(self.engine)
         self.options = OptionReader(stored)
+        self.guide = Guide(stored)
         self.by_time = stored.info.metric == "time"
         self._tags = lru_cache(maxsize=4096)(partial(_tags_of, stored))
 
@@ -249,24 +252,40 @@ class Questions:
             raise self._no_route(wanted, terms)
         return reached[0][0] & FACILITY_MASK, reached[0][1], epsilon
 
-    def route(self, placed: Placed, wanted: FacilitySet, terms: Terms) -> Route:
+    def route(
+        self, placed: Placed, wanted: FacilitySet, terms: Terms, steps: bool = False
+    ) -> Route:
         index, trip, epsilon = self.best_trip(placed, wanted, terms)
         nodes, ways, line = draw(self.engine.streets, trip)
-        fields = (
+        is_point = wanted.describe(index) is A_POINT
+        facility = None if is_point else self._facility(wanted, index, terms)
+        route = Route(
             road_point(placed.located.where[0].tolist()),
             epsilon,
-            None if wanted.describe(index) is A_POINT else self._facility(wanted, index, terms),
+            facility,
             *self._costs(wanted, index, trip),
             nodes.tolist(),
             ways.tolist(),
             LineString(line.tolist()),
         )
         note = joined(misfit("the point") if placed.misfits else None, wanted.note)
-        if note is None and terms.skipped is None and wanted.at_any_time is None:
-            return Route(*fields)
-        return NotedRoute(*fields, wanted.is_open(index), note=note, skipped=terms.skipped or [])
+        if note is None and terms.skipped is None and wanted.at_any_time is None and not steps:
+            return route
+        noted = NotedRoute(
+            **vars(route), open=wanted.is_open(index), note=note, skipped=terms.skipped or []
+        )
+        if not steps:
+            return noted
+        goal, delay_ms = None if wanted.direction else facility, int(wanted.sites.delay[index])
+        told = self.guide.steps(trip, route, goal, delay_ms)
+        return RouteWithSteps(**vars(noted), steps=told)
 
     def distance(self, point: Point, to: Point, direction: int, terms: Terms) -> Distance:
+        is_plain = not (terms.searched or terms.details) and terms.skipped is None
+        if is_plain and (pair := self.placer.price_pair(point, to, direction, terms.max_snap_m)):
+            cost, here, there = pair[0] / self.options.per_unit, *pair[1:]
+            costs = (cost, None) if self.by_time else (None, cost)
+            return Distance(RoadPoint(*here), RoadPoint(*there), self.stored.info.epsilon, *costs)
         placed, wanted, end = self.placer.place_pair(point, to, direction, terms)
         found = self._find(placed, wanted, terms)
         if found.facility.item() == NO_FACILITY:

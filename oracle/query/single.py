@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle._method import Index
 from oracle.graph.boxes import STACK_SIZE
-from oracle.graph.direct import offer_on_edge
+from oracle.graph.direct import direct_trip, is_direct, offer_on_edge
 from oracle.graph.locate import (
     DOUBTFUL,
     LAT,
@@ -29,7 +30,7 @@ from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle, handle_of
 from oracle.kernels.heap import contains
 from oracle.kernels.jit import helper, kernel, wide
-from oracle.kernels.keys import NO_KEY
+from oracle.kernels.keys import NO_COST, NO_KEY
 from oracle.query.checks import PointRow
 from oracle.query.facility_sets import FacilitySet
 from oracle.query.terms import Terms
@@ -38,6 +39,9 @@ _MAX_SPOTS = 4
 _MAX_ACCESS_LEGS = 32
 _NO_PREVIOUS = np.full(_MAX_ACCESS_LEGS, NO_ENTRY, np.int32)
 _NEAREST = Rule.NEAREST.value
+_NEEDS_CARE = -1
+
+OnRoad = tuple[float, float, float]  # as in RoadPoint
 
 
 class _Workspace(NamedTuple):
@@ -60,6 +64,30 @@ def _may_be_closed(legs: I32, closed: I32) -> bool:
     return False
 
 
+@helper
+def _place(
+    workspace: _Workspace, point: PointRow, departing: bool, rule: int, max_m: float, stack: I32
+) -> int:
+    """Return the number of access legs.
+
+    That number is 0 if the point is lost, its road is doubtful or may be closed, or it needs
+    more room.
+    """
+    locator, junctions, graph, closed, place, wheres, first, access = workspace
+    edge, position, where = place.edge, place.position, wheres[0]
+    count = place_point(locator, point, wide(departing), rule, max_m, stack, edge, position, where)
+    if count > _MAX_SPOTS or where[DOUBTFUL] > 0:
+        return 0
+    place.first[1] = count
+    count = fill_access_legs(locator.streets, junctions, graph, place, departing, first, access)
+    return 0 if count > _MAX_ACCESS_LEGS or _may_be_closed(access[LEG, :count], closed) else count
+
+
+@helper
+def _on_road(workspace: _Workspace) -> OnRoad:
+    return workspace.where[0, LAT], workspace.where[0, LON], workspace.where[0, SNAP_M]
+
+
 @kernel
 def _start(
     workspace: Handle[_Workspace],
@@ -70,31 +98,50 @@ def _start(
     rule: int,
     max_m: float,
     best: I64,
-) -> tuple[int, tuple[float, float, float]]:
-    """Return the number of access legs, and the point on the road.
-
-    That number is 0 if the point is lost, its road is doubtful or may be closed, or it needs
-    more room.
-    """
-    sites, labels = wanted.value
-    locator, junctions, graph, closed, place, wheres, first, access = workspace.value
-    stack = np.empty(STACK_SIZE, np.int32)
-    edge, position, where = place.edge, place.position, wheres[0]
-    count = place_point(locator, point, wide(departing), rule, max_m, stack, edge, position, where)
-    on_road = where[LAT], where[LON], where[SNAP_M]
-    if count > _MAX_SPOTS or where[DOUBTFUL] > 0:
-        return 0, on_road
+) -> tuple[int, OnRoad]:
+    """Place a point, and offer it the facilities on its own edges."""
+    (sites, labels), own = wanted.value, workspace.value
+    count = _place(own, point, departing, rule, max_m, np.empty(STACK_SIZE, np.int32))
     for column in range(best.shape[1]):
         best[0, column] = NO_KEY
-    streets, leg_cost = locator.streets, junctions.leg_cost
-    for index in range(count):
-        spot = wide(edge[index]), position[index]
+    streets, leg_cost = own.locator.streets, own.junctions.leg_cost
+    for index in range(own.place.first[1] if count else 0):
+        spot = wide(own.place.edge[index]), own.place.position[index]
         offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, best[0])
-    place.first[1] = count
-    count = fill_access_legs(streets, junctions, graph, place, departing, first, access)
-    if count > _MAX_ACCESS_LEGS or _may_be_closed(access[LEG, :count], closed):
-        return 0, on_road
-    return count, on_road
+    return count, _on_road(own)
+
+
+@helper
+def _along_edge(origin: _Workspace, destination: _Workspace) -> int:
+    streets, leg_cost, least = origin.locator.streets, origin.junctions.leg_cost, wide(NO_COST)
+    for one in range(origin.place.first[1]):
+        edge, here = wide(origin.place.edge[one]), origin.place.position[one]
+        for other in range(destination.place.first[1]):
+            there = destination.place.position[other]
+            if destination.place.edge[other] == edge and is_direct(streets, edge, here, there):
+                leg, cost = direct_trip(streets, leg_cost, edge, here, there)
+                least = least if leg == NO_LEG else min(least, cost)
+    return least
+
+
+@kernel
+def _start_pair(
+    first: Handle[_Workspace],
+    second: Handle[_Workspace],
+    point: PointRow,
+    to: PointRow,
+    departing: bool,
+    rule: int,
+    max_m: float,
+) -> tuple[int, OnRoad, OnRoad]:
+    """Place two points, and price the trip that passes no vertex."""
+    one, other, stack = first.value, second.value, np.empty(STACK_SIZE, np.int32)
+    direct = wide(_NEEDS_CARE)
+    if _place(one, point, departing, rule, max_m, stack) and _place(
+        other, to, not departing, rule, max_m, stack
+    ):
+        direct = _along_edge(one, other) if departing else _along_edge(other, one)
+    return direct, _on_road(one), _on_road(other)
 
 
 class Single:
@@ -129,6 +176,23 @@ class Single:
             return None
         wanted.targets.rank(self._seeds, terms.excluded, best)
         return best
+
+    def between(
+        self,
+        other: "Single",
+        points: tuple[PointRow, PointRow],
+        index: Index,
+        departing: bool,
+        max_m: float,
+    ) -> tuple[int, OnRoad, OnRoad] | None:
+        """Price a pair, the second placed in `other`. Return None if it needs more care."""
+        direct, here, there = _start_pair(
+            self._workspace, other._workspace, *points, departing, _NEAREST, max_m
+        )
+        if direct == _NEEDS_CARE:
+            return None
+        cost = min(direct, index.between(self._seeds, other._seeds))
+        return (cost, here, there) if cost < NO_COST else None
 
     def located(self) -> Located:
         first, edge, position = self._place
