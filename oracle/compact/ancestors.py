@@ -1,4 +1,4 @@
-"""The ancestors of a vertex that hold a label, and the costs by way of their separators."""
+"""The ancestors of a vertex that hold a label, and the costs by way of one's separator."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from oracle.kernels.arrays import I64
 from oracle.kernels.heap import lower_bound
 from oracle.kernels.jit import allocating_helper, helper, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST, NO_KEY
-from oracle.planar.pieces import own_count, slot_stop
+from oracle.planar.pieces import Pieces, own_count, slot_stop
 
 PIECE, START, STOP, FLOOR = range(4)
 _REMEMBERED = 16
@@ -28,103 +28,127 @@ _REMEMBERED = 16
 class AncestorCosts(NamedTuple):
     """Scratch space for one vertex at a time."""
 
-    to_slot: I64  # per slot, the cost from the vertex
     # Per level, from the root down: its PIECE, the START and STOP of the terminals in it, and as a
-    # FLOOR the best key by way of its separator or a higher one.
+    # FLOOR the best key by way of its separator.
     level: I64
-    memo: I64  # Neighbours share anchors, so a few (anchor, slot count, cost) are remembered.
+    to_slot: I64  # per slot of the separator last reached, the cost from the vertex
+    memo: I64  # Neighbours share anchors, so a few (anchor, cost) are remembered.
 
 
 @allocating_helper
 def new_ancestor_costs(slot_count: int, depth: int) -> AncestorCosts:
-    level, memo = np.empty((depth + 1, 4), np.int64), np.empty((_REMEMBERED, 3), np.int64)
-    return AncestorCosts(np.empty(slot_count, np.int64), level, memo)
+    level, memo = np.empty((depth + 1, 4), np.int64), np.empty((_REMEMBERED, 2), np.int64)
+    return AncestorCosts(level, np.empty(slot_count, np.int64), memo)
 
 
 @helper
-def _reach_separator(
-    oracle: CompactOracle, piece: int, vertex: int, so_far: int, to_slot: I64
+def _lower_floors(
+    oracle: CompactOracle, apices: Apices, label: int, anchor: int, so_far: int, levels: I64
 ) -> None:
-    out, base, size = oracle.out, oracle.pieces.first_slot[piece], own_count(oracle.pieces, piece)
-    row, column = table_strides(oracle, piece)
-    for index in range(size):
-        to_slot[base + index] = NO_COST
-    for place in range(out.anchor.shape[1]):
-        anchor = out.anchor[vertex, place]
-        if anchor == ABSENT:
+    """Lower each level's floor by the connections of one anchor."""
+    out, pieces = oracle.out, oracle.pieces
+    entry, stop = wide(out.first[anchor]), wide(out.first[anchor + 1])
+    piece, link = wide(0), wide(apices.root[label])
+    for level in range(len(levels)):
+        if link < 0 or piece != levels[level, PIECE]:
             break
-        for entry in range(out.first[anchor], out.first[anchor + 1]):
-            via = out.slot[entry] - base
-            if via >= size:
-                break
-            cost = so_far + out.anchor_cost[vertex, place] + out.cost[entry]
-            for index in range(size if via >= 0 else 0):
-                onward = oracle.tables.cost[oracle.tables.first[piece] + via * row + index * column]
-                if onward < FAR:
-                    to_slot[base + index] = min(to_slot[base + index], cost + onward)
+        table, least = apices.node[link, TABLE] - pieces.first_slot[piece], NO_KEY
+        while entry < stop and out.slot[entry] < slot_stop(pieces, piece):
+            beyond = apices.key[table + out.slot[entry]]
+            least = min(least, ((so_far + out.cost[entry]) << COST_SHIFT) + beyond)
+            entry += 1
+        levels[level, FLOOR] = min(levels[level, FLOOR], least)
+        piece, link = descend(oracle, apices, anchor, piece, link)
 
 
 @helper
 def survey(
-    oracle: CompactOracle,
-    apices: Apices,
-    label: int,
-    vertex: int,
-    so_far: int,
-    ancestors: AncestorCosts,
+    oracle: CompactOracle, apices: Apices, label: int, vertex: int, so_far: int, levels: I64
 ) -> tuple[int, int]:
-    """Fill `ancestors`. Return the number of levels, and the leaf below if it has the label."""
-    pieces = oracle.pieces
+    """Fill the levels. Return their number, and the leaf below if it has the label."""
+    pieces, out = oracle.pieces, oracle.out
     start, stop = wide(apices.first_terminal[label]), wide(apices.first_terminal[label + 1])
-    count, piece, link, floor = 0, 0, wide(apices.root[label]), NO_KEY
-    for memo in range(_REMEMBERED):
-        ancestors.memo[memo, 0] = ABSENT
+    count, piece, link = 0, 0, wide(apices.root[label])
     while link >= 0:
-        _reach_separator(oracle, piece, vertex, so_far, ancestors.to_slot)
-        for index in range(own_count(pieces, piece)):
-            to_slot = ancestors.to_slot[pieces.first_slot[piece] + index] << COST_SHIFT
-            floor = min(floor, to_slot + apices.key[apices.node[link, TABLE] + index])
-        level = ancestors.level[count]
-        level[PIECE], level[START], level[STOP], level[FLOOR] = piece, start, stop, floor
+        level = levels[count]
+        level[PIECE], level[START], level[STOP], level[FLOOR] = piece, start, stop, NO_KEY
         right = wide(pieces.first[pieces.right[piece]])
         if vertex < right:
             stop = lower_bound(apices.vertex, start, stop, right)
         piece, link = descend(oracle, apices, vertex, piece, link)
         start = lower_bound(apices.vertex, start, stop, wide(pieces.first[piece]))
         count += 1
-    ancestors.level[count, PIECE] = ABSENT
+    for place in range(out.anchor.shape[1]):
+        anchor = wide(out.anchor[vertex, place])
+        if anchor != ABSENT:
+            cost = so_far + out.anchor_cost[vertex, place]
+            _lower_floors(oracle, apices, label, anchor, cost, levels[:count])
     return count, piece if link == HELD_BY_LEAF else ABSENT
 
 
 @helper
-def slots_down_to(oracle: CompactOracle, ancestors: AncestorCosts, level: int) -> int:
-    return wide(slot_stop(oracle.pieces, ancestors.level[level, PIECE]))
+def _entries(connections: Connections, anchor: int, pieces: Pieces, piece: int) -> tuple[int, int]:
+    """Return the range of an anchor's connections to one separator."""
+    start, stop = wide(connections.first[anchor]), wide(connections.first[anchor + 1])
+    start = end = lower_bound(connections.slot, start, stop, wide(pieces.first_slot[piece]))
+    while end < stop and connections.slot[end] < slot_stop(pieces, piece):
+        end += 1
+    return start, end
 
 
 @helper
-def cost_to_anchor(into: Connections, anchor: int, ancestors: AncestorCosts, slots: int) -> int:
-    """Return the cost to a vertex with connections, by way of one of the first slots."""
-    least = NO_COST
-    for entry in range(into.first[anchor], into.first[anchor + 1]):
-        if into.slot[entry] >= slots:
+def _spread(oracle: CompactOracle, piece: int, slot: int, cost: int, to_slot: I64) -> None:
+    base, (row, column) = oracle.pieces.first_slot[piece], table_strides(oracle, piece)
+    table = oracle.tables.first[piece] + (slot - base) * row
+    for index in range(own_count(oracle.pieces, piece)):
+        onward = oracle.tables.cost[table + index * column]
+        if onward < FAR:
+            to_slot[base + index] = min(to_slot[base + index], cost + onward)
+
+
+@helper
+def reach_separator(
+    oracle: CompactOracle, piece: int, vertex: int, so_far: int, ancestors: AncestorCosts
+) -> None:
+    """Find the costs from a vertex to the separator of one of its ancestors."""
+    out, to_slot = oracle.out, ancestors.to_slot
+    for memo in range(_REMEMBERED):
+        ancestors.memo[memo, 0] = ABSENT
+    for slot in range(oracle.pieces.first_slot[piece], slot_stop(oracle.pieces, piece)):
+        to_slot[slot] = NO_COST
+    for place in range(out.anchor.shape[1]):
+        anchor = wide(out.anchor[vertex, place])
+        if anchor == ABSENT:
             break
+        start, stop = _entries(out, anchor, oracle.pieces, piece)
+        for entry in range(start, stop):
+            cost = so_far + out.anchor_cost[vertex, place] + out.cost[entry]
+            if cost < to_slot[out.slot[entry]]:  # Or else it can improve on nothing.
+                _spread(oracle, piece, wide(out.slot[entry]), cost, to_slot)
+
+
+@helper
+def cost_to_anchor(
+    into: Connections, anchor: int, pieces: Pieces, piece: int, ancestors: AncestorCosts
+) -> int:
+    """Return the cost to a vertex with connections, by way of the separator last reached."""
+    least, (start, stop) = NO_COST, _entries(into, anchor, pieces, piece)
+    for entry in range(start, stop):
         least = min(least, ancestors.to_slot[into.slot[entry]] + into.cost[entry])
     return least
 
 
 @helper
-def cost_to_vertex(into: Connections, vertex: int, ancestors: AncestorCosts, slots: int) -> int:
+def cost_to_vertex(
+    into: Connections, vertex: int, pieces: Pieces, piece: int, ancestors: AncestorCosts
+) -> int:
     least = NO_COST
     for place in range(into.anchor.shape[1]):
         anchor = wide(into.anchor[vertex, place])
         if anchor == ABSENT:
             break
         memo = ancestors.memo[anchor & (_REMEMBERED - 1)]
-        if memo[0] != anchor or memo[1] != slots:
-            memo[0], memo[1], memo[2] = (
-                anchor,
-                slots,
-                cost_to_anchor(into, anchor, ancestors, slots),
-            )
-        least = min(least, memo[2] + into.anchor_cost[vertex, place])
+        if memo[0] != anchor:
+            memo[0], memo[1] = anchor, cost_to_anchor(into, anchor, pieces, piece, ancestors)
+        least = min(least, memo[1] + into.anchor_cost[vertex, place])
     return least

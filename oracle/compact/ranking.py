@@ -1,10 +1,10 @@
 """From a vertex to its k nearest facilities, leaving some out.
 
-The apices name only the nearest, so facilities are priced one by one from their own connections,
-level by level: first those in the vertex's leaf, then the rest of its parent, and so on up. A path
-to a level passes that ancestor's separator or a higher one, and the apices say what the best such
-path costs. The walk stops at the first level that cannot beat the k-th so far. Within a level it
-goes down the decomposition, nearer piece first, and skips a piece whose whole boundary is too far.
+The apices name only the nearest, so facilities are priced one by one from their own connections:
+first those in the vertex's leaf, then by way of each ancestor's separator, from the lowest up. The
+apices say what the best path through a separator costs, so one that cannot beat the k-th so far is
+passed over, as the long ones near the root nearly always are. Beyond a separator the walk goes down
+the decomposition, nearer piece first, and skips a piece whose whole boundary is too far.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from oracle.compact.ancestors import (
     AncestorCosts,
     cost_to_anchor,
     cost_to_vertex,
-    slots_down_to,
+    reach_separator,
     survey,
 )
 from oracle.compact.lookup import offer_leaf
@@ -46,11 +46,12 @@ class RankingState(NamedTuple):
 
 
 @helper
-def _offer_terminals(ranking: RankingState, start: int, stop: int, slots: int, best: I64) -> None:
-    apices = ranking.apices
+def _offer_terminals(ranking: RankingState, start: int, stop: int, via: int, best: I64) -> None:
+    """Price terminals by way of the separator of the piece `via`."""
+    apices, pieces = ranking.apices, ranking.oracle.pieces
     for terminal in range(start, stop):
-        facility = wide(apices.facility[terminal])
-        cost = cost_to_vertex(ranking.into, wide(apices.vertex[terminal]), ranking.ancestors, slots)
+        facility, vertex = wide(apices.facility[terminal]), wide(apices.vertex[terminal])
+        cost = cost_to_vertex(ranking.into, vertex, pieces, via, ranking.ancestors)
         key = key_of(cost + wide(apices.cost[terminal]), facility)
         if key < best[-1] and not contains(ranking.excluded, facility):
             offer(best, key)
@@ -63,31 +64,28 @@ def _is_sparse(boundaries: Boundaries, piece: int, terminal_count: int) -> bool:
 
 
 @helper
-def _part(
-    ranking: RankingState, piece: int, start: int, stop: int, floor: int, slots: int
-) -> _Part:
+def _part(ranking: RankingState, piece: int, start: int, stop: int, floor: int, via: int) -> _Part:
     """Bound the cost of a child from below, given its parent's bound."""
-    boundaries, least = ranking.boundaries, NO_COST
+    boundaries, pieces, least = ranking.boundaries, ranking.oracle.pieces, NO_COST
     if _is_sparse(boundaries, piece, stop - start):
         return piece, start, stop, floor
     for vertex in boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]:
-        least = min(least, cost_to_anchor(ranking.into, wide(vertex), ranking.ancestors, slots))
+        cost = cost_to_anchor(ranking.into, wide(vertex), pieces, via, ranking.ancestors)
+        least = min(least, cost)
     return piece, start, stop, least if least == NO_COST else int(least / (1 + ranking.epsilon))
 
 
 @helper
-def _open(ranking: RankingState, part: _Part, done: int, slots: int, best: I64, size: int) -> int:
-    """Offer a separator's terminals, and stack the children but for `done`. Return the new size."""
+def _open(ranking: RankingState, part: _Part, via: int, best: I64, size: int) -> int:
+    """Offer a separator's terminals, and stack the children. Return the new size."""
     pieces, vertex = ranking.oracle.pieces, ranking.apices.vertex
     piece, start, stop, floor = part
     left, right = piece + 1, wide(pieces.right[piece])
     left_start = lower_bound(vertex, start, stop, wide(pieces.first[left]))
     right_start = lower_bound(vertex, left_start, stop, wide(pieces.first[right]))
-    _offer_terminals(ranking, start, left_start, slots, best)
-    far = _part(
-        ranking, left, right_start if left == done else left_start, right_start, floor, slots
-    )
-    near = _part(ranking, right, stop if right == done else right_start, stop, floor, slots)
+    _offer_terminals(ranking, start, left_start, via, best)
+    far = _part(ranking, left, left_start, right_start, floor, via)
+    near = _part(ranking, right, right_start, stop, floor, via)
     for child in (far, near) if near[3] <= far[3] else (near, far):
         row = ranking.waiting[size]
         row[PIECE], row[START], row[STOP], row[FLOOR] = child
@@ -96,13 +94,10 @@ def _open(ranking: RankingState, part: _Part, done: int, slots: int, best: I64, 
 
 
 @helper
-def _offer_level(ranking: RankingState, level: int, best: I64) -> None:
-    """The deepest level includes the vertex's leaf, where the best path may leave and return."""
-    ancestor, done = ranking.ancestors.level[level], ranking.ancestors.level[level + 1, PIECE]
-    slots = slots_down_to(ranking.oracle, ranking.ancestors, level)
-    size = _open(
-        ranking, (ancestor[PIECE], ancestor[START], ancestor[STOP], wide(0)), done, slots, best, 0
-    )
+def _offer_level(ranking: RankingState, level: I64, best: I64) -> None:
+    """Offer an ancestor's terminals by way of its separator, which must have been reached."""
+    via, row, size = level[PIECE], ranking.waiting[0], 1
+    row[PIECE], row[START], row[STOP], row[FLOOR] = via, level[START], level[STOP], 0
     while size > 0:
         size -= 1
         row = ranking.waiting[size]
@@ -111,18 +106,19 @@ def _offer_level(ranking: RankingState, level: int, best: I64) -> None:
             continue
         is_leaf = ranking.oracle.pieces.right[piece] == LEAF
         if is_leaf or _is_sparse(ranking.boundaries, piece, stop - start):
-            _offer_terminals(ranking, start, stop, slots, best)
+            _offer_terminals(ranking, start, stop, via, best)
         else:
-            size = _open(ranking, (piece, start, stop, floor), done, slots, best, size)
+            size = _open(ranking, (piece, start, stop, floor), via, best, size)
 
 
 @helper
 def offer_ranked(ranking: RankingState, label: int, vertex: int, so_far: int, best: I64) -> None:
     oracle, apices, scratch = ranking.oracle, ranking.apices, ranking.leaf_scratch
-    levels, leaf = survey(oracle, apices, label, vertex, so_far, ranking.ancestors)
+    count, leaf = survey(oracle, apices, label, vertex, so_far, ranking.ancestors.level)
     if leaf != ABSENT:
         offer_leaf(oracle, apices, label, leaf, vertex, so_far, ranking.excluded, best, scratch)
-    for level in range(levels - 1, -1, -1):
-        if ranking.ancestors.level[level, FLOOR] >= best[-1]:
-            break
-        _offer_level(ranking, level, best)
+    for depth in range(count - 1, -1, -1):
+        level = ranking.ancestors.level[depth]
+        if level[FLOOR] < best[-1]:
+            reach_separator(oracle, level[PIECE], vertex, so_far, ranking.ancestors)
+            _offer_level(ranking, level, best)

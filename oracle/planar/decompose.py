@@ -18,6 +18,7 @@ from oracle.planar.separator import cut_bridges, cut_by_cycle, release_needless
 
 LEAF_VERTICES = 52
 _JUNCTIONS_PER_TASK = 100_000
+_PORT_ROADS = 32  # No crossroads has as many. Like the paper's apices, ports are set aside at once.
 _DOMINANT_SHARE = 0.7  # A connected part this heavy must be cut; lighter ones are only sorted.
 
 
@@ -112,6 +113,11 @@ class _Cutter:
             self.grow(child)
         return size
 
+    def without(self, region: _Region, junctions: I32) -> _Region:
+        self.side[region.junctions] = OUTSIDE
+        self.side[junctions] = ON_CYCLE
+        return self._on_side(region, OUTSIDE)
+
     def _on_side(self, region: _Region, side: int) -> _Region:
         return _Region(*_on_side(region, self.line_ends, self.side, side))
 
@@ -176,7 +182,7 @@ def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> N
 
     The cuts do not depend on their order. A level's work is about its number of junctions.
     """
-    levels = max(math.log2(root.size / cutter.leaf_vertices), 1)
+    levels = max(math.log2((root.size + 1) / cutter.leaf_vertices), 1)
     waiting, level = [root], 0
     while waiting and len(waiting) < max(4 * core_count(), root.size / _JUNCTIONS_PER_TASK):
         waiting = [child for children in in_parallel(cutter.split, waiting) for child in children]
@@ -185,6 +191,24 @@ def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> N
     top_share, left = min(level / levels, 1), sum(node.size for node in waiting)
     for done in accumulate(in_parallel(cutter.grow, waiting)):
         report(top_share + (1 - top_share) * done / max(left, 1))
+
+
+def _whole(drawing: Drawing) -> _Region:
+    junctions = np.arange(drawing.junction_count, dtype=np.int32)
+    return _Region(
+        junctions, drawing.edge_ends[np.unique(drawing.line_edge)], _darts_by_place(drawing)
+    )
+
+
+def _cut_map(cutter: _Cutter, report: Callable[[float], None]) -> _Node:
+    """Cut the map without its ports, whose lines cross everything, and add them at the top."""
+    region = _whole(cutter.drawing)
+    ports = np.flatnonzero(np.bincount(region.links.ravel()) >= _PORT_ROADS).astype(np.int32)
+    root = _Node(cutter.without(region, ports))
+    del region
+    _cut_all(cutter, root, report)
+    root.own = np.concatenate([root.own, ports])
+    return root
 
 
 def decompose(
@@ -197,13 +221,7 @@ def decompose(
 
     `copies` holds each junction's number of vertices, all of which go the same way.
     """
-    junctions = np.arange(drawing.junction_count, dtype=np.int32)
-    root = _Node(
-        _Region(
-            junctions, drawing.edge_ends[np.unique(drawing.line_edge)], _darts_by_place(drawing)
-        )
-    )
-    _cut_all(_Cutter(drawing, copies, leaf_vertices), root, report)
+    root = _cut_map(_Cutter(drawing, copies, leaf_vertices), report)
 
     own: list[I32] = []
     right: list[int] = []
