@@ -237,7 +237,7 @@ class Oracle:
             1, None, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
         )
         if steps := steps is not False and checks.flag("steps", steps):
-            ask.guide.require_names()
+            ask.narrator.require_names()
         if to is not None:
             return ask.route(*ask.placer.place_pair(point, to, side, terms)[:2], terms, steps)
         if label is not None:

@@ -180,9 +180,11 @@ class RouteQuery(Hours, Travel, Destination, _Target, Origin):
 
     direction: WhichWay = "to"
     exclude: Excluded
+    steps: bool = Field(False, description="Give directions, whose costs add up to the route's.")
 
     def work(self) -> Work:
-        return Work.SEARCH if len(self.exclude) > _QUICK_EXCLUDED else super().work()
+        is_long = self.steps or len(self.exclude) > _QUICK_EXCLUDED
+        return Work.SEARCH if is_long else super().work()
 
 
 class RoadsQuery(Model):

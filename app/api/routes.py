@@ -28,7 +28,7 @@ from oracle import (
     Roads,
     Route,
 )
-from oracle._for_app import Direction, NotedAnswer, NotedDistance, NotedRoute
+from oracle._for_app import Direction, NotedAnswer, NotedDistance, RouteWithSteps
 
 router = APIRouter(
     route_class=QuestionRoute,
@@ -104,7 +104,7 @@ def nearest_many(oracle: Served, body: BatchBody) -> dict[str, Any]:
     )
 
 
-@router.get("/route", tags=["Questions"], summary="Get a path", response_model=NotedRoute)
+@router.get("/route", tags=["Questions"], summary="Get a path", response_model=RouteWithSteps)
 def route(oracle: Served, query: Annotated[requests.RouteQuery, Query()]) -> Route:
     """The path to the nearest facility with a `label`, to one `facility`, or to another point."""
     return oracle.route(
@@ -121,6 +121,7 @@ def route(oracle: Served, query: Annotated[requests.RouteQuery, Query()]) -> Rou
         unknown_hours=query.unknown_hours,
         details=query.details,
         skip_unusable=query.skip_unusable,
+        steps=query.steps,
     )
 
 

@@ -32,7 +32,7 @@ from oracle.graph.places import select
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
-from oracle.query.directions.guide import Guide
+from oracle.query.directions.narrator import Narrator
 from oracle.query.engine import Engine, key_limit
 from oracle.query.facility_sets import A_POINT, FacilitySet, find_facility
 from oracle.query.notes import joined, why_empty
@@ -90,7 +90,7 @@ class Questions:
         self.engine = Engine(stored)
         self.placer = Placer(self.engine)
         self.options = OptionReader(stored)
-        self.guide = Guide(stored)
+        self.narrator = Narrator(stored)
         self.by_time = stored.info.metric == "time"
         self._tags = lru_cache(maxsize=4096)(partial(_tags_of, stored))
 
@@ -277,7 +277,7 @@ class Questions:
         if not steps:
             return noted
         goal, delay_ms = None if wanted.direction else facility, int(wanted.sites.delay[index])
-        told = self.guide.steps(trip, route, goal, delay_ms)
+        told = self.narrator.steps(trip, route, goal, delay_ms)
         return RouteWithSteps(**vars(noted), steps=told)
 
     def distance(self, point: Point, to: Point, direction: int, terms: Terms) -> Distance:

@@ -35,27 +35,29 @@ def slightly(to_right: bool) -> Modifier:
 def _is_lesser(arm: Arm, crossing: Crossing) -> bool:
     """Tell whether an arm is plainly a smaller road than those that the trip is on."""
     back, out = crossing.back, crossing.out
-    if arm.is_minor:
-        return not out.is_minor
     if arm.sign.is_link and not (out.sign.is_link or back.sign.is_link):
         return True
     return arm.road_class > max(out.road_class, back.road_class)
 
 
+def _keeps_name(crossing: Crossing, arm: Arm, other: Arm) -> bool:
+    sign = crossing.back.sign
+    return is_same_road(sign, arm.sign) and not is_same_road(sign, other.sign)
+
+
 def _is_rival(arm: Arm, crossing: Crossing) -> bool:
     """Tell whether someone who was told nothing might take this arm."""
-    back, out = crossing.back, crossing.out
     own, its = abs(crossing.turn), abs(crossing.turn_to(arm))
-    keeps_name = is_same_road(back.sign, out.sign) and not is_same_road(back.sign, arm.sign)
+    keeps_name = _keeps_name(crossing, crossing.out, arm)
+    if arm.is_minor and not crossing.out.is_minor:
+        return not keeps_name and own > _BEND and its < own + _CLEAR
     if _is_lesser(arm, crossing):
-        if keeps_name or arm.is_minor:
-            return own > _BEND and its < own + _CLEAR and not (keeps_name and arm.is_minor)
-        return own > SLIGHT and its < own + _CLEAR
+        if own > _BEND or (own > SLIGHT and not keeps_name):
+            return its < own + _CLEAR
+        return own > (SLIGHT if keeps_name else STRAIGHT) and its < STRAIGHT
     if keeps_name:
-        return its < own + (_CLEAR if own > SLIGHT else 0)
-    if own > _BEND:
-        return True
-    return its < own + _CLEAR or (own > SLIGHT and its < SHARP)
+        return its < own + (_CLEAR if own > SLIGHT else STRAIGHT)
+    return own > _BEND or its < own + _CLEAR or (own > SLIGHT and its < SHARP)
 
 
 def _joins_from_side(crossing: Crossing) -> bool:
@@ -72,12 +74,23 @@ def _joins_from_side(crossing: Crossing) -> bool:
 
 def _merge(crossing: Crossing) -> Call | None:
     back, out = crossing.back, crossing.out
-    if not (back.sign.is_link and out.is_highway and abs(crossing.turn) <= _FORK):
+    if not out.is_highway or abs(crossing.turn) > SLIGHT:
         return None
     for arm in crossing.barred:
-        if arm.leads_in and arm.is_highway and abs(side := crossing.turn_to(arm)) > 90:
+        joins = back.sign.is_link or (
+            is_same_road(arm.sign, out.sign) and not is_same_road(back.sign, out.sign)
+        )
+        if joins and arm.leads_in and arm.is_highway and abs(side := crossing.turn_to(arm)) > SHARP:
             return "merge", slightly(side > 0)
     return None
+
+
+def _is_even(arm: Arm, crossing: Crossing) -> bool:
+    """Tell whether an arm and the one taken are branches alike, and not a road and its turning."""
+    out = crossing.out
+    if _keeps_name(crossing, arm, out) or arm.is_minor != out.is_minor:
+        return False
+    return abs(arm.road_class - out.road_class) <= 1 and abs(crossing.turn_to(arm)) <= _FORK
 
 
 def _fork(crossing: Crossing, rivals: list[Arm]) -> Modifier | None:
@@ -108,16 +121,16 @@ def call_at(crossing: Crossing) -> Call | None:
         return None if stays else ("notification", modifier_of(turn))
     if merge := _merge(crossing):
         return merge
-    if out.is_ramp and not back.is_ramp and crossing.choices:
+    rivals = [arm for arm in crossing.choices if _is_rival(arm, crossing)]
+    side = _fork(crossing, rivals)
+    parts_in_ramps = side and all(arm.is_ramp for arm in rivals)
+    if out.is_ramp and not back.is_ramp and crossing.choices and not parts_in_ramps:
         side = _fork(crossing, crossing.choices) if abs(turn) <= SLIGHT else None
         return "off ramp" if back.is_highway else "on ramp", side or modifier_of(turn)
-    rivals = [arm for arm in crossing.choices if _is_rival(arm, crossing)]
     if not rivals and not _joins_from_side(crossing):
         return None
-    if side := _fork(crossing, rivals):
-        is_even = all(arm.is_minor == out.is_minor for arm in rivals)
-        if is_even or abs(turn) <= STRAIGHT:
-            return "fork", side
+    if side and (abs(turn) <= STRAIGHT or any(_is_even(arm, crossing) for arm in rivals)):
+        return "fork", side
     if is_same_road(back.sign, out.sign):
         return "continue", modifier_of(turn)
     return "end of road" if _ends_at_t(crossing) else "turn", modifier_of(turn)

@@ -4,6 +4,8 @@ Each junction is judged alone, a roundabout as a whole. Then manoeuvres that a d
 movement are joined, and a long road gets a step where its name changes.
 """
 
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -36,9 +38,18 @@ def _has_exit(crossing: Crossing) -> bool:
     return any(not (arm.sign.is_roundabout or arm.is_minor) for arm in crossing.choices)
 
 
+def _meets_ring(crossing: Crossing) -> bool:
+    """A roundabout's first exit may leave from the very node of its entry."""
+    out = crossing.out
+    if out.sign.is_roundabout:
+        return True
+    is_beside = any(arm.sign.is_roundabout for arm in crossing.choices)
+    return is_beside and out.leg != crossing.back.leg
+
+
 def _roundabout(crossings: Sequence[Crossing], first: int) -> Manoeuvre:
     modifier, exits = modifier_of(crossings[first].turn), 1
-    for index in range(first + 1, len(crossings)):
+    for index in range(first, len(crossings)):
         if not (sign := crossings[index].out.sign).is_roundabout:
             return Manoeuvre(first, index, "roundabout", modifier, sign, exits)
         exits += _has_exit(crossings[index])
@@ -50,7 +61,7 @@ def _single(crossings: Sequence[Crossing], on_foot: bool) -> Iterator[Manoeuvre]
     while index < len(crossings):
         crossing = crossings[index]
         sign = crossing.out.sign
-        if on_foot or not (sign.is_roundabout or crossing.back.sign.is_roundabout):
+        if on_foot or not (_meets_ring(crossing) or crossing.back.sign.is_roundabout):
             if call := call_at(crossing):
                 yield Manoeuvre(index, index, *call, sign)
         elif not crossing.back.sign.is_roundabout:
@@ -96,19 +107,30 @@ def _joined(crossings: Sequence[Crossing], singles: Iterator[Manoeuvre]) -> list
     return [each for each in joined if (each.type, each.modifier) != ("continue", "straight")]
 
 
+def _words(name: str) -> set[str]:
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return set(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", letters)))
+
+
+def _is_alike(one: Sign, other: Sign) -> bool:
+    """Pieces of one road are often spelled apart, or lack a word such as "Street"."""
+    fewer, more = sorted((_words(one.name), _words(other.name)), key=len)
+    return is_same_road(one, other) or (bool(fewer) and fewer <= more)
+
+
 def _name_changes(
     crossings: Sequence[Crossing], between: range, sign: Sign, end_cm: int
 ) -> Iterator[Manoeuvre]:
     """Yield the lasting names that follow `sign` at the crossings between two manoeuvres."""
     changes, current = [], sign
     for index in between:
-        if is_named(new := crossings[index].out.sign) and not is_same_road(current, new):
+        if is_named(new := crossings[index].out.sign) and not _is_alike(current, new):
             changes.append(index)
             current = new
     marks_cm = [*(crossings[index].mark.driven_cm for index in changes), end_cm]
     for index, (start_cm, stop_cm) in zip(changes, pairwise(marks_cm), strict=True):
         new = crossings[index].out.sign
-        if stop_cm - start_cm >= _NAME_CM and not is_same_road(sign, new):
+        if stop_cm - start_cm >= _NAME_CM and not _is_alike(sign, new):
             yield Manoeuvre(index, index, "new name", modifier_of(crossings[index].turn), new)
             sign = new
 
@@ -134,7 +156,11 @@ def manoeuvres_of(
     sign, start = first_sign, 0
     for turn, stop in zip([None, *turns], stops, strict=True):
         if turn:
-            yield (named := _leading_to(crossings, turn, stop))
+            named = _leading_to(crossings, turn, stop)
+            passed = crossings[start : turn.first]
+            # The end of the road is worth naming only where there are turnings to pass first.
+            is_next = turn.type == "end of road" and not any(c.choices or c.barred for c in passed)
+            yield named._replace(type="turn") if is_next else named
             sign, start = named.sign, turn.last + 1
         end_cm = crossings[stop].mark.driven_cm if stop < len(crossings) else length_cm
         yield from _name_changes(crossings, range(start, stop), sign, end_cm)

@@ -10,6 +10,8 @@ _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "we
 def _road(word: str, sign: Sign) -> str:
     both = sign.name and sign.ref and sign.ref not in sign.name
     road = f"{sign.name} ({sign.ref})" if both else sign.name or sign.ref
+    if not sign.name and road[:1].isdigit():
+        road = f"route {road}"
     return f" {word} {road}" if road else ""
 
 

@@ -56,7 +56,7 @@ def _side_of(goal: Facility | None, end: Sequence[float], bearing: float) -> Mod
     return "right" if turn > 0 else "left"
 
 
-class Guide:
+class Narrator:
     def __init__(self, stored: Stored) -> None:
         self._stored = stored
         self._names = stored.optional("names", Names)
