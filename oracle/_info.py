@@ -45,6 +45,7 @@ class Info:
     warnings: list[str]
     attribution: str
     speeds: SpeedsInfo = field(default_factory=SpeedsInfo)
+    vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
 
 
 @dataclass(frozen=True)

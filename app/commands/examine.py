@@ -70,9 +70,11 @@ def verify(
 
 def print_summary(facts: Info) -> None:
     settings = f"{facts.profile}, {facts.metric}, {facts.method}, epsilon {facts.epsilon:g}"
+    sizes = [name.replace("_", f" {size:g} ") for name, size in facts.vehicle.items()]
     _print_rows(
         {
             "settings": settings,
+            **({"vehicle": ", ".join(sizes)} if sizes else {}),
             **_spelled_out(facts.counts),
             "connections": f"{facts.connections_per_vertex:.1f} per vertex and direction",
             "size": decimal(facts.file_bytes),

@@ -1,5 +1,6 @@
 """`nearest update` and `nearest calibrate`."""
 
+import signal
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -80,6 +81,8 @@ def update(
         "crs": crs,
     }
     if watch:
+        # A container's first process ignores SIGTERM unless it has a handler.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with compilation_notice(remark), suppress(KeyboardInterrupt):
             for outcome in oracle.keep_updated(file, output, **options):
                 _log(output or file, outcome)

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from oracle._method import Report
 from oracle._values import Metric, ProfileName
 from oracle.building.connectivity import reach_classes
 from oracle.building.expand import expand
 from oracle.building.shape import Shape, banned_arcs, without_arcs
 from oracle.graph.boxes import build_boxes
 from oracle.graph.locate import index_nodes
-from oracle.graph.model import NO_VERTEX, Graph, Junctions, graph_from_arcs
+from oracle.graph.model import NO_VERTEX, Junctions, graph_from_arcs
 from oracle.graph.streets import edge_lengths_cm
-from oracle.kernels.arrays import I32, Ints, frozen, offsets, owners
+from oracle.kernels.arrays import I32, Ints, frozen, offsets
 from oracle.maps.model import RoadMap
 from oracle.planar.decompose import check_separation, decompose
 from oracle.planar.drawing import planarize, renumbered
@@ -22,19 +23,21 @@ def _inverse(order: Ints) -> I32:
     return inverse
 
 
-def both_ways(graph: Graph) -> tuple[Graph, Graph]:
-    """Return a graph and its transpose."""
-    count, tail = len(graph.first_out) - 1, owners(graph.first_out)
-    return frozen(graph), frozen(graph_from_arcs(count, graph.head, tail, graph.cost, graph.leg))
-
-
-def assemble(road_map: RoadMap, metric: Metric, profile: ProfileName, leaf_vertices: int) -> Shape:
+def assemble(
+    road_map: RoadMap,
+    metric: Metric,
+    profile: ProfileName,
+    leaf_vertices: int,
+    report: Report = lambda share: None,
+) -> Shape:
+    """`report` follows the cutting, which is most of the work."""
     streets = frozen(road_map.streets)
     boxes = frozen(build_boxes(streets))
     drawing = planarize(streets, boxes)
     junction, is_stop, (tail, head, cost, leg), entry, bans = expand(road_map, metric, profile)
     copies = np.bincount(junction).astype(np.int32)
-    pieces, junction_order = decompose(drawing, copies, leaf_vertices)
+    report(0.0)
+    pieces, junction_order = decompose(drawing, copies, leaf_vertices, report)
 
     new_junction = _inverse(junction_order)
     vertex_order = np.argsort(new_junction[junction], kind="stable")
@@ -47,7 +50,7 @@ def assemble(road_map: RoadMap, metric: Metric, profile: ProfileName, leaf_verti
     del tail, head, cost, leg
 
     entry = np.where(entry == NO_VERTEX, NO_VERTEX, new_vertex[entry])
-    usual = both_ways(without_arcs(arcs, banned_arcs(bans, bans.stands)))
+    usual = without_arcs(arcs, banned_arcs(bans, bans.stands))
     junctions = Junctions(
         offsets(copies[junction_order]),
         is_stop[vertex_order],

@@ -3,14 +3,13 @@
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.snap import size_class
 from oracle.graph.streets import CLOSED, Streets, restricted_legs
-from oracle.kernels.arrays import I32, I64, U8, Bools, Ints, owners
-from oracle.kernels.jit import kernel
+from oracle.kernels.arrays import I32, U8, Bools, Ints, owners
 
 Connection = Literal["weak", "strong"]
 
@@ -73,35 +72,26 @@ def tempting_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Bool
     return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[streets.leg_tail]])
 
 
-@kernel
-def _spread(graph: Graph, value: U8, largest_first: I64) -> None:
-    """Raise each vertex to the largest value among those that reach it."""
-    stack = np.empty(len(value), np.int64)
-    for source in largest_first:
-        stack[0] = source
-        size = 1
-        while size > 0:
-            size -= 1
-            vertex = stack[size]
-            for head in graph.head[graph.first_out[vertex] : graph.first_out[vertex + 1]]:
-                if value[head] < value[vertex]:
-                    value[head] = value[vertex]
-                    stack[size] = head
-                    size += 1
+def _spread(size: U8, tails: I32, heads: I32) -> U8:
+    """Raise each part to the largest size among those that reach it."""
+    links = csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(size),) * 2)
+    largest = size.copy()
+    for each in np.unique(size[tails]):
+        hops = dijkstra(links, indices=np.flatnonzero(size == each), min_only=True)
+        np.maximum(largest, each, out=largest, where=np.isfinite(hops))
+    return largest
 
 
-def reach_classes(graphs: tuple[Graph, Graph], leg_entry: I32, length_cm: I32) -> U8:
+def reach_classes(graph: Graph, leg_entry: I32, length_cm: I32) -> U8:
     """Compute `Junctions.reach_class`."""
-    graph = graphs[0]
     tails = owners(graph.first_out)
     part = _parts(len(graph.first_out) - 1, tails, graph.head, "strong")
-    inner = part[tails] == part[graph.head]
+    tail_part, head_part = part[tails], part[graph.head]
+    inner = tail_part == head_part
     # Arcs, not edges: a two-way road counts twice.
-    part_cm = np.bincount(part[tails[inner]], length_cm[graph.leg[inner] >> 1], len(part))
-    arriving, departing = size_class(part_cm[part] / 200), size_class(part_cm[part] / 200)
-    largest_first = np.argsort(arriving, kind="stable")[::-1].copy()
-    _spread(graphs[0], arriving, largest_first)
-    _spread(graphs[1], departing, largest_first)
+    part_cm = np.bincount(tail_part[inner], length_cm[graph.leg[inner] >> 1], int(part.max()) + 1)
+    size, links = size_class(part_cm / 200), (tail_part[~inner], head_part[~inner])
+    arriving, departing = _spread(size, *links)[part], _spread(size, *links[::-1])[part]
 
     reach_class = np.zeros((len(length_cm), 2), np.uint8)
     np.maximum.at(reach_class[:, 0], graph.leg >> 1, arriving[tails])

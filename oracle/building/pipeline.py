@@ -10,18 +10,18 @@ from oracle._info import Info
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
 from oracle.building.assemble import assemble
 from oracle.building.attach import Attached, attach
+from oracle.building.resources import Progress, Stage, Stages, check_memory, release_memory
 from oracle.building.shape import Shape, needed_by, shape_arrays
 from oracle.building.speeds.weights import OWN_SPEEDS, SpeedSources, utc_text, work_out
-from oracle.building.weighing import Draft, Progress, network_at, weigh
+from oracle.building.weighing import Draft, network_at, weigh
 from oracle.graph.geo import E7
 from oracle.graph.streets import Streets
 from oracle.graph.timed import TIMED_REASONS
-from oracle.kernels.bundles import pack
 from oracle.maps.model import RoadMap
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
-from oracle.store.layout import facility_arrays, info_of
+from oracle.store.layout import facility_arrays, info_of, street_arrays
 
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
 
@@ -44,6 +44,7 @@ def _meta(
         "source": road_map.source.encode(errors="replace").decode(),
         "built_at": utc_text(datetime.now(UTC)),
         **settings,
+        "vehicle": road_map.vehicle,
         "bbox": _bbox(shape.streets),
         "counts": {
             "nodes": len(shape.streets.node_id),
@@ -76,29 +77,32 @@ def build_file(
     sources: SpeedSources = OWN_SPEEDS,
     leaf_vertices: int = LEAF_VERTICES,
 ) -> Info:
-    progress("Cutting the roads into pieces", 0.35)
-    shape = needed_by(method, assemble(road_map, metric, profile, leaf_vertices))
+    check_memory(len(road_map.streets.way_id))
+    stages = Stages(progress, method)
+    stages.start(Stage.DRAWING)
+    cutting = stages.reporter(Stage.CUTTING)
+    shape = needed_by(method, assemble(road_map, metric, profile, leaf_vertices, cutting))
+    release_memory()
+
+    stages.start(Stage.PLACING)
     weights = work_out(shape, profile, sources)
     network = network_at(shape, metric, weights)
-
-    progress("Placing the facilities", 0.6)
     attached = attach(network, road_map.sites, metric, road_map.own)
     settings = {"method": method, "profile": profile, "metric": metric, "epsilon": epsilon}
     draft = Draft(
-        shape,
+        shape.pieces,
+        shape.drawing,
         attached.sites,
         shape_arrays(shape)
-        | facility_arrays(attached.sites, attached.records)
-        | pack("names", road_map.edge_names()),
+        | street_arrays(network, road_map.edge_names())
+        | facility_arrays(attached.sites, attached.records),
         _meta(road_map, shape, attached, settings),
     )
-    del road_map, attached  # The weighing needs the memory.
+    del road_map, shape, attached  # The weighing needs the memory.
+    release_memory()
 
-    progress("Building the oracle", 0.65)
-    meta, arrays = weigh(
-        draft, network, weights, lambda share: progress("Building the oracle", 0.65 + 0.3 * share)
-    )
-    progress("Writing the file", 0.95)
+    meta, arrays = weigh(draft, network, weights, stages.start(Stage.WEIGHING))
+    report = stages.start(Stage.WRITING)
     written = container.write(output, meta, arrays)
-    progress("Writing the file", 1.0)
+    report(1.0)
     return info_of(written)

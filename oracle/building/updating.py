@@ -7,12 +7,21 @@ from typing import NamedTuple
 from oracle._errors import BuildError
 from oracle._info import Info
 from oracle.building.attach import relist
-from oracle.building.shape import shape_of
+from oracle.building.resources import Progress
+from oracle.building.shape import Shape, shape_of
 from oracle.building.speeds.weights import SpeedSources, read_sources, work_out
-from oracle.building.weighing import Draft, Progress, network_at, weigh
+from oracle.building.weighing import Draft, network_at, weigh
 from oracle.maps.lists import ListOptions
 from oracle.store import container
-from oracle.store.layout import Stored, facility_arrays, info_of, is_weighed, open_file, too_old_for
+from oracle.store.layout import (
+    Stored,
+    facility_arrays,
+    info_of,
+    lasting_arrays,
+    open_file,
+    section_of,
+    too_old_for,
+)
 from oracle.tables.table import TableOptions
 
 
@@ -37,9 +46,8 @@ def open_with_shape(path: Path, feature: str) -> Stored:
     return stored
 
 
-def draft_of(stored: Stored) -> Draft:
-    kept = {name: array for name, array in stored.arrays.items() if not is_weighed(name)}
-    return Draft(shape_of(stored), stored.sites, kept, stored.meta)
+def draft_of(stored: Stored, shape: Shape) -> Draft:
+    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), stored.meta)
 
 
 def _relisted(draft: Draft, stored: Stored, lists: Sequence[object], options: ListOptions) -> Draft:
@@ -48,25 +56,27 @@ def _relisted(draft: Draft, stored: Stored, lists: Sequence[object], options: Li
     )
     info = draft.meta["info"]
     counts = info["counts"] | {"facilities": len(attached.kept), "labels": len(attached.label_sets)}
-    return Draft(
-        draft.shape,
-        attached.sites,
-        {**draft.arrays, **facility_arrays(attached.sites, attached.records)},
-        draft.meta
-        | {"info": info | {"counts": counts, "left_out": left_out, "warnings": warnings}},
+    info = info | {"counts": counts, "left_out": left_out, "warnings": warnings}
+    others = {name: each for name, each in draft.arrays.items() if section_of(name) != "facilities"}
+    return draft._replace(
+        sites=attached.sites,
+        arrays=others | facility_arrays(attached.sites, attached.records),
+        meta=draft.meta | {"info": info},
     )
 
 
 def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> Info:
     progress("Reading the file", 0.05)
     stored = open_with_shape(job.file, "new speeds and facilities")
-    draft = draft_of(stored)
-    weights = work_out(draft.shape, stored.info.profile, sources)
+    shape = shape_of(stored)
+    draft = draft_of(stored, shape)
+    weights = work_out(shape, stored.info.profile, sources)
     if job.facilities is not None:
         progress("Placing the facilities", 0.15)
         options = ListOptions(label=job.facility_label, table=job.tables)
         draft = _relisted(draft, stored, job.facilities, options)
-    network = network_at(draft.shape, stored.info.metric, weights)
+    network = network_at(shape, stored.info.metric, weights)
+    del shape  # The weighing needs the memory.
     meta, arrays = weigh(
         draft, network, weights, lambda share: progress("Weighing the pieces", 0.2 + 0.7 * share)
     )

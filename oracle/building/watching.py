@@ -9,6 +9,7 @@ from pathlib import Path
 
 from oracle._errors import BuildError, OracleError
 from oracle._info import Info
+from oracle.building.resources import release_memory
 from oracle.building.shape import conditions_of
 from oracle.building.speeds.conditions import MapClock, moment_of
 from oracle.building.speeds.model import SpeedModel
@@ -80,7 +81,9 @@ class Watcher:
             if _ends_its_line(path):
                 self._ended_lines.add(path)
             elif path in self._ended_lines and path.is_file():
-                raise BuildError(f"{path} seems half-written: it no longer ends with a line break")
+                raise BuildError(
+                    f"{path} seems half-written: it no longer ends with a line break, as it must"
+                )
 
     def _update(self, stamps: list[object], version: str | None) -> Info | None:
         self._check_whole()
@@ -118,4 +121,5 @@ def watch(job: UpdateJob) -> Iterator[Info | OracleError]:
     while True:
         time.sleep(POLL_S)
         if (outcome := watcher.step()) is not None:
+            release_memory()
             yield outcome

@@ -1,6 +1,5 @@
 """The weighing, which a build and an update share: from a shape and its weights to the file."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -9,28 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle._errors import BuildError
-from oracle._method import Arrays, BuildInput
+from oracle._method import Arrays, BuildInput, Report
 from oracle._values import Metric
-from oracle.building.assemble import both_ways
 from oracle.building.shape import Shape, banned_arcs, without_arcs
 from oracle.building.speeds.weights import Weights, utc_text
-from oracle.graph.model import Terminals
+from oracle.graph.model import Graph, Terminals, graph_from_arcs
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, edge_lengths_cm
 from oracle.graph.timed import TIMED_REASONS, UNJUDGED
 from oracle.kernels.arrays import I32, frozen, gather, owners
+from oracle.planar.drawing import Drawing
+from oracle.planar.pieces import Pieces
 from oracle.store.layout import weighed_arrays
 from oracle.store.methods import METHODS
 
-Progress = Callable[[str, float], None]
 _MOST_LEG_COST = 2**29 - 1
 
 
 class Draft(NamedTuple):
     """A file without its weights."""
 
-    shape: Shape
+    pieces: Pieces
+    drawing: Drawing
     sites: tuple[Sites, Sites]
     arrays: Arrays  # Those that no weighing changes.
     meta: dict[str, Any]
@@ -48,10 +48,16 @@ def _leg_costs(shape: Shape, metric: Metric, leg_ms: I32) -> I32:
     return cost
 
 
+def _both_ways(graph: Graph) -> tuple[Graph, Graph]:
+    """Return a graph and its transpose."""
+    count, tail = len(graph.first_out) - 1, owners(graph.first_out)
+    return frozen(graph), frozen(graph_from_arcs(count, graph.head, tail, graph.cost, graph.leg))
+
+
 def network_at(shape: Shape, metric: Metric, weights: Weights) -> Network:
     leg_cost = _leg_costs(shape, metric, weights.leg_ms)
     arcs = without_arcs(shape.arcs, banned_arcs(shape.timed_bans, weights.binding_rules))
-    graphs = whole = both_ways(arcs._replace(cost=arcs.cost + leg_cost[arcs.leg]))
+    graphs = whole = _both_ways(arcs._replace(cost=arcs.cost + leg_cost[arcs.leg]))
     if len(weights.closed_legs):
         is_closed = np.zeros(len(leg_cost), np.bool_)
         is_closed[weights.closed_legs] = True
@@ -98,17 +104,17 @@ def _described(draft: Draft, network: Network, weights: Weights, connections: in
 
 
 def weigh(
-    draft: Draft, network: Network, weights: Weights, report: Callable[[float], None]
+    draft: Draft, network: Network, weights: Weights, report: Report
 ) -> tuple[dict[str, Any], Arrays]:
     """Return the file's meta and arrays. `network` is the shape's at these weights."""
-    shape, info = draft.shape, draft.meta["info"]
+    info = draft.meta["info"]
     labels = (
         _label_terminals(network, draft.sites[0], departing=False),
         _label_terminals(network, draft.sites[1], departing=True),
     )
     first_vertex = network.junctions.first_vertex
     problem = BuildInput(
-        network.graphs, labels, info["epsilon"], first_vertex, shape.drawing, shape.pieces
+        network.graphs, labels, info["epsilon"], first_vertex, draft.drawing, draft.pieces
     )
     try:
         built = METHODS[info["method"]].build(problem, report)

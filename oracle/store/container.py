@@ -3,6 +3,7 @@
 import mmap
 import os
 import secrets
+import shutil
 import stat
 import struct
 from collections.abc import Iterable, Iterator, Mapping
@@ -104,6 +105,8 @@ def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
             file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
+        with suppress(OSError):  # Whoever could read the old file can read this one, and no other.
+            shutil.copymode(path, draft)
         draft.replace(path)
 
 

@@ -11,6 +11,7 @@ from oracle._info import Info, SpeedsInfo
 from oracle._method import Arrays, Index
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
+from oracle.graph.names import Names
 from oracle.graph.network import Network
 from oracle.graph.places import Sites
 from oracle.graph.streets import ROAD_CLASSES, Streets
@@ -26,8 +27,10 @@ from oracle.kernels.bundles import (
 from oracle.store.catalogue import Catalogue, Records, read_records
 from oracle.store.container import Contents, FilePath, damaged, read
 from oracle.store.methods import METHODS
+from oracle.store.squeezing import SQUEEZED, unsqueezed, with_small_squeezed
 
 _METHOD = "method."
+_LEG_MS = "streets.leg_ms"
 _FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Where they differ from the code's.
 
 
@@ -40,7 +43,7 @@ class Stored(NamedTuple):
     sites: tuple[Sites, Sites]
     catalogue: Catalogue
     indexes: tuple[Index, Index]
-    arrays: Arrays  # All of the file's, by name.
+    arrays: Arrays  # All of the file's, by name. A squeezed one is also here unpacked.
     meta: dict[str, Any]
 
     def optional(self, prefix: str, kind: type[Bundle]) -> Bundle | None:
@@ -65,19 +68,22 @@ def too_old_for(feature: str) -> str:
 
 
 def facility_arrays(sites: tuple[Sites, Sites], records: Records) -> dict[str, NDArray[Any]]:
-    return {
-        **pack("facilities", records),
-        **pack("facilities.to", sites[0]),
-        **pack("facilities.from", sites[1]),
-    }
+    to, away = pack("facilities.to", sites[0]), pack("facilities.from", sites[1])
+    return with_small_squeezed(pack("facilities", records) | to | away)
+
+
+def street_arrays(network: Network, names: Names) -> dict[str, NDArray[Any]]:
+    """Return those that no weighing changes."""
+    arrays = pack("streets", network.streets) | pack("snapping", network.boxes)
+    arrays |= pack("names", names) | {"snapping.node_points": network.node_points}
+    del arrays[_LEG_MS]
+    return with_small_squeezed(arrays)
 
 
 def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Arrays:
     """Return the arrays that each weighing writes anew."""
     arrays = {
-        **pack("streets", network.streets),
-        **pack("snapping", network.boxes),
-        "snapping.node_points": network.node_points,
+        _LEG_MS: network.streets.leg_ms,
         **pack("graph", network.junctions),
         **pack("graph.to", network.graphs[0]),
         **pack("graph.from", network.graphs[1]),
@@ -91,8 +97,18 @@ def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Ar
     return {_FILE_NAMES.get(name, name): array for name, array in arrays.items()}
 
 
-def is_weighed(name: str) -> bool:
-    return name.startswith(("streets.", "snapping.", "graph.", _METHOD))
+def lasting_arrays(stored: Stored) -> Arrays:
+    """Return the arrays that no weighing changes, as the file holds them."""
+    return {
+        name: array
+        for name, array in stored.arrays.items()
+        if not name.startswith((_LEG_MS, "graph.", _METHOD))
+        and SQUEEZED + name not in stored.arrays
+    }
+
+
+def section_of(name: str) -> str:
+    return name.removeprefix(SQUEEZED).removeprefix(_METHOD).partition(".")[0]
 
 
 def _check_network(network: Network) -> None:
@@ -141,7 +157,7 @@ def info_of(contents: Contents) -> Info:
     sections: Counter[str] = Counter()
     distinct = {(array.ctypes.data, array.nbytes): name for name, array in contents.arrays.items()}
     for (_, size), name in distinct.items():
-        sections[name.removeprefix(_METHOD).partition(".")[0]] += size
+        sections[section_of(name)] += size
     described = contents.meta["info"]
     speeds = SpeedsInfo(**described.get("speeds", {"updated_at": described["built_at"]}))
     return Info(
@@ -160,6 +176,7 @@ def _graphs(arrays: Arrays, prefix: str) -> tuple[Graph, Graph]:
 def _wrap(contents: Contents, checked: bool) -> Stored:
     info = info_of(contents)
     arrays = contents.arrays | {ours: contents.arrays[its] for ours, its in _FILE_NAMES.items()}
+    arrays |= unsqueezed(arrays)
     graphs = _graphs(arrays, "graph")
     closed_legs = arrays.get("graph.closed_legs", np.frombuffer(b"", np.int32))
     network = Network(

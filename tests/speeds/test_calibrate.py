@@ -4,6 +4,7 @@ import math
 import random
 import tomllib
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from typer.testing import CliRunner
 import oracle
 from app.cli import cli
 from oracle import Oracle, Point
+from oracle.building.calibration.log import read_log
+from oracle.tables.table import TableOptions
 from scripts.cross_validate import cross_validate
 from tests.formats.town import DRAWING, ROWS
 from tests.support.needs import need, shared_map
@@ -111,6 +114,31 @@ def test_the_model_ignores_the_files_present_speeds_and_how_times_are_written(
     slowed = updated(town, model=tmp_path / "a.toml", speeds=write("f", "way,speed_kmh", "1002,0"))
     oracle.calibrate(slowed.path, log, tmp_path / "b.toml", columns={"end": "Arrived"})
     assert (tmp_path / "a.toml").read_text() == (tmp_path / "b.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("form", "duration"),
+    [
+        ("%d/%m/%Y %H:%M", "330"),
+        ("%m/%d/%y %I:%M:%S %p", "00:05:30"),
+        ("%d.%m.%Y %H:%M", "5.5 min"),
+        ("%d %b %Y %H:%M", "330 s"),
+        ("%B %d %Y %I:%M%p", "330"),
+        ("%Y/%m/%d %H:%M:%S", "330"),
+    ],
+)
+def test_a_log_may_write_its_times_in_many_ways(write, form, duration):
+    zone = ZoneInfo("Europe/Vienna")
+    starts = [datetime(2026, 7, day, hour, 5, tzinfo=zone) for day, hour in ((6, 0), (13, 12))]
+    rows = (f"{start:{form}},48.2,16.3,48.21,16.3,{duration}" for start in starts)
+    log = read_log(write("log.csv", HEADER, *rows), TableOptions(), zone, 160)
+    assert [(trip.start, trip.duration_s) for trip in log.trips] == [(at, 330) for at in starts]
+
+
+def test_dates_whose_order_nothing_shows_are_refused(town, write, tmp_path):
+    log = write("log.csv", HEADER, "06/07/2026 08:00,48.2,16.3,48.21,16.3,330")
+    with pytest.raises(oracle.BuildError, match="day or its month first"):
+        oracle.calibrate(town.path, log, tmp_path / "model.toml")
 
 
 def test_the_command_counts_what_it_drops_and_draws_a_chart(town, truth, write, tmp_path):

@@ -30,7 +30,7 @@ _SQUARES_ACROSS = (1, 4)  # Small squares, and districts of 4 x 4 of them.
 # How far from 0 each kind of term is expected to lie, as a standard deviation.
 _CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
 _ROUNDING = 0.02  # Of the absolute error's corner, so that it has a slope everywhere.
-_SLIGHT = 0.005  # A square's term below this is left out of the model.
+_SLIGHT = 0.02  # A square's term below this is left out of the model.
 
 
 class RoutedTrips(NamedTuple):

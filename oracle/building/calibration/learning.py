@@ -13,9 +13,9 @@ from oracle.building.calibration.fitting import RoutedTrips, fit_model
 from oracle.building.calibration.log import PastTrip, TripLog, read_log
 from oracle.building.calibration.routing import Driven, OpenFile, TripRouter
 from oracle.building.legs import TOP_KMH
+from oracle.building.resources import Progress
 from oracle.building.speeds.model import HOURS, SpeedModel, model_text
 from oracle.building.updating import open_with_shape
-from oracle.building.weighing import Progress
 from oracle.kernels.arrays import F64
 from oracle.store.container import replace_file
 from oracle.tables.table import TableOptions
@@ -130,6 +130,8 @@ def _warnings(log: TripLog, usable: Sequence[_Routed]) -> list[str]:
             f"with only {len(usable)} trips, the model is little more than one factor, "
             "and its errors are rough"
         )
+    if 2 * len(usable) < min(log.row_count, MOST_TRIPS):
+        warnings.append("most rows were dropped, so the rest may not be typical; see the reasons")
     hours = len({trip.start.hour for trip, _ in usable})
     if hours < HOURS:
         warnings.append(

@@ -11,6 +11,7 @@ import numpy as np
 from oracle._errors import NoRouteError, OffRoadError
 from oracle._values import Point, Route
 from oracle.building.calibration.log import PastTrip
+from oracle.building.shape import shape_of
 from oracle.building.speeds.model import SpeedModel
 from oracle.building.speeds.segments import NO_NODE, legs_of, lengths_cm_of, segments_between
 from oracle.building.speeds.weights import SpeedSources, work_out
@@ -43,11 +44,12 @@ def _keys(lat_e7: I64, lon_e7: I64) -> I64:
 class TripRouter:
     def __init__(self, stored: Stored, open_file: OpenFile) -> None:
         self._open_file, self._info = open_file, stored.info
-        draft = draft_of(stored)
+        self._shape = shape_of(stored)
+        draft = draft_of(stored, self._shape)
         # Both methods route alike, and this one weighs sooner.
         info = draft.meta["info"] | {"method": "compact"}
         self._draft = draft._replace(meta=draft.meta | {"info": info})
-        self.streets, own = draft.shape.streets, draft.shape.own_times
+        self.streets, own = self._shape.streets, self._shape.own_times
         whole_cm = np.maximum(edge_lengths_cm(self.streets), 1).repeat(2)
         self._own_s_per_cm = (own.moving_ms + own.delay_ms) / 1000 / whole_cm
         keys = _keys(self.streets.lat_e7.astype(np.int64), self.streets.lon_e7.astype(np.int64))
@@ -55,9 +57,8 @@ class TripRouter:
 
     @contextmanager
     def _weighed(self, model: SpeedModel) -> Iterator[FindRoute]:
-        shape = self._draft.shape
-        weights = work_out(shape, self._info.profile, SpeedSources(model))
-        network = network_at(shape, self._info.metric, weights)
+        weights = work_out(self._shape, self._info.profile, SpeedSources(model))
+        network = network_at(self._shape, self._info.metric, weights)
         with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder, "trial.oracle")
             container.write(path, *weigh(self._draft, network, weights, lambda share: None))

@@ -1,5 +1,6 @@
 """A speed model: factors on the map's own times, in a TOML file that a person can edit."""
 
+import codecs
 import tomllib
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -118,27 +119,31 @@ def _model_of(given: object) -> SpeedModel:
     )
 
 
+def _decoded(data: bytes) -> str:
+    # Only comments and names can hold more than ASCII, so no code page changes a factor.
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
 def read_model(path: Path) -> SpeedModel:
     try:
-        return _model_of(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        return _model_of(tomllib.loads(_decoded(path.read_bytes())))
     except OSError as error:
         raise BuildError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise BuildError(f"{path} is not a speed model: {error}") from error
 
 
-def _hour_lines(by_hour: F64) -> list[str]:
-    rows = {day: np.round(row, 2) for day, row in zip(DAYS, by_hour, strict=True)}
-    lines = []
-    for day, row in rows.items():
-        parts = (", ".join(f"{each:.2f}" for each in part) for part in np.split(row, 3))
-        lines += [f"{day} = [" + ",\n       ".join(parts) + "]"]
-    return lines
+def _hour_line(day: str, factors: F64) -> str:
+    start = f"hours.{day} = ["
+    parts = (", ".join(f"{each:.2f}" for each in part) for part in np.split(factors, 3))
+    return start + (",\n" + " " * len(start)).join(parts) + "]"
 
 
 def model_text(model: SpeedModel, remark: str) -> str:
     """Write a model as TOML, with comments that say how to read it."""
-    classes = zip(ROAD_CLASSES, model.by_class.round(3), strict=True)
+    classes = zip(ROAD_CLASSES, model.by_class, strict=True)
     lines = [
         f"# {remark}",
         "# A road's time is the map's own, times every factor that applies: 2 means twice as long.",
@@ -146,19 +151,17 @@ def model_text(model: SpeedModel, remark: str) -> str:
         "",
         f"factor = {model.factor:.3f}",
         "",
+        *(f"road_class.{name} = {factor:.2f}" for name, factor in classes),
+        "",
+        "# By the local hour, from midnight on: 0 to 7, then 8 to 15, then 16 to 23.",
+        *map(_hour_line, DAYS, model.by_hour),
+        "",
         "# West, south, east and north. A road belongs to the boxes that hold its middle.",
         "areas = [",
         *(
-            f"  {{ bbox = {[round(each, 6) for each in box]}, factor = {factor:.3f} }},"
+            f"  {{ bbox = {[round(each, 6) for each in box]}, factor = {factor:.2f} }},"
             for *box, factor in model.areas.tolist()
         ),
         "]",
-        "",
-        "[road_class]",
-        *(f"{name} = {factor:.3f}" for name, factor in classes),
-        "",
-        "# By the local hour, from midnight on: 0 to 7, then 8 to 15, then 16 to 23.",
-        "[hours]",
-        *_hour_lines(model.by_hour),
     ]
     return "\n".join(lines) + "\n"

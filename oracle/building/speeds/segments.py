@@ -15,7 +15,7 @@ from oracle.kernels.arrays import I64, Ints, gather, offsets, owners
 NO_NODE = -1
 
 
-class Found(NamedTuple):
+class RowSegments(NamedTuple):
     """Pairs of a row and a segment that it names, in the order of the rows."""
 
     row: Ints
@@ -37,7 +37,7 @@ def node_indexes(streets: Streets, node_ids: I64) -> I64:
     return np.where(streets.node_id[index] == node_ids, index, NO_NODE)
 
 
-def segments_between(streets: Streets, from_node: I64, to_node: I64) -> Found:
+def segments_between(streets: Streets, from_node: I64, to_node: I64) -> RowSegments:
     """Take indexes of nodes, or NO_NODE."""
     is_named = np.zeros(len(streets.node_id) + 1, np.bool_)
     is_named[from_node] = is_named[to_node] = True
@@ -50,15 +50,17 @@ def segments_between(streets: Streets, from_node: I64, to_node: I64) -> Found:
     keys = np.column_stack([one * count + other, one + np.int64(count) * other]).ravel()
     is_known = (from_node != NO_NODE) & (to_node != NO_NODE)
     row, index = _equal(keys, np.where(is_known, from_node * count + to_node, -1))
-    return Found(row, 2 * point[index >> 1] + (index & 1))
+    return RowSegments(row, 2 * point[index >> 1] + (index & 1))
 
 
-def segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> Found:
+def segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> RowSegments:
     row, edge = _equal(streets.way_id, way_id)
     first, point = gather(streets.first_point, edge)
     row, point = np.delete(row[owners(first)], first[1:] - 1), np.delete(point, first[1:] - 1)
     is_meant = (directions[row, None] & np.array([FORWARD, BACKWARD])).ravel() != 0
-    return Found(row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant])
+    return RowSegments(
+        row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant]
+    )
 
 
 def legs_of(streets: Streets, segment: I64) -> I64:

@@ -9,7 +9,7 @@ import numpy as np
 from oracle._errors import BuildError
 from oracle.building.speeds.feeds import Feed, SkippedRows
 from oracle.building.speeds.segments import (
-    Found,
+    RowSegments,
     legs_of,
     lengths_cm_of,
     node_indexes,
@@ -34,7 +34,7 @@ class Traffic:
     warnings: list[str] = field(default_factory=list)
 
 
-def _find(streets: Streets, feed: Feed) -> Found:
+def _find(streets: Streets, feed: Feed) -> RowSegments:
     if feed.by_way:
         return segments_of_ways(streets, *feed.roads.T)
     return segments_between(streets, *(node_indexes(streets, nodes) for nodes in feed.roads.T))
