@@ -25,14 +25,14 @@ NODES = {letter: {"amenity": "clinic"} for letter in "pqrs"}
 FAULTS = {
     "nothing": "",
     "snapping misses a road": """
-        real = snap._project
-        snap._project = lambda streets, segment, *rest: (
+        real = snap.project
+        snap.project = lambda streets, segment, *rest: (
             (1e30, 0.0) if segment < 3 else real(streets, segment, *rest)
         )
     """,
     "snapping slides along the road": """
-        real = snap._position
-        snap._position = lambda streets, segment, share: real(streets, segment, 0.99 * share)
+        real = snap.position_on
+        snap.position_on = lambda streets, segment, share: real(streets, segment, 0.99 * share)
     """,
     "the same-road trip is missed": "direct.is_direct = trips.is_direct = lambda *_: False",
     "the same-road trip is too cheap": """
