@@ -3,6 +3,30 @@
 import re
 import unicodedata
 
+EMERGENCY_ROOM = "emergency_room"
+
+# A tag's value is its short name, except for these names, which mean just the tags listed.
+SHORT_NAMES = {
+    "hospital": ("amenity=hospital", "healthcare=hospital"),
+    "clinic": ("amenity=clinic", "healthcare=clinic"),
+    "pharmacy": ("amenity=pharmacy", "healthcare=pharmacy"),
+    "dentist": ("amenity=dentist", "healthcare=dentist"),
+    "doctor": ("amenity=doctors", "healthcare=doctor"),
+    "doctors": ("amenity=doctors", "healthcare=doctor"),
+    "fire_station": ("amenity=fire_station", "emergency=fire_station"),
+    "ambulance_station": ("emergency=ambulance_station", "amenity=ambulance_station"),
+    "ambulance": ("emergency=ambulance_station", "amenity=ambulance_station"),
+    "police": ("amenity=police",),
+    "police_station": ("amenity=police",),
+    "fuel": ("amenity=fuel",),
+    "gas_station": ("amenity=fuel",),
+    "petrol_station": ("amenity=fuel",),
+    "taxi": ("amenity=taxi",),
+    "school": ("amenity=school",),
+    "airport": ("aeroway=aerodrome",),
+    "train_station": ("railway=station", "railway=halt"),
+}
+
 # NFKC has turned an acute accent that stood alone into a space and a combining accent.
 _APOSTROPHE = re.compile("[`\u2018\u2019\u201b\u2032\u02b9\u02bb\u02bc]| \u0301")
 _GAP = re.compile("[-_ \u2010-\u2015\u2212]+")

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Mapping
 from functools import lru_cache
 
-from oracle._spelling import label_key, loose_key
+from oracle._spelling import EMERGENCY_ROOM, SHORT_NAMES, label_key, loose_key
 from oracle.maps.extract import Tags, values_of
 
 # Every value of these keys is a kind of facility.
@@ -20,29 +20,7 @@ DETAIL_KEYS = ("brand", "cuisine", "healthcare:speciality", "religion", "sport",
 DETAIL_NAME_KEYS = ("brand", "cuisine")  # Their values are short names too, where those are free.
 ALL_KIND_KEYS = frozenset((*KIND_KEYS, *KIND_VALUES))
 FACILITY_KEYS = ALL_KIND_KEYS.union(DETAIL_NAME_KEYS)
-EMERGENCY_ROOM = "emergency_room"
 
-# A tag's value is its short name, except for these names, which mean just the tags listed.
-SHORT_NAMES = {
-    "hospital": ("amenity=hospital", "healthcare=hospital"),
-    "clinic": ("amenity=clinic", "healthcare=clinic"),
-    "pharmacy": ("amenity=pharmacy", "healthcare=pharmacy"),
-    "dentist": ("amenity=dentist", "healthcare=dentist"),
-    "doctor": ("amenity=doctors", "healthcare=doctor"),
-    "doctors": ("amenity=doctors", "healthcare=doctor"),
-    "fire_station": ("amenity=fire_station", "emergency=fire_station"),
-    "ambulance_station": ("emergency=ambulance_station", "amenity=ambulance_station"),
-    "ambulance": ("emergency=ambulance_station", "amenity=ambulance_station"),
-    "police": ("amenity=police",),
-    "police_station": ("amenity=police",),
-    "fuel": ("amenity=fuel",),
-    "gas_station": ("amenity=fuel",),
-    "petrol_station": ("amenity=fuel",),
-    "taxi": ("amenity=taxi",),
-    "school": ("amenity=school",),
-    "airport": ("aeroway=aerodrome",),
-    "train_station": ("railway=station", "railway=halt"),
-}
 _NAMES_OF = {
     tag: [name for name, named in SHORT_NAMES.items() if tag in named]
     for tags in SHORT_NAMES.values()

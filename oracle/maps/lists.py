@@ -22,7 +22,7 @@ from oracle.tables.table import Row, Table, TableOptions, cell_text
 
 _REMEDY = "--facility-label LABEL (from Python, facility_label)"
 _HOURS = "opening_hours"
-_WITH_UNIT = re.compile(r"(.{1,40}?\d) ?([a-z]{1,8})\.?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.{0,40}?\d) ?([a-z]{1,8})\.?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ Objects are compared only if they share a kind. First grounds take in what lies 
 the smallest up. Then near neighbours that bear one name become one.
 """
 
+import re
 from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -40,6 +41,7 @@ _PREMISES = _SELDOM_NEXT_DOOR.union(
     ("clinic", "doctor", "dentist", "veterinary", "bank", "library", "townhall", "museum"),
     ("restaurant", "cafe", "fast_food", "bar", "pub", "hotel", "hostel", "place_of_worship"),
 )
+_NAME_KEY = re.compile(r"((alt|short|official|int|loc)_)?name(:[a-z]{2,3})?")
 _OWN_KEYS = ("access", "building", "entrance", "layer", "level")  # True of the part alone.
 
 
@@ -118,8 +120,26 @@ def _full_name(feature: Feature) -> Words:
 
 def _name(feature: Feature) -> Words:
     """Return the words that tell a feature from others of its kind, so not "school" or "hotel"."""
-    kinds = " ".join(label for label in kind_labels(feature.tags) if "=" not in label)
-    return _full_name(feature) - words_in(kinds)
+    return _full_name(feature) - _kind_words(feature)
+
+
+def _kind_words(feature: Feature) -> Words:
+    return words_in(" ".join(label for label in kind_labels(feature.tags) if "=" not in label))
+
+
+def _all_names(feature: Feature) -> set[Words]:
+    texts = (text for key, text in feature.tags.items() if _NAME_KEY.fullmatch(key))
+    return {words_in(text) - _kind_words(feature) for text in texts} - {frozenset()}
+
+
+def _are_namesakes(one: Feature, other: Feature) -> bool:
+    """Tell whether two have the same name, in any language or by way of Wikidata."""
+    item = one.tags.get("wikidata")
+    return (
+        are_same(_name(one), _name(other))
+        or (item is not None and item == other.tags.get("wikidata"))
+        or not _all_names(one).isdisjoint(_all_names(other))
+    )
 
 
 def _differ_in(one: Feature, other: Feature, *keys: str) -> bool:
@@ -151,7 +171,7 @@ def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
     access = part.tags.get("access")
     if access and access != whole.tags.get("access", "yes") and _SPREAD_OUT.isdisjoint(kinds):
         return "access" not in whole.tags and access not in ("private", "no") and not name
-    if not name or not whole_name or are_same(name, whole_name):
+    if not name or not whole_name or _are_namesakes(part, whole):
         return True
     if _CAMPUSES.isdisjoint(kinds):
         is_annex = _is_annex(part) and not _SPREAD_OUT.isdisjoint(kinds)
@@ -167,8 +187,8 @@ def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
 
 def _lend_tags(whole: Feature, part: Feature, lent_keys: Set[str]) -> None:
     """The whole gets the part's labels, and its other tags if both describe the same thing."""
-    is_twin = are_alike(_name(part), _name(whole))
-    is_twin &= not _is_annex(part) or are_same(_name(part), _name(whole))
+    is_twin = are_alike(_name(part), _name(whole)) and not _is_annex(part)
+    is_twin = is_twin or _are_namesakes(part, whole)
     merged = dict(whole.tags)
     for key, value in part.tags.items():
         if key in FACILITY_KEYS or key in DETAIL_KEYS:
@@ -218,7 +238,7 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
     is_next_door = gap_m <= _NEXT_DOOR_M
     if name and whole_name:
         is_near = is_next_door or not _SPREAD_OUT.isdisjoint(kinds)
-        if are_same(name, whole_name):
+        if _are_namesakes(part, whole):
             return is_near
         # Next door, "Lincoln" and "Lincoln High" are two schools, but not two pharmacies.
         is_plain = is_next_door and _SPREAD_OUT.isdisjoint(kinds)

@@ -6,10 +6,12 @@ from collections.abc import Set
 from functools import lru_cache
 
 from rapidfuzz import fuzz
+from rapidfuzz.distance import Indel
 
 Words = frozenset[str]
 
 _LEAST_LIKENESS = 80  # Of 100: "Schule" and "Schulen" pass, "East" and "West" do not.
+_MOST_EDITS = 2  # "Ostschule" and "Westschule" are alike enough, but this parts them.
 _MOST_WORDS = 30
 _NUMBER = re.compile(r".*\d.*|[ivx]+")
 _UNACCENTED = str.maketrans("ħłøđı", "hlodi", "'\u2019")
@@ -39,7 +41,7 @@ def words_in(name: str) -> Words:
 def _is_same_word(word: str, other: str) -> bool:
     if _NUMBER.fullmatch(word) or _NUMBER.fullmatch(other):
         return word == other
-    return fuzz.ratio(word, other) >= _LEAST_LIKENESS
+    return Indel.distance(word, other) <= _MOST_EDITS and fuzz.ratio(word, other) >= _LEAST_LIKENESS
 
 
 def lies_within(words: Set[str], others: Set[str]) -> bool:

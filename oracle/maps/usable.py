@@ -73,6 +73,8 @@ def _has_closed(tags: Tags, today: date) -> bool:
     is_sight = not _SIGHTS.isdisjoint(kinds)  # Worth a visit even as a ruin.
     stages = {stage for stage in _STAGES.intersection(tags) if tags[stage] in ("yes", *kinds)}
     stages |= _STAGES.intersection((tags.get("building"), tags.get("landuse")))
+    if not kind_labels(tags):  # As in `amenity=construction`, with the brand that is to come.
+        stages |= _STAGES & kinds
     if stages - ({"ruins", "ruined"} if is_sight else set()):
         return True
     if tags.get("operational_status") in _NOT_OPERATING:

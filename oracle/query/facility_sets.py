@@ -1,7 +1,8 @@
 """What a question is looking for: labels, one facility, a point, or facilities of its own."""
 
+from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,13 +15,16 @@ from oracle.graph.locate import Places
 from oracle.graph.model import AccessLegs, Terminals
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, make_sites, select, terminals_of
-from oracle.kernels.arrays import I32, frozen
+from oracle.kernels.arrays import I32, U8
 from oracle.kernels.handles import Handle, handle_of
 from oracle.query.checks import shown
+from oracle.query.hours import OPEN
 from oracle.query.labels import Labels
 from oracle.store.layout import Stored
 
 A_POINT = Facility("", None, 0.0, 0.0)
+_NOBODY = np.empty(0, np.int32)
+_NO_STATES = np.empty(0, np.uint8)
 _NO_DELAY = np.zeros(1, np.int32)
 _FIRST_LABEL = np.zeros(1, np.int32)
 
@@ -56,10 +60,11 @@ class FacilitySet:
     is_labelled: bool = False  # `labels` are the file's own, which the oracle knows.
     only_leg: I32 | None = None  # per facility, the leg of its heading or NO_LEG; if any has one
     note: str | None = None  # for every answer
-    # For those that are open at some time: the set that they are chosen from, and those of them
-    # whose hours are unknown.
+    is_lasting: bool = False  # It is kept for many questions.
+    # For those that are open at some time: the set that they are chosen from, and the state then
+    # of each of its members.
     at_any_time: "FacilitySet | None" = None
-    unknown_hours: frozenset[int] = frozenset()
+    state: U8 = field(default_factory=lambda: _NO_STATES)
 
     @cached_property
     def handle(self) -> Handle[tuple[Sites, I32]]:
@@ -69,7 +74,7 @@ class FacilitySet:
     def members(self) -> I32:
         first, member = self.sites.first_member, self.sites.member
         sets = [member[first[label] : first[label + 1]] for label in self.labels]
-        return sets[0] if len(sets) == 1 else np.unique(np.concatenate(sets))
+        return sets[0] if len(sets) == 1 else np.unique(np.concatenate([_NOBODY, *sets]))
 
     @cached_property
     def approaches(self) -> Approaches:
@@ -81,16 +86,22 @@ class FacilitySet:
         index = self.stored.indexes[self.direction]
         if self.is_labelled:
             return index.labelled(self.labels.tolist())
-        return index.placed(self.approaches.terminals, lasting=self.at_any_time is not None)
+        return index.placed(self.approaches.terminals, lasting=self.is_lasting)
 
     def is_open(self, facility: int) -> bool | None:
-        return None if self.at_any_time is None or facility in self.unknown_hours else True
+        if self.at_any_time is None:
+            return None
+        place = bisect_left(self.at_any_time.members.data, facility)
+        return True if self.state.item(place) == OPEN else None
 
-    def open_part(self, members: I32, unknown_hours: frozenset[int]) -> "FacilitySet":
+    def with_members(self, members: I32) -> "FacilitySet":
+        """Return a set of some of the file's facilities, under this one's name, to be kept."""
         first = np.array([0, len(members)], np.int32)
-        sites = frozen(self.sites._replace(first_member=first, member=members))
-        part = replace(self, sites=sites, labels=_FIRST_LABEL, is_labelled=False)
-        part.at_any_time, part.unknown_hours = self, unknown_hours
+        first.flags.writeable = members.flags.writeable = False
+        sites = self.sites._replace(first_member=first, member=members)
+        fields = self.stored, self.direction, self.name, sites, _FIRST_LABEL, self.describe
+        part = FacilitySet(*fields, is_stored=True, is_lasting=True)
+        part.members = members
         return part
 
 
@@ -112,7 +123,10 @@ def set_of_labels(
     sets = sorted({number for label in found for number in label.sets})
     sites, describe = stored.sites[direction], stored.catalogue.facility
     chosen = np.array(sets, np.int32)
-    return FacilitySet(stored, direction, name, sites, chosen, describe, True, True)
+    wanted = FacilitySet(stored, direction, name, sites, chosen, describe, True, True)
+    if mended := [label.members for label in found if label.members is not None]:
+        return wanted.with_members(np.unique(np.concatenate([*mended, wanted.members])))
+    return wanted
 
 
 def set_of_places(

@@ -1,69 +1,99 @@
-"""Which facilities are open at a moment."""
+"""Which facilities are open at a moment.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+Each distinct schedule is parsed once, and laid out a day at a time, so a moment is a row of a
+table. Most schedules repeat every week, and their tables serve for every day of the same kind.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from datetime import date, datetime, tzinfo
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from oracle.kernels.arrays import I32
+from oracle.kernels.arrays import I32, U8
 from oracle.store.catalogue import Catalogue
-from oracle.store.schedules import HOURS_KEYS, Hours, Schedule, schedule_of
+from oracle.store.schedules import HOURS_KEYS, Hours, Schedule, kind_of_day, schedule_of
 
-_SHUT, _OPEN, _UNKNOWN = range(3)
-_STATE_OF = {False: _SHUT, True: _OPEN, None: _UNKNOWN}
-_MINUTES_KEPT = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Openness:
-    """Facilities by their state, each array ascending. It is shared, and hashes by identity."""
-
-    open: I32
-    shut: I32
-    unknown: I32
-    not_known_open: I32  # The shut and the unknown together.
-
-    def is_open(self, facility: int) -> bool | None:
-        if _holds(self.open, facility):
-            return True
-        return False if _holds(self.shut, facility) else None
+SHUT, UNKNOWN, OPEN = range(3)
+_STATE_OF = {False: SHUT, None: UNKNOWN, True: OPEN}
+_NO_HOURS = bytes([UNKNOWN])
+_SLOT_MINUTES = 30
+_SLOT_STARTS = range(0, 24 * 60, _SLOT_MINUTES)
+_TABLES_KEPT = 32  # There are 28 kinds of day.
+_DATES_KEPT = 1024
 
 
-def _holds(ascending: I32, facility: int) -> bool:
-    place = ascending.searchsorted(np.int32(facility))
-    return bool(place < len(ascending) and ascending[place] == facility)
+class States(NamedTuple):
+    """A byte for each schedule."""
+
+    now: bytes
+    in_half_hour: bytes  # The highest that it has in the half hour on the clock.
+
+
+class _Day:
+    def __init__(self, schedules: list[Hours], day: date) -> None:
+        changes = [hours.changes_on(day) for hours in schedules]
+        self._starts = sorted({*_SLOT_STARTS, *(minute for each in changes for minute, _ in each)})
+        row_at = {minute: row for row, minute in enumerate(self._starts)}
+        self._rows = np.empty((len(row_at), len(schedules)), np.uint8)
+        for column, each in enumerate(changes):
+            for minute, is_open in each:
+                self._rows[row_at[minute] :, column] = _STATE_OF[is_open]
+        self._slots = np.maximum.reduceat(self._rows, [row_at[each] for each in _SLOT_STARTS])
+
+    def at(self, minute: int) -> States:
+        row = self._rows[bisect_right(self._starts, minute) - 1]
+        return States(row.tobytes(), self._slots[minute // _SLOT_MINUTES].tobytes())
+
+
+class _Calendar:
+    """Schedules of one time zone, of which all or none repeat every week."""
+
+    def __init__(self, schedules: list[Hours], zone: tzinfo, is_weekly: bool) -> None:
+        self._zone = zone
+        first_of_kind: dict[object, date] = {}
+
+        @lru_cache(_DATES_KEPT)
+        def stand_in(day: date) -> date:
+            kind = kind_of_day(day, zone) if is_weekly else None
+            return day if kind is None else first_of_kind.setdefault(kind, day)
+
+        self._stand_in = stand_in
+        self._table = lru_cache(_TABLES_KEPT)(lambda day: _Day(schedules, day))
+
+    def at(self, moment: datetime) -> States:
+        local = moment.astimezone(self._zone)
+        return self._table(self._stand_in(local.date())).at(60 * local.hour + local.minute)
 
 
 class Timetable:
     """The hours of some facilities. Making one reads their tags, so keep it."""
 
-    def __init__(self, catalogue: Catalogue, facilities: I32 | Sequence[int]) -> None:
-        self._facilities = np.unique(np.asarray(facilities, np.int32))
-        indexes = self._facilities.tolist()
-        numbers: dict[Schedule, int] = {}
-        # Per facility, its place in `_hours`; or -1, the place of the state for no hours at all.
-        self._schedule = np.full(len(indexes), -1, np.int32)
+    def __init__(self, catalogue: Catalogue, facilities: I32) -> None:
+        indexes = facilities.tolist()
+        places: dict[Schedule, list[int]] = defaultdict(list)
         for place, text in enumerate(catalogue.tag_values(indexes, HOURS_KEYS)):
             if text:
                 facility = catalogue.facility(indexes[place])
-                schedule = schedule_of(text, lat=facility.lat, lon=facility.lon)
-                self._schedule[place] = numbers.setdefault(schedule, len(numbers))
-        self._hours = [Hours(schedule) for schedule in numbers]
-        self._by_minute = lru_cache(_MINUTES_KEPT)(self._at_minute)
-        self._by_states = lru_cache(_MINUTES_KEPT)(self._sorted_out)
+                places[schedule_of(text, lat=facility.lat, lon=facility.lon)].append(place)
+        groups: dict[tuple[tzinfo, bool], list[Hours]] = defaultdict(list)
+        for hours in map(Hours, places):
+            groups[hours.schedule.zone, hours.is_weekly].append(hours)
+        self._calendars = [_Calendar(group, *key) for key, group in groups.items()]
+        # Per facility, its byte of the states. The first byte is for those without hours.
+        self._column = np.zeros(len(indexes), np.intp)
+        for column, hours in enumerate((each for group in groups.values() for each in group), 1):
+            self._column[places[hours.schedule]] = column
 
-    def at(self, moment: datetime) -> Openness:
-        """Judge a moment that has a zone. Moments with the same outcome share one object."""
-        return self._by_minute(int(moment.timestamp() // 60))
+    def at(self, moment: datetime) -> States:
+        """Judge a moment that has a zone."""
+        now = in_half_hour = _NO_HOURS
+        for calendar in self._calendars:
+            states = calendar.at(moment)
+            now, in_half_hour = now + states.now, in_half_hour + states.in_half_hour
+        return States(now, in_half_hour)
 
-    def _at_minute(self, minute: int) -> Openness:
-        moment = datetime.fromtimestamp(0, UTC) + timedelta(minutes=minute)
-        states = [_STATE_OF[hours.is_open(moment)] for hours in self._hours]
-        return self._by_states(bytes([*states, _UNKNOWN]))
-
-    def _sorted_out(self, states: bytes) -> Openness:
-        state = np.frombuffer(states, np.uint8)[self._schedule]
-        masks = state == _OPEN, state == _SHUT, state == _UNKNOWN, state != _OPEN
-        return Openness(*(self._facilities[mask] for mask in masks))
+    def by_facility(self, states: bytes) -> U8:
+        return np.frombuffer(states, np.uint8).take(self._column)

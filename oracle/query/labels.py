@@ -4,29 +4,31 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz import fuzz, process
 
 from oracle._errors import UnknownLabelError
 from oracle._spelling import label_key, loose_key
 from oracle._values import LabelCount
 from oracle.graph.places import Sites
+from oracle.kernels.arrays import I32
 from oracle.query.checks import shown
+from oracle.query.suggestions import Suggester
 
-_SUGGESTIONS = 5
-_LEAST_LIKENESS = 70  # Of 100.
-_COMPARED_CHARACTERS = 64  # One machine word, in which the comparison is quickest.
+_MOST_CHARACTERS = 1000  # A longer text is not worth normalizing.
 
 
 class Label(NamedTuple):
     name: str  # As the file spells it.
     sets: tuple[int, ...]  # Several only in a format 1 file, which keeps each spelling apart.
     size: int  # How many facilities have it.
+    members: I32 | None = None  # In place of the sets, where those of a format 1 file fall short.
 
 
 class Labels:
     """Made once for a file, from its sets by label and the sites of either direction."""
 
-    def __init__(self, label_sets: Mapping[str, int], sites: Sites) -> None:
+    def __init__(
+        self, label_sets: Mapping[str, int], sites: Sites, mended: Mapping[str, I32] | None = None
+    ) -> None:
         first, member = sites.first_member, sites.member
         sizes: list[int] = np.diff(first).tolist()
         self._by_key: dict[str, Label] = {}
@@ -40,6 +42,10 @@ class Labels:
                 label = Label(earlier.name, sets, len(np.unique(members)))
             self._by_key[key] = label
         self._keys = sorted(self._by_key, key=self._rank)
+        self._suggester = Suggester(self._keys)
+        for key, members in (mended or {}).items():
+            name = self._by_key[key].name if key in self._by_key else key
+            self._by_key[key] = Label(name, (), len(members), members)
 
     def _rank(self, key: str) -> tuple[int, int, str]:
         label = self._by_key[key]
@@ -49,17 +55,10 @@ class Labels:
         """Return a label, or raise UnknownLabelError with those that are spelled alike."""
         if label := self._by_key.get(text):
             return label
-        key = loose_key(label_key(text))
+        key = loose_key(label_key(text[:_MOST_CHARACTERS]))
         if label := self._by_key.get(key):
             return label
-        matches = process.extract(
-            key[:_COMPARED_CHARACTERS],
-            self._keys,
-            scorer=fuzz.ratio,
-            limit=_SUGGESTIONS,
-            score_cutoff=_LEAST_LIKENESS,
-        )
-        close = [self._by_key[match].name for match, _, _ in matches]
+        close = [self._by_key[match].name for match in self._suggester.like(key)]
         advice = "see the list of labels"
         if close:
             advice = f"did you mean {', '.join(map(shown, close))}?"

@@ -4,6 +4,7 @@ import re
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cache, lru_cache
 from importlib.resources import files
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import opening_hours
@@ -21,9 +22,19 @@ _MAY_STAY_SHUT = re.compile(r"off|closed|\d{4}", re.IGNORECASE)
 _OPENS_ON_HOLIDAYS = re.compile(r"[PS]H[ ,A-Za-z-]{0,20}\d")
 _SUN = re.compile("sunrise|sunset|dawn|dusk", re.IGNORECASE)
 _SUN_DIGITS = 1  # A tenth of a degree of longitude moves the sun by 24 seconds.
+_WEEKLY = re.compile(
+    r"(?:mo|tu|we|th|fr|sa|su|ph|off|closed|open|unknown|24/7|\d\d?:\d\d|[-+,;| ])*+"
+)
+_PLAIN_YEARS = range(1901, 9998)  # At the ends of its calendar the library finds everything shut.
+_DAY = timedelta(days=1)
 
-# A text, its zone, and a position if the text follows the sun. Equal ones are open at equal times.
-Schedule = tuple[str, tzinfo, tuple[float, float] | None]
+
+class Schedule(NamedTuple):
+    """Equal ones are open at equal times."""
+
+    text: str
+    zone: tzinfo
+    position: tuple[float, float] | None = None  # Only if the text follows the sun.
 
 
 def _tidied(text: str) -> str:
@@ -53,7 +64,7 @@ def stays_shut(text: str, today: date) -> bool:
 
 def schedule_of(text: str, *, lat: float, lon: float) -> Schedule:
     position = (round(lat, _SUN_DIGITS), round(lon, _SUN_DIGITS)) if _SUN.search(text) else None
-    return _tidied(text), zone_at(lat=lat, lon=lon), position
+    return Schedule(_tidied(text), zone_at(lat=lat, lon=lon), position)
 
 
 @cache
@@ -72,7 +83,10 @@ def _parsed(
     zone = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
     for country in (_countries().get(zone.key) if "ph" in text.lower() else None, None):
         try:
-            return OpeningHours(text, zone, country, position, False, False)
+            # Without a zone it reads the wall clock. It finds the sun only with `auto_timezone`.
+            if position is None:
+                return OpeningHours(text, None, country, auto_country=False)
+            return OpeningHours(text, zone, country, position, auto_country=False)
         except opening_hours.UnknownCountryError:  # type: ignore[attr-defined]
             continue
         except (opening_hours.ParserError, ValueError, TypeError):  # type: ignore[attr-defined]
@@ -80,20 +94,43 @@ def _parsed(
     return None
 
 
+@cache
+def _holidays(zone: tzinfo) -> OpeningHours | None:
+    return _parsed("PH", zone)
+
+
+def kind_of_day(day: date, zone: tzinfo) -> tuple[int, bool, bool] | None:
+    """Return all that weekly hours can ask of a date, and of the night before it."""
+    holidays, noon = _holidays(zone), datetime.combine(day, time(12))
+    if holidays is None or day.year not in _PLAIN_YEARS:
+        return None
+    return day.weekday(), holidays.is_open(noon), holidays.is_open(noon - _DAY)
+
+
 class Hours:
     """A schedule, parsed."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._text, self._zone, _ = schedule
+        self.schedule = schedule
         self._parsed = _parsed(*schedule)
+        rules = _COMMENT.sub("", schedule.text).lower()
+        # Whether days of one `kind_of_day` have the same hours.
+        self.is_weekly = self._parsed is None or bool(_WEEKLY.fullmatch(rules))
 
-    def is_open(self, moment: datetime) -> bool | None:
-        """Return None where the text is unreadable, or does not say."""
-        if self._parsed is None:
-            return None
-        state, comment = self._parsed.state(moment.astimezone(self._zone).replace(tzinfo=None))
+    def changes_on(self, day: date) -> list[tuple[int, bool | None]]:
+        """Return the minutes on the clock from which it is open, shut or unknown, from 0 on."""
+        changes: list[tuple[int, bool | None]] = []
+        if self._parsed is not None:
+            midnight = datetime.combine(day, time())
+            for start, _, state, comment in self._parsed.intervals(midnight, midnight + _DAY):
+                minute = 60 * start.hour + start.minute if changes else 0
+                if not changes or start.date() == day:
+                    changes.append((minute, self._is_open(state, comment)))
+        return changes or [(0, None)]
+
+    def _is_open(self, state: State, comment: str) -> bool | None:
         if state == State.CLOSED:
             return False
         # A rule with a comment, such as "by appointment", is sure only if it also says `open`.
-        is_sure = not comment or f'open"{comment}"' in self._text.replace(' "', '"')
+        is_sure = not comment or f'open"{comment}"' in self.schedule.text.replace(' "', '"')
         return True if state == State.OPEN and is_sure else None

@@ -1,6 +1,8 @@
 """How labels are spelled, and the user's rules for them."""
 
 import random
+from string import ascii_lowercase
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +12,9 @@ from oracle.graph.locate import Places
 from oracle.graph.places import make_sites
 from oracle.maps.custom_labels import CustomLabels, read_custom_labels
 from oracle.query.labels import Labels
+from oracle.query.older_labels import mended_labels
+from oracle.query.suggestions import Suggester
+from tests.formats.town import FOLDER
 from tests.maps.asking import ids, node
 
 
@@ -58,8 +63,53 @@ def test_spellings_that_a_released_file_keeps_apart_are_one_label():
     sets = [np.array(members, np.int32) for members in ([2, 3], [0, 1, 2])]
     sites = make_sites(nowhere, np.zeros(3, np.int32), sets)
     labels = Labels({"fire station": 0, "fire_station": 1}, sites)
-    assert labels.find("Fire Station") == ("fire_station", (0, 1), 4)
+    assert labels.find("Fire Station") == ("fire_station", (0, 1), 4, None)
     assert labels.search("fire") == [oracle.LabelCount("fire_station", 4)]
+
+
+def test_slip_is_found_among_thousands_of_labels():
+    rng = random.Random(3)
+    words = ["".join(rng.choices(ascii_lowercase, k=rng.randint(6, 14))) for _ in range(5000)]
+    texts = [prefix + word for word in words for prefix in ("", "brand=")]
+    suggester = Suggester(texts)
+    for text in rng.sample(texts, 200):
+        place = rng.randrange(len(text))
+        assert text in suggester.like(text[:place] + rng.choice(["", "_"]) + text[place + 1 :])
+    assert suggester.like("") == suggester.like("\ud800\0" * 500) == []
+
+
+def test_listed_rows_of_a_released_file_get_every_spelling():
+    names = "node/1", "way/2", "pump", "ward"
+    members = {
+        **dict.fromkeys(["amenity=fuel", "fuel"], (0,)),
+        "gas_station": (),  # As the user's label file narrowed it.
+        "petrol station": (0, 2),
+        "healthcare=hospital": (1,),
+        "hospital": (1, 3),
+    }
+    nowhere = Places(np.zeros(5, np.int32), np.empty(0, np.int32), np.empty(0))
+    sets = [np.array(each, np.int32) for each in members.values()]
+    catalogue = SimpleNamespace(
+        label_sets={label: number for number, label in enumerate(members)},
+        facility=lambda index: SimpleNamespace(id=names[index]),
+    )
+    stored = SimpleNamespace(
+        info=SimpleNamespace(format_version=1),
+        sites=[make_sites(nowhere, np.zeros(4, np.int32), sets)],
+        catalogue=catalogue,
+    )
+    assert {label: each.tolist() for label, each in mended_labels(stored).items()} == {
+        "amenity=fuel": [0, 2],
+        "fuel": [0, 2],
+        "amenity=hospital": [3],
+        "healthcare=hospital": [1, 3],
+    }
+
+
+def test_released_file_has_an_emergency_room():
+    opened = oracle.Oracle.open(FOLDER / "1-compact.oracle")
+    answer = opened.nearest(oracle.Point(node=ord("b")), "Emergency Room", k=2)
+    assert [match.facility.name for match in answer.results] == ["South"]
 
 
 def plainly(definitions, tags, labels):

@@ -1,15 +1,13 @@
 """The user's own labels and facilities."""
 
-from itertools import permutations
+import random
 
 import pytest
 
 import oracle
-from oracle.building.attach import relist
-from oracle.kernels.bundles import pack
-from oracle.maps.lists import ListOptions
-from oracle.store.layout import open_file
+from oracle.store import container
 from tests.maps.asking import AREA, HOSPITAL, about, costs, ids, node, tags
+from tests.support.methods import METHODS
 
 NODES = {
     "c": tags("amenity=hospital emergency=yes"),
@@ -185,6 +183,7 @@ def test_list_with_lat_and_lon_swapped_is_refused(build):
         ("Delays (minutes)", "2", 120),
         ("delay_min", "1.5", 90),
         ("delay_min", "45 s", 45),
+        ("delay_min", "5 s", 5),
         ("delay_s", "2 min", 120),
     ],
 )
@@ -201,45 +200,56 @@ def test_hours_column_is_the_tag_and_unreadable_hours_are_reported(build):
 
 
 SITE = """
-    a-----------b
-      1---2   f
-      | m |
-      4---e
+    a-----------b--c
+    | 1---2   f |  |
+    | | m |     |  |  g
+    | 4---e     |  |
+    p-----------q--r
 """
+SITE_WAYS = {"abc": {}, "apqr": {}, "bq": {"oneway": "yes"}, "cr": {}, "12e41": AREA | HOSPITAL}
+SITE_NODES = {
+    "m": HOSPITAL,
+    "e": {"entrance": "yes"},
+    "f": tags("shop=bakery brand=Buns"),
+    "g": tags("amenity=fire_station"),
+}
 
 
-@pytest.fixture
-def build_site(by_distance, tmp_path):
-    """A hospital of two objects, a branded shop, a rule, and a list."""
-    (tmp_path / "labels.toml").write_text('ladder = "ladder=yes"\nnothing = "a=b"')
-    nodes = {"m": HOSPITAL, "e": {"entrance": "yes"}, "f": tags("shop=bakery brand=Buns")}
-
-    def build(name, rows):
-        lists = [tmp_path / f"{name}.csv"] if rows else []
-        for path in lists:
-            path.write_text(f"id,label,lat,lon,ladder\n{rows}")
-        ways = {"ab": {}, "12e41": AREA | HOSPITAL}
-        town = by_distance(SITE, ways, nodes, facilities=lists, labels=tmp_path / "labels.toml")
-        return town, lists
-
-    return build
-
-
-def test_row_with_an_alias_replaces_the_site_and_takes_its_ids(build_site):
-    town, _ = build_site("moved", f"{node('m')},hospital,0,10,")
+def test_row_with_an_alias_replaces_the_site_and_takes_its_ids(by_distance, tmp_path):
+    (tmp_path / "list.csv").write_text(f"id,label,lat,lon\n{node('m')},hospital,0,10")
+    town = by_distance(SITE, SITE_WAYS, SITE_NODES, facilities=tmp_path / "list.csv")
     assert ids(town.oracle, "hospital") == [town.oracle.facility(town.way("12e41")).id]
     assert costs(town, town.node("a")) == {node("m"): 0}
 
 
-def test_new_lists_give_what_a_fresh_build_does(build_site):
-    rows = ["", "way/1002,depot,0,10,yes\nfar,depot,5,5,", "x,Buns;bakery,0,10.001,no"]
-    built = [build_site(f"list{number}", text) for number, text in enumerate(rows)]
-    for (old, _), (fresh, lists) in permutations(built, 2):
-        stored, expected = open_file(old.path), open_file(fresh.path)
-        attached, left_out, warnings = relist(
-            stored.catalogue, stored.network, stored.info, lists, ListOptions()
-        )
-        assert (left_out, warnings) == (expected.info.left_out, expected.info.warnings)
-        arrays = pack("facilities", attached.records) | pack("facilities.to", attached.sites[0])
-        for name, array in (arrays | pack("facilities.from", attached.sites[1])).items():
-            assert array.tolist() == expected.arrays[name].tolist(), name
+def random_list(rng):
+    """Stations that open, move and close; some replace the map's, and some are off the map."""
+    names = rng.sample(
+        ["s1", "s2", "s3", "s4", "way/1005", node("m"), node("g")], rng.randint(1, 6)
+    )
+    rows = [
+        f"{name},{rng.choice(['Fire Station', 'hospital', 'Buns;bakery', 'depot'])},"
+        f"{rng.uniform(-0.001, 0) + (rng.random() < 0.1):.6f},{rng.uniform(10, 10.004):.6f},"
+        f"{rng.choice(['', 30])},{rng.choice(['yes', 'no'])},{rng.choice(['', '24/7', 'often'])}"
+        for name in names
+    ]
+    return "\n".join(["id,label,lat,lon,delay_s,ladder,opening_hours", *rows])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("metric", ["time", "distance"])
+def test_updated_lists_give_the_file_of_a_fresh_build(build_map, tmp_path, metric, method):
+    rng, rules, stations = random.Random(metric + method), tmp_path / "a.toml", tmp_path / "a.csv"
+    rules.write_text('ladder = "ladder=yes"\nnothing = "a=b"')
+    options = {"labels": rules, "metric": metric, "method": method}
+    path = build_map(SITE, SITE_WAYS, SITE_NODES, **options).path
+    for turn in range(8):
+        stations.write_text(random_list(rng))
+        lists = [stations] if turn % 4 < 3 else []
+        info = oracle.update(path, facilities=lists)
+        fresh = build_map(SITE, SITE_WAYS, SITE_NODES, facilities=lists, **options)
+        for field in ("counts", "left_out", "warnings"):
+            assert getattr(info, field) == getattr(fresh.oracle.info, field), stations.read_text()
+        updated, expected = (container.read(each).arrays for each in (path, fresh.path))
+        assert updated.keys() == expected.keys()
+        assert [n for n in expected if updated[n].tobytes() != expected[n].tobytes()] == []

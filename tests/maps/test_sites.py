@@ -2,11 +2,16 @@
 
 from datetime import date
 
+import osmium
 import pytest
+from typer.testing import CliRunner
 
 import oracle
+from app.cli import cli
 from oracle.maps import usable
 from tests.maps.asking import AREA, HOSPITAL, about, costs, ids, node, tags
+from tests.support.drawn import osm_xml
+from tests.support.servers import app_client
 
 GROUNDS = """
     a-------------------------b
@@ -49,10 +54,11 @@ def test_every_id_of_a_site_stands_for_it(station):
 
 
 def test_building_lends_its_door_to_grounds_that_a_road_enters(by_distance):
-    ways = {"12341": AREA | HOSPITAL, "567e85": BUILDING | HOSPITAL, "an": {}}
+    ways = {"12341": AREA | HOSPITAL, "567e85": BUILDING | HOSPITAL, "am": {}}
     town = by_distance(GROUNDS, ROADS | ways, {"e": {"entrance": "yes"}})
     assert [*costs(town, town.node("d")).values()] == [about(375)]
-    assert [*costs(town, town.node("a")).values()] < [250]
+    # The road enters halfway to m, 62.5 m east and 25 m south of a.
+    assert [*costs(town, town.node("a")).values()] == [about(67.3)]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +93,45 @@ def test_named_building_is_part_of_a_hospital_unless_another_runs_it(by_distance
     assert len(ids(by_distance(GROUNDS, ROADS | ways).oracle)) == count
 
 
+@pytest.mark.parametrize(
+    ("shared", "count"),
+    [({}, 2), ({"name:en": "St Luke"}, 1), ({"wikidata": "Q1"}, 1), ({"name:en": "School"}, 2)],
+)
+def test_one_school_in_two_languages(by_distance, shared, count):
+    grounds = {"12341": AREA | named("amenity=school", "San Luqa") | shared}
+    town = by_distance(GROUNDS, ROADS | grounds, {"m": named("amenity=school", "St Luke") | shared})
+    assert len(ids(town.oracle)) == count
+
+
+def test_aliases_over_http_and_in_a_batch(station, tmp_path):
+    alias, own = station.way("567e85"), station.way("12341")
+    asked = {"node": ord("c"), "label": "fire_station", "exclude": alias}
+    with app_client(station.path) as client:
+        assert client.get(f"/facilities/{alias}").json() == client.get(f"/facilities/{own}").json()
+        route = client.get("/route", params={"node": ord("c"), "facility": alias}).json()
+        assert route["facility"]["id"] == own
+        (found,) = client.get("/nearest", params=asked | {"k": 3}).json()["results"]
+        assert found["facility"]["id"] == node("z")
+    points, answers = tmp_path / "points.csv", tmp_path / "answers.csv"
+    points.write_text(f"node\n{ord('c')}\n")
+    flags = "--label", "fire_station", "--exclude", alias, "-o", answers
+    assert (
+        CliRunner().invoke(cli, [*map(str, ("batch", station.path, points, *flags))]).exit_code == 0
+    )
+    assert node("z") in answers.read_text()
+
+
+def test_multipolygon_in_a_file_with_locations_on_ways(open_built, tmp_path):
+    relation = {"type": "multipolygon"} | HOSPITAL, [("outer", "123"), ("outer", "341")]
+    plain, located = tmp_path / "plain.osm", tmp_path / "located.osm.pbf"
+    plain.write_text(osm_xml(GROUNDS, ROADS | {"123": AREA, "341": AREA}, {}, [relation]))
+    with osmium.SimpleWriter(osmium.io.File(str(located), "pbf,locations_on_ways=true")) as writer:
+        locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        no_nodes = osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.RELATION)
+        osmium.apply(str(plain), locations, no_nodes, writer)
+    assert open_built(located).facilities("hospital") == open_built(plain).facilities("hospital")
+
+
 def test_a_door_lends_its_labels_and_position_but_not_its_hours(by_distance):
     grounds = {"12341": AREA | named("amenity=hospital", "Mercy", emergency="no")}
     door = named("healthcare=hospital", "Mercy Entrance", emergency="yes", opening_hours="Mo")
@@ -113,6 +158,8 @@ def test_relation_stands_for_its_outer_way_whatever_its_holes(by_distance):
         ("amenity=pharmacy", (None, None), 5, 2),
         ("amenity=school", ("Hill", "Hill School"), 80, 1),
         ("amenity=school", ("Hill", "Hill"), 120, 2),
+        ("amenity=school", ("Ostschule", "Westschule"), 80, 2),
+        ("amenity=school", ("Talschule", "Talschulen"), 80, 1),
         ("amenity=school", ("Hill", "Hill High"), 10, 2),
         ("amenity=hospital", ("Mercy", "Mercy Back Entrance"), 80, 1),
         ("amenity=restaurant", ("Bay", None), 5, 2),

@@ -133,7 +133,7 @@ VIADUCT = """
 
 @pytest.mark.parametrize("direction", ["to", "from"])
 @pytest.mark.parametrize(
-    ("facility", "metres"), [("amenity=hospital", 50), ("amenity=hospital location=bridge", 450)]
+    ("facility", "metres"), [("amenity=hospital", 50), ("amenity=hospital location=bridge", 425)]
 )
 def test_facility_below_a_viaduct_opens_onto_the_street(by_distance, facility, metres, direction):
     ways = {"sabd": {}, "cd": {"bridge": "viaduct"}}
