@@ -1,5 +1,6 @@
 """Whether, and in which direction, a profile may use a way or pass a barrier."""
 
+from dataclasses import replace
 from enum import IntEnum
 
 from oracle.maps.extract import Tags, values_of
@@ -39,6 +40,7 @@ _OTHER_SUBJECTS = frozenset(
     {"crossing", "amenity", "shop", "healthcare", "tourism", "leisure", "office", "craft"}
     | {"public_transport", "aeroway"}
 )
+_BUS_TRAPS = frozenset({"bus_trap", "sump_buster"})
 DIRECTIONS = ("forward", "backward")
 
 
@@ -90,13 +92,24 @@ def facing(tags: Tags, direction: str) -> Tags:
 
 
 def road_access(tags: Tags, highway: str, profile: Profile) -> Access:
+    if "railway" in tags:  # Then it is the track that is out of use, and not the road along it.
+        tags = {key: value for key, value in tags.items() if key not in ("disused", "abandoned")}
     if not profile.impassable.isdisjoint(tags.items()):
         return Access.NO
+    if profile.is_motor:
+        tags = _lanes_as_one(tags, profile) | tags
     access = _legal_access(tags, highway, profile)
     is_for_others = profile.is_motor and not profile.ignores_private and _is_for_car_pools(tags)
     if is_for_others or not profile.last_resort.isdisjoint(tags.items()):
         access = min(access, Access.ENDS_ONLY)
     return access and min(access, _size_access(tags, profile))
+
+
+def _lanes_as_one(tags: Tags, profile: Profile) -> Tags:
+    """Read `access:lanes=no|yes` as `access=no;yes`, unless a lane is left blank."""
+    keys = (*profile.modes, *profile.borrowed_modes, "access")
+    lanes = {key: tags[f"{key}:lanes"].split("|") for key in keys if f"{key}:lanes" in tags}
+    return {key: ";".join(values) for key, values in lanes.items() if all(values)}
 
 
 def _is_for_car_pools(tags: Tags) -> bool:
@@ -131,12 +144,14 @@ def ferry_access(tags: Tags, profile: Profile) -> Access:
         return Access.NO
     if mode_access(tags, profile) is None and profile.is_motor and _is_for_passengers(tags):
         return Access.NO
-    access = tagged_access(tags, profile)
+    # Whoever buys a ticket is a customer.
+    access = tagged_access({k: v.replace("customers", "yes") for k, v in tags.items()}, profile)
     return min(Access.YES if access is None else access, _size_access(tags, profile))
 
 
 def _is_for_passengers(tags: Tags) -> bool:
-    if tags.get("route") == "shuttle_train" or tags.get("ferry") in _CAR_FERRIES:
+    is_for_cars = tags.get("route") == "shuttle_train" or tags.get("ferry") in _CAR_FERRIES
+    if is_for_cars or tags.get("hgv") in ("yes", "designated"):
         return False
     return tags.get("ferry") in ("footway", "pedestrian", "path", "cycleway") or any(
         tags.get(key, "no") != "no" for key in ("foot", "bicycle")
@@ -185,18 +200,21 @@ def node_access(tags: Tags, profile: Profile) -> Access:
     if not barriers:
         # Only an opening's width is the road's.
         tags = {key: value for key, value in tags.items() if key != "width"}
-    if _is_about_something_else(tags) and set(barriers) <= {"kerb", "no"}:
+    if not governs_road(tags):
         return _barrier_access(tags, barriers, profile)
+    if not _BUS_TRAPS.isdisjoint(barriers):
+        profile = replace(profile, borrowed_modes=())  # Only a bus's own wheels clear one.
     access = tagged_access(tags, profile)
     if access is None:
         access = _barrier_access(tags, barriers, profile)
     return min(access, _size_access(tags, profile))
 
 
-def _is_about_something_else(tags: Tags) -> bool:
-    if tags.get("amenity") == "parking_entrance":
-        return False
-    return tags.get("highway") == "crossing" or not _OTHER_SUBJECTS.isdisjoint(tags)
+def governs_road(tags: Tags) -> bool:
+    """Tell whether a node's access tags and limits are about the road that it lies on."""
+    if tags.get("barrier", "no") not in ("no", "kerb") or tags.get("amenity") == "parking_entrance":
+        return True
+    return tags.get("highway") != "crossing" and _OTHER_SUBJECTS.isdisjoint(tags)
 
 
 def _barrier_access(tags: Tags, barriers: list[str], profile: Profile) -> Access:

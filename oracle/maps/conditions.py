@@ -6,7 +6,7 @@ opening-hours expression, to be judged when the oracle is weighed for a given ti
 
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ _OPERATORS = {
     ">=": operator.ge,
     ">": operator.gt,
 }
+_ALL_MODES = OTHER_MODES | {"motorcar", "motor_vehicle", "vehicle"}
 _PURPOSES = frozenset({"destination", "delivery", "customers", "residents", "private", "permit"})
 
 _DAYS = "monday|tuesday|wednesday|thursday|friday|saturday|sunday|mon|tue|wed|thu|fri|sat|sun"
@@ -67,7 +68,8 @@ class Settled(NamedTuple):
 def settle(tags: Tags, keys: Iterable[str], profile: Profile) -> Settled:
     """Work out the conditional forms of some keys, which come least specific first."""
     plain, timed, has_unjudged = dict(tags), [], False
-    for key in keys:
+    is_conditional = any(key.endswith(":conditional") for key in tags)
+    for key in keys if is_conditional else ():
         if (text := tags.get(f"{key}:conditional")) is None:
             continue
         clauses = split_clauses(text)
@@ -84,6 +86,26 @@ def settle(tags: Tags, keys: Iterable[str], profile: Profile) -> Settled:
                 case str(hours):
                     timed.append(TimedTag(key, value, hours))
     return Settled(plain, timed, has_unjudged)
+
+
+def settle_road(tags: Tags, keys: Collection[str], profile: Profile) -> Settled:
+    """Settle the tags of a way or a gate, and note any other condition that might bind."""
+    settled = settle(tags, keys, profile)
+    others = (key.removesuffix(":conditional") for key in tags if key.endswith(":conditional"))
+    if any(key not in keys and _might_bind(key.split(":"), profile) for key in others):
+        return settled._replace(has_unjudged=True)
+    return settled
+
+
+def _might_bind(key_parts: list[str], profile: Profile) -> bool:
+    subject, *details = key_parts
+    if (_ALL_MODES - set(profile.modes)).intersection(details):
+        return False
+    return (
+        subject in (*profile.modes, "access", "barrier", "duration")
+        or (profile.is_vehicle and subject in ("oneway", "maxspeed"))
+        or (profile.is_motor and subject in (*LIMIT_KEYS, "maxaxleload"))
+    )
 
 
 def split_clauses(text: str) -> list[tuple[str, str]]:

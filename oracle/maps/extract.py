@@ -11,6 +11,7 @@ from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets
 
 Tags = dict[str, str]
 ABSENT = -1
+BLOCK = 1 << 18  # Long arrays are worked on in such blocks, which keeps temporaries small.
 
 
 class Member(NamedTuple):
@@ -32,11 +33,26 @@ class Way(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Positions in degrees. Ids may repeat and come in any order."""
+    """Ids may repeat and come in any order."""
 
     id: I64
-    lat: F64
-    lon: F64
+    lat_e7: I32
+    lon_e7: I32
+
+    @classmethod
+    def from_degrees(cls, node_id: I64, lat: F64, lon: F64) -> "Nodes":
+        """Leave out those whose position is NaN or not on Earth."""
+        on_earth = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+        lat_e7, lon_e7 = (np.rint(each[on_earth] * E7).astype(np.int32) for each in (lat, lon))
+        return cls(node_id[on_earth], lat_e7, lon_e7)
+
+    def take(self, chosen: Bools | I64) -> "Nodes":
+        return Nodes(self.id[chosen], self.lat_e7[chosen], self.lon_e7[chosen])
+
+    def distinct(self) -> "Nodes":
+        """Sort by id. Of those that share one, the last counts."""
+        order = np.argsort(self.id, kind="stable")
+        return self.take(order[_is_last(self.id[order])])
 
 
 class Ways(NamedTuple):
@@ -56,7 +72,7 @@ class Extract:
     node_id: I64  # per node with a position, strictly ascending
     lat_e7: I32
     lon_e7: I32
-    node_tags: dict[int, Tags]  # by index into the nodes, ascending
+    node_tags: dict[int, Tags]  # by index into the nodes, ascending; equal ones may be one object
     way_id: I64  # ascending; it repeats only in OSMnx graphs, which hold ways in pieces
     way_tag_set: I32  # per way, an index into tag_sets
     tag_sets: list[Tags]
@@ -92,16 +108,22 @@ def _find(ids: I64, wanted: int) -> int:
 
 def find_all(ids: I64, wanted: I64) -> I32:
     """Return the index of each wanted id among ascending ids, or ABSENT."""
-    if not len(ids):
-        return np.full(len(wanted), ABSENT, np.int32)
-    index = np.minimum(ids.searchsorted(wanted), len(ids) - 1)
-    return np.where(ids[index] == wanted, index, ABSENT).astype(np.int32)
+    found = np.full(len(wanted), ABSENT, np.int32)
+    for start in range(0, len(wanted) if len(ids) else 0, BLOCK):
+        block = wanted[start : start + BLOCK]
+        index = np.minimum(ids.searchsorted(block), len(ids) - 1)
+        found[start : start + BLOCK] = np.where(ids[index] == block, index, ABSENT)
+    return found
 
 
 def pack_nodes(positions: Mapping[int, tuple[float, float]]) -> Nodes:
     """Turn {id: (lat, lon)} into arrays."""
     lat, lon = np.array(list(positions.values()), np.float64).reshape(-1, 2).T
-    return Nodes(np.array(list(positions), np.int64), lat, lon)
+    return Nodes.from_degrees(np.array(list(positions), np.int64), lat, lon)
+
+
+def join_nodes(batches: Iterable[Nodes]) -> Nodes:
+    return Nodes(*(np.concatenate(arrays) for arrays in zip(pack_nodes({}), *batches, strict=True)))
 
 
 def pack_ways(ways: Iterable[Way]) -> Ways:
@@ -126,11 +148,7 @@ def assemble(
     ways_in_pieces: bool = False,
 ) -> Extract:
     """Sort and link objects. Of those that share an id, as in joined extracts, the last counts."""
-    on_earth = np.flatnonzero((np.abs(nodes.lat) <= 90) & (np.abs(nodes.lon) <= 180))
-    by_id = on_earth[np.argsort(nodes.id[on_earth], kind="stable")]
-    by_id = by_id[_is_last(nodes.id[by_id])]
-    node_id = nodes.id[by_id]
-
+    node_id, lat_e7, lon_e7 = nodes.distinct()
     order = np.argsort(ways.id, kind="stable")
     if not ways_in_pieces:
         order = order[_is_last(ways.id[order])]
@@ -139,12 +157,11 @@ def assemble(
     tagged_id = sorted(node_tags)
     tagged = find_all(node_id, np.array(tagged_id, np.int64)).tolist()
     relation_by_id = {relation.id: relation for relation in relations}
-    ref_id = ways.ref[old_ref]
-    ref_node = find_all(node_id, ref_id)
+    ref_node = find_all(node_id, ways.ref)[old_ref]
     return Extract(
         node_id=node_id,
-        lat_e7=np.rint(nodes.lat[by_id] * E7).astype(np.int32),
-        lon_e7=np.rint(nodes.lon[by_id] * E7).astype(np.int32),
+        lat_e7=lat_e7,
+        lon_e7=lon_e7,
         node_tags={
             node: node_tags[osm_id]
             for node, osm_id in zip(tagged, tagged_id, strict=True)
@@ -156,7 +173,7 @@ def assemble(
         first_ref=first_ref,
         ref_node=ref_node,
         relations=[relation_by_id[key] for key in sorted(relation_by_id)],
-        absent_id=ref_id[ref_node == ABSENT],
+        absent_id=ways.ref[old_ref[ref_node == ABSENT]],
         ways_in_pieces=ways_in_pieces,
     )
 

@@ -79,8 +79,8 @@ def with_graph(extract: Extract, graph: Extract) -> Extract:
     graph_node_id = _apart(graph.node_id, source)
     nodes = Nodes(
         np.append(graph_node_id, extract.node_id),
-        np.append(graph.lat_e7, extract.lat_e7) / E7,
-        np.append(graph.lon_e7, extract.lon_e7) / E7,
+        np.append(graph.lat_e7, extract.lat_e7),
+        np.append(graph.lon_e7, extract.lon_e7),
     )
     node_tags = {
         int(ids[node]): tags

@@ -1,4 +1,4 @@
-"""From any map source to a RoadMap. A source's libraries are imported only when it is used."""
+"""From any map source to a RoadMap."""
 
 import os
 from collections import Counter
@@ -35,38 +35,35 @@ def load_map(
     A list of sources makes one map. Sizes are in metres and tonnes. `facilities` holds paths of
     the user's lists and GeoDataFrames.
     """
-    rules = sized_profile(profile, height=height, width=width, length=length, weight=weight)
+    traveller = sized_profile(profile, height=height, width=width, length=length, weight=weight)
+    # The user's files come first, so that a slip in one shows before a long read.
+    own = read_own_data(labels, facilities, list_options or ListOptions())
     left_out: Counter[str] = Counter()
     warnings: list[str] = []
-    # The user's files come first, so that a slip in one shows before a long read.
-    additions = read_own_data(labels, facilities, list_options or ListOptions())
-    keys = FACILITY_KEYS | additions.custom.keys
-    name, extract = read_sources(source, keys, warnings, is_vehicle=rules.is_vehicle)
+    keys = FACILITY_KEYS | own.custom.keys
+    name, extract = read_sources(source, keys, warnings, is_vehicle=traveller.is_vehicle)
 
-    roads = with_implied_roads(extract, rules, left_out)
-    cut = make_streets(roads, rules, left_out)
+    roads = with_implied_roads(extract, traveller, left_out)
+    cut = make_streets(roads, traveller, left_out)
     if cut is None:
         cause = ": its ways lack their nodes" if CLIPPED in left_out else ""
         raise BuildError(f"{name} has no roads that the {profile} profile can use{cause}")
-    streets = cut.streets
-    warnings += doubtful_ferries(streets)
-    turn_rules, timed_turns = make_turn_rules(roads, streets, rules, left_out)
+    turn_rules, timed_turns = make_turn_rules(roads, cut.streets, traveller, left_out)
     conditions, timed_rules = _numbered(cut, timed_turns)
-    sites = map_sites(extract, streets, rules, additions, left_out)
     return RoadMap(
         source=name,
-        streets=streets,
-        turn_rules=turn_rules,
-        sites=sites,
-        own=additions,
-        u_turn_ms=round(rules.u_turn_s * 1000),
-        left_out=left_out,
-        warnings=warnings,
+        streets=cut.streets,
         leg_delay_ms=cut.leg_delay_ms,
+        names=make_names(roads, cut.edge_way),
+        turn_rules=turn_rules,
+        u_turn_ms=round(traveller.u_turn_s * 1000),
         conditions=conditions,
         timed_rules=timed_rules,
-        names=make_names(roads, cut.edge_way),
-        vehicle={measure: size for measure, size in rules.vehicle._asdict().items() if size},
+        vehicle={measure: size for measure, size in traveller.vehicle._asdict().items() if size},
+        sites=map_sites(extract, cut.streets, traveller, own, left_out),
+        own=own,
+        left_out=left_out,
+        warnings=warnings + doubtful_ferries(cut.streets),
     )
 
 

@@ -39,14 +39,14 @@ class RoadMap:
     turn_rules: list[TurnRule]
     sites: list[Site]  # In a stable order, which breaks ties between equal costs.
     u_turn_ms: int = 0  # What it takes to turn round at a dead end.
-    left_out: Counter[str] = field(default_factory=Counter)  # By reason, in plain words.
-    warnings: list[str] = field(default_factory=list)
+    own: OwnData | None = None  # The user's label rules and lists.
+    names: Names | None = None
     leg_delay_ms: I32 | None = None  # The part of each leg's time that is spent waiting.
     conditions: tuple[str, ...] = ()  # Opening-hours expressions, which timed_rules refers to.
     timed_rules: TimedRules = field(default_factory=pack_timed_rules)
-    names: Names | None = None
-    own: OwnData | None = None
     vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
+    left_out: Counter[str] = field(default_factory=Counter)  # By reason, in plain words.
+    warnings: list[str] = field(default_factory=list)
 
     def leg_times(self) -> LegTimes:
         leg_ms = self.streets.leg_ms

@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
-from oracle.kernels.arrays import I32
-from oracle.maps.access import Access, access_keys, node_access
-from oracle.maps.conditions import settle
+from oracle.kernels.arrays import I32, U8
+from oracle.maps.access import Access, access_keys, governs_road, node_access
+from oracle.maps.conditions import settle_road
 from oracle.maps.extract import Extract
 from oracle.maps.profiles import PROFILES, Profile
-from oracle.maps.way_rules import Closure, closures_of, unapplied_access
+from oracle.maps.way_rules import TimedClosure, closures_of, unapplied_access
 
 _MODES = tuple({mode: None for each in PROFILES.values() for mode in (*each.modes, "hgv")})
 # A node with none of these stops nobody.
@@ -20,20 +20,19 @@ NODE_KEYS = frozenset(
 
 def node_rules(
     extract: Extract, road_nodes: I32, profile: Profile, left_out: Counter[str]
-) -> tuple[I32, dict[int, list[Closure]]]:
+) -> tuple[U8, dict[int, list[TimedClosure]]]:
     """Return each node's Access, and the closures of those that shut at times."""
     is_on_road = np.zeros(len(extract.node_id), np.bool_)
     is_on_road[road_nodes] = True
-    access = np.full(len(extract.node_id), Access.YES, np.int32)
+    access = np.full(len(extract.node_id), Access.YES, np.uint8)
     timed_gates = {}
-    keys = access_keys(profile.modes)
+    keys = [*access_keys(profile.modes), "locked"]
     for node, tags in extract.node_tags.items():
         if NODE_KEYS.isdisjoint(tags) or not is_on_road[node]:
             continue
-        settled = settle(tags, keys, profile)
+        settled = settle_road(tags, keys, profile)
         access[node] = usual = node_access(settled.tags, profile)
-        is_gate = "barrier" in tags or settled.has_unjudged
-        reasons = unapplied_access(settled, profile) if is_gate else set()
+        reasons = unapplied_access(settled, profile) if governs_road(tags) else set()
         timed = [
             (hours, node_access(settled.tags | {key: value}, profile))
             for key, value, hours in settled.timed

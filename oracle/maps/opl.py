@@ -8,23 +8,25 @@ Going through this text is several times quicker than asking pyosmium for each t
 """
 
 import re
-from collections.abc import Callable, Container, Iterable, Iterator
+from array import array
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
-from itertools import islice
 from sys import intern
 
 import numpy as np
 
-from oracle.kernels.arrays import offsets
-from oracle.maps.extract import Member, Nodes, Relation, Tags, Ways
+from oracle.kernels.arrays import F64, I64, offsets
+from oracle.maps.extract import Member, Nodes, Relation, Tags, Ways, join_nodes
 
 OPTIONS = "opl,add_metadata=version,locations_on_ways=true"
 _ESCAPE = re.compile(r"%([0-9a-f]+)%")
 _UNSAFE = re.compile(r"[^0-9A-Za-z_:]")
 _MAX_TEXT_BYTES = 1020  # osmium refuses more.
-_SEPARATORS = bytes.maketrans(b"nxy,", b"    ")
+_SEPARATORS = bytes.maketrans(b"nxy", b"\n  ")
+_POINT = np.dtype([("id", np.int64), ("lon", np.float64), ("lat", np.float64)])
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
-_WAYS_PER_BATCH = 20_000
+_BATCH_BYTES = 1 << 20
+_SHARED_TAG_SETS = 1 << 12  # Most signals, gates and crossings are tagged alike.
 
 
 def _unescape(text: str) -> str:
@@ -50,65 +52,93 @@ def format_tags(tags: Tags) -> str:
     return "T" + ",".join(f"{escape(key)}={escape(value)}" for key, value in tags.items())
 
 
+def _role(text: str) -> str:
+    return intern(_unescape(text))
+
+
 def parse_members(field: bytes) -> list[Member]:
     members = (text.partition("@") for text in field[1:].decode(errors="replace").split(","))
-    return [Member(_KINDS[ref[0]], int(ref[1:]), role) for ref, _, role in members if ref]
+    return [Member(_KINDS[ref[0]], int(ref[1:]), _role(role)) for ref, _, role in members if ref]
 
 
 class Collector:
-    """Gathers the objects of several OPL texts, leaving out the deleted ones."""
+    """Gathers the objects of several OPL texts in arrays, leaving out the deleted ones."""
 
-    def __init__(self, deleted: Container[bytes], wants_relation: Callable[[Tags], bool]) -> None:
-        self.positions: dict[int, tuple[float, float]] = {}
+    def __init__(self, deleted: Collection[bytes], wants_relation: Callable[[Tags], bool]) -> None:
         self.node_tags: dict[int, Tags] = {}
         self.relations: list[Relation] = []
-        self.way_ids: list[int] = []
-        self.way_points: list[Nodes] = []  # In batches. A missing position is NaN.
         self._deleted = deleted  # Such as b"w8".
         self._wants_relation = wants_relation
+        self._shared_tags = lru_cache(maxsize=_SHARED_TAG_SETS)(parse_tags)
+        self._node_batches: list[Nodes] = []
+        self._point_batches: list[Nodes] = []  # The positions that came with ways.
         self._tag_sets: dict[bytes, int] = {}
-        self._way_tag_set: list[int] = []
-        self._ref_counts: list[int] = []
+        self._way_id, self._ref = array("q"), array("q")
+        self._way_tag_set, self._ref_count = array("i"), array("i")
 
-    def _records(self, lines: Iterable[bytes]) -> Iterator[list[bytes]]:
+    def _batches(self, lines: Iterable[bytes]) -> Iterator[list[list[bytes]]]:
+        """Yield lists of objects, each split into its fields."""
+        batch, size = [], 0
         for line in lines:
             record = line.split()
             if record[2] == b"dV" and record[0] not in self._deleted:
-                yield record
+                batch.append(record)
+                size += len(line)
+                if size > _BATCH_BYTES:
+                    yield batch
+                    batch, size = [], 0
+        yield batch
 
     def add_nodes_and_relations(self, lines: Iterable[bytes]) -> None:
-        for name, _, _, tag_field, *rest in self._records(lines):
-            osm_id, tags = int(name[1:]), parse_tags(tag_field)
-            if name.startswith(b"r"):
-                if self._wants_relation(tags):
+        for batch in self._batches(lines):
+            points = []
+            for name, _, _, tag_field, *rest in batch:
+                osm_id, tags = int(name[1:]), self._shared_tags(tag_field)
+                if not name.startswith(b"r"):
+                    points += name, *rest
+                    if tags:
+                        self.node_tags[osm_id] = tags
+                elif self._wants_relation(tags):
                     self.relations.append(Relation(osm_id, tags, parse_members(rest[0])))
-            elif rest[0] != b"x":
-                self.positions[osm_id] = float(rest[1][1:]), float(rest[0][1:])
-                if tags:
-                    self.node_tags[osm_id] = tags
+            self._node_batches.append(Nodes.from_degrees(*_parse_points(b"".join(points))))
 
     def add_ways(self, lines: Iterable[bytes]) -> None:
-        records, numbers = self._records(lines), self._tag_sets
-        while batch := list(islice(records, _WAYS_PER_BATCH)):
-            self.way_ids += [int(record[0][1:]) for record in batch]
-            self._way_tag_set += [numbers.setdefault(record[3], len(numbers)) for record in batch]
-            self._ref_counts += [record[4].count(b"n") for record in batch]
-            self.way_points.append(_parse_points(b"".join(record[4][1:] for record in batch)))
+        numbers = self._tag_sets
+        for batch in self._batches(lines):
+            self._way_id.extend([int(record[0][1:]) for record in batch])
+            self._way_tag_set.extend([numbers.setdefault(each[3], len(numbers)) for each in batch])
+            self._ref_count.extend([record[4].count(b"n") for record in batch])
+            ref, lat, lon = _parse_points(b"".join([record[4][1:] for record in batch]))
+            self._ref.frombytes(ref.tobytes())
+            self._point_batches.append(Nodes.from_degrees(ref, lat, lon).distinct())
 
-    def ways(self) -> Ways:
+    def lacking_ways(self, way_ids: I64) -> I64:
+        return np.setdiff1d(way_ids, np.frombuffer(self._way_id, np.int64))
+
+    def has_negative_refs(self) -> bool:
+        return bool(np.frombuffer(self._ref, np.int64).min(initial=0) < 0)
+
+    def take_nodes(self) -> Nodes:
+        """Hand the positions over, and forget them."""
+        nodes = join_nodes(self._point_batches + self._node_batches)
+        self._point_batches, self._node_batches = [], []
+        deleted = [int(name[1:]) for name in self._deleted if name.startswith(b"n")]
+        return nodes.take(~np.isin(nodes.id, deleted)) if deleted else nodes
+
+    def take_ways(self) -> Ways:
+        """Hand the ways over. Each tag set's text is dropped as soon as it is parsed."""
+        tag_sets = [parse_tags(self._tag_sets.popitem()[0]) for _ in range(len(self._tag_sets))]
         return Ways(
-            id=np.array(self.way_ids, np.int64),
-            tag_set=np.array(self._way_tag_set, np.int32),
-            first_ref=offsets(np.array(self._ref_counts, np.int64)),
-            ref=np.concatenate([np.empty(0, np.int64), *(batch.id for batch in self.way_points)]),
-            tag_sets=[parse_tags(field) for field in self._tag_sets],
+            id=np.frombuffer(self._way_id, np.int64),
+            tag_set=np.frombuffer(self._way_tag_set, np.int32),
+            first_ref=offsets(np.frombuffer(self._ref_count, np.int32)),
+            ref=np.frombuffer(self._ref, np.int64),
+            tag_sets=tag_sets[::-1],
         )
 
 
-def _parse_points(text: bytes) -> Nodes:
-    words = text.replace(b"xy", b"xNANyNAN").translate(_SEPARATORS).split()
-    return Nodes(
-        id=np.array(list(map(int, words[0::3])), np.int64),
-        lat=np.array(list(map(float, words[2::3]))),
-        lon=np.array(list(map(float, words[1::3]))),
-    )
+def _parse_points(text: bytes) -> tuple[I64, F64, F64]:
+    """Return the ids, latitudes and longitudes of "n7x14.5y35.9,n9xy". An absent one is NaN."""
+    rows = text.replace(b"xy", b"xNANyNAN").translate(_SEPARATORS, b",").splitlines()[1:]
+    points = np.loadtxt(rows, _POINT, ndmin=1) if rows else np.empty(0, _POINT)
+    return points["id"], points["lat"], points["lon"]

@@ -15,21 +15,21 @@ from oracle._errors import BuildError
 from oracle.maps import opl
 from oracle.maps.extract import (
     Extract,
-    Nodes,
     Tags,
     assemble,
     is_area_relation,
     is_ferry_route,
     is_road_area,
     is_turn_restriction,
-    pack_nodes,
 )
-from oracle.maps.formats import open_unpacked
+from oracle.maps.formats import check_unpacked_size, open_unpacked
 from oracle.maps.joining import newest_objects
 from oracle.maps.node_rules import NODE_KEYS
-from oracle.maps.repeats import IdOrder, pbf_ids_ascend
+from oracle.maps.repeats import IdOrder, pbf_ids_ascend, pbf_unpacked_bytes
 
-ROAD_KEYS = ("highway", "route", "barrier", "entrance", "man_made", "railway", "public_transport")
+_ROAD_KEYS = ("highway", "route", "man_made", "railway", "public_transport")
+# The index of positions takes 16 bytes for every node of a file, be it of a road or a house.
+_INDEX_ON_DISK_FROM_BYTES = 500 << 20
 _MAX_FILTERED_ID = 2**36  # osmium's id filter is a bitmap over ids from 0.
 _DELETION = re.compile(rb"""action\s*=\s*["']delete""")
 _INVISIBLE = re.compile(rb"""visible\s*=\s*["']false""")
@@ -45,6 +45,7 @@ class OsmFile(NamedTuple):
     is_plain: bool  # It holds each object once, and none is a deleted version.
     has_positions_on_ways: bool
     deleted: set[bytes]  # What an editor has marked for deletion, as OPL names.
+    has_new_objects: bool = False  # An editor numbers those from -1 down, in each file afresh.
 
 
 def _for_osmium(path: Path, file_format: str) -> osmium.io.File:
@@ -54,6 +55,7 @@ def _for_osmium(path: Path, file_format: str) -> osmium.io.File:
 
 def inspect_file(path: Path, file_format: str) -> OsmFile:
     if file_format == "pbf":
+        check_unpacked_size(path, path.stat().st_size, pbf_unpacked_bytes(path), is_pbf=True)
         with osmium.io.Reader(_for_osmium(path, "pbf"), NOTHING) as reader:
             features = [reader.header().get(f"pbf_optional_feature_{n}") for n in range(8)]
         return OsmFile(path, "pbf", pbf_ids_ascend(path), "LocationsOnWays" in features, set())
@@ -69,22 +71,21 @@ def read_osm_files(
         is_site = is_area_relation(tags) and not tags.keys().isdisjoint(facility_keys)
         return is_site or is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
 
-    deleted = {name for file in files for name in file.deleted}
-    found = opl.Collector(deleted, wants_relation)
+    found = opl.Collector({name for file in files for name in file.deleted}, wants_relation)
     with TemporaryDirectory(prefix="nearest-") as folder:
         if replies or len(files) > 1 or not files[0].is_plain:
             source = newest_objects([file[:2] for file in files], replies, Path(folder))
         else:
             source = _for_osmium(files[0].path, files[0].format)
-        keys = [*ROAD_KEYS, *facility_keys]
-        on_ways = any(file.has_positions_on_ways for file in files)
-        _collect(_Passes(source, Path(folder)), found, keys, positions_on_ways=on_ways)
-
-    batches = [*found.way_points, pack_nodes(found.positions)]
-    nodes = Nodes(*(np.concatenate(arrays) for arrays in zip(*batches, strict=True)))
-    deleted_nodes = [int(name[1:]) for name in deleted if name.startswith(b"n")]
-    nodes.lat[np.isin(nodes.id, deleted_nodes)] = np.nan
-    return assemble(nodes, found.node_tags, found.ways(), found.relations)
+        is_large = sum(file.path.stat().st_size for file in files) > _INDEX_ON_DISK_FROM_BYTES
+        _collect(
+            _Passes(source, Path(folder)),
+            found,
+            facility_keys,
+            index=f"sparse_file_array,{folder}/positions" if is_large else "flex_mem",
+            positions_on_ways=any(file.has_positions_on_ways for file in files),
+        )
+    return assemble(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
 
 
 class _Passes:
@@ -107,21 +108,28 @@ class _Passes:
 
 
 def _collect(
-    file: _Passes, found: opl.Collector, keys: list[str], *, positions_on_ways: bool
+    file: _Passes,
+    found: opl.Collector,
+    facility_keys: Collection[str],
+    *,
+    index: str,
+    positions_on_ways: bool,
 ) -> None:
-    locate = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locate = osmium.NodeLocationsForWays(osmium.index.create_map(index))
     locate.ignore_errors()
+    way_keys = {*_ROAD_KEYS, *facility_keys}
     # Nodes have a pass before the ways', so their order in the file does not matter.
-    node_keys = KeyFilter(*{"type", *keys, *NODE_KEYS})
+    node_keys = KeyFilter(*{"type", "entrance", *way_keys, *NODE_KEYS})
     found.add_nodes_and_relations(file.lines(NODE | RELATION, locate, node_keys))
-    found.add_ways(file.lines(WAY, KeyFilter(*keys), locate))
+    found.add_ways(file.lines(WAY, KeyFilter(*way_keys), locate))
 
-    members = {
+    member_ids = (
         member.ref
         for relation in found.relations
         for member in relation.members
         if member.kind == "way" and not is_turn_restriction(relation.tags)
-    }.difference(found.way_ids)
+    )
+    members = set(found.lacking_ways(np.fromiter(member_ids, np.int64)).tolist())
 
     def add_members(*handlers: Any) -> None:
         if members:
@@ -130,19 +138,19 @@ def _collect(
             found.add_ways(line for line in lines if int(line[1 : line.index(b" ")]) in members)
 
     add_members(locate)
-    if any((batch.id < 0).any() for batch in found.way_points):
+    if found.has_negative_refs():
         # osmium's index holds no negative ids, which editors give to new nodes.
         found.add_nodes_and_relations(line for line in file.lines(NODE) if line.startswith(b"n-"))
     if positions_on_ways:
         # Looking nodes up overwrites the positions that ways carry themselves.
-        found.add_ways(file.lines(WAY, KeyFilter(*keys)))
+        found.add_ways(file.lines(WAY, KeyFilter(*way_keys)))
         add_members()
 
 
 def _scan_xml(path: Path, file_format: str) -> OsmFile:
     """Look for what osmium overlooks, such as JOSM's way of marking deletions."""
     order, deleted = IdOrder(), set()
-    has_invisible = has_positions = False
+    has_invisible = has_positions = has_new = False
     for text in _whole_elements(path):
         if failure := _OVERPASS_FAILURE.search(text):
             remark = " ".join(failure[1].decode(errors="replace").split())
@@ -150,11 +158,13 @@ def _scan_xml(path: Path, file_format: str) -> OsmFile:
         order.follow_xml(text)
         has_invisible |= b"false" in text and bool(_INVISIBLE.search(text))
         has_positions = has_positions or bool(_PLACED_REF.search(text))
+        has_new = has_new or b'id="-' in text or b"id='-" in text
         if b"delete" in text:
             for mark in _DELETION.finditer(text):
                 if found := _OBJECT.match(text, text.rfind(b"<", 0, mark.start())):
                     deleted.add(found[1] + found[2])
-    return OsmFile(path, file_format, order.ascends and not has_invisible, has_positions, deleted)
+    is_plain = order.ascends and not has_invisible
+    return OsmFile(path, file_format, is_plain, has_positions, deleted, has_new)
 
 
 def _whole_elements(path: Path) -> Iterator[bytes]:

@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Callable, Iterator
+from io import BytesIO
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import shapely
 from oracle._errors import BuildError
 from oracle.graph.streets import NAMELESS_NODE, ROAD_CLASSES
 from oracle.maps.extract import Extract, Nodes, Tags, Way, assemble, pack_ways
-from oracle.maps.formats import open_unpacked
+from oracle.maps.formats import read_whole
 
 XY = tuple[float, float]
 # What OSMnx computes, as opposed to what the map says.
@@ -43,9 +44,8 @@ _ALL_TWO_WAY = (
 
 def load_graphml(path: Path) -> Any:
     try:
-        with open_unpacked(path) as file:
-            return networkx.read_graphml(file, force_multigraph=True)
-    except (ParseError, networkx.NetworkXError, KeyError) as error:
+        return networkx.read_graphml(BytesIO(read_whole(path)), force_multigraph=True)
+    except (ParseError, networkx.NetworkXError, AttributeError, LookupError, TypeError) as error:
         raise BuildError(f"{path} is damaged or truncated: {error}") from error
 
 
@@ -62,6 +62,7 @@ def read_graph(name: str, graph: Any) -> Extract:
     except (
         AttributeError,
         OverflowError,
+        SyntaxError,
         TypeError,
         ValueError,
         pyproj.exceptions.ProjError,
@@ -83,7 +84,7 @@ def _convert(graph: Any) -> Extract:
     lon, lat = _to_degrees(graph.graph.get("crs"))(x, y)
     if (np.abs(lat) > 90).any():
         raise ValueError("its coordinates are not degrees, and its crs does not say what they are")
-    nodes = Nodes(np.array(list(xy), np.int64), lat, lon)
+    nodes = Nodes.from_degrees(np.array(list(xy), np.int64), lat, lon)
     return assemble(nodes, node_tags, pack_ways(ways), ways_in_pieces=True)
 
 

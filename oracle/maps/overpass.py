@@ -29,12 +29,14 @@ def parse_reply(name: str, data: bytes) -> list[Element]:
         is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         reply = orjson.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except ValueError as error:
+        if "depth limit" in str(error):
+            raise BuildError(f"{name} is not a map: it nests over 1,024 levels deep") from error
         raise BuildError(f"{name} is cut short or is not JSON: {error}") from error
     if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
         is_geojson = isinstance(reply, dict) and "features" in reply
         hint = "; GeoJSON can only be a list of facilities" if is_geojson else ""
         raise BuildError(f"{name} is not an Overpass reply: it has no list of elements{hint}")
-    remark = " ".join(str(reply.get("remark", "")).split())
+    remark = " ".join(text.split()) if isinstance(text := reply.get("remark"), str) else ""
     if any(word in remark.lower() for word in ("error", "timed out", "out of memory")):
         raise BuildError(f"{name} is incomplete ({remark[:200]}); ask for a smaller area")
     return list(reply["elements"])
@@ -52,8 +54,15 @@ def read_elements(name: str, elements: Iterable[Element]) -> Extract:
         nodes = pack_nodes(found.positions)
         extract = assemble(nodes, found.node_tags, ways, found.relations.values())
         return replace(extract, versions=versions)
-    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
-        raise BuildError(f"{name} has an element that is not valid: {error!r}") from error
+    except (
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise BuildError(f"{name} has an element that is not valid: {error!r:.200}") from error
 
 
 def _name(element: Element) -> str:

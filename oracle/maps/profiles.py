@@ -64,9 +64,11 @@ def _pairs(key: str, values: str) -> TagPairs:
     return frozenset((key, value) for value in values.split())
 
 
-_NO_ROAD = frozenset(
-    (key, "yes") for key in ("impassable", "disused", "abandoned", "ice_road", "winter_road")
-) | _pairs("sac_scale", "alpine_hiking demanding_alpine_hiking difficult_alpine_hiking")
+_NO_ROAD = (
+    _pairs("sac_scale", "alpine_hiking demanding_alpine_hiking difficult_alpine_hiking")
+    | {(key, "yes") for key in ("impassable", "disused", "abandoned", "ice_road", "winter_road")}
+    | {("status", "impassable")}
+)
 _NOT_FOR_WHEELS = (
     _NO_ROAD
     | _pairs("smoothness", "very_horrible impassable")
@@ -148,7 +150,7 @@ BIKE = Profile(
     | _each("footway bridleway pedestrian", 10)
     | {"steps": 2},
     closed_by_default=_pairs("sac_scale", "mountain_hiking"),
-    impassable=_NOT_FOR_WHEELS | _pairs("mtb:scale", "3 4 5 6"),
+    impassable=_NOT_FOR_WHEELS | _pairs("mtb:scale", "3- 3 3+ 4- 4 4+ 5- 5 5+ 6"),
     last_resort=_DRIVE_THROUGH,
     vehicle=Vehicle(height_m=1.2, width_m=0.6, length_m=1.8, weight_t=0.1),
     top_kmh=16,

@@ -7,6 +7,7 @@ its tags. In an ordinary file the ids of each kind strictly ascend, which rules 
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -54,15 +55,34 @@ def pbf_ids_ascend(path: Path) -> bool:
     return True
 
 
-def _data_blocks(path: Path) -> Iterator[memoryview]:
+def pbf_unpacked_bytes(path: Path) -> int:
+    """Add up what the blocks say that they unpack to. osmium holds each to its word."""
+    total = 0
+    with suppress(IndexError, KeyError, ValueError):
+        for _, blob in _blobs(path):
+            total += _varint(blob[2], 0)[0] if 2 in blob else 0
+    return total
+
+
+def _blobs(path: Path) -> Iterator[tuple[bytes, dict[int, memoryview]]]:
+    """Yield each block's type, and its fields: 1 its bytes, or else 2 its size and 3 its zlib."""
     with path.open("rb") as file:
         while prefix := file.read(4):
             header = dict(_fields(memoryview(file.read(min(int.from_bytes(prefix), 1 << 16)))))
-            size = _varint(header[3], 0)[0]
-            blob = dict(_fields(memoryview(file.read(min(size, _MAX_BLOCK_BYTES)))))
-            if header[1] == b"OSMData":
-                unpack = zlib.decompressobj().decompress
-                yield blob[1] if 1 in blob else memoryview(unpack(blob[3], _MAX_BLOCK_BYTES))
+            size = min(_varint(header[3], 0)[0], _MAX_BLOCK_BYTES)
+            yield bytes(header[1]), dict(_fields(memoryview(file.read(size))))
+
+
+def _data_blocks(path: Path) -> Iterator[memoryview]:
+    for kind, blob in _blobs(path):
+        if kind == b"OSMData" and 1 in blob:
+            yield blob[1]
+        elif kind == b"OSMData":
+            size = min(_varint(blob[2], 0)[0], _MAX_BLOCK_BYTES)
+            block = zlib.decompressobj().decompress(blob[3], size + 1)
+            if len(block) != size:
+                raise ValueError("a block is not of the size that it states")
+            yield memoryview(block)
 
 
 def _varint(data: memoryview, at: int) -> tuple[int, int]:

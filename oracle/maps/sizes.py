@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from math import inf
 from typing import NamedTuple
 
 from oracle.maps.extract import Tags
@@ -34,6 +35,7 @@ _NO_LIMIT = frozenset(
 )
 # A path's `width` is that of its tread, which handlebars and shoulders may overhang.
 _OVERHANGS_UP_TO_M = 1.0
+_LOWEST_RESTRICTOR_M = 1.8  # They are there to let cars through.
 
 _FOOT_M, _INCH_M, _POUND_T = 0.3048, 0.0254, 0.00045359237
 _METRES = (
@@ -90,8 +92,15 @@ def exceeded_limits(tags: Tags, vehicle: Vehicle, modes: tuple[str, ...]) -> lis
 
 
 def has_unknown_limit(tags: Tags, vehicle: Vehicle, modes: tuple[str, ...]) -> bool:
-    """Tell whether a limit might stop the vehicle, but is unreadable or is on its axles."""
-    axle_t = parse_size(tags.get("maxaxleload", ""), "weight_t")
-    return bool(axle_t and axle_t < vehicle.weight_t) or any(
-        limit is None and key != "width" for key, limit, _ in _limits(tags, vehicle, modes)
+    """Tell whether a limit might stop the vehicle, but is unreadable or is on an axle or a lane."""
+    limits = {key: limit for key, limit, _ in _limits(tags, vehicle, modes) if key != "width"}
+    if None in limits.values():
+        return True
+    if tags.get("barrier") == "height_restrictor" and vehicle.height_m > _LOWEST_RESTRICTOR_M:
+        return not any(key.startswith("maxheight") for key in tags)
+    partial = [("maxaxleload", "weight_t"), *((f"{k}:lanes", m) for k, m in LIMIT_KEYS.items())]
+    return any(
+        (parse_size(tags[key].replace("|", ";"), measure) or inf) < getattr(vehicle, measure)
+        for key, measure in partial
+        if key in tags
     )

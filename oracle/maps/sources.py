@@ -13,7 +13,7 @@ import osmium
 from oracle._errors import BuildError
 from oracle._values import Download
 from oracle.maps.extract import Extract
-from oracle.maps.formats import detect_format, open_unpacked
+from oracle.maps.formats import detect_format, read_whole
 from oracle.maps.joining import with_graph
 from oracle.maps.osm_file import OsmFile, inspect_file, read_osm_files
 from oracle.maps.overpass import parse_reply, read_elements
@@ -45,6 +45,11 @@ def read_sources(
             cautions = osmnx_graph.cautions(graph, is_vehicle=is_vehicle)
             warnings += [caution for caution in cautions if caution not in warnings]
 
+    if len(edited := [file.path.name for file in parts.files if file.has_new_objects]) > 1:
+        warnings.append(
+            f"{_listed(edited)} each hold objects with negative ids, and equal ids were taken for "
+            "one object; if the files were drawn apart, merge them in the editor"
+        )
     extracts = parts.replies + parts.graphs
     if parts.files or len(parts.replies) > 1:
         with _reading(" or ".join(str(file.path) for file in parts.files) or "a reply"):
@@ -87,8 +92,7 @@ def _add_file(parts: _Parts, path: Path) -> Any:
 
             return load_graphml(path)
         case "json":
-            with open_unpacked(path) as file:
-                parts.replies.append(read_elements(str(path), parse_reply(str(path), file.read())))
+            parts.replies.append(read_elements(str(path), parse_reply(str(path), read_whole(path))))
         case file_format:
             parts.files.append(inspect_file(path, file_format))
     return None
@@ -110,5 +114,7 @@ def _reading(name: str) -> Iterator[None]:
     ) as error:
         if isinstance(error, OSError) and error.strerror:
             raise BuildError(f"cannot read {name}: {error.strerror}") from error
-        cause = " ".join(str(error).split())
+        # It may quote the file, whose bytes must not reach a terminal.
+        words = " ".join(str(error).split())[:300]
+        cause = "".join(letter if letter.isprintable() else "?" for letter in words)
         raise BuildError(f"{name} is damaged or truncated: {cause}") from error

@@ -47,7 +47,7 @@ _NAMED_KMH: dict[str, tuple[float, dict[str, float]]] = {
     "none": (NO_LIMIT_KMH, {}),
 }
 
-_ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed")
+_ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 # A zone's limit says nothing of how fast its yards and lanes can be driven.
 _SLOWER_THAN_THEIR_ZONE = ("service", "track", "living_street")
 
@@ -99,7 +99,8 @@ def road_speed_kmh(tags: Tags, highway: str, profile: Profile, direction: str) -
     limit = _first_limit_kmh(tags, (each for key in keys for each in (f"{key}:{direction}", key)))
     sets_the_pace = profile.is_motor
     if limit is None:
-        limit = _first_limit_kmh(tags, _ZONE_KEYS)
+        # These keys also hold words such as "sign" and "none", which name no zone.
+        limit = _first_limit_kmh(tags, (key for key in _ZONE_KEYS if ":" in tags.get(key, "")))
         sets_the_pace &= highway in profile.road_kmh and highway not in _SLOWER_THAN_THEIR_ZONE
     if limit and profile.is_vehicle:
         speed = limit if sets_the_pace else min(speed, limit)

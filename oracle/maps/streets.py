@@ -8,13 +8,13 @@ import numpy as np
 
 from oracle.graph.geo import metres_between
 from oracle.graph.streets import CLOSED, FERRY, RESTRICTED, Streets, edge_lengths_cm
-from oracle.kernels.arrays import F64, I32, Bools, gather, offsets, owners
+from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets, owners
 from oracle.maps.access import Access
 from oracle.maps.delays import junction_delays_s, node_delays_s
-from oracle.maps.extract import ABSENT, Extract
+from oracle.maps.extract import ABSENT, BLOCK, Extract
 from oracle.maps.node_rules import node_rules
 from oracle.maps.profiles import Profile
-from oracle.maps.way_rules import Closure, Rules, WayRules, rules_for
+from oracle.maps.way_rules import Rules, TimedClosure, WayRules, rules_for
 
 CLIPPED = "ways cut short where the map lacks their nodes"
 _INT32_MAX = np.iinfo(np.int32).max
@@ -36,7 +36,7 @@ class CutRoads(NamedTuple):
     streets: Streets
     edge_way: I32  # per edge, an index into the extract's ways
     leg_delay_ms: I32
-    closures: list[tuple[int, Closure]]  # by leg
+    closures: list[tuple[int, TimedClosure]]  # by leg
     limits: list[tuple[int, str, int]]  # leg, hours, moving time in ms
 
 
@@ -65,13 +65,13 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     delay_s += node_delays_s(extract, edges.first, edges.node, profile)
     is_open = rules["kmh"].ravel() > 0
 
-    nodes, point_node = np.unique(edges.node, return_inverse=True)
+    nodes, point_node = _renumbered(edges.node, len(extract.node_id))
     streets = Streets(
         node_id=extract.node_id[nodes],
         lat_e7=extract.lat_e7[nodes],
         lon_e7=extract.lon_e7[nodes],
         first_point=edges.first,
-        point_node=point_node.astype(np.int32),
+        point_node=point_node,
         point_offset_cm=_whole(offset_m * 100),
         leg_tail=leg_tail,
         leg_ms=np.where(is_open, _whole((moving_s + delay_s) * 1000), CLOSED).astype(np.int32),
@@ -99,7 +99,7 @@ def _whole(values: F64) -> I32:
 
 def _timed_legs(
     ways: WayRules, edge_way: I32, length_m: F64
-) -> tuple[list[tuple[int, Closure]], list[tuple[int, str, int]]]:
+) -> tuple[list[tuple[int, TimedClosure]], list[tuple[int, str, int]]]:
     closures, limits = [], []
     edge_kind = ways.kind[edge_way]
     for edge in np.flatnonzero(np.isin(edge_kind, list(ways.timed))).tolist():
@@ -157,18 +157,31 @@ def _cut_at_junctions(runs: _Stretches, is_barrier: Bools) -> _Stretches:
 
 def _offsets_m(extract: Extract, edges: _Stretches) -> F64:
     """Return the distance of each point from its edge's tail."""
-    lat, lon = (e7[edges.node].astype(np.float64) for e7 in (extract.lat_e7, extract.lon_e7))
-    step_m = np.append(0, metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:]))
-    step_m[edges.first[:-1]] = 0
     # Summing whole micrometres keeps an edge's length independent of the edges before it.
-    total_um = np.cumsum(np.rint(step_m * 1e6).astype(np.int64))
-    offset_m: F64 = (total_um - total_um[edges.first[:-1]][owners(edges.first)]) / 1e6
-    return offset_m
+    step_um = np.zeros(len(edges.node), np.int64)
+    for start in range(1, len(step_um), BLOCK):
+        nodes = edges.node[start - 1 : start + BLOCK]
+        lat, lon = (e7[nodes].astype(np.float64) for e7 in (extract.lat_e7, extract.lon_e7))
+        step_m = metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:])
+        step_um[start : start + BLOCK] = np.rint(step_m * 1e6)
+    step_um[edges.first[:-1]] = 0
+    total_um = np.cumsum(step_um, out=step_um)
+    total_um -= total_um[edges.first[:-1]].repeat(np.diff(edges.first))
+    return total_um / 1e6
+
+
+def _renumbered(values: I32, limit: int) -> tuple[I64, I32]:
+    """Return the distinct values, which lie below a limit, and each value's place among them."""
+    is_used = np.zeros(limit, np.bool_)
+    is_used[values] = True
+    return np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32)[values] - 1
 
 
 def _number_junctions(leg_node: I32, is_blocked: Bools) -> I32:
-    key = np.where(is_blocked[leg_node], len(is_blocked) + np.arange(len(leg_node)), leg_node)
-    return np.unique(key, return_inverse=True)[1].astype(np.int32)
+    """A node that blocks the way is a junction of its own for each leg."""
+    key, blocked = leg_node.copy(), np.flatnonzero(is_blocked[leg_node])
+    key[blocked] = len(is_blocked) + np.arange(len(blocked))
+    return _renumbered(key, len(is_blocked) + len(blocked))[1]
 
 
 def _moving_time_s(rules: Rules, length_m: F64, edge_way: I32, is_clipped: Bools) -> F64:

@@ -66,7 +66,8 @@ def _kinds(
     if set(values_of(tags.get("except", "").replace(",", ";"))).intersection(profile.modes):
         return "", []
     keys = [f"restriction:{mode}" for mode in profile.modes]
-    if tags["type"] in keys or (tags["type"] == "restriction" and profile.is_vehicle):
+    kind_of_relation = tags["type"].removesuffix(":conditional")
+    if kind_of_relation in keys or (kind_of_relation == "restriction" and profile.is_vehicle):
         keys.append("restriction")
     plain, timed, has_unjudged = settle(tags, reversed(keys), profile)
     if not tags.keys().isdisjoint(OLD_TIME_KEYS):

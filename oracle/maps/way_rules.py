@@ -31,7 +31,7 @@ from oracle.maps.access import (
     has_unknown_access,
     road_access,
 )
-from oracle.maps.conditions import OLD_TIME_KEYS, Settled, settle
+from oracle.maps.conditions import OLD_TIME_KEYS, Settled, settle_road
 from oracle.maps.extract import Extract, Tags
 from oracle.maps.profiles import Profile
 from oracle.maps.sizes import has_unknown_limit
@@ -39,9 +39,11 @@ from oracle.maps.speeds import parse_duration_s, parse_maxspeed, road_speed_kmh,
 
 FERRY_KMH = 15.0  # Where no duration is tagged.
 OPENS_AT_TIMES = "ways and gates that open only at certain times, and are taken as shut"
-_IGNORED_TIMES = "seasons and opening hours of ways and gates, which are not applied"
+_IGNORED_TIMES = "seasons, tides and opening hours of ways and gates, which are not applied"
+_IGNORED_WAITS = "ferry intervals, for which no wait is added"
+_ALWAYS = {"seasonal": "no", "tidal": "no", "opening_hours": "24/7"}
 _UNKNOWN_ACCESS = "access values that cannot be read"
-_UNKNOWN_SIZE = "size limits that cannot be read, or are on axle load"
+_UNKNOWN_SIZE = "size limits that cannot be read, or are on an axle or a lane"
 _UNKNOWN_SPEED = "speed limits that vary or cannot be read"
 UNKNOWN_DURATION = "ferry durations that cannot be read or shared out"
 
@@ -64,7 +66,7 @@ _CLASS_OF |= dict.fromkeys(("track", "busway"), _CLASS_OF["service"])
 _FERRY = "route=ferry"  # In place of a `highway` value.
 
 
-class Closure(NamedTuple):
+class TimedClosure(NamedTuple):
     hours: str
     closes: bool  # False is an exception to the closures before it.
 
@@ -72,7 +74,7 @@ class Closure(NamedTuple):
 class TimedLeg(NamedTuple):
     """How one direction of a way changes with the time."""
 
-    closures: list[Closure]
+    closures: list[TimedClosure]
     limits: list[tuple[str, float]]  # hours, km/h
 
 
@@ -109,8 +111,7 @@ def rules_for(extract: Extract, profile: Profile, left_out: Counter[str]) -> Way
     rules, timed = [], {}
     for kind, number in numbers.items():
         tags = dict(kind)
-        is_conditional = any(key.endswith(":conditional") for key in tags)
-        settled = settle(tags, keys if is_conditional else (), profile)
+        settled = settle_road(tags, keys, profile)
         passages = _passages(settled.tags, profile)
         rules.append(_rule(settled.tags, passages))
         reasons = _unapplied(settled, passages, profile)
@@ -124,7 +125,7 @@ def rules_for(extract: Extract, profile: Profile, left_out: Counter[str]) -> Way
 def _conditional_keys(profile: Profile) -> list[str]:
     oneway = ["oneway", *(f"oneway:{mode}" for mode in reversed(profile.modes))]
     limits = speed_keys(profile.modes) if profile.is_vehicle else []
-    keys = access_keys(profile.modes) + limits
+    keys = ["hov"] * profile.is_motor + access_keys(profile.modes) + limits
     return oneway + [key + end for key in keys for end in ("", ":forward", ":backward")]
 
 
@@ -189,11 +190,16 @@ def _access_flags(passages: list[_Passage]) -> int:
 def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> set[str]:
     tags = settled.tags
     if passages == [_SHUT, _SHUT]:
+        is_reversible = tags.get("oneway") == "reversible" and not settled.timed
+        if is_reversible and _passages(tags | {"oneway": "no"}, profile) != passages:
+            return {OPENS_AT_TIMES}
         return {UNJUDGED} if settled.has_unjudged else set()
     reasons = unapplied_access(settled, profile)
     if _highway(tags) == _FERRY:
         if "duration" in tags and parse_duration_s(tags["duration"]) is None:
             reasons.add(UNKNOWN_DURATION)
+        if "interval" in tags:
+            reasons.add(_IGNORED_WAITS)
     elif profile.is_motor and "maxspeed" in tags and parse_maxspeed(tags["maxspeed"]) is None:
         reasons.add(_UNKNOWN_SPEED)
     return reasons
@@ -202,8 +208,8 @@ def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> 
 def unapplied_access(settled: Settled, profile: Profile) -> set[str]:
     """Return the reasons under which an open way or gate is counted."""
     tags = settled.tags
-    has_times = tags.get("seasonal", "no") != "no" or tags.get("opening_hours", "24/7") != "24/7"
-    has_limits = any(key.startswith("max") and key != "maxspeed" for key in tags)
+    has_times = any(tags.get(key, always) != always for key, always in _ALWAYS.items())
+    has_limits = any(key.startswith(("max", "barrier")) and key != "maxspeed" for key in tags)
     found = {
         UNJUDGED: settled.has_unjudged,
         _IGNORED_TIMES: has_times or not tags.keys().isdisjoint(OLD_TIME_KEYS),
@@ -213,14 +219,16 @@ def unapplied_access(settled: Settled, profile: Profile) -> set[str]:
     return {reason for reason, is_found in found.items() if is_found}
 
 
-def closures_of(usual: Access, timed: list[tuple[str, Access]], reasons: set[str]) -> list[Closure]:
+def closures_of(
+    usual: Access, timed: list[tuple[str, Access]], reasons: set[str]
+) -> list[TimedClosure]:
     """Compare access during some hours with the usual, and add the reasons to count it under."""
-    closures: list[Closure] = []
+    closures: list[TimedClosure] = []
     for hours, access in timed:
         if access > usual:
             reasons.add(OPENS_AT_TIMES)
         if access < usual or closures:
-            closures.append(Closure(hours, access < usual))
+            closures.append(TimedClosure(hours, access < usual))
             reasons.add(TIMED_CLOSURES)
     return closures
 
