@@ -77,6 +77,68 @@ def test_graph_with_osmnx_features_equals_the_file(town_file, graph, open_built,
         assert answer.results[0].distance_m == about(350)
 
 
+RING = """
+    a---b
+    |   |
+    d---c
+"""
+
+
+def ring_graph(folder, side, **options):
+    (folder / "ring.osm").write_text(osm_xml(RING, {"ab": side, "bcda": {}}))
+    return osmnx.graph_from_xml(folder / "ring.osm", simplify=False, **options)
+
+
+def both_ways_m(built):
+    a, b = (oracle.Point(node=ord(letter)) for letter in "ab")
+    return [round(built.distance(*ends).distance_m) for ends in ((a, b), (b, a))]
+
+
+@pytest.mark.parametrize("all_oneway", [False, True])
+@pytest.mark.parametrize(
+    ("side", "expected"),
+    [
+        ({}, [100, 100]),
+        (ONE_WAY, [100, 200]),
+        ({"highway": "motorway"}, [100, 200]),
+        ({"junction": "roundabout"}, [100, 200]),
+        ({"oneway": "-1"}, [200, 100]),
+    ],
+)
+def test_directions_are_the_maps(tmp_path, open_built, monkeypatch, all_oneway, side, expected):
+    monkeypatch.setattr(osmnx.settings, "all_oneway", all_oneway)
+    graph = ring_graph(tmp_path, side)
+    for source in (graph, saved(graph, tmp_path)):
+        assert both_ways_m(open_built(source, metric="distance")) == expected
+
+
+def test_a_walking_graph_is_two_way_and_drivers_are_warned(tmp_path, open_built):
+    graph = ring_graph(tmp_path, ONE_WAY, bidirectional=True)
+    on_foot, by_car = (open_built(graph, metric="distance", profile=p) for p in ("foot", "car"))
+    assert both_ways_m(on_foot) == [100, 100]
+    assert [len(built.info.warnings) for built in (on_foot, by_car)] == [1, 2]
+    assert "against the traffic" in by_car.info.warnings[1]
+
+
+def test_access_keys_count_once_they_are_kept_as_the_warning_says(
+    tmp_path, open_built, monkeypatch
+):
+    closed = {"motor_vehicle": "no"}
+    built = open_built(ring_graph(tmp_path, closed), metric="distance")
+    assert both_ways_m(built) == [100, 100]
+    assert all(word in built.info.warnings[0] for word in ("motor_vehicle", "useful_tags_way"))
+    monkeypatch.setattr(
+        osmnx.settings, "useful_tags_way", [*osmnx.settings.useful_tags_way, *closed]
+    )
+    assert both_ways_m(open_built(ring_graph(tmp_path, closed), metric="distance")) == [200, 200]
+
+
+def test_a_graph_joins_a_map_file(tmp_path, open_built):
+    (tmp_path / "more.osm").write_text(osm_xml(RING, {"ab": ONE_WAY}, {"b": HOSPITAL}))
+    built = open_built([ring_graph(tmp_path, {}), tmp_path / "more.osm"], metric="distance")
+    assert (ids(built), both_ways_m(built)) == (["node/98"], [100, 200])
+
+
 def test_frame_of_the_users_own(graph, open_built):
     lat, lon = positions(DRAWING)["z"]
     columns = {"id": ["north"], "label": ["depot"], "delay_s": [30], "crew": [4]}
