@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION_ROWS = 250_000
 _READ_BYTES = 1 << 20
 _MAX_VALUES_PER_ROW = 4_096  # On average, in a column of lists.
+_DELTA_ENCODINGS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
+_MAX_DECODED_BYTES = 64 << 20
 
 
 class Piece(NamedTuple):
@@ -161,17 +163,46 @@ def read_dataset(request: Request, dataset: Dataset) -> Table:
 
 
 def _batches(piece: Piece, schema: Any) -> Iterator[Any]:
+    batch_rows = max(min(limits.BLOCK_ROWS, limits.BLOCK_CELLS // len(schema)), 1)
+    for batch in _stored_batches(piece, batch_rows):
+        names = set(batch.schema.names)
+        arrays = [
+            batch.column(each.name)
+            if each.name in names
+            else pa.repeat(pa.scalar(piece.keys.get(each.name), each.type), len(batch))
+            for each in schema
+        ]
+        yield pa.record_batch(arrays, names=schema.names)
+
+
+def _stored_batches(piece: Piece, batch_rows: int) -> Iterator[Any]:
+    """Read a row group, without spelling out a long text for each of many rows that share it.
+
+    Texts stay in dictionaries. Arrow cannot do that for the delta encodings, so those are read a
+    few rows at a time: no text is longer than its whole column as stored.
+    """
     with _opened(piece.path) as parquet:
         footer = parquet.metadata
-        texts = [each.name for each in parquet.schema_arrow if is_text(each.type)]
-    batch_rows = max(min(limits.BLOCK_ROWS, limits.BLOCK_CELLS // len(schema)), 1)
-    with _opened(piece.path, metadata=footer, read_dictionary=texts) as parquet:
-        for batch in parquet.iter_batches(batch_rows, [piece.group], use_threads=False):
-            names = set(batch.schema.names)
-            arrays = [
-                batch.column(each.name)
-                if each.name in names
-                else pa.repeat(pa.scalar(piece.keys.get(each.name), each.type), len(batch))
-                for each in schema
-            ]
-            yield pa.record_batch(arrays, names=schema.names)
+        texts = {each.name for each in parquet.schema_arrow if is_text(each.type)}
+    group, delta_bytes = footer.row_group(piece.group), 0
+    for column in map(group.column, range(group.num_columns)):
+        if column.path_in_schema in texts and _DELTA_ENCODINGS.intersection(column.encodings):
+            texts.remove(column.path_in_schema)
+            delta_bytes += column.total_uncompressed_size
+    step = min(batch_rows, max(_MAX_DECODED_BYTES // max(delta_bytes, 1), 1))
+    with _opened(piece.path, metadata=footer, read_dictionary=list(texts)) as parquet:
+        batches = parquet.iter_batches(step, [piece.group], use_threads=False)
+        yield from batches if step == batch_rows else _gathered(batches, batch_rows)
+
+
+def _gathered(batches: Iterable[Any], batch_rows: int) -> Iterator[Any]:
+    waiting, row_count, byte_count = [], 0, 0
+    for batch in batches:
+        waiting.append(batch)
+        row_count += len(batch)
+        byte_count += batch.get_total_buffer_size()
+        if row_count >= batch_rows or byte_count >= _MAX_DECODED_BYTES // 8:
+            yield pa.concat_batches(waiting)
+            waiting, row_count, byte_count = [], 0, 0
+    if waiting:
+        yield pa.concat_batches(waiting)

@@ -111,6 +111,15 @@ def test_folder_of_parquet_is_one_table(tmp_path):
     assert read_back(tmp_path) == (DEPOTS, [])
 
 
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_text_in_any_encoding(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr("oracle.tables.parquet._MAX_DECODED_BYTES", 5000)
+    table = pa.table(list(zip(*DEPOTS * 50, strict=True)), names=["id", "name", "lat", "lon"])
+    options = {"use_dictionary": ["id"], "column_encoding": {"name": encoding}}
+    pq.write_table(table, tmp_path / "texts", **options)
+    assert read_back(tmp_path / "texts") == (DEPOTS * 50, [])
+
+
 def test_geoparquet_of_native_points(tmp_path):
     points = frame().set_geometry(shapely.centroid(frame().geometry.to_numpy()), crs=4326)
     points.to_crs(UTM).to_parquet(tmp_path / "points", geometry_encoding="geoarrow")

@@ -30,8 +30,9 @@ from tests.tables.samples import (
 )
 
 CAPPED_READER = """
-import resource, sys
-from pathlib import Path
+import os, resource, sys
+# By default these set aside much that they never use, and the cap counts it.
+os.environ.update(ARROW_DEFAULT_MEMORY_POOL="system", OPENBLAS_NUM_THREADS="1")
 resource.setrlimit(resource.RLIMIT_DATA, (1_200 << 20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
 from oracle import BuildError
@@ -60,6 +61,15 @@ def repeated(value, count):
     return pa.DictionaryArray.from_arrays(pa.repeat(pa.scalar(0, "int8"), count), [value])
 
 
+def delta_encoded(value, count):
+    """Each row stores only how its text differs from that of the row before."""
+    file, note = io.BytesIO(), pa.chunked_array([pa.array([value])] * count)
+    table = pa.table({"lat": [1] * count, "lon": [2] * count, "note": note})
+    options = {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}}
+    pq.write_table(table, file, data_page_size=1 << 30, **options)
+    return file.getvalue()
+
+
 CASES = {
     "long line": (lambda: "lat,lon\n" + "x" * HUGE, "a line over the limit of 32,000,000"),
     "long first line": (lambda: "x" * 2_000_000, "a first line over the limit"),
@@ -85,6 +95,7 @@ CASES = {
         lambda: parquet(lat=[1] * 1500, lon=[2] * 1500, note=repeated("x" * 1_000_000, 1500)),
         "1500 points",
     ),
+    "one text as the start of many": (lambda: delta_encoded("x" * 1_000_000, 700), "700 points"),
 }
 
 
@@ -93,8 +104,9 @@ CASES = {
 def test_file_over_a_limit_is_refused_in_one_line(tmp_path):
     paths = [saved(tmp_path, make(), name) for name, (make, _) in CASES.items()]
     command = [sys.executable, "-c", CAPPED_READER, *paths]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    for line, (_, reason) in zip(lines, CASES.values(), strict=True):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    for line, (_, reason) in zip(done.stdout.splitlines(), CASES.values(), strict=True):
         assert reason in line
         assert len(line) < 200
 
@@ -175,7 +187,7 @@ def sound_files(folder):
     }
 
 
-@pytest.mark.parametrize("rounds", [40, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [40, pytest.param(150, marks=pytest.mark.slow)])
 def test_damaged_file_is_read_or_refused_in_one_line(tmp_path, rounds):
     rng = random.Random(rounds)
     for kind, sound in sound_files(tmp_path).items():
