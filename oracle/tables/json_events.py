@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
+from itertools import chain
 from typing import Any, TextIO
 
 import ijson  # type: ignore[import-untyped]
@@ -19,15 +20,21 @@ _NAN = "-0E-99999"  # A spelling of zero that nobody uses.
 # Exporters write these though JSON has no such words. \x1e parts the documents of a text sequence.
 _STAND_INS = {"NaN": _NAN, "Infinity": "1e999", "\x1e": " "}
 _TOKEN = re.compile(
-    r"""(?=["NI\x1e0-9]) (?:
-        " (?: [^"\\]++ | \\. )*+ " | NaN | Infinity | \x1e
+    r"""(?:
+        (?P<sound> (?:  # As long a stretch as needs no mending.
+            [^"NI\x1e0-9]++ | (?<![0-9]) [0-9]{1,4300}+ (?=[^0-9])
+            | " (?: [^"\\\x00-\x1f]++ | \\ (?!u[dD][89a-fA-F]) . )*+ "
+        )++ )
+        | " (?: [^"\\]++ | \\. )*+ " | NaN | Infinity | \x1e
         | (?P<too_long> (?<!\d) \d{4301} )  # For Python's `int`, and ijson does not check.
         | (?P<cut> ".* | [NI][a-z]{0,6}\Z | (?<!\d) \d++\Z )  # The next block has the rest.
     )""",
     re.DOTALL | re.VERBOSE,
 )
 _CONTROL_OR_SURROGATE = re.compile(r"[\x00-\x1f]|\\u[dD][89a-fA-F]")
-_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+# ijson raises for a lone second half of a pair, but misreads a lone first half.
+_LONE_SURROGATE = re.compile(r"\\ud[89ab]..(?:[^\\]|\\[^u]|\\u[^d]|\\ud[^c-f])", re.IGNORECASE)
+_PAIR_CHARS = 12
 
 
 class JsonLimitError(Exception):
@@ -44,7 +51,7 @@ class Events:
         self._file, self._is_careful = file, is_careful
         self._chars_read = self._value_start = 0
         self.line = 1
-        self.stream = self._events()
+        self.stream = chain.from_iterable(self._event_lists())
 
     def begin_value(self) -> None:
         """Count the limit on size from here."""
@@ -62,9 +69,9 @@ class Events:
     def _plain_parts(self) -> Iterator[bytes]:
         before = ""
         while block := self._read():
-            if _SURROGATE.search(before + block):
+            if _LONE_SURROGATE.search(before + block):
                 raise ValueError("ijson misreads half of a surrogate pair")
-            before = (before + block)[-3:]
+            before = (before + block)[-_PAIR_CHARS:]
             yield block.encode()
 
     def _mended_parts(self) -> Iterator[bytes]:
@@ -74,7 +81,7 @@ class Events:
                 yield part
                 self.line += part.endswith(b"\n")
 
-    def _events(self) -> Iterator[Event]:
+    def _event_lists(self) -> Iterator[list[Event]]:
         events = ijson.sendable_list()
         # `use_float` refuses integers beyond 64 bits.
         parser = ijson.basic_parse_coro(
@@ -83,10 +90,10 @@ class Events:
         try:
             for part in self._mended_parts() if self._is_careful else self._plain_parts():
                 parser.send(part)
-                yield from map(_with_float, events) if self._is_careful else events
+                yield _with_floats(events) if self._is_careful else events
                 events.clear()
             parser.close()
-            yield from map(_with_float, events)
+            yield _with_floats(events)
         except (ijson.JSONError, ArithmeticError) as error:
             raise ValueError(str(error).partition("\n")[0].rstrip(".")) from error
         finally:
@@ -117,11 +124,12 @@ class Events:
         return members
 
 
-def _with_float(event: Event) -> Event:
-    kind, value = event
-    if isinstance(value, Decimal):
-        return kind, math.nan if str(value) == _NAN else float(value)
-    return event
+def _with_floats(events: list[Event]) -> list[Event]:
+    return [("number", _float(each[1])) if type(each[1]) is Decimal else each for each in events]
+
+
+def _float(number: Decimal) -> float:
+    return math.nan if not number and str(number) == _NAN else float(number)
 
 
 def _mended(blocks: Iterator[str]) -> Iterator[str]:
@@ -131,6 +139,8 @@ def _mended(blocks: Iterator[str]) -> Iterator[str]:
     def mend(match: re.Match[str]) -> str:
         nonlocal cut
         token = match[0]
+        if match.lastgroup == "sound":
+            return token
         if match.lastgroup == "too_long":
             return "?"  # ijson will report it, on its line.
         if match.lastgroup == "cut":

@@ -1,6 +1,7 @@
 """A list as people really save it reads like a clean one."""
 
 import json
+import random
 
 import pytest
 
@@ -10,7 +11,7 @@ from oracle.maps.lists import list_sites
 from oracle.tables.cells import parse_degrees
 from oracle.tables.reader import open_table
 from oracle.tables.table import TableError
-from tests.tables.samples import workbook
+from tests.tables.samples import saved, workbook
 
 CLEAN = "id,name,label,lat,lon,delay_s\n7,Gżira,depot,35.9,14.5,1.5\n8,Süd,depot,-3.25,-70.125,\n"
 EXPECTED = [
@@ -135,6 +136,19 @@ def test_geojson_need_not_be_strict_json(tmp_path, monkeypatch, block_chars):
         path.write_bytes((text + fault).encode())
         with pytest.raises(TableError, match=r"not valid JSON: .*line 3$"), open_table(path):
             pass
+
+
+@pytest.mark.parametrize("block_chars", [1, 5, 1000])
+def test_json_texts_read_as_the_json_module_reads_them(tmp_path, monkeypatch, block_chars):
+    monkeypatch.setattr("oracle.tables.json_events.BLOCK_CHARS", block_chars)
+    rng = random.Random(block_chars)
+    parts = [r"\ud83d", r"\uDE91", r"\ud83d\ude91", r"\u0041", r"\\", r"\"", "\t", "NaN", "12"]
+    for _ in range(200):
+        cell = '"' + "".join(rng.choices(parts, k=rng.randint(0, 4))) + '"'
+        text = '{"type":"Feature","properties":{"note":' + cell + "}}"
+        with open_table(saved(tmp_path, text)) as table:
+            expected = json.loads(cell, strict=False).encode(errors="replace").decode()
+            assert next(table.rows).cells[0] == expected, cell
 
 
 def test_second_sheet_is_not_dropped_silently(read):
