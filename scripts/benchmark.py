@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from oracle import Oracle
-from scripts.bench import growth, in_process, over_http
+from scripts.bench import batches, growth, in_process, over_http
 from scripts.bench.baselines import labels_at_break_even
 from scripts.bench.load import SERVER_CORE
 from scripts.bench.processes import first_run_s, pin, serving, timed_build
@@ -22,7 +22,7 @@ from scripts.bench.report import figure, show
 from scripts.bench.workload import LABELS
 from scripts.peers.osrm import Osrm, Prepared
 
-PARTS = ("build", "http", "lookups", "python", "growth")
+PARTS = ("build", "http", "lookups", "python", "batch", "cluster", "growth")
 _HTTP_HEADER = (
     "question (facilities)",
     "answers a second",
@@ -129,6 +129,13 @@ class Benchmark:
         columns = [dict(in_process.from_python(self.oracle, label)) for label in LABELS]
         rows: list[growth.Row] = [[name, *(each[name] for each in columns)] for name in columns[0]]
         show("From Python", ("µs", *self.labels), rows)
+
+    def batch(self) -> None:
+        show("A table of points", batches.HEADER, batches.rows(self.path, self.folder))
+
+    def cluster(self) -> None:
+        rows = batches.cluster_rows(self.path, self.folder)
+        show("A table on a cluster", batches.CLUSTER_HEADER, rows)
 
     def growth(self) -> None:
         rows = growth.rows(self.maps[0], self.oracle, self.arguments.sizes, self.folder)

@@ -27,7 +27,7 @@ sys.exit(status)
 """
 
 
-class Build(NamedTuple):
+class Run(NamedTuple):
     seconds: float
     peak_mb: float
 
@@ -38,13 +38,17 @@ class Serving(NamedTuple):
     ready_s: float
 
 
-def timed_build(source: Path, output: Path) -> Build:
-    command = [sys.executable, "-c", _MEASURE, *_NEAREST, "build", str(source), "-o", str(output)]
+def timed(*arguments: str | Path) -> Run:
+    command = [sys.executable, "-c", _MEASURE, *_NEAREST, *map(str, arguments)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     if done.returncode:
-        raise SystemExit(f"the build of {source.name} failed: {done.stderr[-1000:]}")
+        raise SystemExit(f"nearest {arguments[0]} {arguments[1]} failed: {done.stderr[-1000:]}")
     seconds, peak_kib = map(float, done.stdout.split()[-2:])
-    return Build(seconds, peak_kib * 1024 / 1e6)
+    return Run(seconds, peak_kib * 1024 / 1e6)
+
+
+def timed_build(source: Path, output: Path) -> Run:
+    return timed("build", source, "-o", output)
 
 
 def _is_ready(port: int) -> bool:
