@@ -38,6 +38,10 @@ def batch(
     avoid: Annotated[
         list[str] | None, typer.Option(help="Closed roads, as way/ID or area/LAT,LON,RADIUS_M.")
     ] = None,
+    avoid_areas: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="GEOJSON", help="A file of polygons whose roads are closed."),
+    ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Search for the true costs.")] = False,
     max_snap_m: Annotated[float, typer.Option(help="How far from a road a point may be.")] = 1000,
     open_at: Annotated[
@@ -74,6 +78,7 @@ def batch(
             max_cost=max_cost,
             exclude=exclude or (),
             avoid=avoid or (),
+            area_files=avoid_areas or (),
             exact=exact,
             max_snap_m=max_snap_m,
             open_at=open_at,

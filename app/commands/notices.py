@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from app.commands.terminal import remark
 
 
-class _Remarks(logging.Handler):
+class _DownloadRemarks(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         remark(record.getMessage())
 
 
 @contextmanager
 def download_notices() -> Iterator[None]:
-    logger, handler = logging.getLogger("oracle.download"), _Remarks()
+    logger, handler = logging.getLogger("oracle.download"), _DownloadRemarks()
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)

@@ -10,7 +10,8 @@ ColumnFlag = Annotated[
     typer.Option(
         "--column",
         metavar="FIELD=NAME",
-        help="The column of a table that holds a field, as in lat=Y_COORD. Repeatable.",
+        help="The column of a table that holds a field, as in lat=Y_COORD; `heading=` "
+        "means that none does. Repeatable.",
     ),
 ]
 CrsFlag = Annotated[

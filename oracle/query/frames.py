@@ -15,11 +15,13 @@ from oracle.query.checks import HEADING_SPREAD
 from oracle.query.options import Texts, Time
 from oracle.query.placing import Points
 from oracle.query.questions import NO_FACILITY, Found, Questions
-from oracle.tables.answers import NOTHING_IN_REACH, Answers, Summary
+from oracle.tables.answers import NOTHING_IN_REACH, AnswerRows, Summary
 from oracle.tables.output.columns import Coded, Column, Values
 from oracle.tables.point_columns import PointColumns
 
 _SEARCHED_AT_ONCE = 512  # Results. The searches of one call share a limit on their work.
+_MAX_LIGHT_K = 10
+_STRIPS_PER_DEGREE = 200
 _FACILITY_COLUMNS = [
     Column("facility_id", "text"),
     Column("facility_name", "text"),
@@ -70,7 +72,12 @@ class ColumnAsker:
             *[Column("note", "text")] * (terms.details or is_timed or has_headings),
         ]
 
-    def answers(self, points: PointColumns) -> Iterator[Answers]:
+    def is_light(self, has_headings: bool) -> bool:
+        """Tell whether a block is answered quickly, in compiled code, and with few rows."""
+        terms = self._terms
+        return terms.k <= _MAX_LIGHT_K and not (terms.searched or terms.details or has_headings)
+
+    def answers(self, points: PointColumns) -> Iterator[AnswerRows]:
         """Answer in parts of a bounded size, in order. Even no points get one part."""
         count, step = len(points.lat), limits.MAX_RESULTS // self._terms.k
         is_asked = np.ones(count, np.bool_)
@@ -114,6 +121,9 @@ class ColumnAsker:
         terms = self._terms
         is_searched = terms.searched or points.heading is not None
         step = max(_SEARCHED_AT_ONCE // terms.k if is_searched else len(asked), 1)
+        # Neighbours read the same parts of the file, which the processor then has at hand.
+        strip = np.floor(points.lat[asked] * _STRIPS_PER_DEGREE)
+        asked = asked[np.argsort(360 * strip + points.lon[asked])]
         waiting = [asked[start : start + step] for start in range(0, len(asked), step)]
         while waiting:
             some = waiting.pop()
@@ -131,7 +141,7 @@ class ColumnAsker:
 
     def _rows(
         self, points: PointColumns, part: I64, found: Found, errors: dict[int, str]
-    ) -> Answers:
+    ) -> AnswerRows:
         """Give each result a row, and each point that has none a row with the reason."""
         has_row = found.facility != NO_FACILITY
         is_empty = found.is_placed & ~has_row[:, 0]
@@ -161,7 +171,7 @@ class ColumnAsker:
         }
         source, empty = part[point], np.flatnonzero(is_empty)
         is_node = np.isnan(points.lat[source])
-        return Answers(
+        return AnswerRows(
             source=source,
             columns=[values[column.name] for column in self.columns(points.heading is not None)],
             lat=np.where(is_node, where[:, LAT], points.lat[source]),

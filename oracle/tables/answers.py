@@ -30,7 +30,7 @@ class Summary:
         self.first_out_of_reach = self.first_out_of_reach or later.first_out_of_reach
 
 
-class Answers(NamedTuple):
+class AnswerRows(NamedTuple):
     """A row for each result, and for each point that has none."""
 
     source: NDArray[np.int64]  # The index of each row's point.
@@ -47,7 +47,9 @@ class Asker(Protocol):
 
     def columns(self, has_headings: bool) -> list[Column]: ...
 
-    def answers(self, points: PointColumns) -> Iterator[Answers]: ...
+    def is_light(self, has_headings: bool) -> bool: ...
+
+    def answers(self, points: PointColumns) -> Iterator[AnswerRows]: ...
 
 
 def named_apart(own_names: Sequence[str], added: list[Column]) -> list[Column]:

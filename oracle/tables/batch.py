@@ -14,6 +14,7 @@ from oracle._values import FacilityDetails
 from oracle.tables.answers import Asker, Summary, named_apart
 from oracle.tables.cluster import Job, run_jobs
 from oracle.tables.fields import POINTS, Request
+from oracle.tables.geojson import read_areas
 from oracle.tables.output.columns import Column
 from oracle.tables.output.writer import TableWriter, check_output
 from oracle.tables.point_columns import PointColumns, read_point_columns
@@ -56,13 +57,16 @@ def run_batch(
     progress: Callable[[str, float], None] = lambda stage, share: None,
     table_options: TableOptions | None = None,
     scheduler: str | None = None,
+    area_files: Sequence[Path] = (),
     **options: Any,
 ) -> Summary:
     """Write the table with its answers, or raise and leave `output` as it was.
 
-    The other options are those of `Oracle.nearest`.
+    `area_files` hold `avoid_areas` as GeoJSON. The other options are those of `Oracle.nearest`.
     """
-    check_output(output, points)
+    check_output(output, points, *area_files)
+    if area_files:
+        options["avoid_areas"] = [area for path in area_files for area in read_areas(path)]
     if str(options.get("open_at")).strip().lower() == "now":
         options["open_at"] = datetime.now(UTC)  # The same for every worker.
     question, total = _Question(oracle, labels, options), Summary()
@@ -86,9 +90,18 @@ def run_batch(
                 done / row_count if row_count else table.share_read(),
             )
 
-        columns = _columns(table, question.asker)
-        run_jobs(jobs, output, columns, on_done, has_points=True, scheduler=scheduler)
+        run_jobs(
+            jobs,
+            output,
+            _columns(table, question.asker),
+            on_done,
+            has_points=True,
+            scheduler=scheduler,
+            in_threads=question.asker.is_light("heading" in table.roles),
+        )
     total.warnings = table.warnings + question.asker.warnings
+    if ": heading " in (total.first_failure or ""):
+        total.warnings.append("if `heading` is no direction of travel, pass --column heading=")
     return total
 
 

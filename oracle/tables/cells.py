@@ -159,6 +159,9 @@ def read_point(table: Table, row: Row) -> Point:
     if row.problem or is_placed or (has_coordinates and not node):
         lat, lon = read_lat_lon(table, row)
         return Point(lat=lat, lon=lon)
-    if digits := re.fullmatch(r"(?:node/)?(-?\d{1,18})(?:[.,]0+)?", _plain(node)):
+    plain = _plain(node)
+    if grouped := re.fullmatch(r"[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3}){1,4}", plain):
+        plain = plain.replace(grouped[1], "")
+    if digits := re.fullmatch(r"(?:node/)?(-?\d{1,18})(?:[.,]0+)?", plain):
         return Point(node=int(digits[1]))
     raise ValueError(f"node {node[:60]!r} is not an OpenStreetMap id" if node else "node is empty")

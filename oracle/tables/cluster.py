@@ -13,6 +13,7 @@ import secrets
 import shutil
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ from oracle.tables.table import TableError
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 120
 _JOBS_PER_THREAD = 3  # In flight: enough to keep a worker busy, and few enough to hold.
+_THREADS = 2  # More would only wait for the one that reads and writes.
 _PART = re.compile(r"part-\d+\.parquet")
 
 Result = TypeVar("Result")
@@ -39,12 +41,21 @@ def run_jobs(
     *,
     has_points: bool = False,
     scheduler: str | None = None,
+    in_threads: bool = False,
 ) -> None:
-    """Write the jobs' rows in order, or raise and leave `output` as it was."""
+    """Write the jobs' rows in order, or raise and leave `output` as it was.
+
+    With `in_threads`, jobs that run here do so while others are read and written. That suits short
+    ones that spend their time in kernels. The rows of a few are then held at once.
+    """
     if scheduler is None:
         with write_table(output, columns, has_points=has_points) as writer:
-            for job in jobs:
-                on_done(job(writer))
+            if in_threads:
+                with ThreadPoolExecutor(_THREADS) as pool:
+                    _write_collected(_from_threads(pool, jobs), writer, on_done)
+            else:
+                for job in jobs:
+                    on_done(job(writer))
     elif output.suffix.lower() == ".parquet":
         with _draft_folder(output) as draft, _connected(scheduler) as client:
             calls = ((_write_part, (job, _part(draft, n), columns)) for n, job in enumerate(jobs))
@@ -57,10 +68,8 @@ def run_jobs(
             write_table(output, columns, has_points=has_points) as writer,
             _connected(scheduler) as client,
         ):
-            for result, chunks in _in_order(client, ((_collect, (job,)) for job in jobs)):
-                for chunk in chunks:
-                    writer.write(chunk.columns, lat=chunk.lat, lon=chunk.lon)
-                on_done(result)
+            collected = _in_order(client, ((_collect, (job,)) for job in jobs))
+            _write_collected(collected, writer, on_done)
 
 
 def _part(folder: Path, number: int) -> Path:
@@ -87,6 +96,29 @@ class _Chunks(list[Chunk]):
 def _collect(job: Job[Result]) -> tuple[Result, list[Chunk]]:
     chunks = _Chunks()
     return job(TableWriter(chunks)), chunks
+
+
+def _write_collected(
+    collected: Iterable[tuple[Result, list[Chunk]]],
+    writer: TableWriter,
+    on_done: Callable[[Result], None],
+) -> None:
+    for result, chunks in collected:
+        for chunk in chunks:
+            writer.write(chunk.columns, lat=chunk.lat, lon=chunk.lon)
+        on_done(result)
+
+
+def _from_threads(
+    pool: ThreadPoolExecutor, jobs: Iterable[Job[Result]]
+) -> Iterator[tuple[Result, list[Chunk]]]:
+    waiting: deque[Future[tuple[Result, list[Chunk]]]] = deque()
+    for job in jobs:
+        waiting.append(pool.submit(_collect, job))
+        if len(waiting) > _THREADS:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
 
 
 def _unpack_and_call(packed: bytes) -> Any:
@@ -134,8 +166,6 @@ def _in_order(client: Any, calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> Iter
 
 
 def _result(future: Any) -> Any:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     try:

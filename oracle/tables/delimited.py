@@ -94,7 +94,9 @@ class _Records:
     def blocks_under(self, header: Row) -> Iterator[Block]:
         """Take a batch of lines whole if each is a full row, and else row by row."""
         while self._refill():
-            if self._number > header.number and (block := self._plain_block(len(header.cells))):
+            if self._number == header.number:  # This row may be a second header.
+                yield from blocks_of(rows_under(header, islice(self._waiting_rows(), 1)))
+            elif block := self._plain_block(len(header.cells)):
                 yield block
             else:
                 yield from blocks_of(rows_under(header, self._waiting_rows()))

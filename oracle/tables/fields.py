@@ -150,7 +150,9 @@ class Request:
 
     def __post_init__(self) -> None:
         known = self.fields.names
-        for role, _ in self.options.columns:
+        for role, header in self.options.columns:
+            if role in known and not header and role not in self.fields.optional.split():
+                raise TableError(f"--column {role}= needs a column's name after it")
             if role not in known and not (self.options.is_shared and role in _SPELLINGS):
                 raise TableError(f"--column {role}=: the fields are {', '.join(known)}")
 
@@ -160,7 +162,9 @@ class Request:
         for role, wanted in self.options.columns:
             columns = [i for i, header in enumerate(headers) if header == wanted]
             columns = columns or [i for i, h in enumerate(headers) if _fold(h) == _fold(wanted)]
-            if columns and role in self.fields.names:
+            if not wanted and role in self.fields.names:
+                found[role] = []
+            elif columns and role in self.fields.names:
                 found.setdefault(role, columns[:1])
         return found
 
@@ -172,7 +176,7 @@ class Request:
         """Return how loosely the cells had to be read, and each field's possible columns."""
         headers = [cell_text(cell).strip() for cell in cells]
         named = self._named(headers)
-        taken = {columns[0] for columns in named.values()}
+        taken = {columns[0] for columns in named.values() if columns}
         headers = [
             "" if i in taken or len(header) > _MAX_HEADER_CHARS else header
             for i, header in enumerate(headers)
@@ -206,10 +210,16 @@ class Request:
         return min(headers, key=lambda header: header.rank, default=None) or self._made_up(rows)
 
     def _made_up(self, rows: Sequence[Row]) -> Header | None:
-        names = self.fields.headerless.split()
-        first = next((row.cells for row in rows if any(row.cells)), [])
-        texts = [cell_text(cell).strip() for cell in first[: len(names)]]
-        if not names or sum(bool(re.fullmatch(r"-?[\d.,]+", text)) for text in texts) < len(names):
+        """Name the columns of a table that is mostly numbers, and has no header of other words."""
+        names, numeric_count = self.fields.headerless.split(), 0
+        starts = [[cell_text(cell).strip() for cell in row.cells[: len(names)]] for row in rows]
+        wide = [texts for texts in starts if names and len(texts) == len(names) and texts[1]]
+        for texts in wide:
+            are_numbers = [bool(re.fullmatch(r"-?[\d.,]+", text)) for text in texts]
+            if not (numeric_count or any(are_numbers)):
+                return None
+            numeric_count += all(are_numbers)
+        if not numeric_count or 2 * numeric_count < len(wide):
             return None
         width = max(len(row.cells) for row in rows)
         return Header((3,), Row(0, [*names, *[""] * (width - len(names))]))
@@ -278,7 +288,7 @@ class Request:
         if 20 * len(_CONTROL.findall(sample)) > len(sample):
             return TableError(f"{self.name} is a binary file of an unknown kind, not a table")
         *others, last = self.fields.needs[0].split()
-        absent = [repr(name) for _, name in self.options.columns if name not in widest]
+        absent = [repr(name) for _, name in self.options.columns if name and name not in widest]
         advice = (
             f"it has no {' or '.join(absent)}"
             if absent

@@ -4,8 +4,11 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import IO, Any, TextIO
 
+from oracle.tables.coordinates import transformer
+from oracle.tables.encoding import detect_encoding
 from oracle.tables.features import Record, records_table
 from oracle.tables.fields import FACILITIES, Request
 from oracle.tables.json_events import Events, JsonLimitError
@@ -38,6 +41,31 @@ def read_geojson(request: Request, file: TextIO, spool: IO[bytes]) -> Table:
         raise TableError(
             f"{request.name} is not valid JSON: {error}: line {events.line}"
         ) from error
+
+
+def read_areas(path: Path) -> list[Any]:
+    """Return the polygons of a GeoJSON file, for `avoid_areas` to check."""
+    try:
+        encoding = detect_encoding(path)
+        with path.open(encoding=encoding.name, errors=encoding.errors) as file:
+            events = Events(file, is_careful=True)
+            values = [events.value(first) for first in events.stream]
+    except OSError as error:
+        raise TableError(f"cannot read {path}: {error.strerror}") from error
+    except JsonLimitError as error:
+        raise over_limit(path.name, *error.args) from None
+    except ValueError as error:
+        raise TableError(f"{path.name} is not GeoJSON: {error}") from error
+    areas = []
+    for value in values:
+        crs = isinstance(value, dict) and value.get("crs")
+        if crs and transformer(_crs_name(crs), path.name):
+            raise TableError(f"{path.name} is not in WGS 84 degrees; export it as EPSG:4326")
+        members = value.get("features") if isinstance(value, dict) else value
+        areas += members if isinstance(members, list) else [value]
+    if not areas:
+        raise TableError(f"{path.name} holds no polygons")
+    return areas
 
 
 class _Document:

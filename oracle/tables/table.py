@@ -23,7 +23,7 @@ class TableError(BuildError):
 class TableOptions:
     """What the user says about tables: `--column` and `--crs`."""
 
-    columns: tuple[tuple[str, str], ...] = ()  # A field, and the header of its column.
+    columns: tuple[tuple[str, str], ...] = ()  # A field, and its column's header, or "" for none.
     crs: str | None = None  # For a file that declares none.
     is_shared: bool = False  # Several tables get these, so each need not have every column.
 
@@ -32,8 +32,8 @@ class TableOptions:
         """Read the flags of a command that was given so many tables."""
         pairs = []
         for text in columns or ():
-            role, _, header = (part.strip() for part in text.partition("="))
-            if not (role and header):
+            role, sign, header = (part.strip() for part in text.partition("="))
+            if not (role and sign):
                 raise TableError(f"--column takes FIELD=NAME, such as lat=Y_COORD, not {text!r}")
             pairs.append((role.lower(), header))
         if not table_count and (pairs or crs):

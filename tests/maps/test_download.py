@@ -76,6 +76,9 @@ def test_command_uses_the_given_addresses(server, area):
         addresses = [f"--overpass-url={other.url}/interpreter", f"--nominatim-url={other.url}/"]
         result = CliRunner().invoke(cli, ["build", area, *addresses, "-o", "town.oracle"])
     assert (result.exit_code, server.requests) == (0, 0)
+    assert ("Found Sampleton (boundary=administrative, 3.9 km²)" in result.stderr) == (
+        "place" in area
+    )
     assert oracle.Oracle.open("town.oracle").count_facilities("hospital") == 1
 
 

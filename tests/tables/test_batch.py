@@ -3,6 +3,7 @@
 import csv
 import datetime
 import json
+import random
 import tracemalloc
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import shapely
 from typer.testing import CliRunner
 
 import oracle
@@ -18,7 +20,7 @@ from oracle.query.questions import Questions
 from oracle.tables import batch
 from oracle.tables.reader import open_table
 from oracle.tables.table import cell_text
-from tests.tables.samples import saved
+from tests.tables.samples import geojson, saved
 
 FORMULA = '=HYPERLINK("x")'
 POINTS = "Calls today\nref;Latitude;lng\n001;0;10,0\n002;north;10\n\n003;5;5\n004;0;10,0044966\n"
@@ -57,6 +59,18 @@ def test_every_row_comes_back_in_order_with_an_answer_or_a_reason(run):
     assert all(reason in row["error"] for reason, row in zip(reasons, rows, strict=True))
     assert "1 answered, 1 with nothing in reach, 2 failed" in printed
     assert "row 4: lat 'north'" in printed
+
+
+def test_blocks_that_are_answered_side_by_side_keep_their_order(run, town, monkeypatch):
+    monkeypatch.setattr("oracle.tables.limits.BLOCK_ROWS", 7)
+    rng = random.Random(0)
+    lons = [round(rng.uniform(10, 10.0017), 6) for _ in range(300)]
+    rows, _ = run("lat,lon\n" + "".join(f"0,{lon}\n" for lon in lons), "-k", "2")
+    assert [(float(row["lon"]), row["facility_id"], float(row["duration_s"])) for row in rows] == [
+        (lon, match.facility.id, match.duration_s)
+        for lon in lons
+        for match in town.oracle.nearest(oracle.Point(lat=0, lon=lon), "hospital", k=2).results
+    ]
 
 
 def test_text_is_never_a_formula_but_numbers_stay_numbers(run):
@@ -143,6 +157,29 @@ def test_heading_and_closed_area(run):
     assert "heading '361'" in rows[2]["error"]
     rows, _ = run("node\n97\n", "--exclude", "node/103", "--avoid", "area/0,10.0009,20")
     assert rows[0]["distance_m"] == rows[0]["facility_id"] == ""
+
+
+def test_column_that_is_no_heading_can_be_switched_off(run):
+    points = "lat,lon,heading\n0,10,Chest pain\n"
+    assert "--column heading=" in run(points)[1]
+    (row,), _ = run(points, "--column", "heading=")
+    assert (row["heading"], row["facility_id"], "note" in row) == ("Chest pain", "node/103", False)
+
+
+def test_polygons_of_a_file_close_roads(run, tmp_path):
+    flood = shapely.box(10.0012, -0.001, 10.0014, 0.001).__geo_interface__  # Between g and h.
+    path = str(saved(tmp_path, geojson(flood), "flood.geojson"))
+    rows, _ = run("node\n97\n", "-k", "2", "--avoid-areas", path)
+    assert [row["facility_id"] for row in rows] == ["node/103"]
+    for content, reason in [
+        (geojson(flood, crs={"name": "EPSG:3857"}), "not in WGS 84"),
+        (geojson({"type": "Point", "coordinates": [10, 0]}), "GeoJSON polygons"),
+        ('{"features": []}', "no polygons"),
+        ("lat,lon", "not GeoJSON"),
+    ]:
+        saved(tmp_path, content, "flood.geojson")
+        with pytest.raises(oracle.OracleError, match=reason):
+            run("node\n97\n", "--avoid-areas", path)
 
 
 def test_workbook_keeps_what_excel_would_garble(town, tmp_path):

@@ -84,6 +84,10 @@ def test_command_takes_any_format_and_replaces_only_its_own_parts(town, cluster,
     assert pq.read_table(run(text, "c.parquet", *flags)).equals(
         pq.read_table(run(text, "d.parquet"))
     )
+    with cluster.get_client() as client:
+        opened = client.run(lambda: oracle._facade._reopened.cache_info())
+    assert max(each.misses for each in opened.values()) == 1
+    assert sum(each.hits for each in opened.values()) > PARTS
     (tmp_path / "c.parquet" / "notes.txt").write_text("mine")
     with pytest.raises(oracle.OracleError, match="holds other files"):
         run(calls, "c.parquet", *flags)

@@ -42,6 +42,7 @@ def test_flags_for_several_tables_spare_one_that_needs_none(tmp_path):
     ("header", "columns", "crs", "reason"),
     [
         ("lat,lon", ["lat"], None, "takes FIELD=NAME"),
+        ("lat,lon", ["lat="], None, "needs a column's name"),
         ("lat,lon", ["height=lat"], None, "the fields are lat, lon, id"),
         ("lat,lon", ["lat=north"], None, "no column 'north'"),
         ("a,b", ["lat=a", "lon=c"], None, "it has no 'c'"),
@@ -69,6 +70,23 @@ def test_speeds_need_no_header(tmp_path):
             (1, "30"),
             (2, "0"),
         ]
+
+
+@pytest.mark.parametrize("start", ["97,98,NaN", "97,98,", "Traffic,,\n", "sep=,"])
+def test_odd_first_row_does_not_hide_speeds_without_a_header(tmp_path, start):
+    with open_table(saved(tmp_path, f"{start}\n1,2,30\n3,4,0\n"), fields=WAY_SPEEDS) as table:
+        assert [table.text(row, "speed_kmh") for row in table.rows][1:] == ["30", "0"]
+
+
+def test_unknown_header_is_not_taken_for_none(tmp_path):
+    with pytest.raises(TableError, match="no header"):
+        read_back(saved(tmp_path, "road,pace,count\n1,2,30\n3,4,0\n"), fields=WAY_SPEEDS)
+
+
+def test_node_ids_may_have_thousands_separators(tmp_path):
+    ids = ["265,043,219", "265.043.219", "265\xa0043\xa0219", "265043219.000"]
+    points = read_points(saved(tmp_path, "\n".join(f"x;{each}" for each in ["node", *ids])), None)
+    assert points.node.tolist() == [265_043_219] * 4
 
 
 @pytest.mark.parametrize(
