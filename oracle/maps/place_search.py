@@ -16,12 +16,17 @@ _AREA_TAGS = (
     "aeroway=aerodrome",
 )
 _SPOT_TAGS = ("place=house", "place=houses", "place=farm", "place=plot", "natural=tree")
+_MAX_BOX_DEGREES = 1
+_SETTLEMENTS = (
+    "city", "town", "village", "hamlet", "borough", "suburb", "quarter", "neighbourhood",
+)  # fmt: skip
 
 
 class Place(NamedTuple):
     name: str
     tag: str  # Such as boundary=administrative, or "" if the server gives none.
     shape: Any
+    box: Any  # Nominatim's guess at the extent of a settlement, or else an empty shape.
 
     @property
     def is_area(self) -> bool:
@@ -38,6 +43,8 @@ class Place(NamedTuple):
     def __str__(self) -> str:
         facts = [self.tag] if self.tag else []
         if self.has_outline:
+            if self.shape is self.box:
+                facts.append("with no outline, so a box round it")
             oriented = shapely.orient_polygons(self.shape)
             area_km2 = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(oriented)[0] / 1e6
             facts.append(f"{area_km2:,.0f} km²" if area_km2 >= 10 else f"{area_km2:.2g} km²")
@@ -58,7 +65,12 @@ def _place(result: Any) -> Place:
     key = result.get("class") or result.get("category")
     shape = shapely.geometry.shape(result["geojson"]) if "geojson" in result else shapely.Point()
     tag = f"{key}={result.get('type')}" if key else ""
-    return Place(str(result["display_name"]), tag, shapely.make_valid(shape))
+    box = shapely.Polygon()
+    if key == "place" and result.get("type") in _SETTLEMENTS and "boundingbox" in result:
+        south, north, west, east = map(float, result["boundingbox"])
+        if 0 < north - south <= _MAX_BOX_DEGREES and 0 < east - west <= _MAX_BOX_DEGREES:
+            box = shapely.box(west, south, east, north)
+    return Place(str(result["display_name"]), tag, shapely.make_valid(shape), box)
 
 
 def best_area(name: str, places: list[Place]) -> Place:
@@ -75,4 +87,6 @@ def best_area(name: str, places: list[Place]) -> Place:
     for place in areas:
         if place.has_outline and (place is first or place.shape.intersects(first.shape)):
             return place
+    if not first.box.is_empty:
+        return first._replace(shape=first.box)
     raise BuildError(f"{name!r} has no outline in Nominatim, which found {first}; give a bbox")

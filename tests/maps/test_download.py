@@ -111,6 +111,15 @@ def test_town_is_chosen_and_named_with_its_size(server, open_built, caplog, firs
     assert caplog.messages == ["Found Sampleton (boundary=administrative, 3.9 km²)"]
 
 
+def test_village_without_an_outline_gets_its_box(server, open_built, caplog):
+    server.places = [POINT | {"type": "village"}, PLACE | ABROAD]
+    with caplog.at_level(logging.INFO, "oracle.download"):
+        assert open_built(download(server, place="Sampleton")).count_facilities() == 2
+    assert caplog.messages == [
+        "Found Sampleton (place=village, with no outline, so a box round it, 4.9 km²)"
+    ]
+
+
 CUT_BY_TIME_OUT = {"elements": elements(), "remark": "runtime error: Query timed out in query"}
 
 
