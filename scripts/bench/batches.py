@@ -67,7 +67,7 @@ def cluster_rows(path: Path, folder: Path, count: int = 4_000_000) -> Iterator[R
     times_s, outputs = [], []
     for workers in (1, 2):
         output = folder / f"by-{workers}.parquet"
-        with LocalCluster(  # type: ignore[no-untyped-call]
+        with LocalCluster(
             n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **options
         ) as cluster:
             flags = "--label", LABELS[0], "-o", output, "--scheduler", cluster.scheduler_address
