@@ -14,6 +14,7 @@ from app.api import docs, matrix, oracles, probes, routes
 from app.api.answering import OWN_APP, QuestionRoute
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
+from app.osrm import routes as osrm
 from app.page.routes import add_page
 from app.runtime.logs import configure_logging
 from app.runtime.metrics import Endpoint
@@ -23,7 +24,7 @@ from app.settings import Settings, read_settings
 __all__ = ["Settings", "create_app"]
 
 # Routes are tried in order, so the commonest questions come first.
-_QUESTION_ROUTERS = (routes.router, matrix.router, oracles.router)
+_QUESTION_ROUTERS = (routes.router, matrix.router, oracles.router, osrm.router)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

@@ -1,6 +1,7 @@
 """What `app` may use of this package beyond its public names. No other program should."""
 
 from oracle import _limits as limits
+from oracle._facade import Oracle
 from oracle._values import (
     BoundingBox,
     Direction,
@@ -8,23 +9,34 @@ from oracle._values import (
     Metric,
     NotedAnswer,
     NotedDistance,
+    PointWithSpread,
     ProfileName,
     RouteWithSteps,
     UnknownHours,
     UnreadCandidate,
 )
+from oracle.graph.geo import E7, metres_between
 from oracle.kernels.compiling import compilation_notice
+from oracle.query.directions.course import Crossing
+from oracle.query.directions.narrator import Passage
+from oracle.query.directions.navigator import Drive, Navigator
 from oracle.tables.batch import run_batch
 from oracle.tables.output.writer import check_output
 from oracle.tables.table import TableOptions
 
 __all__ = [
+    "E7",
     "BoundingBox",
+    "Crossing",
     "Direction",
+    "Drive",
     "MethodName",
     "Metric",
+    "Navigator",
     "NotedAnswer",
     "NotedDistance",
+    "Passage",
+    "PointWithSpread",
     "ProfileName",
     "RouteWithSteps",
     "TableOptions",
@@ -33,5 +45,11 @@ __all__ = [
     "check_output",
     "compilation_notice",
     "limits",
+    "metres_between",
+    "navigator_of",
     "run_batch",
 ]
+
+
+def navigator_of(oracle: Oracle) -> Navigator:
+    return Navigator(oracle._questions)

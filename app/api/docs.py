@@ -154,6 +154,10 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
     }
     if path == "/distance" or example.label is None:
         values |= {"to_lat": example.to_lat, "to_lon": example.to_lon}
+    if path.endswith("{coordinates}"):
+        stops = [f"{example.lon},{example.lat}", f"{example.to_lon},{example.to_lat}"]
+        coordinates = stops[0] if path.startswith("/nearest") else ";".join(stops)
+        values |= {"profile": "driving", "coordinates": coordinates}
     if path in ("/coverage", "/roads", "/areas"):
         values |= {"max_cost": 300, "limit": 100}
     return values

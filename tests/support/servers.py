@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -150,7 +151,7 @@ def ask_everything(client):
             continue
         parameters = {one["name"]: one for one in operations["get"].get("parameters", ())}
         values = {name: one["example"] for name, one in parameters.items() if "example" in one}
-        url = path.format(id=values.pop("id", None))
+        url = path.format_map({name: values.pop(name) for name in re.findall("{(.*?)}", path)})
         fitting = (option for option in options if option.keys() <= parameters.keys())
         replies += (client.get(url, params=values | option) for option in fitting)
     bodies = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]["examples"]

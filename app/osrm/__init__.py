@@ -1,0 +1,1 @@
+"""OSRM's HTTP API, as a dialect of our own questions."""

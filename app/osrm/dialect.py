@@ -1,0 +1,77 @@
+"""How a request in OSRM's form is read, given its oracle, and refused."""
+
+import re
+from urllib.parse import unquote
+
+from fastapi import Response
+from pydantic import ValidationError
+from starlette.types import Scope
+
+from app.api.answering import QuestionRoute
+from app.api.parsing import Fields
+from app.api.requests import Model
+from app.osrm.errors import OsrmError, malformed, refusal
+from app.osrm.requests import OsrmQuery
+from app.runtime.current import CurrentOracle
+from app.runtime.service import Service
+from oracle import QueryError
+
+_PROFILES = {"driving": "car", "walking": "foot", "cycling": "bike", "bicycle": "bike"}
+# A polyline may hold a question mark that its client did not escape.
+_TARGET = re.compile(r"(polyline6?\([?-~]*\)[^?]*|[^?]*)\??(.*)", re.DOTALL)
+_SHOWN = 40
+
+
+class RefusingRoute(QuestionRoute):
+    """Reads nothing of the request, and words its errors as OSRM does."""
+
+    takes_oracle = False
+
+    def read(self, scope: Scope, body: bytes) -> Fields:
+        return {}
+
+    def refuse(self, error: QueryError) -> Response:
+        return refusal(error)
+
+
+class OsrmRoute(RefusingRoute):
+    """Its path ends in `{profile}/{coordinates}`, and its model is an OsrmQuery."""
+
+    def read(self, scope: Scope, body: bytes) -> Fields:
+        path = scope["path_params"]
+        target = f"{path['coordinates']}?{unquote(scope['query_string'].decode(errors='replace'))}"
+        start = self.path.index("{") + len(path["profile"]) + 1
+        return {"profile": path["profile"], "target": target, "start": start}
+
+    def choose(self, service: Service, fields: Fields) -> CurrentOracle:
+        name = fields["profile"]
+        if name in service.oracles:
+            return service.oracles[name]
+        profile = _PROFILES.get(name, name)
+        alike = (each for each in service.oracles.values() if each.oracle.info.profile == profile)
+        return next(alike, service.current)
+
+    def parse(self, fields: Fields) -> Model:
+        parts = _TARGET.fullmatch(fields["target"])
+        assert parts is not None
+        options, positions, position = {}, {}, fields["start"] + parts.start(2)
+        for pair in parts[2].split("&"):
+            name, _, value = pair.partition("=")
+            if name in self.model.model_fields:
+                options[name], positions[name] = value, position + len(name) + 1
+            elif name == "exclude":
+                raise OsrmError("InvalidValue", "Exclude flag combination is not supported.")
+            elif pair:
+                raise malformed(position, f"there is no option '{name[:_SHOWN]}'")
+            position += len(pair) + 1
+        try:
+            query = self.model.model_validate(options)
+        except ValidationError as error:
+            name = min(
+                (str(fault["loc"][0]) for fault in error.errors()), key=positions.__getitem__
+            )
+            advice = f"{name} cannot be '{options[name][:_SHOWN]}'; /docs lists its values"
+            raise malformed(positions[name], advice) from None
+        assert isinstance(query, OsrmQuery)
+        query.set_coordinates(parts[1].removesuffix(".json"), fields["start"])
+        return query

@@ -1,0 +1,84 @@
+"""The drives that join a route's stops, so that each starts where the one before it ended."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+from app.osrm.errors import OsrmError, no_segment
+from app.osrm.stops import Stop, aimed
+from oracle import NoRouteError, OffRoadError, Point, RoadPoint
+from oracle._for_app import Drive, Navigator, PointWithSpread
+
+_SPREAD = 1.0  # Degrees: just the one piece of road.
+_NO_ROUTE = "Impossible route between points"
+
+
+def _drives(navigator: Navigator, stops: Sequence[Stop], points: Sequence[Point]) -> list[Drive]:
+    try:
+        return [
+            navigator.drive(*ends, max(start.radius_m, end.radius_m))
+            for ends, (start, end) in zip(pairwise(points), pairwise(stops), strict=True)
+        ]
+    except (OffRoadError, NoRouteError):
+        for stop in stops:
+            if not navigator.nearby(stop.point, 1, stop.radius_m):
+                raise no_segment(stop.number) from None
+        raise OsrmError("NoRoute", _NO_ROUTE) from None
+
+
+def _moved(point: Point, place: RoadPoint) -> Point:
+    return type(point)(**vars(point) | {"lat": place.lat, "lon": place.lon})
+
+
+def _ways_through(navigator: Navigator, point: Point, drive: Drive) -> list[Point]:
+    """Return the stop at the end of a drive, once for each way that it may be passed."""
+    if point.heading is not None:
+        return [point]
+    lat, lon = drive.end.lat, drive.end.lon
+    return [
+        PointWithSpread(lat=lat, lon=lon, heading=bearing, spread=_SPREAD)
+        for road in navigator.nearby(Point(lat=lat, lon=lon), 1, 1.0)
+        for bearing in road.bearings
+    ]
+
+
+def _straight_on(
+    navigator: Navigator, choices: Sequence[list[Point]], radius_m: float
+) -> list[Drive]:
+    """Return the cheapest drives through one of each stop's choices."""
+    best: dict[Point, list[Drive]] = {point: [] for point in choices[0]}
+    for ends in choices[1:]:
+        offers: dict[Point, list[list[Drive]]] = {}
+        for start, drives in best.items():
+            for end in ends:
+                with suppress(NoRouteError):
+                    drive = navigator.drive(start, end, radius_m)
+                    offers.setdefault(end, []).append([*drives, drive])
+        best = {end: min(each, key=_cost) for end, each in offers.items()}
+    if not best:
+        raise OsrmError("NoRoute", _NO_ROUTE)
+    return min(best.values(), key=_cost)
+
+
+def _cost(drives: list[Drive]) -> int:
+    return sum(drive.trip.cost for drive in drives)
+
+
+def journey(navigator: Navigator, stops: Sequence[Stop], straight_on: bool) -> list[Drive]:
+    points = [aimed(navigator, stop) for stop in stops]
+    drives = _drives(navigator, stops, points)
+    # A stop by a road that can only be entered, or only left, was moved for just one of its drives.
+    settled = points.copy()
+    for index, (coming, going) in enumerate(pairwise(drives), start=1):
+        if coming.end != going.start:
+            further = max(coming.end, going.start, key=lambda place: place.snap_m)
+            settled[index] = _moved(points[index], further)
+    if settled != points:
+        drives = _drives(navigator, stops, settled)
+    if any(coming.end != going.start for coming, going in pairwise(drives)):
+        raise OsrmError("NoRoute", _NO_ROUTE)
+    if not straight_on or len(drives) == 1:
+        return drives
+    between = zip(settled[1:-1], drives[:-1], strict=True)
+    choices = [settled[:1], *(_ways_through(navigator, *each) for each in between), settled[-1:]]
+    return _straight_on(navigator, choices, max(stop.radius_m for stop in stops))

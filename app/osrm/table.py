@@ -1,0 +1,92 @@
+"""OSRM's table, from the oracle's matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.api.matrix import encode_rows
+from app.osrm.errors import OsrmError, no_segment
+from app.osrm.geometry import metres_apart
+from app.osrm.requests import OsrmTableQuery
+from app.osrm.stops import Json, Stop, aimed, read_stops, waypoints
+from oracle import Oracle, RoadPoint
+from oracle._for_app import limits, navigator_of
+
+Costs = NDArray[np.float64]
+
+_FACTORS = 1e-6, 1e6  # Beyond these a duration could overflow, and be taken for no route.
+
+
+def _chosen(name: str, indexes: str, stops: list[Stop]) -> list[Stop]:
+    if indexes == "all":
+        return stops
+    numbers = [int(index) for index in indexes.split(";")]
+    if max(numbers) >= len(stops):
+        raise OsrmError("InvalidOptions", f"An index in {name} must be from 0 to {len(stops) - 1}.")
+    return [stops[number] for number in numbers]
+
+
+def _check_factors(query: OsrmTableQuery) -> None:
+    for name in ("fallback_speed", "scale_factor"):
+        if (factor := getattr(query, name)) is not None and not _FACTORS[0] <= factor <= _FACTORS[
+            1
+        ]:
+            bound = "> 0" if factor <= 0 else "from {:g} to {:g}".format(*_FACTORS)
+            raise OsrmError("InvalidOptions", f"{name} must be {bound}")
+
+
+def _placed(stops: Sequence[Stop], places: Sequence[object]) -> list[RoadPoint]:
+    for stop, place in zip(stops, places, strict=True):
+        if not isinstance(place, RoadPoint):
+            raise no_segment(stop.number)
+    return [place for place in places if isinstance(place, RoadPoint)]
+
+
+def _fall_back(tables: dict[str, Costs], ends: Sequence[Costs], speed: float) -> list[list[int]]:
+    """Fill the cells that have no route as the crow flies, and return them."""
+    rows, columns = cells = np.nonzero(np.isinf(next(iter(tables.values()))))
+    metres = metres_apart(ends[0][rows], ends[1][columns])
+    for name, costs in tables.items():
+        costs[cells] = (metres / speed if name == "duration" else metres).round(2)
+    listed: list[list[int]] = np.transpose(cells).tolist()
+    return listed
+
+
+def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
+    _check_factors(query)
+    stops, navigator = read_stops(query, 2, limits.MAX_POINTS), navigator_of(oracle)
+    sides = {
+        name: _chosen(name, getattr(query, name), stops) for name in ("sources", "destinations")
+    }
+    if (cells := len(sides["sources"]) * len(sides["destinations"])) > limits.MAX_SENT_CELLS:
+        raise OsrmError(
+            "TooBig", f"Too many table coordinates: {cells:,} pairs, of {limits.MAX_SENT_CELLS:,}"
+        )
+    asked = sorted(set(query.annotations.split(",")), reverse=True)
+    points = [aimed(navigator, stop) for stop in stops]
+    sources, targets = ([points[stop.number] for stop in side] for side in sides.values())
+    matrix = oracle.explained_matrix(
+        sources,
+        targets,
+        max_snap_m=max(stop.radius_m for stop in stops),
+        details=asked != ["duration" if oracle.info.metric == "time" else "distance"],
+    )
+    described = {
+        name: waypoints(navigator, query, side, _placed(side, places))
+        for (name, side), places in zip(
+            sides.items(), (matrix.sources, matrix.targets), strict=True
+        )
+    }
+    both = {"duration": matrix.durations_s, "distance": matrix.distances_m}
+    tables = {name: np.asarray(both[name]) for name in asked}
+    reply: Json = {"code": "Ok"}
+    if query.fallback_speed:
+        ends = [np.array([stop.lon_lat for stop in side]) for side in sides.values()]
+        if query.fallback_coordinate == "snapped":
+            ends = [np.array([each["location"] for each in side]) for side in described.values()]
+        reply["fallback_speed_cells"] = _fall_back(tables, ends, query.fallback_speed)
+    if query.scale_factor != 1 and "duration" in tables:
+        tables["duration"] = (tables["duration"] * query.scale_factor).round(3)
+    reply |= {f"{name}s": encode_rows(costs) for name, costs in tables.items()}
+    return reply if query.skip_waypoints else reply | described
