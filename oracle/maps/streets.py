@@ -113,15 +113,16 @@ def _timed_legs(
 
 
 def doubtful_ferries(streets: Streets) -> list[str]:
-    """Warn of durations that look like minutes written as hours."""
+    """Warn of durations that look like minutes written as hours, the longest first."""
     edges = np.flatnonzero(streets.flags & FERRY)
     way_id, way = np.unique(streets.way_id[edges], return_inverse=True)
     hours = np.bincount(way, streets.leg_ms.reshape(-1, 2)[edges].max(axis=1)) / 3.6e6
     km = np.bincount(way, edge_lengths_cm(streets)[edges]) / 1e5
+    doubtful = np.flatnonzero(hours > np.maximum(km / _SLOWEST_FERRY_KMH, _LONG_CROSSING_H))
     return [
         f"the ferry way/{way_id[each]} takes {hours[each]:,.0f} hours for {km[each]:,.1f} km; "
         "check its duration tag, which is hours:minutes"
-        for each in np.flatnonzero(hours > np.maximum(km / _SLOWEST_FERRY_KMH, _LONG_CROSSING_H))
+        for each in doubtful[np.argsort(-hours[doubtful], kind="stable")]
     ]
 
 
