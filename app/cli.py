@@ -10,6 +10,7 @@ from app import VERSION
 from app.commands.batch import batch
 from app.commands.build import build
 from app.commands.examine import info, verify
+from app.commands.matrix import matrix
 from app.commands.serve import demo, serve
 from app.commands.speeds import calibrate, update
 from app.commands.terminal import complain
@@ -34,6 +35,7 @@ cli.command()(demo)
 cli.command()(info)
 cli.command()(verify)
 cli.command()(batch)
+cli.command()(matrix)
 
 
 def _print_version(asked: bool) -> None:

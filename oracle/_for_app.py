@@ -17,6 +17,7 @@ from oracle._values import (
 )
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.compiling import compilation_notice
+from oracle.planning.matrix_table import run_matrix
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage
 from oracle.query.directions.navigator import Drive, Navigator
@@ -48,6 +49,7 @@ __all__ = [
     "metres_between",
     "navigator_of",
     "run_batch",
+    "run_matrix",
 ]
 
 

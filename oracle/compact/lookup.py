@@ -85,7 +85,7 @@ def through_separators(
 
 
 @helper
-def _search_leaf(oracle: CompactOracle, leaf: int, source: int, limit: int, scratch: I64) -> None:
+def search_leaf(oracle: CompactOracle, leaf: int, source: int, limit: int, scratch: I64) -> None:
     """Put into scratch[0] the distances inside a leaf, where they are at most `limit`.
 
     So few vertices wait at a time that a scan of them beats a heap.
@@ -135,7 +135,7 @@ def offer_leaf(
 ) -> None:
     """Offer the facilities that a vertex reaches without leaving its leaf."""
     start = oracle.pieces.first[leaf]
-    _search_leaf(oracle, leaf, vertex, (best[-1] >> COST_SHIFT) - so_far, scratch)
+    search_leaf(oracle, leaf, vertex, (best[-1] >> COST_SHIFT) - so_far, scratch)
     first, stop = terminals_between(apices, label, start, oracle.pieces.first[leaf + 1])
     for terminal in range(first, stop):
         cost = so_far + scratch[0, apices.vertex[terminal] - start] + apices.cost[terminal]

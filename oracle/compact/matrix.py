@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compact.lookup import _search_leaf, descend, terminals_between
+from oracle.compact.lookup import descend, search_leaf, terminals_between
 from oracle.compact.model import ABSENT, FAR, TABLE, Apices, CompactOracle, Connections
 from oracle.compact.model import table_strides as strides
 from oracle.graph.model import Seeds
@@ -23,7 +23,7 @@ _LANES = 64
 _BEYOND = 2**31  # Out of reach, in a lane. A cost below it can be added within 32 bits.
 
 
-class Lists(NamedTuple):
+class PlaceLists(NamedTuple):
     """Connections of places, merged over their seeds and anchors."""
 
     first: I64  # place count + 1 entries
@@ -71,7 +71,7 @@ def _stop_of_piece(connections: Connections, entry: int, last: int, slots: int) 
 
 @kernel
 def _merge(
-    oracle: CompactOracle, connections: Connections, apices: Apices, seeds: Seeds, lists: Lists
+    oracle: CompactOracle, connections: Connections, apices: Apices, seeds: Seeds, lists: PlaceLists
 ) -> None:
     """List each place's connections to the pieces that hold a target."""
     found = np.empty((2, len(seeds.vertex) * connections.anchor.shape[1]), np.int64)
@@ -98,13 +98,13 @@ def _merge(
 
 def lists_of(
     oracle: CompactOracle, connections: Connections, apices: Apices, seeds: Seeds
-) -> Lists:
+) -> PlaceLists:
     anchors = connections.anchor[seeds.vertex]
     anchors = anchors[anchors != ABSENT]
     room = int((connections.first[anchors + 1] - connections.first[anchors]).sum())
     column, piece, base = np.empty((3, room), np.int32)
     first, cost = np.zeros(len(seeds.first), np.int64), np.empty(room, np.int64)
-    lists = Lists(first, column, cost, piece, base)
+    lists = PlaceLists(first, column, cost, piece, base)
     _merge(oracle, connections, apices, seeds, lists)
     return lists
 
@@ -117,7 +117,9 @@ class _Block(NamedTuple):
 
 
 @helper
-def _fill_lane(oracle: CompactOracle, lists: Lists, source: int, block: _Block, at: int) -> None:
+def _fill_lane(
+    oracle: CompactOracle, lists: PlaceLists, source: int, block: _Block, at: int
+) -> None:
     lane = at % _LANES
     for entry in range(lists.first[source], lists.first[source + 1]):
         piece, base, so_far = lists.piece[entry], lists.base[entry], lists.cost[entry]
@@ -135,7 +137,7 @@ def _fill_lane(oracle: CompactOracle, lists: Lists, source: int, block: _Block, 
 
 
 @helper
-def _price_target(lists: Lists, target: int, block: _Block, start: int, least: I32) -> None:
+def _price_target(lists: PlaceLists, target: int, block: _Block, start: int, least: I32) -> None:
     for lane in range(len(least)):
         least[lane] = _BEYOND
     for entry in range(lists.first[target], lists.first[target + 1]):
@@ -147,7 +149,12 @@ def _price_target(lists: Lists, target: int, block: _Block, start: int, least: I
 
 @kernel
 def through_separators(
-    oracle: CompactOracle, sources: Lists, targets: Lists, order: I64, columns: int, costs: F64
+    oracle: CompactOracle,
+    sources: PlaceLists,
+    targets: PlaceLists,
+    order: I64,
+    columns: int,
+    costs: F64,
 ) -> None:
     """Fill `costs`. In a good `order`, the sources of a block have the same ancestors."""
     block = _Block(np.empty((columns, _LANES), np.uint32), np.full(columns, -1, np.int64))
@@ -177,7 +184,7 @@ def within_leaves(
             first, stop = terminals_between(apices, 0, start, pieces.first[leaf + 1])
             if pieces.right[leaf] != LEAF or first == stop:
                 continue
-            _search_leaf(oracle, leaf, vertex, wide(NO_COST), scratch)
+            search_leaf(oracle, leaf, vertex, wide(NO_COST), scratch)
             for terminal in range(first, stop):
                 cost, target = (
                     scratch[0, apices.vertex[terminal] - start],
@@ -234,7 +241,7 @@ def between(
             index = target.vertex[end] - pieces.first[leaf]
             if 0 <= index < own_count(pieces, leaf):
                 if not is_searched:
-                    _search_leaf(oracle, leaf, vertex, least, scratch)
+                    search_leaf(oracle, leaf, vertex, least, scratch)
                     is_searched = True
                 least = min(least, scratch[0, index] + source.cost[seed] + target.cost[end])
     return least

@@ -101,9 +101,14 @@ def _settle(costs: F64, sources: Ends, targets: Ends) -> _Moves:
 
 
 def _refine(
-    questions: Questions, ends: tuple[Ends, Ends], terms: Terms, cells: Bools, priced: Priced
+    questions: Questions,
+    ends: tuple[Ends, Ends],
+    terms: Terms,
+    cells: Bools,
+    priced: Priced,
+    bounded: bool,
 ) -> None:
-    """Search for some cells or trace them, in the file's units. The searches share one limit."""
+    """Search for some cells or trace them, in the file's units."""
     (sources, targets), engine, stored = ends, questions.engine, questions.stored
     moved = {(row, column): rest for row, column, *rest in np.transpose(priced.moves).tolist()}
     by_target: dict[int, list[tuple[int, int, int]]] = {}
@@ -128,10 +133,14 @@ def _refine(
             if reached and priced.other is not None:
                 total_ms, total_cm = measure(engine.streets, reached[0][1], stored.u_turn_ms)
                 priced.other[row, column] = total_cm / 100 if questions.by_time else total_ms / 1000
-        steps_left = searcher._steps_left
+        if bounded:  # All the searches share one limit.
+            steps_left = searcher._steps_left
 
 
-def price(questions: Questions, sources: Ends, targets: Ends, terms: Terms) -> Priced:
+def price(
+    questions: Questions, sources: Ends, targets: Ends, terms: Terms, *, bounded: bool = True
+) -> Priced:
+    """Unless it is `bounded`, any number of cells may be searched for."""
     costs = _by_oracle(questions, sources, targets)
     moves = _settle(costs, sources, targets)
     own = np.ascontiguousarray(costs[: sources.size, : targets.size])
@@ -141,8 +150,9 @@ def price(questions: Questions, sources: Ends, targets: Ends, terms: Terms) -> P
     if terms.searched or terms.details or headed[0].any() or headed[1].any():
         cells = (terms.searched or terms.details) | headed[0][:, None] | headed[1]
         what = "the number of pairs with exact, avoid, heading or details"
-        checks.at_most(what, int(cells.sum()), limits.MAX_SEARCHED_RESULTS)
-        _refine(questions, (sources, targets), terms, cells & np.isfinite(own), priced)
+        if bounded:
+            checks.at_most(what, int(cells.sum()), limits.MAX_SEARCHED_RESULTS)
+        _refine(questions, (sources, targets), terms, cells & np.isfinite(own), priced, bounded)
     if sources.delay.any() or targets.delay.any():
         own += sources.delay[: sources.size, None]
         own += targets.delay[: targets.size]
@@ -198,7 +208,7 @@ def matrix(
 
     def ends_of(side: int) -> Ends:
         if own := sets[side]:
-            return ends_of_facilities(own, terms.excluded)
+            return ends_of_facilities(own, np.setdiff1d(own.members, terms.excluded))
         given = read_ends(_listed(f"{_SIDES[side]}s", sides[side]))
         placer, departing = questions.placer, side == start
         return ends_of_points(placer, *given, departing, terms.max_snap_m, sets[1 - side])

@@ -88,10 +88,11 @@ def ends_of_points(
         doubtful = np.flatnonzero(located.where[:, DOUBTFUL] > 0)
         placed = placer.face(points, located, departing, max_snap_m)
     (places, where), only_leg, errors = placed.located, _legs(placed), dict(errors)
-    for index in np.flatnonzero(np.diff(places.first) == 0).tolist():
-        if index not in errors:
-            row = points.nodes.item(index), *points.degrees[index].tolist()
-            errors[index] = placer.why_lost(row, max_snap_m, "the point")
+    if lost := [
+        at for at in np.flatnonzero(np.diff(places.first) == 0).tolist() if at not in errors
+    ]:
+        nowhere = Points(points.nodes[lost], points.degrees[lost])
+        errors.update(zip(lost, placer.why_all_lost(nowhere, max_snap_m, "the point"), strict=True))
     if len(doubtful):
         headings = None if points.headings is None else points.headings[doubtful]
         some = Points(points.nodes[doubtful], points.degrees[doubtful], headings)
@@ -103,8 +104,7 @@ def ends_of_points(
     return Ends(places, only_leg, np.zeros_like(only_leg), where, doubtful, errors, placed.misfits)
 
 
-def ends_of_facilities(wanted: FacilitySet, excluded: I32) -> Ends:
-    members = np.setdiff1d(wanted.members, excluded, assume_unique=True)
+def ends_of_facilities(wanted: FacilitySet, members: I32) -> Ends:
     places, delay = select(wanted.sites, members), wanted.sites.delay[members]
     facilities = [wanted.describe(index) for index in members.tolist()]
     only_leg = np.full(len(members), NO_LEG, np.int32)

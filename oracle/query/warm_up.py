@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from oracle._errors import NoRouteError
+from oracle._values import Point
 from oracle.graph.closures import extended, spread_keys
 from oracle.graph.geo import E7
 from oracle.graph.locate import DOUBTFUL, Located, place_at
@@ -42,6 +43,7 @@ def warm_up(questions: Questions) -> None:
 
     ends = ends_of_points(placer, points_of([row]), {}, True, 1.0)
     price(questions, ends, ends, Terms())
+    placer.price_pair(Point(lat=row[1], lon=row[2]), Point(lat=row[1], lon=row[2]), 0, 1.0)
     stored.indexes[0].between(access.seeds, access.seeds)
 
     sets = [set_of_point(stored, place_at(0, 0.0), 0)]

@@ -1,0 +1,1 @@
+"""Work on whole tables of points: matrices, and where to put new sites."""
