@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app import VERSION
-from app.api import docs, matrix, oracles, probes, routes
+from app.api import areas, docs, matrix, oracles, probes, routes
 from app.api.answering import OWN_APP, QuestionRoute
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
@@ -24,7 +24,7 @@ from app.settings import Settings, read_settings
 __all__ = ["Settings", "create_app"]
 
 # Routes are tried in order, so the commonest questions come first.
-_QUESTION_ROUTERS = (routes.router, matrix.router, oracles.router, osrm.router)
+_QUESTION_ROUTERS = (routes.router, matrix.router, areas.router, oracles.router, osrm.router)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

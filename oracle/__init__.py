@@ -36,6 +36,7 @@ from oracle._values import (
     Step,
     Verification,
 )
+from oracle.query.areas import Catchments
 from oracle.query.matrix import Matrix
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "BuildError",
     "Calibration",
     "Candidate",
+    "Catchments",
     "Coverage",
     "Distance",
     "Download",

@@ -27,6 +27,7 @@ from oracle._values import (
 )
 from oracle.kernels.arrays import F64
 from oracle.query import checks, viewport
+from oracle.query.areas import Catchments, areas
 from oracle.query.coverage import coverage
 from oracle.query.facility_sets import find_facility, set_of_facility
 from oracle.query.fleet import set_of_fleet
@@ -322,6 +323,27 @@ class Oracle:
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
         wanted = self._options.labelled(label, direction, open_at, unknown_hours)
         return coverage(self._questions, wanted, terms, bbox, limit)
+
+    def areas(
+        self,
+        label: str | Iterable[str],
+        max_cost: float | Iterable[float],
+        *,
+        direction: Direction = "to",
+        exclude: Texts = (),
+        split: bool = False,
+        bbox: BoundingBox | None = None,
+        avoid: Texts = (),
+        avoid_areas: Areas = (),
+        open_at: Time | None = None,
+        unknown_hours: UnknownHours = "keep",
+        skip_unusable: bool = False,
+    ) -> Catchments:
+        """Outline the land within each `max_cost`, and with `split` each facility's share of it."""
+        options = self._options
+        terms = options.terms(1, None, exclude, avoid, avoid_areas, skip_unusable=skip_unusable)
+        wanted = options.labelled(label, direction, open_at, unknown_hours)
+        return areas(self._questions, wanted, terms, max_cost, checks.flag("split", split), bbox)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""

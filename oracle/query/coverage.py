@@ -13,7 +13,7 @@ from oracle._values import BoundingBox, Coverage
 from oracle.graph.network import Network
 from oracle.graph.places import select
 from oracle.graph.streets import CLOSED, FERRY
-from oracle.kernels.arrays import F64, I64, gather, owners
+from oracle.kernels.arrays import F64, I32, I64, gather, owners
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet
@@ -24,10 +24,19 @@ from oracle.query.vertex_keys import keys_beyond
 from oracle.query.viewport import edges_in, features, thin
 
 
-class _Rays(NamedTuple):
+class _Starts(NamedTuple):
     leg: I64
     start: F64  # as a share of the edge, from its tail
     key: I64
+
+
+class Rays(NamedTuple):
+    edge: I64  # an index into the edges that were asked about
+    start: F64  # as a share of the edge, from its tail
+    sign: F64  # 1 toward the edge's head, and -1 toward its tail
+    base: I64  # the cost at the start
+    whole: I32  # what the whole edge adds
+    facility: I64
 
 
 class Served(NamedTuple):
@@ -46,11 +55,11 @@ def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
     return legs[is_open], is_open >> 1
 
 
-def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Rays:
+def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Starts:
     legs = _open_legs(network, edges)[0]
     if wanted.direction == 0:
         keys = keys_beyond(wanted, terms, legs, network.junctions.leg_entry[legs])
-        return _Rays(legs, 1.0 - (legs & 1), keys)
+        return _Starts(legs, 1.0 - (legs & 1), keys)
     graph = network.whole_graphs[1]  # Its heads are the vertices that legs are driven from.
     junctions = np.unique(network.streets.leg_tail[legs ^ 1])
     arcs = gather(graph.first_out, gather(network.junctions.first_vertex, junctions)[1])[1]
@@ -58,10 +67,12 @@ def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: 
     legs = graph.leg[arcs].astype(np.int64)
     turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
     keys = keys_beyond(wanted, terms, legs, graph.head[arcs]) + (turning << COST_SHIFT)
-    return _Rays(legs, 1.0 * (legs & 1), keys)
+    return _Starts(legs, 1.0 * (legs & 1), keys)
 
 
-def _rays_from_facilities(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Rays:
+def _rays_from_facilities(
+    network: Network, wanted: FacilitySet, terms: Terms, edges: I64
+) -> _Starts:
     streets = network.streets
     members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
     places = select(wanted.sites, members)
@@ -74,7 +85,7 @@ def _rays_from_facilities(network: Network, wanted: FacilitySet, terms: Terms, e
     offset_cm = before + (places.position[spots] - point) * (after - before)
     facility = members[owners(places.first)[spots]]
     keys = (wanted.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
-    return _Rays(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
+    return _Starts(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
 
 
 def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
@@ -87,20 +98,27 @@ def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
     return np.minimum(np.bincount(group[order], fresh, count), 1.0)
 
 
-def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Served:
-    """Work out the coverage of the given edges, which are ascending."""
+def land_roads(network: Network, bbox: BoundingBox | None) -> I64:
+    edges = edges_in(network, bbox)
+    edges = edges[(network.streets.flags[edges] & FERRY) == 0]
+    checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
+    return np.asarray(edges)
+
+
+def rays_on(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Rays:
     sources = _rays_from_ends, _rays_from_facilities
     parts = zip(*(source(network, wanted, terms, edges) for source in sources), strict=True)
     leg, start, key = map(np.concatenate, parts)
     leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
-    edge, base, whole = (
-        edges.searchsorted(leg >> 1),
-        key >> COST_SHIFT,
-        network.junctions.leg_cost[leg],
-    )
     # Rays run with the traffic away from a facility, and against it toward one.
     sign = np.where(leg & 1 == wanted.direction, -1.0, 1.0)
+    edge, whole = edges.searchsorted(leg >> 1), network.junctions.leg_cost[leg]
+    return Rays(edge, start, sign, key >> COST_SHIFT, whole, key & FACILITY_MASK)
 
+
+def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Served:
+    """Work out the coverage of the given edges, which are ascending."""
+    edge, start, sign, base, whole, origin = rays_on(network, wanted, terms, edges)
     reach = np.maximum(terms.max_cost - base, 0) / np.maximum(whole, 1)
     end = np.clip(start + sign * reach, 0, 1)
     covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
@@ -110,7 +128,7 @@ def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Se
     cost, facility = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
     np.minimum.at(cost, edge, middle)
     winners = np.flatnonzero(middle == cost[edge])
-    facility[edge[winners]] = key[winners] & FACILITY_MASK
+    facility[edge[winners]] = origin[winners]
     streets = network.streets
     length_m = streets.point_offset_cm[streets.first_point[edges + 1] - 1] / 100
     return Served(length_m, covered, cost, facility)
@@ -120,9 +138,7 @@ def coverage(
     questions: Questions, wanted: FacilitySet, terms: Terms, bbox: BoundingBox | None, limit: int
 ) -> Coverage:
     network, per_unit = questions.stored.network, questions.options.per_unit
-    edges = edges_in(network, bbox)
-    edges = edges[(network.streets.flags[edges] & FERRY) == 0]
-    checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
+    edges = land_roads(network, bbox)
     served = serve(network, wanted, terms, edges)
     total_m = float(served.length_m.sum())
 
