@@ -82,7 +82,10 @@ class _Sample:
         self, oracle: PublicCalls, stored: Stored, here: Whereabouts, direction: Direction
     ) -> None:
         self.oracle, self.stored, self.here, self.direction = oracle, stored, here, direction
-        self.true_costs = TrueCosts(stored.network, direction == "to")
+        # A junction beside a closed road may or may not count as on it, so the truth has two ends.
+        self.lowest = self.highest = TrueCosts(stored.network, direction == "to", lenient=True)
+        if len(stored.network.closed_legs):
+            self.highest = TrueCosts(stored.network, direction == "to", lenient=False)
         self.routes = 0
 
     def _cost(self, reply: Match | Distance | Route) -> int:
@@ -104,9 +107,9 @@ class _Sample:
             raise _WrongReplyError(f"{facility_id} does not have the label")
         return int(found[0])
 
-    def _truth(self, place: Positions, goals: _Goals) -> I64:
+    def _truth(self, true_costs: TrueCosts, place: Positions, goals: _Goals) -> I64:
         truth = np.full(len(goals.facility), NO_COST, np.int64)
-        costs = self.true_costs.between(place, goals.spots) + goals.delay[goals.owner]
+        costs = true_costs.between(place, goals.spots) + goals.delay[goals.owner]
         np.minimum.at(truth, goals.owner, costs)
         return truth
 
@@ -114,17 +117,19 @@ class _Sample:
         self, place: Positions, goals: _Goals, k: int, ranked: list[tuple[int, int]]
     ) -> list[float]:
         """Hold (goal, cost) pairs to the bound, rank by rank."""
-        truth = self._truth(place, goals)
-        best = np.sort(truth[truth < NO_COST])[:k].tolist()
-        if len(ranked) != len(best):
+        truth = highest = self._truth(self.lowest, place, goals)
+        if self.highest is not self.lowest:
+            highest = self._truth(self.highest, place, goals)
+        best = np.sort(highest[highest < NO_COST])[:k].tolist()
+        if not len(best) <= len(ranked) <= k:
             raise _WrongReplyError(f"there are {len(ranked)} results in place of {len(best)}")
         if len(dict(ranked)) < len(ranked) or ranked != sorted(ranked, key=lambda pair: pair[1]):
             raise _WrongReplyError("the results repeat a facility or are out of order")
         stretches = []
-        for (goal, cost), least in zip(ranked, best, strict=True):
+        for (goal, cost), least in zip(ranked, best + [NO_COST] * k, strict=False):
             if not truth[goal] <= cost <= (1 + self.stored.info.epsilon) * least:
                 raise _WrongReplyError(f"the answer {cost} breaks the bound on {least}")
-            stretches.append(cost / least if least else 1.0)
+            stretches.append(max(cost / least, 1.0) if least else 1.0)
         return stretches
 
     def _drive(self, place: Positions, goals: _Goals, goal: int, route: Route) -> None:

@@ -10,7 +10,7 @@ import pytest
 import oracle
 from oracle.store import container
 from tests.support.needs import ROOT
-from tests.support.random_maps import build_random, random_map
+from tests.support.random_maps import build_random, file_name, random_map
 
 # Over 2 km of joined roads, so that none is doubtful and no point may move.
 DRAWING = """
@@ -145,3 +145,20 @@ def test_turn_rules_and_roads_closed_both_ways_raise_no_alarm(tmp_path, metric):
     found = build_random(town, tmp_path, metric=metric).verify(samples=25)
 
     assert found.failures == [] and found.routes_checked > 100
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_closures_in_the_file_raise_no_alarm_unless_they_are_passed_through(tmp_path, seed):
+    town = random_map(seed, rule_count=25, private_share=0.1)
+    unclosed = build_random(town, tmp_path)
+    feed, ways = tmp_path / "feed.csv", range(0, len(town.roads), 4)
+    sides = ["", "", "forward"]
+    feed.write_text("way,speed_kmh,direction\n" + "".join(f"{w},0,{sides[w % 3]}\n" for w in ways))
+    oracle.update(tmp_path / file_name(town, "compact", 0.05), tmp_path / "closed", speeds=[feed])
+
+    class Heedless(oracle.Oracle):
+        nearest, distance, route = unclosed.nearest, unclosed.distance, unclosed.route
+
+    found = oracle.Oracle.open(tmp_path / "closed").verify(samples=40)
+    assert found.failures == [] and found.routes_checked > 100
+    assert Heedless(tmp_path / "closed").verify(samples=5).failures

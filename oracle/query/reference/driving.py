@@ -1,4 +1,4 @@
-"""Drive a route as a reply gives it: along its line, over open legs, by arcs of the graph.
+"""Drive a route as a reply gives it: along its line, by arcs of the graph.
 
 Roads can coincide, so every arc that fits the line is tried.
 """
@@ -23,6 +23,8 @@ from oracle.query.reference.positions import (
 )
 from oracle.store.layout import Stored
 
+_SETTING_OUT, _UNDER_WAY, _ARRIVING = range(3)  # Closed legs may come only first and last.
+
 
 class _Progress(NamedTuple):
     """How many of the route's positions, nodes and ways lie behind, and what they have cost."""
@@ -35,12 +37,14 @@ class _Progress(NamedTuple):
     length_cm: int = 0
     time_ms: int = 0  # by the streets
     spare_ms: int = 0  # what U-turns and legs of no length may add to that
+    stage: int = _SETTING_OUT
 
 
 class _Drive:
     def __init__(self, stored: Stored, route: Route, destination: Positions) -> None:
         self.network, self.u_turn_ms, self.route = stored.network, stored.u_turn_ms, route
         self.streets, self.junctions = stored.network.streets, stored.network.junctions
+        self.closed_legs = set(stored.network.closed_legs.tolist())
         self.line = [(round(lat * E7), round(lon * E7)) for lon, lat in route.geometry.coordinates]
         junction = junction_of(self.streets, *destination)
         self.mid_edge_ends = destination.pick(junction == NO_JUNCTION).pairs()
@@ -89,6 +93,11 @@ class _Drive:
             ways += 1
         if CLOSED in (streets.leg_ms[leg], self.junctions.leg_cost[leg]):
             return None
+        is_closed, stage = leg in self.closed_legs, so_far.stage
+        if stage == _ARRIVING and not is_closed:
+            return None
+        if stage != _SETTING_OUT or not is_closed:
+            stage = _ARRIVING if is_closed else _UNDER_WAY
         tail, head = streets.first_point.item(edge), streets.first_point.item(edge + 1) - 1
         step = -1 if leg % 2 else 1
         entry, end = (tail, head)[::step]
@@ -110,6 +119,7 @@ class _Drive:
             so_far.length_cm + length_cm,
             so_far.time_ms + (time_ms if whole_cm else 0),
             so_far.spare_ms + spare_ms,
+            stage,
         )
 
     def _set_out(self, edge: int, start: float) -> Iterator[tuple[int, _Progress | None]]:
@@ -129,7 +139,7 @@ class _Drive:
                 yield NO_VERTEX, self._along(begun, leg, start, stop, 0)
 
     def _go_on(self, vertex: int, so_far: _Progress) -> Iterator[tuple[int, _Progress | None]]:
-        graph = self.network.graphs[0]
+        graph = self.network.whole_graphs[0]
         if vertex in self.last_vertices:
             yield NO_VERTEX, so_far
         for arc in range(graph.first_out.item(vertex), graph.first_out.item(vertex + 1)):
