@@ -187,7 +187,7 @@ def sound_files(folder):
     }
 
 
-@pytest.mark.parametrize("rounds", [40, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [40, pytest.param(300, marks=pytest.mark.slow)])
 def test_damaged_file_is_read_or_refused_in_one_line(tmp_path, rounds):
     rng = random.Random(rounds)
     for kind, sound in sound_files(tmp_path).items():
