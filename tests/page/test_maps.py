@@ -30,6 +30,7 @@ def test_two_points_are_joined_across_longitude_180_without_facilities(build_map
         visitor.page.get_by_label("Move other").check()
         visitor.click(town.positions["c"])
         expect(visitor["#end"]).to_have_value(re.compile(r", -179\.998"))
+        visitor.page.go_back()  # A trip may end on a closed road, so it must end beyond it.
         visitor.page.get_by_label("Close a road").check()
         visitor.click((lat, -179.9995))
         expect(visitor["#problem"]).to_contain_text("No legal route")

@@ -112,7 +112,7 @@ def test_a_link_brings_back_the_whole_view(at_b, new_visitor, town):
     second = new_visitor()
     second.page.goto(first.page.evaluate("navigator.clipboard.readText()"))
     second.sees(*DETOUR)
-    expect(second["#change-list .name"]).to_have_text(["West", f"Road {town.way('bc')}"])
+    expect(second["#change-list .name"]).to_have_text(["West", "Unnamed road"])
     expect(second[".trip[aria-pressed=true]"]).to_contain_text("East")
     expect(second["#legend"]).to_be_visible()
     assert second["#curl"].inner_text() == first["#curl"].inner_text()

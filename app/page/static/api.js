@@ -11,6 +11,12 @@ export function useKey(key) {
   apiKey = key;
 }
 
+let oracle = null; // The server's first needs no name.
+export const currentOracle = () => oracle;
+export function useOracle(name) {
+  oracle = name;
+}
+
 export class Problem extends Error {
   constructor({ code, detail, suggestions = [] }) {
     super(detail);
@@ -28,7 +34,7 @@ export function queryString(parameters) {
 }
 
 export function urlOf({ path, parameters = {} }) {
-  const query = queryString(parameters);
+  const query = queryString({ oracle, ...parameters });
   return ROOT.origin + ROOT.pathname + path + (query && `?${query}`);
 }
 
@@ -36,7 +42,8 @@ async function send(request, signal) {
   // A header holds bytes, and the service compares them with the key's UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(apiKey));
   const headers = apiKey ? { "X-API-Key": bytes } : {};
-  const reply = await fetch(urlOf(request), { headers, signal }).catch(() => null);
+  const { cache } = request;
+  const reply = await fetch(urlOf(request), { headers, signal, cache }).catch(() => null);
   const body = await reply?.json().catch(() => null);
   signal?.throwIfAborted();
   if (!reply) throw new Problem({ code: "unreachable" });

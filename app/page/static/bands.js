@@ -7,6 +7,7 @@ export const BANDS = [
   { upTo: 1.5, colour: "#f2a93b" },
   { upTo: Infinity, colour: "#c8431f" },
 ];
+export const AREA_BANDS = BANDS.slice(0, -1);
 export const OUT_OF_REACH = "#9b9fa8";
 
 export const colourOf = (cost, target) =>

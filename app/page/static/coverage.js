@@ -1,41 +1,54 @@
-// Coverage: the share of road within the target, the legend, and the colours on the roads.
+// Coverage: the share of road within the target, the legend, and the coloured roads or areas.
 
 import { asProblem, get, latestOnly, Problem } from "./api.js";
-import { BANDS, OUT_OF_REACH } from "./bands.js";
+import { AREA_BANDS, BANDS, OUT_OF_REACH } from "./bands.js";
 import { byId, element } from "./dom.js";
-import { coverageRequest, withParameters } from "./requests.js";
+import { areasRequest, coverageRequest, withParameters } from "./requests.js";
 import { explain, percent, spaced } from "./words.js";
 
-function showLegend({ target, direction, label }, metric) {
+const NO_COLOURS = { request: null, target: null };
+
+const limitOf = ({ target, served: { metric } }) =>
+  `${Number((target / metric.scale).toPrecision(6))} ${metric.unit}`;
+
+function showLegend(state) {
+  const { target, direction, label, drawn } = state;
+  const { metric } = state.served;
   const amount = (multiple) => Number(((multiple * target) / metric.scale).toPrecision(3));
-  const entries = BANDS.map(({ upTo, colour }, index) => {
+  const entry = ({ upTo, colour }, index) => {
     const from = amount(BANDS[index - 1]?.upTo ?? 0);
     return [colour, upTo === Infinity ? `over ${from}` : `${from}–${amount(upTo)}`];
-  });
+  };
+  const entries = {
+    roads: [...BANDS.map(entry), [OUT_OF_REACH, "no route"]],
+    areas: AREA_BANDS.map(entry),
+    catchments: [],
+  };
   const item = ([colour, words]) => {
     const swatch = element("i");
     swatch.style.background = colour;
     return element("li", {}, swatch, words);
   };
-  byId("bands").replaceChildren(...[...entries, [OUT_OF_REACH, "no route"]].map(item));
-  byId("legend-title").textContent = `${metric.unitName} ${direction} the nearest ${spaced(label)}`;
+  byId("bands").replaceChildren(...entries[drawn].map(item));
+  byId("legend-title").textContent =
+    drawn === "catchments"
+      ? `A colour for each ${spaced(label)}, as far as ${limitOf(state)}`
+      : `${metric.unitName} ${direction} the nearest ${spaced(label)}`;
+  byId("legend").className = `floating of-${drawn}`;
+  byId("legend").hidden = false;
 }
 
-function showShare(totals, { target, closed }, metric) {
-  const { share, share_without_exclusions: before } = totals;
-  const limit = `${Number((target / metric.scale).toPrecision(6))} ${metric.unit}`;
-  const rest = ` of the map’s road length is within ${limit}.`;
+function showShare({ share, share_without_exclusions: before }, state) {
+  const rest = ` of the map’s road length is within ${limitOf(state)}.`;
   byId("share").replaceChildren(element("strong", {}, percent(share)), rest);
-  const notes = [
-    before !== null && `With none busy it is ${percent(before)}.`,
-    closed.length && "Coverage counts closed roads as open.",
-  ];
-  byId("share-note").textContent = notes.filter(Boolean).join(" ");
+  byId("share-note").textContent =
+    before === null ? "" : `With none busy it is ${percent(before)}.`;
 }
 
-export function coveragePanel(roads, metric) {
+export function coveragePanel(roads, showAreas) {
   function clear(note = "") {
-    roads.show({ request: null, target: null });
+    roads.show(NO_COLOURS);
+    showAreas([]);
     byId("legend").hidden = true;
     byId("share").replaceChildren();
     byId("share-note").textContent = note;
@@ -45,14 +58,20 @@ export function coveragePanel(roads, metric) {
     byId("coverage").setAttribute("aria-busy", state.target !== null);
     if (state.target === null) return clear();
     const request = coverageRequest(state);
-    const totals = await get(withParameters(request, { limit: 1 }), signal).catch(asProblem);
+    const [totals, areas] = await Promise.all([
+      get(withParameters(request, { limit: 1 }), signal).catch(asProblem),
+      state.drawn === "roads" ? null : get(areasRequest(state), signal).catch(asProblem),
+    ]);
     byId("coverage").setAttribute("aria-busy", false);
-    if (!(totals instanceof Problem)) showShare(totals, state, metric);
+    if (areas instanceof Problem) return clear(explain(areas));
+    if (!(totals instanceof Problem)) showShare(totals, state);
     else if (totals.code !== "too_large") return clear(explain(totals));
     else clear("This map is too large for one total. Roads are coloured as far as you zoom in.");
+    showAreas(areas?.features ?? []);
     // A road's cost does not depend on the target, so a new target needs only new paint.
-    roads.show({ request: withParameters(request, { max_cost: 0 }), target: state.target });
-    showLegend(state, metric);
-    byId("legend").hidden = false;
+    const costs = withParameters(request, { max_cost: 0 });
+    const minute = state.open ? Math.floor(Date.now() / 60_000) : null;
+    roads.show(areas ? NO_COLOURS : { request: { ...costs, minute }, target: state.target });
+    showLegend(state);
   });
 }

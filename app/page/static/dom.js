@@ -15,8 +15,8 @@ export function element(tag, attributes = {}, ...children) {
 
 /** Replace a list's items, and keep the keyboard's place in it. */
 export function refill(list, items, fallback) {
-  const buttons = () => [...list.querySelectorAll("button")];
-  const place = buttons().indexOf(document.activeElement);
+  const stops = () => [...list.querySelectorAll("button, input")];
+  const place = stops().indexOf(document.activeElement);
   list.replaceChildren(...items);
-  if (place >= 0) (buttons()[place] ?? buttons().at(-1) ?? fallback).focus({ preventScroll: true });
+  if (place >= 0) (stops()[place] ?? stops().at(-1) ?? fallback).focus({ preventScroll: true });
 }

@@ -18,6 +18,7 @@ export function dotLayer(view) {
 
   const load = latestOnly(async (signal, label) => {
     dots.clearLayers();
+    if (label === null) return;
     const request = { path: "facilities", parameters: { label, limit: MAX_DOTS } };
     const { features, total } = await get(request, signal).catch(asProblem);
     if (!features) shown = null;
@@ -30,5 +31,9 @@ export function dotLayer(view) {
     }
   });
 
-  return (label) => label !== shown && load((shown = label));
+  return ({ label, served }) => {
+    const wanted = JSON.stringify([label, served.info.version]);
+    if (wanted !== shown) load(label);
+    shown = wanted;
+  };
 }

@@ -21,37 +21,44 @@ function pointField(input, onPoint) {
   };
 }
 
-function coverageFields(metric, change) {
+function coverageFields(change) {
   const [box, field] = [byId("cover"), byId("target")];
-  let target = metric.usualTarget;
-  byId("target-unit").textContent = metric.unit;
+  let metric, target;
   box.addEventListener("change", () => change({ target: box.checked ? target : null }));
   field.addEventListener("change", () => {
     const typed = Number((field.valueAsNumber * metric.scale).toFixed(2));
     change({ target: typed > 0 && Number.isFinite(typed) ? typed : target });
   });
-  return (shown) => {
-    target = shown ?? target;
-    box.checked = shown !== null;
+  byId("drawn").addEventListener("change", (event) => change({ drawn: event.target.value }));
+  return (state) => {
+    if (metric !== state.served.metric) target = (metric = state.served.metric).usualTarget;
+    target = state.target ?? target;
+    box.checked = state.target !== null;
     field.value = Number((target / metric.scale).toPrecision(6));
+    byId("target-unit").textContent = metric.unit;
+    byId("drawn").hidden = !box.checked;
+    byId("drawn").querySelector(`[value=${state.drawn}]`).checked = true;
   };
 }
 
 /** Return a function that shows a state in the controls. */
-export function questionForm(metric, { change, chooseLabel, move }) {
+export function questionForm({ change, chooseLabel, chooseOracle, move }) {
   const showLabel = labelBox(chooseLabel);
   const showPoint = pointField(byId("point"), (point) => move("point", point, { reveal: true }));
   const showEnd = pointField(byId("end"), (point) => move("end", point, { reveal: true }));
-  const showTarget = coverageFields(metric, change);
+  const showTarget = coverageFields(change);
   byId("direction").addEventListener("change", ({ target }) => change({ direction: target.value }));
   byId("exact").addEventListener("change", ({ target }) => change({ exact: target.checked }));
+  byId("open").addEventListener("change", ({ target }) => change({ open: target.checked }));
+  byId("oracle").addEventListener("change", ({ target }) => chooseOracle(target.value));
 
   return (state) => {
     showLabel(state.label ?? "");
     showPoint(state.point);
     showEnd(state.end);
-    showTarget(state.target);
+    showTarget(state);
     byId("direction").querySelector(`[value=${state.direction}]`).checked = true;
     byId("exact").checked = state.exact;
+    byId("open").checked = state.open;
   };
 }

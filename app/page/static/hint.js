@@ -7,6 +7,7 @@ const TOOLS = {
   point: "Click the map, or drag the pin.",
   end: "Click the map to move the other point.",
   close: "Click a road to close it, or a sign to reopen it.",
+  circle: "Click the middle of an area to close it, or a sign to reopen it.",
 };
 
 let roads = {};

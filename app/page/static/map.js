@@ -6,6 +6,7 @@ import { middleOf, pointOf, unwrap, unwrapBox } from "./geo.js";
 
 export { L };
 
+const MIN_ZOOM = 2;
 const MAX_ZOOM = 19;
 const MAX_FIT_ZOOM = 17.5;
 const TOOLS_PX = 50;
@@ -36,7 +37,7 @@ function addBackground(map, { tileUrl, tileCredit }) {
   if (tileCredit) credits.addAttribution(text(tileCredit).outerHTML);
 }
 
-export function createMap(info) {
+export function createMap() {
   const container = byId("map");
   const calm = matchMedia("(prefers-reduced-motion: reduce)").matches;
   const map = L.map(container, {
@@ -46,11 +47,11 @@ export function createMap(info) {
     fadeAnimation: false, // Old names would linger, and trail behind a drag.
     zoomAnimation: !calm,
     zoomSnap: 0.25,
-    minZoom: 2,
+    minZoom: MIN_ZOOM,
     maxZoom: MAX_ZOOM,
     keyboardPanDelta: 40,
   });
-  const extent = unwrapBox(info.bbox).map((side, at) => side + (at < 2 ? -1 : 1) * EDGE_DEGREES);
+  let extent, whole; // Those of the oracle's map: a box, and its corners as positions.
   const place = ({ lat, lon }) => L.latLng(lat, unwrap(lon, middleOf(extent)));
   L.control.zoom({ position: "topright" }).addTo(map);
   addBackground(map, container.dataset);
@@ -60,8 +61,6 @@ export function createMap(info) {
   container.addEventListener("keyup", () => container.classList.remove("pointed"));
   // The curl line and a phone's keyboard change the map's size without a resize of the window.
   new ResizeObserver(() => map.invalidateSize({ pan: false })).observe(container);
-
-  const whole = [extent.slice(0, 2).reverse(), extent.slice(2).reverse()];
 
   /** Show the positions, with as little as possible of the blank beyond the map's edge. */
   function fit(positions) {
@@ -83,12 +82,16 @@ export function createMap(info) {
     });
     map.setView(map.unproject(centre, zoom), zoom, { animate: false });
   }
-  map.fitBounds(whole);
+  map.setView([0, 0], MIN_ZOOM);
 
   return {
     map,
-    extent,
-    whole,
+    extent: () => extent,
+    whole: () => whole,
+    useExtent(bbox) {
+      extent = unwrapBox(bbox).map((side, at) => side + (at < 2 ? -1 : 1) * EDGE_DEGREES);
+      whole = [extent.slice(0, 2).reverse(), extent.slice(2).reverse()];
+    },
     place,
     fit,
     shows: (positions) => map.getBounds().contains(L.latLngBounds(positions)),

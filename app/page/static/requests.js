@@ -1,23 +1,30 @@
 // The requests that a view stands for.
 
+import { AREA_BANDS } from "./bands.js";
+import { formatCircle } from "./state.js";
+
 const RESULT_COUNT = 5;
 
-function travel({ point, direction, closed, exact }) {
+function conditions({ served, direction, busy, closed, circles }) {
+  // What was marked on one oracle may be missing from another.
+  const carriedOver = served.oracles.length > 1 && busy.length + closed.length > 0;
   return {
-    ...point,
     direction: direction === "from" ? direction : null,
-    avoid: closed.map(({ way }) => way),
-    exact: exact || null,
+    avoid: [...closed.map(({ way }) => way), ...circles.map(formatCircle)],
+    skip_unusable: carriedOver || null,
   };
 }
 
+const travel = (state) => ({ ...state.point, ...conditions(state), exact: state.exact || null });
+const choice = ({ busy, open }) => ({ exclude: busy, open_at: open ? "now" : null });
+
 /** A map without facilities has no label, and routes between two points. */
 export function mainRequest(state) {
-  const { label, busy, end } = state;
+  const { label, end } = state;
   if (label === null) {
     return { path: "route", parameters: { ...travel(state), to_lat: end.lat, to_lon: end.lon } };
   }
-  const parameters = { ...state.point, label, k: RESULT_COUNT, ...travel(state), exclude: busy };
+  const parameters = { ...state.point, label, k: RESULT_COUNT, ...travel(state), ...choice(state) };
   return { path: "nearest", parameters };
 }
 
@@ -25,10 +32,24 @@ export function routeRequest(state, facility) {
   return { path: "route", parameters: { ...travel(state), facility } };
 }
 
+export function stepsRequest(state, { facility }) {
+  const request = facility ? routeRequest(state, facility.id) : mainRequest(state);
+  return withParameters(request, { steps: true });
+}
+
+export const facilityRequest = (id) => ({ path: `facilities/${encodeURIComponent(id)}` });
+
 export function coverageRequest(state) {
-  const { label, target, busy } = state;
-  const { direction } = travel(state);
-  return { path: "coverage", parameters: { label, max_cost: target, direction, exclude: busy } };
+  const { label, target } = state;
+  const parameters = { label, max_cost: target, ...conditions(state), ...choice(state) };
+  return { path: "coverage", parameters };
+}
+
+/** One polygon for each band of the legend, or for each facility. */
+export function areasRequest(state) {
+  const limits = AREA_BANDS.map(({ upTo }) => upTo * state.target);
+  const own = state.drawn === "catchments" ? { split: true } : { max_cost: limits };
+  return { ...withParameters(coverageRequest(state), own), path: "areas" };
 }
 
 export const withParameters = ({ path, parameters }, more) => ({

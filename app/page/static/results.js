@@ -8,24 +8,28 @@ const NOTABLE_SNAP_M = 25;
 
 function notes(answer, state, metric) {
   if (!answer.trips.length) {
-    const narrowed = state.busy.length || state.closed.length;
+    const narrowed = state.busy.length || state.closed.length || state.circles.length;
     const advice = narrowed ? "clear what is busy or closed" : "try the other direction";
-    return `None can be reached by road. Move the point, or ${advice}.`;
+    return state.open
+      ? "None that is open now can be reached by road."
+      : `None can be reached by road. Move the point, or ${advice}.`;
   }
-  const { epsilon, point } = answer;
+  const { epsilon, point, skipped = [] } = answer;
   const bound = epsilon ? `at most ${percent(epsilon)} above the best possible` : "exact";
   return [
     state.label === null && "This map has no facilities, so here is a route between two points.",
     `${metric.plural} are ${bound}.`,
     point.snap_m >= NOTABLE_SNAP_M && `The road is ${distance(point.snap_m)} from the point.`,
+    skipped.length && `Left aside, as not on this map: ${skipped.map(({ id }) => id).join(", ")}.`,
   ]
     .filter(Boolean)
     .join(" ");
 }
 
-function row(trip, rank, { title, isPicked, metric, actions }) {
+function row(trip, rank, { title, isPicked, byHours, metric, actions }) {
   const { facility, route } = trip;
-  const details = [route ? metric.other(route) : "The route did not load", facility?.id];
+  const hours = byHours && (trip.open ? "Open" : "Hours unknown");
+  const details = [route ? metric.other(route) : "The route did not load", hours || facility?.id];
   const summary = element(
     "button",
     { class: "trip", "aria-pressed": isPicked, onclick: () => actions.pick(facility?.id ?? null) },
@@ -39,12 +43,14 @@ function row(trip, rank, { title, isPicked, metric, actions }) {
 }
 
 /** Show an answer, or clear the list if there is none. */
-export function showResults(answer, state, metric, actions) {
+export function showResults(answer, state, actions) {
+  const { metric } = state.served;
   const picked = answer && pickedTrip(answer, state);
   const other = state.direction === "to" ? "To the other point" : "From the other point";
   const rows = (answer?.trips ?? []).map((trip, index) => {
     const title = trip.facility ? trip.facility.name || `Unnamed (${spaced(state.label)})` : other;
-    return row(trip, index + 1, { title, isPicked: trip === picked, metric, actions });
+    const isPicked = trip === picked;
+    return row(trip, index + 1, { title, isPicked, byHours: state.open, metric, actions });
   });
   refill(byId("results"), rows, byId("exact"));
   const heading = state.direction === "to" ? "Nearest by road" : "First to get here";

@@ -2,10 +2,14 @@
 
 import { colourOf } from "./bands.js";
 import { overlap } from "./geo.js";
+import { grouped } from "./grouped.js";
+import { writeNames } from "./street-names.js";
 
 const WORLD_PX = 256; // At zoom 0.
 const LINES_PER_STROKE = 64; // One huge path takes far longer to fill than many small ones.
 const MIN_CASED_PX = 2.2;
+const MAIN_ZOOM = 15.5; // From here main roads are named,
+const NEAR_ZOOM = 16.5; // and from here all.
 const CLOSED = "#d11a3a";
 
 // From the bottom up. `width` is in pixels at zoom 16, and `thin` is for roads too narrow to case.
@@ -20,16 +24,6 @@ const STYLES = {
   trunk: { width: 8, fill: "#fbdca8", edge: "#d1a564", thin: "#d69c4c" },
   motorway: { width: 8.6, fill: "#f8cd9c", edge: "#cc9459", thin: "#d48b48" },
 };
-
-function grouped(roads, keyOf) {
-  const groups = new Map();
-  for (const road of roads) {
-    const key = keyOf(road);
-    if (groups.has(key)) groups.get(key).push(road);
-    else groups.set(key, [road]);
-  }
-  return groups;
-}
 
 /** Return stroke(roads, colour, width, dash) for a canvas whose corner is at `origin`. */
 function pen(context, scale, origin) {
@@ -72,7 +66,8 @@ function paintCoverage(stroke, layers, target) {
   }
 }
 
-export function paint(roads, { zoom, origin, size, ratio, target, closed }) {
+/** Return the picture, and the names that are written on it. */
+export function paint(roads, { zoom, origin, size, ratio, target, closed, named }) {
   const canvas = new OffscreenCanvas(Math.round(size.x * ratio), Math.round(size.y * ratio));
   // This keeps the work on the worker's thread: the GPU's queue is shared with the page.
   const context = canvas.getContext("2d", { willReadFrequently: true });
@@ -93,5 +88,12 @@ export function paint(roads, { zoom, origin, size, ratio, target, closed }) {
   const width = Math.max(4, 5 * growth);
   stroke(shut, CLOSED, width);
   stroke(shut, "#ffffff", width / 3, [width / 2, width]);
-  return canvas.transferToImageBitmap();
+
+  const namedFrom = ({ width }) => (width > STYLES.tertiary.width * growth ? MAIN_ZOOM : NEAR_ZOOM);
+  const toName = layers.filter((layer) => named && zoom >= namedFrom(layer));
+  const greatestFirst = toName.reverse().flatMap((layer) => layer.roads);
+  // A name stands beside its street, where a route cannot cover it.
+  const gap = Math.max(12, 7 + 3 * growth);
+  const names = writeNames(context, greatestFirst, { scale, origin, size, gap });
+  return { picture: canvas.transferToImageBitmap(), names };
 }

@@ -7,12 +7,12 @@ import { boxOf, L } from "./map.js";
 const REACH_PX = 22;
 const MAX_ROADS = 2000;
 
-/** Return {way, at} for the closest road, or null if none is close. */
+/** Return {way, name, at} for the closest road, or null if none is close. */
 export async function roadAt({ map, place, extent }, position) {
   const zoom = map.getZoom();
   const click = map.project(position, zoom);
   const corners = [-REACH_PX, REACH_PX].map((px) => map.unproject(click.add([px, px]), zoom));
-  const box = overlap(boxOf(L.latLngBounds(corners)), extent);
+  const box = overlap(boxOf(L.latLngBounds(corners)), extent());
   if (!box) return null;
   const parameters = { bbox: bboxOf(box), limit: MAX_ROADS };
   const { features } = await get({ path: "roads", parameters });
@@ -24,7 +24,8 @@ export async function roadAt({ map, place, extent }, position) {
       const foot = L.LineUtil.closestPointOnSegment(click, line[index - 1], line[index]);
       if (foot.distanceTo(click) >= bestPx) continue;
       bestPx = foot.distanceTo(click);
-      best = { way: properties.way, at: pointOf(map.unproject(foot, zoom)) };
+      const { way, name } = properties;
+      best = { way, name, at: pointOf(map.unproject(foot, zoom)) };
     }
   }
   return best;

@@ -1,6 +1,6 @@
 // The roads on the map: one picture, a little larger than the screen, which a worker paints.
 
-import { currentKey } from "./api.js";
+import { currentKey, currentOracle } from "./api.js";
 import { element } from "./dom.js";
 import { middleOf, overlap } from "./geo.js";
 import { boxOf, L } from "./map.js";
@@ -10,10 +10,10 @@ const MAX_PIXELS = 12e6; // Phones refuse much larger canvases.
 const WHILE_MOVING_MS = 250;
 const PLAIN = { path: "roads" };
 
-/** `onStatus` gets {loading, thinned, problem} whenever the picture's state changes. */
+/** `onStatus` gets {loading, thinned, problem, closed} whenever the picture's state changes. */
 export function roadLayer({ map, extent }, onStatus) {
   const worker = new Worker(new URL("road-worker.js", import.meta.url), { type: "module" });
-  const canvas = element("canvas", { id: "roads" });
+  const canvas = element("canvas", { id: "roads", role: "img" });
   map.createPane("roads").style.zIndex = 300;
   // Despite its name, this overlay pins any element to the ground.
   const overlay = L.svgOverlay(canvas, map.getBounds(), { pane: "roads" }).addTo(map);
@@ -33,14 +33,16 @@ export function roadLayer({ map, extent }, onStatus) {
       ...content,
       serial: ++serial,
       key: currentKey(),
+      oracle: currentOracle(),
+      named: !map.getContainer().classList.contains("tiled"), // Tiles have names of their own.
       zoom,
       origin,
       size,
       ratio: Math.min(devicePixelRatio, Math.sqrt(MAX_PIXELS / (size.x * size.y))),
-      middle: middleOf(extent),
+      middle: middleOf(extent()),
       frame: boxOf(ordered),
-      wanted: overlap(boxOf(ordered), extent),
-      needed: overlap(boxOf(map.getBounds()), extent),
+      wanted: overlap(boxOf(ordered), extent()),
+      needed: overlap(boxOf(map.getBounds()), extent()),
     });
   }
 
@@ -50,6 +52,7 @@ export function roadLayer({ map, extent }, onStatus) {
       Object.assign(canvas, { width: data.picture.width, height: data.picture.height });
       canvas.getContext("bitmaprenderer").transferFromImageBitmap(data.picture);
       canvas.classList.toggle("coloured", data.coloured);
+      canvas.setAttribute("aria-label", ["Roads", ...data.names].join(", "));
       overlay.setBounds(L.latLngBounds([south, west], [north, east]));
     }
     if (data.serial !== serial) return;
@@ -63,11 +66,11 @@ export function roadLayer({ map, extent }, onStatus) {
 
   let described;
   return {
-    /** Change the request that roads come from (null for plain ones), or the closed ways. */
+    /** Change the request that roads come from (null for plain ones), the file, or closed ways. */
     show(changes) {
       content = { ...content, ...changes };
       content.request ??= PLAIN;
-      const description = JSON.stringify([content, currentKey()]);
+      const description = JSON.stringify([content, currentKey(), currentOracle()]);
       if (description !== described) order();
       described = description;
     },

@@ -1,22 +1,33 @@
-// Everything that shows the state or its answer, behind two calls.
+// Everything that shows the state or its answer, behind a few calls.
 
 import { pickedTrip } from "./answer.js";
+import { areaLayer } from "./areas.js";
 import { changeList } from "./changes.js";
+import { chosenPanel } from "./chosen.js";
 import { coveragePanel } from "./coverage.js";
 import { showCurl } from "./curl.js";
 import { dotLayer } from "./dots.js";
 import { questionForm } from "./form.js";
 import { reportRoads } from "./hint.js";
 import { draggablePin } from "./pins.js";
-import { coverageRequest, mainRequest } from "./requests.js";
+import { areasRequest, coverageRequest, mainRequest } from "./requests.js";
 import { showResults } from "./results.js";
 import { roadLayer } from "./roads.js";
 import { routeLayer } from "./routes.js";
 
-export function createScreen(view, metric, actions) {
-  const showForm = questionForm(metric, actions);
-  const roads = roadLayer(view, reportRoads);
-  const showCoverage = coveragePanel(roads, metric);
+function requestsOf(state) {
+  if (state.target === null) return [mainRequest(state)];
+  return [mainRequest(state), (state.drawn === "roads" ? coverageRequest : areasRequest)(state)];
+}
+
+export function createScreen(view, actions) {
+  const showForm = questionForm(actions);
+  const roads = roadLayer(view, (status) => {
+    reportRoads(status);
+    changes.nameRoads(status.closed ?? []);
+  });
+  const showCoverage = coveragePanel(roads, areaLayer(view));
+  const showTrip = chosenPanel(view, actions);
   const showDots = dotLayer(view);
   const routes = routeLayer(view, actions);
   const changes = changeList(view, actions);
@@ -31,26 +42,35 @@ export function createScreen(view, metric, actions) {
     return [view.place(state.point), ...routes.positionsOf(chosen)];
   }
 
+  function showChosen(state) {
+    const more = showTrip(latest && pickedTrip(latest, state), state);
+    showCurl([...requestsOf(state), ...more]);
+  }
+
   return {
+    showChosen,
     remember: changes.remember,
+    nameRoads: changes.nameRoads,
     loadRoads: roads.load,
     showState(state) {
       showForm(state);
       showPoint(state.point);
       showEnd(state.end);
-      showDots(state.label);
+      showDots(state);
       changes.show(state);
-      roads.show({ closed: state.closed.map(({ way }) => way) });
+      const { version } = state.served.info;
+      roads.show({ version, closed: state.closed.map(({ way }) => way) });
       showCoverage(state);
-      showCurl([mainRequest(state), ...(state.target === null ? [] : [coverageRequest(state)])]);
+      showCurl(requestsOf(state));
       document.title = state.label === null ? "Route" : `Nearest ${state.label}`;
     },
     showAnswer(answer, state) {
       latest = answer;
-      showResults(answer, state, metric, actions);
+      showResults(answer, state, actions);
       routes.show(answer, state);
+      showChosen(state);
     },
-    fit: (state) => view.fit(latest?.trips.length ? positions(state, { all: true }) : view.whole),
+    fit: (state) => view.fit(latest?.trips.length ? positions(state, { all: true }) : view.whole()),
     /** Move the map only if the picked route is not wholly on it. */
     reveal(state) {
       if (!latest || view.shows(positions(state, { all: false }))) return;

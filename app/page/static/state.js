@@ -1,6 +1,13 @@
 // The view, and its form in the URL. It lives after the #, which no server or proxy logs.
 
 import { queryString } from "./api.js";
+import { holds } from "./geo.js";
+
+const AREA = "area/";
+const DRAWINGS = ["areas", "catchments"];
+
+const inUrl = () => new URLSearchParams(location.hash.slice(1));
+export const namedOracle = () => inUrl().get("oracle");
 
 export const formatPoint = (point, gap = "") => point && `${point.lat},${gap}${point.lon}`;
 
@@ -15,6 +22,15 @@ function parseClosure(text) {
   return { way, at: parsePoint(at) };
 }
 
+/** A closed circle, as `avoid` takes it. */
+export const formatCircle = ({ at, radius }) => `${AREA}${formatPoint(at)},${radius}`;
+
+function parseCircle(text) {
+  const [lat, lon, metres] = text.slice(AREA.length).split(",");
+  const [at, radius] = [parsePoint(`${lat},${lon}`), Number(metres)];
+  return at && radius > 0 && Number.isFinite(radius) ? { at, radius } : null;
+}
+
 function parseCamera(text) {
   const [zoom, at] = (text ?? "").split("@");
   const centre = parsePoint(at);
@@ -22,39 +38,65 @@ function parseCamera(text) {
 }
 
 /** Whatever the URL leaves out, or garbles, comes from the example. */
-export function readState(example) {
-  const given = new URLSearchParams(location.hash.slice(1));
+export function readState(served) {
+  const [given, { example }] = [inUrl(), served];
+  const isArea = (text) => text.startsWith(AREA);
   const all = (name) => [...new Set(given.getAll(name).filter(Boolean))];
   const target = Number(given.get("coverage"));
   const labelled = example.label !== null;
   const end = parsePoint(given.get("end")) ?? { lat: example.to_lat, lon: example.to_lon };
   return {
+    served,
     label: labelled ? given.get("label") || example.label : null,
     point: parsePoint(given.get("point")) ?? { lat: example.lat, lon: example.lon },
     end: labelled ? null : end,
     direction: given.get("direction") === "from" ? "from" : "to",
     exact: given.get("exact") === "true",
     busy: labelled ? all("busy") : [],
-    closed: all("closed").map(parseClosure),
+    open: labelled && given.get("open") === "now",
+    closed: all("closed")
+      .filter((text) => !isArea(text))
+      .map(parseClosure),
+    circles: all("closed").filter(isArea).map(parseCircle).filter(Boolean),
+    unfolded: all("show"),
     picked: given.get("picked"),
     target: labelled && target > 0 && Number.isFinite(target) ? target : null,
+    drawn: DRAWINGS.find((each) => each === given.get("as")) ?? "roads",
     camera: parseCamera(given.get("map")),
   };
+}
+
+/** Carry a view over to another oracle, as far as it makes sense there. */
+export function stateOn(served, state) {
+  const { example, info, metric } = served;
+  const kept = { ...state, served, picked: null };
+  if (metric !== state.served.metric && state.target !== null) kept.target = metric.usualTarget;
+  const isAlike = (example.label === null) === (state.label === null);
+  if (isAlike && holds(info.bbox, state.point)) return kept;
+  const { label, lat, lon, to_lat, to_lon } = example;
+  const afresh = { label, point: { lat, lon }, busy: [], closed: [], circles: [], camera: null };
+  if (label !== null) return { ...kept, ...afresh, end: null };
+  return { ...kept, ...afresh, end: { lat: to_lat, lon: to_lon }, open: false, target: null };
 }
 
 /** With `step`, the Back button undoes the change. */
 export function writeState(state, { step }) {
   const { camera } = state;
+  const roads = state.closed.map(({ way, at }) => (at ? `${way}@${formatPoint(at)}` : way));
   const query = queryString({
+    oracle: state.served.oracle,
     label: state.label,
     point: formatPoint(state.point),
     end: formatPoint(state.end),
     direction: state.direction === "from" ? "from" : null,
     exact: state.exact || null,
     busy: state.busy,
-    closed: state.closed.map(({ way, at }) => (at ? `${way}@${formatPoint(at)}` : way)),
+    open: state.open ? "now" : null,
+    closed: [...roads, ...state.circles.map(formatCircle)],
     picked: state.picked,
+    show: state.unfolded,
     coverage: state.target,
+    as: state.target !== null && state.drawn !== "roads" ? state.drawn : null,
     map: camera && `${camera.zoom}@${formatPoint(camera.centre)}`,
   });
   const hash = `#${query}`;

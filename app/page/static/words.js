@@ -13,6 +13,12 @@ export function distance(metres) {
   return `${(metres / 1000).toFixed(metres < 10_000 ? 2 : 1)} km`;
 }
 
+export function age(seconds) {
+  if (seconds < 60) return "under a minute";
+  if (seconds < 2 * 86_400) return duration(60 * Math.floor(seconds / 60));
+  return `${Math.floor(seconds / 86_400)} days`;
+}
+
 export const percent = (share) => `${Number((share * 100).toFixed(1))}%`;
 export const spaced = (label) => label.replaceAll("_", " ");
 export const nameOf = (facility) => facility.name || facility.id;
@@ -41,6 +47,11 @@ export const METRICS = {
 
 const PROFILES = { car: "by car", foot: "on foot", bike: "by bike", emergency: "on blue lights" };
 export const describeMap = ({ source, profile }) => `${source} · ${PROFILES[profile] ?? profile}`;
+
+export function oracleTitle({ name, profile }) {
+  const words = name === profile && PROFILES[profile];
+  return words ? words[0].toUpperCase() + words.slice(1) : name;
+}
 
 const EXPLANATIONS = {
   unreachable: "The service did not answer. Check that it is running and that you are online.",

@@ -1,0 +1,34 @@
+// The server's oracles: what is known of each, and the control that switches between them.
+
+import { get } from "./api.js";
+import { byId, element } from "./dom.js";
+import { describeMap, METRICS, oracleTitle } from "./words.js";
+
+export const infoRequest = (oracle) => ({
+  path: "info",
+  parameters: { oracle },
+  cache: "no-cache",
+});
+
+/** Return {oracle, oracles, info, example, metric}. An unknown name gets the first oracle. */
+export async function loadServed(name, signal) {
+  const { oracles } = await get({ path: "oracles", parameters: { oracle: null } }, signal);
+  const oracle = oracles.slice(1).some((each) => each.name === name) ? name : null;
+  const [info, example] = await Promise.all([
+    get(infoRequest(oracle), signal),
+    get({ path: "page/example", parameters: { oracle } }, signal),
+  ]);
+  return { oracle, oracles, info, example, metric: METRICS[info.metric] };
+}
+
+export function showServed({ oracle, oracles, info, example }) {
+  byId("about").textContent = describeMap(info);
+  document.body.classList.toggle("no-facilities", example.label === null);
+  // A file of the first format has no street names.
+  byId("directions").hidden = info.format_version < 2;
+  const select = byId("oracle");
+  const option = (each) => element("option", { value: each.name }, oracleTitle(each));
+  select.replaceChildren(...oracles.map(option));
+  select.value = oracle ?? oracles[0].name;
+  select.hidden = oracles.length < 2;
+}
