@@ -13,6 +13,8 @@ x-image: &image
 x-replica: &replica
   <<: *image
   environment:
+    # The builder and the updater replace the file by a rename, so replicas need no copy of it.
+    NEAREST_SNAPSHOT: ${NEAREST_SNAPSHOT:-false}
     NEAREST_WORKERS: ${NEAREST_WORKERS:-1}
     NEAREST_API_KEYS: ${NEAREST_API_KEYS:-}
     NEAREST_CORS_ORIGINS: ${NEAREST_CORS_ORIGINS:-}

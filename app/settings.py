@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     cache_s: Annotated[int, Field(ge=0)] = 0
     reload_s: _Seconds = 1.0
     run_dir: Path | None = None
+    snapshot: bool = True
     drain_s: _Seconds = 2.0
     shutdown_s: _Count = 20
     keep_alive_s: _Count = 75

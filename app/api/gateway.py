@@ -1,6 +1,7 @@
 """The one middleware: request ids, common headers, metrics and the access log."""
 
 import re
+from collections.abc import Awaitable
 from random import getrandbits
 from time import perf_counter, time
 
@@ -37,7 +38,7 @@ class Gateway:
             scope = self._without_slash(scope)
         status = 0
 
-        async def send_with_headers(message: Message) -> None:
+        def send_with_headers(message: Message) -> "Awaitable[None]":
             nonlocal status
             if not status:
                 status = message["status"]
@@ -45,7 +46,7 @@ class Gateway:
                 if status == 405:
                     headers = _with_allow(headers, scope)
                 message["headers"] = self._complete(headers, request_id)
-            await send(message)
+            return send(message)
 
         try:
             await self._app(scope, receive, send_with_headers)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from app.runtime.logs import log_event, logger
-from app.runtime.snapshots import MISSING, Snapshots, Stamp
+from app.runtime.snapshots import MISSING, OracleFile, Stamp
 from oracle import Oracle, OracleFileError
 from oracle._for_app import compilation_notice
 
@@ -17,16 +17,16 @@ class CurrentOracle:
 
     oracle: Oracle
 
-    def __init__(self, name: str, snapshots: Snapshots, *, alone: bool) -> None:
+    def __init__(self, name: str, file: OracleFile, *, alone: bool) -> None:
         self.name = name
-        self._snapshots = snapshots
+        self._file = file
         self._named = {} if alone else {"oracle": name}
-        self._judged: Stamp | None = snapshots.stamp()
+        self._judged: Stamp | None = file.stamp()
         try:
             self.oracle = self._load()
         except OracleFileError as error:
             # A worker that is restarted while the file is bad serves what the others serve.
-            last_good = snapshots.open_last_good()
+            last_good = file.open_last_good()
             if last_good is None:
                 raise
             self.oracle = _warm(last_good)
@@ -42,11 +42,11 @@ class CurrentOracle:
         looks = 0  # since the file last changed
         while True:
             await asyncio.sleep(interval_s)
-            stamp = await asyncio.to_thread(self._snapshots.stamp)
+            stamp = await asyncio.to_thread(self._file.stamp)
             if stamp.inode != previous.inode and stamp != MISSING:
                 # It was most likely renamed into place, whole, so the second look can be soon.
                 await asyncio.sleep(min(interval_s, _SETTLE_S))
-                previous, stamp = stamp, await asyncio.to_thread(self._snapshots.stamp)
+                previous, stamp = stamp, await asyncio.to_thread(self._file.stamp)
                 looks = 0
             # A file that changed since the last look may still be being written.
             looks = looks + 1 if stamp == previous else 0
@@ -82,7 +82,7 @@ class CurrentOracle:
         )
 
     def _load(self) -> Oracle:
-        return _warm(self._snapshots.open_newest())
+        return _warm(self._file.open_newest())
 
 
 def _is_time_to_try(looks: int) -> bool:

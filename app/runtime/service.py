@@ -19,7 +19,7 @@ from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
 from app.runtime.pool import Pool
 from app.runtime.run_folder import run_folder
-from app.runtime.snapshots import Snapshots
+from app.runtime.snapshots import OracleFile, Snapshots
 from app.settings import Settings
 from oracle import Info, OracleError
 
@@ -47,10 +47,12 @@ class Service:
         """Check and map the oracles, and warm their kernels."""
         files = self.settings.files()
         with run_folder(self.settings) as folder:
-            self.oracles = {
-                name: CurrentOracle(name, Snapshots(path, folder, number), alone=len(files) == 1)
-                for number, (name, path) in enumerate(files.items())
-            }
+            self.oracles = {}
+            for number, (name, path) in enumerate(files.items()):
+                file = (
+                    Snapshots(path, folder, number) if self.settings.snapshot else OracleFile(path)
+                )
+                self.oracles[name] = CurrentOracle(name, file, alone=len(files) == 1)
             self.current = next(iter(self.oracles.values()))
             self._folder = folder
             try:

@@ -1,8 +1,8 @@
 """Checked copies of an oracle file, which a server's workers share.
 
-The operator's file is never mapped: overwriting a mapped file changes the answers under way, or
-kills the process with SIGBUS. The first worker to see a new file copies it into the run folder and
-checks it, and all workers map that one snapshot.
+Overwriting a mapped file changes the answers under way, or kills the process with SIGBUS. So the
+first worker to see a new file copies it into the run folder and checks it, and all workers map that
+one snapshot. An operator who only ever renames a file into place can do without the copy.
 """
 
 import errno
@@ -32,15 +32,14 @@ class Stamp(NamedTuple):
 MISSING = Stamp()
 
 
-class Snapshots:
-    """An error that has an OSError as its cause is the machine's fault, and not the file's."""
+class OracleFile:
+    """The operator's own file, mapped where it lies.
 
-    def __init__(self, source: Path, folder: Path, number: int) -> None:
+    An error that has an OSError as its cause is the machine's fault, and not the file's.
+    """
+
+    def __init__(self, source: Path) -> None:
         self._source = source
-        self._folder = folder
-        self._number = number
-        self._lock = folder / f"{number}.lock"
-        self._lock.touch()
 
     def stamp(self) -> Stamp:
         try:
@@ -51,6 +50,22 @@ class Snapshots:
 
     def open_newest(self) -> Oracle:
         """Open the file as it is now."""
+        return Oracle.open(self._source)
+
+    def open_last_good(self) -> Oracle | None:
+        """Open what the other workers serve, if that was kept."""
+        return None
+
+
+class Snapshots(OracleFile):
+    def __init__(self, source: Path, folder: Path, number: int) -> None:
+        super().__init__(source)
+        self._folder = folder
+        self._number = number
+        self._lock = folder / f"{number}.lock"
+        self._lock.touch()
+
+    def open_newest(self) -> Oracle:
         with locked(self._lock):
             name = "-".join(map(str, (self._number, *self.stamp())))
             snapshot = self._folder / f"{name}.oracle"
@@ -95,7 +110,8 @@ class Snapshots:
         except OSError as error:
             raise OracleFileError(
                 f"cannot copy {self._source} into {self._folder}: {error.strerror}. "
-                "NEAREST_RUN_DIR needs room for two copies of each oracle file"
+                "NEAREST_RUN_DIR needs room for two copies of each oracle file; if you replace "
+                "files only by a rename, NEAREST_SNAPSHOT=false needs none"
             ) from error
 
 

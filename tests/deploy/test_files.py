@@ -95,6 +95,17 @@ def test_a_reload_that_failed_for_a_passing_reason_is_tried_again(towns, live, m
         assert is_answer_of(towns[1], client.get(ASK))
 
 
+def test_without_a_snapshot_the_file_is_mapped_where_it_lies(towns, live, tmp_path):
+    with app_client(live, reload_s=0.01, run_dir=tmp_path / "run", snapshot=False) as client:
+        replace(live, flipped(live.read_bytes(), -100))
+        wait_for_reloads(client, "refused", 1)
+        assert is_answer_of(towns[0], client.get(ASK))
+        replace(live, towns[1].path.read_bytes())
+        wait_for_reloads(client, "switched", 1)
+        assert is_answer_of(towns[1], client.get(ASK))
+        assert not list(tmp_path.glob("run/*/*.oracle"))
+
+
 def test_a_repointed_link_is_followed(towns, tmp_path):
     link, draft = tmp_path / "current", tmp_path / "draft"
     link.symlink_to(towns[0].path)

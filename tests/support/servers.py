@@ -143,7 +143,7 @@ def ask_everything(client):
     here = {one["name"]: one.get("example") for one in paths["/nearest"]["get"]["parameters"]}
     options = [{}, {"k": 3}, {"exact": True}, {"avoid": road}, {"exclude": facility}]
     options += [{"direction": "from"}, {"facility": facility, "label": []}]
-    options += [{"heading": 90}, {"details": True, "k": 2}, {"open_at": "now"}]
+    options += [{"heading": 90}, {"details": True, "k": 2}, {"open_at": "now"}, {"steps": True}]
     options += [{"avoid": "area/{lat},{lon},100".format_map(here)}]
     replies = []
     for path, operations in paths.items():
@@ -154,8 +154,9 @@ def ask_everything(client):
         url = path.format_map({name: values.pop(name) for name in re.findall("{(.*?)}", path)})
         fitting = (option for option in options if option.keys() <= parameters.keys())
         replies += (client.get(url, params=values | option) for option in fitting)
-    bodies = paths["/nearest"]["post"]["requestBody"]["content"]["application/json"]["examples"]
-    for body in bodies.values():
-        replies += (client.post("/nearest", json=body["value"] | option) for option in options[:4])
+    for path, fitting in {"/nearest": options[:4], "/matrix": [{}]}.items():
+        bodies = paths[path]["post"]["requestBody"]["content"]["application/json"]["examples"]
+        for body in bodies.values():
+            replies += (client.post(path, json=body["value"] | option) for option in fitting)
     for reply in replies:
         assert reply.status_code == 200 or reply.json()["code"] == "no_route", reply.text
