@@ -11,6 +11,7 @@ from app.commands.batch import batch
 from app.commands.build import build
 from app.commands.examine import info, verify
 from app.commands.matrix import matrix
+from app.commands.plan import plan
 from app.commands.serve import demo, serve
 from app.commands.speeds import calibrate, update
 from app.commands.terminal import complain
@@ -36,6 +37,7 @@ cli.command()(info)
 cli.command()(verify)
 cli.command()(batch)
 cli.command()(matrix)
+cli.command()(plan)
 
 
 def _print_version(asked: bool) -> None:

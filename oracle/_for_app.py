@@ -18,6 +18,8 @@ from oracle._values import (
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.compiling import compilation_notice
 from oracle.planning.matrix_table import run_matrix
+from oracle.planning.plan import run_plan
+from oracle.planning.request import Goal, PlanRequest
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage
 from oracle.query.directions.navigator import Drive, Navigator
@@ -31,12 +33,14 @@ __all__ = [
     "Crossing",
     "Direction",
     "Drive",
+    "Goal",
     "MethodName",
     "Metric",
     "Navigator",
     "NotedAnswer",
     "NotedDistance",
     "Passage",
+    "PlanRequest",
     "PointWithSpread",
     "ProfileName",
     "RouteWithSteps",
@@ -50,6 +54,7 @@ __all__ = [
     "navigator_of",
     "run_batch",
     "run_matrix",
+    "run_plan",
 ]
 
 
