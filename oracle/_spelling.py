@@ -40,4 +40,6 @@ def label_key(label: str) -> str:
 
 def loose_key(key: str) -> str:
     """Return what all spellings of a `label_key` share, whatever their gaps and apostrophes."""
-    return _GAP.sub("_", _APOSTROPHE.sub("'", key))
+    # Turkish has a dotted capital I and a dotless small one, which case folding keeps apart.
+    plain = key.replace("i\u0307", "i").replace("\u0131", "i")
+    return _GAP.sub("_", _APOSTROPHE.sub("'", plain))

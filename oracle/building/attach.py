@@ -21,6 +21,7 @@ from oracle.maps.roster import OwnData, Site, join_sites
 from oracle.store.catalogue import Catalogue, Records, make_records
 from oracle.store.layout import too_old_for
 
+_MOST_ROWS_NAMED = 100
 _TOO_FAR = f"more than {MAX_WALK_M:,.0f} m from a usable road"
 _OFF_ROAD = f"facilities {_TOO_FAR}"
 
@@ -63,11 +64,14 @@ def _lost_rows(network: Network, own: OwnData, off_road: list[Site]) -> list[str
                 f"{name}: lat and lon look swapped, as {count:,} of its {len(rows):,} rows are on "
                 "the map only the other way round; exchange the two columns"
             )
-    return [
+    warnings = [
         f"{row.origin}: {row.id} is {_TOO_FAR}, and was left out; "
         + ("its lat and lon look swapped" if row.id in swapped else "check its lat and lon")
-        for row in lost
+        for row in lost[:_MOST_ROWS_NAMED]
     ]
+    if (others := len(lost) - len(warnings)) > 0:
+        warnings.append(f"{others:,} more listed rows are {_TOO_FAR}, and were left out")
+    return warnings
 
 
 def attach(
@@ -92,7 +96,7 @@ def attach(
     names, members = _label_sets(kept)
     to, away = (make_sites(select(each, chosen), delay, members) for each in (arriving, departing))
     records = make_records(
-        [site.details() for site in kept],
+        kept,
         names,
         {alias: index for index, site in enumerate(kept) for alias in site.aliases},
         pack_ledger(Ledger(mapped, own.custom, warnings), kept),

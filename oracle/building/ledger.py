@@ -6,7 +6,7 @@ is far from any road, has its details too.
 """
 
 import zlib
-from dataclasses import astuple
+from operator import attrgetter
 from typing import NamedTuple
 
 import orjson
@@ -15,6 +15,8 @@ from oracle._values import FacilityDetails
 from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.roster import Site
 from oracle.store.catalogue import Catalogue
+
+_details = attrgetter("id", "name", "lat", "lon", "labels", "tags", "delay_s")
 
 
 class Ledger(NamedTuple):
@@ -26,7 +28,7 @@ class Ledger(NamedTuple):
 def pack_ledger(ledger: Ledger, kept: list[Site]) -> bytes:
     catalogued = {site.id for site in kept if site.origin is None}
     entries = [
-        [None if site.id in catalogued else astuple(site.details()), site.entrances, site.aliases]
+        (None if site.id in catalogued else _details(site), site.entrances, site.aliases)
         for site in ledger.mapped
     ]
     parts = [entries, ledger.custom.definitions, ledger.warnings]

@@ -95,9 +95,10 @@ def tag_labels(tags: Tags) -> list[str]:
 
 
 def _details(tags: Tags) -> list[str]:
+    # A chain in another script is also found by its English name.
     return [
-        label_key(f"{key}={value}")
-        for key in DETAIL_KEYS
+        label_key(f"{key.removesuffix(':en')}={value}")
+        for key in (*DETAIL_KEYS, "brand:en")
         if key in tags
         for value in values_of(tags[key])
         if value != "no"

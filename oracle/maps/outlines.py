@@ -12,6 +12,7 @@ from oracle.kernels.arrays import F64, I32, I64, Ints, gather, owners
 from oracle.maps.extract import ABSENT, Extract, Relation
 
 Shapes = NDArray[Any]  # Of shapely geometries; None where nothing of an object is in the map.
+_EDGES_AT_ONCE = 20_000  # Each takes some hundred bytes as a shape.
 _METRES_PER_DEGREE = METRES_PER_UNIT * E7
 
 
@@ -95,18 +96,24 @@ def inner_points(shapes: Shapes) -> F64:
 
 
 def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> tuple[I64, F64]:
-    """Return where streets meet the areas' outlines, as ascending area indexes and positions."""
+    """Return where streets meet the areas' outlines, as area indexes and positions."""
     edges = np.flatnonzero(streets.flags & (FERRY | NO_FRONTAGE | BRIDGE) == 0)
     if not len(edges) or not len(areas):
         return np.empty(0, np.int64), np.empty((0, 2))
-    first, points = gather(streets.first_point, edges)
-    nodes = streets.point_node[points]
-    xy = plane.xy(streets.lat_e7[nodes], streets.lon_e7[nodes])
-    roads, outlines = shapely.linestrings(xy, indices=owners(first)), shapely.boundary(areas)
-    area, road = shapely.STRtree(roads).query(outlines, predicate="intersects")
-    crossings = shapely.intersection(outlines[area], roads[road])
-    xy, pair = shapely.get_coordinates(crossings, return_index=True)
-    return area[pair], xy
+    borders = shapely.boundary(areas)
+    tree = shapely.STRtree(borders)
+    found = []
+    for start in range(0, len(edges), _EDGES_AT_ONCE):
+        first, points = gather(streets.first_point, edges[start : start + _EDGES_AT_ONCE])
+        nodes = streets.point_node[points]
+        xy = plane.xy(streets.lat_e7[nodes], streets.lon_e7[nodes])
+        roads = shapely.linestrings(xy, indices=owners(first))
+        road, area = tree.query(roads, predicate="intersects")
+        crossings = shapely.intersection(borders[area], roads[road])
+        xy, pair = shapely.get_coordinates(crossings, return_index=True)
+        found.append((area[pair], xy))
+    area, xy = map(np.concatenate, zip(*found, strict=True))
+    return area, xy
 
 
 def near_pairs(shapes: Shapes, reach_m: F64) -> list[tuple[int, int, float]]:

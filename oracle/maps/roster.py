@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from oracle._spelling import loose_key
-from oracle._values import FacilityDetails
 from oracle.maps.custom_labels import CustomLabels
 from oracle.maps.labels import DETAIL_NAME_KEYS, detail_names, listed_labels, tags_by_name
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Site:
     """A facility before it is joined to the roads."""
 
@@ -27,12 +27,6 @@ class Site:
     # Where a user's list gave it, such as "depots.csv row 7", so that its loss can be reported.
     origin: str | None = None
     aliases: tuple[str, ...] = ()  # The ids of the other map objects that stand for it.
-
-    def details(self) -> FacilityDetails:
-        position = self.lat, self.lon
-        return FacilityDetails(
-            self.id, self.name, *position, [*self.labels], self.tags, self.delay_s
-        )
 
 
 @dataclass
@@ -61,20 +55,22 @@ class Spellings:
             self._chosen[label] = self._by_key.setdefault(loose_key(label), label)
         return self._chosen[label]
 
-    def relabelled(self, site: Site, labels: Iterable[str]) -> Site:
-        spelled = tuple(dict.fromkeys(map(self._spelled, labels)))
-        return site if spelled == site.labels else replace(site, labels=spelled)
+    def of(self, labels: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(self._spelled, labels)))
 
 
-def settle_labels(mapped: list[Site], custom: CustomLabels) -> list[Site]:
+def settle_labels(mapped: list[Site], custom: CustomLabels) -> None:
     """Give the map's labels one spelling each, and its brands and cuisines their short names."""
     spellings = Spellings(mapped)
     taken = {*map(loose_key, spellings.counts), *custom.names}
-    sites = [spellings.relabelled(site, site.labels) for site in mapped]
-    return [
-        spellings.relabelled(site, (*site.labels, *detail_names(site.labels, taken)))
-        for site in sites
-    ]
+
+    @cache  # Facilities with the same labels then share one tuple.
+    def settled(labels: tuple[str, ...]) -> tuple[str, ...]:
+        spelled = spellings.of(labels)
+        return spellings.of((*spelled, *detail_names(spelled, taken)))
+
+    for site in mapped:
+        site.labels = settled(site.labels)
 
 
 def join_sites(mapped: list[Site], own: OwnData) -> tuple[list[Site], list[str]]:
@@ -82,7 +78,7 @@ def join_sites(mapped: list[Site], own: OwnData) -> tuple[list[Site], list[str]]
     spellings = Spellings(mapped)
     tag_of = tags_by_name(spellings.counts, own.custom.names)
     listed = [
-        spellings.relabelled(site, _labels_of_row(site, tag_of, own.custom))
+        replace(site, labels=spellings.of(_labels_of_row(site, tag_of, own.custom)))
         for _, rows in own.lists
         for site in rows
     ]

@@ -50,13 +50,15 @@ def map_sites(
         # The user's own rules see the tags of a private facility, as they may want just those.
         if labels := own.custom.apply(feature.tags, labels):
             site = Site(feature.id, feature.tags.get("name"), lat, lon, tuple(labels), feature.tags)
-            aliases = tuple(sorted(part.id for part in feature.parts()))
-            sites.append(replace(site, entrances=_spread(feature.entrances), aliases=aliases))
-    return settle_labels(sites, own.custom)
+            site.entrances = _spread(feature.entrances)
+            site.aliases = tuple(sorted(part.id for part in feature.parts()))
+            sites.append(site)
+    settle_labels(sites, own.custom)
+    return sites
 
 
 def _has_label(tags: Tags, custom: CustomLabels) -> bool:
-    if tag_labels(tags):
+    if kind_labels(tags) or tag_labels(tags):  # The first is only quicker.
         return True
     # A road shares keys such as `emergency` and `wheelchair` with facilities.
     return ("highway" not in tags or "highway" in custom.keys) and bool(custom.apply(tags, []))
@@ -102,7 +104,9 @@ def _living(features: list[Feature], custom: CustomLabels, left_out: Counter[str
         if _has_label(feature.tags, custom):
             tags = usable.living_tags(feature.tags, today)
             is_disused = "yes" in (tags.get("disused"), tags.get("abandoned"))
-            if tags is feature.tags or (not is_disused and _has_label(tags, custom)):
+            if tags is feature.tags:
+                living.append(feature)
+            elif not is_disused and _has_label(tags, custom):
                 living.append(replace(feature, tags=tags))
             else:
                 left_out[usable.CLOSED] += 1

@@ -73,8 +73,8 @@ def _has_closed(tags: Tags, today: date) -> bool:
     is_sight = not _SIGHTS.isdisjoint(kinds)  # Worth a visit even as a ruin.
     stages = {stage for stage in _STAGES.intersection(tags) if tags[stage] in ("yes", *kinds)}
     stages |= _STAGES.intersection((tags.get("building"), tags.get("landuse")))
-    if not kind_labels(tags):  # As in `amenity=construction`, with the brand that is to come.
-        stages |= _STAGES & kinds
+    if _STAGES & kinds and not kind_labels(tags):
+        return True  # As in `amenity=construction`, with the brand that is to come.
     if stages - ({"ruins", "ruined"} if is_sight else set()):
         return True
     if tags.get("operational_status") in _NOT_OPERATING:
@@ -91,7 +91,7 @@ def _has_closed(tags: Tags, today: date) -> bool:
 
 def refusal(tags: Tags, profile: Profile) -> str | None:
     """Return why a facility is of no use to a profile's traveller, if it is not."""
-    kinds = set(kind_labels(tags))
+    kinds = kind_labels(tags)
     if not _GATED.isdisjoint(kinds) or not tags.keys().isdisjoint(_GATED_KEYS):
         return None
     # On a facility, `emergency` says what it treats and not who may come.

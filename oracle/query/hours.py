@@ -14,7 +14,7 @@ import numpy as np
 
 from oracle.kernels.arrays import I32, U8
 from oracle.store.catalogue import Catalogue
-from oracle.store.schedules import HOURS_KEYS, Hours, Schedule, kind_of_day, schedule_of
+from oracle.store.schedules import HOURS_KEYS, ParsedHours, Schedule, kind_of_day, schedule_of
 
 SHUT, UNKNOWN, OPEN = range(3)
 _STATE_OF = {False: SHUT, None: UNKNOWN, True: OPEN}
@@ -33,7 +33,7 @@ class States(NamedTuple):
 
 
 class _Day:
-    def __init__(self, schedules: list[Hours], day: date) -> None:
+    def __init__(self, schedules: list[ParsedHours], day: date) -> None:
         changes = [hours.changes_on(day) for hours in schedules]
         self._starts = sorted({*_SLOT_STARTS, *(minute for each in changes for minute, _ in each)})
         row_at = {minute: row for row, minute in enumerate(self._starts)}
@@ -51,7 +51,7 @@ class _Day:
 class _Calendar:
     """Schedules of one time zone, of which all or none repeat every week."""
 
-    def __init__(self, schedules: list[Hours], zone: tzinfo, is_weekly: bool) -> None:
+    def __init__(self, schedules: list[ParsedHours], zone: tzinfo, is_weekly: bool) -> None:
         self._zone = zone
         first_of_kind: dict[object, date] = {}
 
@@ -78,8 +78,8 @@ class Timetable:
             if text:
                 facility = catalogue.facility(indexes[place])
                 places[schedule_of(text, lat=facility.lat, lon=facility.lon)].append(place)
-        groups: dict[tuple[tzinfo, bool], list[Hours]] = defaultdict(list)
-        for hours in map(Hours, places):
+        groups: dict[tuple[tzinfo, bool], list[ParsedHours]] = defaultdict(list)
+        for hours in map(ParsedHours, places):
             groups[hours.schedule.zone, hours.is_weekly].append(hours)
         self._calendars = [_Calendar(group, *key) for key, group in groups.items()]
         # Per facility, its byte of the states. The first byte is for those without hours.

@@ -56,10 +56,10 @@ def _part(
 ) -> FacilitySet:
     state = timetable.by_facility(states)
     is_in = state >= least_state
-    part = wanted.with_members(wanted.members[is_in])
+    part = wanted.with_members(wanted.members.compress(is_in))
     part.at_any_time, part.state = wanted, state
     if wider is not None:
-        shut = wanted.members[(wider.state >= least_state) ^ is_in]
+        shut = wanted.members.compress((wider.state >= least_state) ^ is_in)
         part.targets = _TargetsWithout(wider.targets, shut)
     return part
 

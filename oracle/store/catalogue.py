@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import orjson
@@ -32,6 +32,18 @@ class Records(NamedTuple):
     ledger: U8  # what only new lists of facilities need; see oracle/building/ledger.py
 
 
+class Described(Protocol):
+    """What the catalogue keeps of a facility."""
+
+    id: str
+    name: str | None
+    lat: float
+    lon: float
+    labels: tuple[str, ...]
+    tags: dict[str, str]
+    delay_s: float
+
+
 def read_records(arrays: Mapping[str, NDArray[Any]]) -> Records:
     absent = {"alias_hash": np.int64, "aliased": np.int32, "ledger": np.uint8}
     defaults = {f"facilities.{name}": np.empty(0, kind) for name, kind in absent.items()}
@@ -42,9 +54,13 @@ def _hash(facility_id: str) -> int:
     return xxhash.xxh3_64_intdigest(facility_id.encode(errors="replace")) >> 2
 
 
-def _joined(parts: list[bytes]) -> tuple[I32, U8]:
-    first = offsets(np.array([len(part) for part in parts], np.int64))
-    return first, np.frombuffer(b"".join(parts), np.uint8)
+def _joined(parts: Iterable[bytes]) -> tuple[I32, U8]:
+    # No part is kept, as each of orjson's holds on to a buffer of 4 kB.
+    joined, sizes = bytearray(), []
+    for part in parts:
+        joined += part
+        sizes.append(len(part))
+    return offsets(np.array(sizes, np.int64)), np.frombuffer(joined, np.uint8)
 
 
 def _by_hash(ids: Iterable[str], facilities: Iterable[int]) -> tuple[I64, I32]:
@@ -54,20 +70,20 @@ def _by_hash(ids: Iterable[str], facilities: Iterable[int]) -> tuple[I64, I32]:
 
 
 def make_records(
-    sites: Sequence[FacilityDetails],
+    sites: Sequence[Described],
     label_sets: dict[str, int],
     aliases: dict[str, int],
     ledger: bytes,
 ) -> Records:
-    heads = [
+    heads = (
         orjson.dumps([site.id, site.name, round(float(site.lat), 7), round(float(site.lon), 7)])
         for site in sites
-    ]
-    details = [[site.labels, site.tags, float(site.delay_s)] for site in sites]
-    blocks = [
-        zlib.compress(orjson.dumps(details[start : start + _BLOCK]))
+    )
+    details = (
+        [[site.labels, site.tags, float(site.delay_s)] for site in sites[start : start + _BLOCK]]
         for start in range(0, len(sites), _BLOCK)
-    ]
+    )
+    blocks = (zlib.compress(orjson.dumps(block)) for block in details)
     return Records(
         *_joined(heads),
         *_joined(blocks),

@@ -107,7 +107,7 @@ def kind_of_day(day: date, zone: tzinfo) -> tuple[int, bool, bool] | None:
     return day.weekday(), holidays.is_open(noon), holidays.is_open(noon - _DAY)
 
 
-class Hours:
+class ParsedHours:
     """A schedule, parsed."""
 
     def __init__(self, schedule: Schedule) -> None:

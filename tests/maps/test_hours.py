@@ -9,7 +9,7 @@ import pytest
 from opening_hours import OpeningHours
 
 import oracle
-from oracle._values import FacilityDetails
+from oracle.maps.roster import Site
 from oracle.query import open_sets
 from oracle.query.hours import OPEN, SHUT, UNKNOWN, Timetable
 from oracle.store.catalogue import Catalogue, make_records
@@ -22,7 +22,7 @@ ZONE = ZoneInfo("Europe/Malta")
 
 def timetable(rows, members=None):
     sites = [
-        FacilityDetails(str(number), None, *place, [], {"opening_hours": text} if text else {}, 0)
+        Site(str(number), None, *place, (), {"opening_hours": text} if text else {})
         for number, (text, place) in enumerate(rows)
     ]
     catalogue = Catalogue(make_records(sites, {}, {}, b""))

@@ -26,8 +26,9 @@ def town(by_distance):
         "e": {"amenity": "fire_station"},
         "f": {"amenity": "Fire Station"},
         "g": {"shop": "bakery", "brand": "Bun-Fight"},
+        "h": {"shop": "kiosk", "brand": "K\u0130M", "brand:en": "Who"},
     }
-    return by_distance("a-cdefg-b", {"ab": {}}, nodes)
+    return by_distance("a-cdefgh-b", {"ab": {}}, nodes)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +43,8 @@ def town(by_distance):
         ),
         (["Amenity = Fire Station"], "amenity=fire_station", "ef"),
         (["bun fight", "bun_fight"], "bun-fight", "g"),
+        (["KIM", "kim", "K\u0130M"], "ki\u0307m", "h"),
+        (["Who"], "who", "h"),
     ],
 )
 def test_one_label_however_it_is_spelled(town, spellings, name, letters):

@@ -80,6 +80,21 @@ def test_delay_is_added_on_a_time_build(build, direction):
     assert list(found.items()) == [("far", about(20)), ("near", about(60))]
 
 
+def test_only_the_first_of_many_lost_rows_are_named(build):
+    info = build(None, HEADER + ",,depot,5,5,\n" * 130).oracle.info
+    assert len(info.warnings) == 101
+    assert info.warnings[-1].startswith("30 more listed rows are more than 1,000 m")
+
+
+def test_lists_in_other_columns_and_coordinates_with_hours(build):
+    # In web Mercator, 10 degrees east is 1,113,194.9 m.
+    text = "Code,Was,A,B,Zeiten\n7,kiosk,1113194.9,0,Mo 22:00-02:00"
+    columns = {"id": "Code", "label": "Was", "lon": "A", "lat": "B", "opening_hours": "Zeiten"}
+    town = build(None, text, columns=columns, crs="EPSG:3857")
+    assert costs(town, town.node("b"), "kiosk", open_at="2026-03-03T01:00") == {"7": about(20)}
+    assert costs(town, town.node("b"), "kiosk", open_at="2026-03-03T02:00") == {}
+
+
 def test_delay_is_not_a_distance(build):
     town = build(None, f"{HEADER}near,,depot,0,10,60\n", metric="distance")
     assert costs(town, town.node("a"), "depot") == {"near": 0}
