@@ -19,7 +19,7 @@ from oracle.kernels.arrays import I32, U8
 from oracle.kernels.handles import Handle, handle_of
 from oracle.query.checks import shown
 from oracle.query.hours import OPEN
-from oracle.query.labels import Labels
+from oracle.query.labels import KnownLabels
 from oracle.store.layout import Stored
 
 A_POINT = Facility("", None, 0.0, 0.0)
@@ -116,7 +116,7 @@ def find_facility(stored: Stored, facility_id: str) -> int:
 
 
 def set_of_labels(
-    stored: Stored, known: Labels, labels: tuple[str, ...], direction: int
+    stored: Stored, known: KnownLabels, labels: tuple[str, ...], direction: int
 ) -> FacilitySet:
     found = [known.find(label) for label in labels]
     name = ",".join(dict.fromkeys(label.name for label in found))

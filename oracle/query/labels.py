@@ -23,7 +23,7 @@ class Label(NamedTuple):
     members: I32 | None = None  # In place of the sets, where those of a format 1 file fall short.
 
 
-class Labels:
+class KnownLabels:
     """Made once for a file, from its sets by label and the sites of either direction."""
 
     def __init__(

@@ -16,7 +16,7 @@ from oracle.kernels.keys import NO_COST
 from oracle.query import checks
 from oracle.query.avoiding import Avoider
 from oracle.query.facility_sets import FacilitySet, find_facility, set_of_labels
-from oracle.query.labels import Labels
+from oracle.query.labels import KnownLabels
 from oracle.query.older_labels import mended_labels
 from oracle.query.open_sets import OpenSets
 from oracle.query.terms import NO_CLOSURE, NOTHING, Terms, skip_or_raise
@@ -47,7 +47,9 @@ class OptionReader:
         self._stored = stored
         self.per_unit = 1000 if stored.info.metric == "time" else 100  # ms, or centimetres
         self._avoider = Avoider(stored.network)
-        self.labels = Labels(stored.catalogue.label_sets, stored.sites[0], mended_labels(stored))
+        self.labels = KnownLabels(
+            stored.catalogue.label_sets, stored.sites[0], mended_labels(stored)
+        )
         self._labelled = lru_cache(maxsize=1024)(partial(set_of_labels, stored, self.labels))
         self._open_sets = OpenSets(stored)
 

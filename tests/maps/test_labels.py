@@ -11,7 +11,7 @@ import oracle
 from oracle.graph.locate import Places
 from oracle.graph.places import make_sites
 from oracle.maps.custom_labels import CustomLabels, read_custom_labels
-from oracle.query.labels import Labels
+from oracle.query.labels import KnownLabels
 from oracle.query.older_labels import mended_labels
 from oracle.query.suggestions import Suggester
 from tests.formats.town import FOLDER
@@ -65,7 +65,7 @@ def test_spellings_that_a_released_file_keeps_apart_are_one_label():
     nowhere = Places(np.zeros(4, np.int32), np.empty(0, np.int32), np.empty(0))
     sets = [np.array(members, np.int32) for members in ([2, 3], [0, 1, 2])]
     sites = make_sites(nowhere, np.zeros(3, np.int32), sets)
-    labels = Labels({"fire station": 0, "fire_station": 1}, sites)
+    labels = KnownLabels({"fire station": 0, "fire_station": 1}, sites)
     assert labels.find("Fire Station") == ("fire_station", (0, 1), 4, None)
     assert labels.search("fire") == [oracle.LabelCount("fire_station", 4)]
 
