@@ -24,6 +24,7 @@ MAX_DEPTH = 32
 _WORDS = ("all", "any", "none")
 _EXAMPLE = 'such as { all = ["amenity=hospital", "emergency=yes"] }'
 _TOO_DEEP = f"nests more than {MAX_DEPTH} deep, which is the limit"
+_TYPESET = re.compile("[\xa0\u2018-\u201f\u202f]")
 _TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
 
 
@@ -140,13 +141,15 @@ class CustomLabels:
 
 
 def read_custom_labels(path: Path) -> CustomLabels:
-    text = _read_text(path)
+    text = re.sub(r"\r\n?", "\n", _read_text(path))
     if _depth(text) > 2 * MAX_DEPTH + 2:  # A level is a table and a list.
         raise BuildError(f"{path} {_TOO_DEEP}")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise BuildError(f"{path} is not valid TOML: {str(error)[:200]}") from error
+        is_typeset = _TYPESET.search(_TEXT_OR_COMMENT.sub("", text))
+        advice = "; retype its curly quotes and no-break spaces as plain ones" if is_typeset else ""
+        raise BuildError(f"{path} is not valid TOML: {str(error)[:200]}{advice}") from error
     definitions = document["labels"] if document.keys() == {"labels"} else document
     if not isinstance(definitions, dict) or not definitions:
         raise BuildError(f"{path} defines no labels; give each a condition {_EXAMPLE}")

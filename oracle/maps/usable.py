@@ -15,7 +15,7 @@ NOT_FOR_VEHICLE = "facilities that are closed to this profile's vehicle"
 # Stages of life, as in `disused=yes` and `disused:amenity=fuel`.
 _STAGES = frozenset(
     """disused abandoned demolished razed removed destroyed dismantled ruined ruins closed
-    construction proposed planned""".split()  # noqa: SIM905
+    decommissioned derelict mothballed obliterated vacant construction proposed planned""".split()  # noqa: SIM905
 )
 _HISTORY = frozenset(("was", "former", "old", "historic"))  # These may precede a new tenant.
 _PREFIXES = _STAGES | _HISTORY

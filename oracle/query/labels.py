@@ -13,7 +13,7 @@ from oracle.kernels.arrays import I32
 from oracle.query.checks import shown
 from oracle.query.suggestions import Suggester
 
-_MOST_CHARACTERS = 1000  # A longer text is not worth normalizing.
+_MOST_CHARACTERS = 400  # No tag is longer, and normalizing takes time.
 
 
 class Label(NamedTuple):

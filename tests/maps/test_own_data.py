@@ -60,6 +60,8 @@ def test_label_that_matches_nothing_is_reported(build):
     ("text", "reason"),
     [
         ("x = {", "not valid TOML"),
+        ("x = \u201ca=b\u201d", "not valid TOML.*curly quotes"),
+        ('x = "a=b"\ry = 3', "label 'y': expected a tag"),
         ("# nothing", "defines no labels"),
         ('x = { every = ["a=b"] }', "label 'x': unknown key 'every'"),
         ("x = { all = [] }", "is empty"),
