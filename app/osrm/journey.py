@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import pairwise
+from operator import attrgetter
 
 from app.osrm.errors import OsrmError, no_segment
 from app.osrm.stops import Stop, aimed
 from oracle import NoRouteError, OffRoadError, Point, RoadPoint
-from oracle._for_app import Drive, Navigator, PointWithSpread
+from oracle._for_app import Drive, Navigator, PointWithSpread, limits
 
 _SPREAD = 1.0  # Degrees: just the one piece of road.
+_ROADS_TRIED = 16
 _NO_ROUTE = "Impossible route between points"
 
 
@@ -24,10 +26,6 @@ def _drives(navigator: Navigator, stops: Sequence[Stop], points: Sequence[Point]
             if not navigator.nearby(stop.point, 1, stop.radius_m):
                 raise no_segment(stop.number) from None
         raise OsrmError("NoRoute", _NO_ROUTE) from None
-
-
-def _moved(point: Point, place: RoadPoint) -> Point:
-    return type(point)(**vars(point) | {"lat": place.lat, "lon": place.lon})
 
 
 def _ways_through(navigator: Navigator, point: Point, drive: Drive) -> list[Point]:
@@ -64,6 +62,21 @@ def _cost(drives: list[Drive]) -> int:
     return sum(drive.trip.cost for drive in drives)
 
 
+def _passable(
+    navigator: Navigator, stop: Stop, points: Sequence[Point], tried: list[RoadPoint]
+) -> Point:
+    """Move the middle one of three points to a road that both its drives can use."""
+    before, point, after = points
+    near = [road.point for road in navigator.nearby(stop.point, _ROADS_TRIED, stop.radius_m)]
+    for place in sorted([*tried, *near], key=attrgetter("snap_m")):
+        moved = type(point)(**vars(point) | {"lat": place.lat, "lon": place.lon})
+        with suppress(NoRouteError):
+            coming = navigator.drive(before, moved, limits.MAX_SNAP_M)
+            if coming.end == navigator.drive(moved, after, limits.MAX_SNAP_M).start:
+                return moved
+    raise OsrmError("NoRoute", _NO_ROUTE)
+
+
 def journey(navigator: Navigator, stops: Sequence[Stop], straight_on: bool) -> list[Drive]:
     points = [aimed(navigator, stop) for stop in stops]
     drives = _drives(navigator, stops, points)
@@ -71,8 +84,8 @@ def journey(navigator: Navigator, stops: Sequence[Stop], straight_on: bool) -> l
     settled = points.copy()
     for index, (coming, going) in enumerate(pairwise(drives), start=1):
         if coming.end != going.start:
-            further = max(coming.end, going.start, key=lambda place: place.snap_m)
-            settled[index] = _moved(points[index], further)
+            three = settled[index - 1 : index + 2]
+            settled[index] = _passable(navigator, stops[index], three, [coming.end, going.start])
     if settled != points:
         drives = _drives(navigator, stops, settled)
     if any(coming.end != going.start for coming, going in pairwise(drives)):

@@ -36,6 +36,13 @@ def _check_factors(query: OsrmTableQuery) -> None:
             raise OsrmError("InvalidOptions", f"{name} must be {bound}")
 
 
+def _check_size(cells: int, is_traced: bool) -> None:
+    most = limits.MAX_SEARCHED_RESULTS if is_traced else limits.MAX_SENT_CELLS
+    if cells > most:
+        excess = f"{cells:,} pairs are over the limit of {most:,} for these annotations"
+        raise OsrmError("TooBig", f"Too many table coordinates: {excess}")
+
+
 def _placed(stops: Sequence[Stop], places: Sequence[object]) -> list[RoadPoint]:
     for stop, place in zip(stops, places, strict=True):
         if not isinstance(place, RoadPoint):
@@ -59,18 +66,16 @@ def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
     sides = {
         name: _chosen(name, getattr(query, name), stops) for name in ("sources", "destinations")
     }
-    if (cells := len(sides["sources"]) * len(sides["destinations"])) > limits.MAX_SENT_CELLS:
-        raise OsrmError(
-            "TooBig", f"Too many table coordinates: {cells:,} pairs, of {limits.MAX_SENT_CELLS:,}"
-        )
     asked = sorted(set(query.annotations.split(",")), reverse=True)
+    is_traced = asked != ["duration" if oracle.info.metric == "time" else "distance"]
+    _check_size(len(sides["sources"]) * len(sides["destinations"]), is_traced)
     points = [aimed(navigator, stop) for stop in stops]
     sources, targets = ([points[stop.number] for stop in side] for side in sides.values())
     matrix = oracle.explained_matrix(
         sources,
         targets,
         max_snap_m=max(stop.radius_m for stop in stops),
-        details=asked != ["duration" if oracle.info.metric == "time" else "distance"],
+        details=is_traced,
     )
     described = {
         name: waypoints(navigator, query, side, _placed(side, places))

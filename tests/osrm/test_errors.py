@@ -32,6 +32,7 @@ MALFORMED = "Query string malformed close to position"
         (f"table/v1/{TWO}?sources=2", "InvalidOptions", "An index in sources"),
         (f"table/v1/{TWO}?scale_factor=0", "InvalidOptions", "scale_factor must be > 0"),
         (f"table/v1/{TWO}{';10,0' * 2000}", "TooBig", "Too many table coordinates"),
+        (f"table/v1/{TWO}{';10,0' * 99}?annotations=distance", "TooBig", "Too many table"),
         (f"nearest/v1/{TWO}", "InvalidOptions", "Only one input coordinate is supported"),
         ("nearest/v1/car/10,0?number=101", "TooBig", "Number of results 101"),
         ("nearest/v1/car/0,0", "NoSegment", "Could not find a matching segment for coordinate"),
