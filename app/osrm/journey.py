@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
@@ -69,7 +70,7 @@ def _passable(
     before, point, after = points
     near = [road.point for road in navigator.nearby(stop.point, _ROADS_TRIED, stop.radius_m)]
     for place in sorted([*tried, *near], key=attrgetter("snap_m")):
-        moved = type(point)(**vars(point) | {"lat": place.lat, "lon": place.lon})
+        moved = replace(point, lat=place.lat, lon=place.lon)
         with suppress(NoRouteError):
             coming = navigator.drive(before, moved, limits.MAX_SNAP_M)
             if coming.end == navigator.drive(moved, after, limits.MAX_SNAP_M).start:

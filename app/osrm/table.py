@@ -15,7 +15,7 @@ from oracle._for_app import limits, navigator_of
 
 Costs = NDArray[np.float64]
 
-_FACTORS = 1e-6, 1e6  # Beyond these a duration could overflow, and be taken for no route.
+_MAX_FACTOR = 1e6  # Without a limit, a duration could overflow, and be taken for no route.
 
 
 def _chosen(name: str, indexes: str, stops: list[Stop]) -> list[Stop]:
@@ -29,10 +29,9 @@ def _chosen(name: str, indexes: str, stops: list[Stop]) -> list[Stop]:
 
 def _check_factors(query: OsrmTableQuery) -> None:
     for name in ("fallback_speed", "scale_factor"):
-        if (factor := getattr(query, name)) is not None and not _FACTORS[0] <= factor <= _FACTORS[
-            1
-        ]:
-            bound = "> 0" if factor <= 0 else "from {:g} to {:g}".format(*_FACTORS)
+        factor = getattr(query, name)
+        if factor is not None and not 1 / _MAX_FACTOR <= factor <= _MAX_FACTOR:
+            bound = "> 0" if factor <= 0 else f"from {1 / _MAX_FACTOR:g} to {_MAX_FACTOR:g}"
             raise OsrmError("InvalidOptions", f"{name} must be {bound}")
 
 
@@ -77,11 +76,10 @@ def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
         max_snap_m=max(stop.radius_m for stop in stops),
         details=is_traced,
     )
+    found = {"sources": matrix.sources, "destinations": matrix.targets}
     described = {
-        name: waypoints(navigator, query, side, _placed(side, places))
-        for (name, side), places in zip(
-            sides.items(), (matrix.sources, matrix.targets), strict=True
-        )
+        name: waypoints(navigator, query, side, _placed(side, found[name]))
+        for name, side in sides.items()
     }
     both = {"duration": matrix.durations_s, "distance": matrix.distances_m}
     tables = {name: np.asarray(both[name]) for name in asked}

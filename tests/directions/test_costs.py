@@ -51,7 +51,12 @@ def test_steps_add_up_under_new_speeds_headings_closures_and_delays(tmp_path, se
     oracle.update(path, speeds=[feed])
     built, turns = Oracle.open(path), []
 
-    for _ in range(200):
+    def rarest():
+        return min(map(turns.count, ("left", "right", "uturn")))
+
+    for asked in range(1000):
+        if asked >= 150 and rarest() > 5:
+            break
         question = random_question(town, rng)
         try:
             route = built.route(**question, steps=True)
@@ -62,7 +67,7 @@ def test_steps_add_up_under_new_speeds_headings_closures_and_delays(tmp_path, se
         assert all(getattr(route, each.name) == getattr(plain, each.name) for each in fields(Route))
         assert "steps" not in vars(plain)
         turns += [step.modifier for step in route.steps]
-    assert min(map(turns.count, ("left", "right", "uturn"))) > 5
+    assert rarest() > 5
 
 
 @pytest.mark.parametrize(("direction", "waits"), [("from", 0), ("to", -1)])

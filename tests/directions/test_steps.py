@@ -142,6 +142,11 @@ def test_a_motorway_is_joined_and_left_on_either_side(build_map, flip, near, far
     ]
 
 
+def test_a_steep_ramp_merges_too(build_map):
+    town = build_map("a-----b-----c\n\n\n   d", {"abc": MOTORWAY, "db": RAMP})
+    assert calls(town, "d", "c") == [("merge", "slight left", "Merge left onto M 1")]
+
+
 RING = """
         n
         |

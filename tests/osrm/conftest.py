@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.servers import app_client
 
-# Neighbouring letters are 400 m apart. The top street is one-way, and y-z is an island.
+# A character is 200 m. The top street is one-way, and y-z is an island.
 DRAWING = """
     a-b>c>d
     |     |

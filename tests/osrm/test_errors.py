@@ -30,6 +30,7 @@ MALFORMED = "Query string malformed close to position"
         (f"route/v1/{TWO}.flatbuffers", "InvalidValue", "The flatbuffers format"),
         (f"route/v1/{TWO}{';10,0' * 499}", "TooBig", "Number of entries 501"),
         (f"table/v1/{TWO}?sources=2", "InvalidOptions", "An index in sources"),
+        (f"table/v1/{TWO}?fallback_speed=1e-320", "InvalidOptions", "fallback_speed must be"),
         (f"table/v1/{TWO}?scale_factor=0", "InvalidOptions", "scale_factor must be > 0"),
         (f"table/v1/{TWO}{';10,0' * 2000}", "TooBig", "Too many table coordinates"),
         (f"table/v1/{TWO}{';10,0' * 99}?annotations=distance", "TooBig", "Too many table"),

@@ -74,13 +74,13 @@ def _joins_from_side(crossing: Crossing) -> bool:
 
 def _merge(crossing: Crossing) -> Call | None:
     back, out = crossing.back, crossing.out
-    if not out.is_highway or abs(crossing.turn) > SLIGHT:
+    if not out.is_highway or abs(crossing.turn) > _FORK:
         return None
     for arm in crossing.barred:
         joins = back.sign.is_link or (
             is_same_road(arm.sign, out.sign) and not is_same_road(back.sign, out.sign)
         )
-        if joins and arm.leads_in and arm.is_highway and abs(side := crossing.turn_to(arm)) > SHARP:
+        if joins and arm.leads_in and arm.is_highway and abs(side := crossing.turn_to(arm)) > 90:
             return "merge", slightly(side > 0)
     return None
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
 from oracle.graph.network import Network
@@ -39,8 +40,8 @@ def _segments_within(network: Network, lat: float, lon: float, reach_m: float) -
     return edge[starts], points[starts]
 
 
-def _wrapped(lon_e7: F64) -> F64:
-    return (lon_e7 + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
+def _wrapped(lon_e7: ArrayLike) -> F64:
+    return (np.asarray(lon_e7, np.float64) + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
 
 
 def _fitting(bearings: F64, heading: Heading) -> Bools:
