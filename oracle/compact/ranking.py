@@ -29,7 +29,6 @@ from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.planar.pieces import LEAF
 
 _Part = tuple[int, int, int, int]  # PIECE, START, STOP, and as a FLOOR its least possible cost.
-_TERMINALS_PER_BOUNDARY = 2  # With fewer, pricing a piece's terminals beats pricing its boundary.
 
 
 class RankingState(NamedTuple):
@@ -59,8 +58,8 @@ def _offer_terminals(ranking: RankingState, start: int, stop: int, via: int, bes
 
 @helper
 def _is_sparse(boundaries: Boundaries, piece: int, terminal_count: int) -> bool:
-    size = boundaries.first[piece + 1] - boundaries.first[piece]
-    return bool(terminal_count <= _TERMINALS_PER_BOUNDARY * size)
+    """Tell whether pricing a piece's terminals beats pricing its boundary."""
+    return bool(terminal_count <= boundaries.first[piece + 1] - boundaries.first[piece])
 
 
 @helper
@@ -70,8 +69,12 @@ def _part(ranking: RankingState, piece: int, start: int, stop: int, floor: int, 
     if _is_sparse(boundaries, piece, stop - start):
         return piece, start, stop, floor
     for vertex in boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]:
-        cost = cost_to_anchor(ranking.into, wide(vertex), pieces, via, ranking.ancestors)
-        least = min(least, cost)
+        if vertex >= pieces.first[via + 1]:
+            cost = cost_to_anchor(ranking.into, wide(vertex), pieces, via, ranking.ancestors)
+            least = min(least, cost)
+        elif vertex >= pieces.first[via]:  # It lies on the separator. Those above do not count.
+            slot = pieces.first_slot[via] + vertex - pieces.first[via]
+            least = min(least, ranking.ancestors.to_slot[slot])
     return piece, start, stop, least if least == NO_COST else int(least / (1 + ranking.epsilon))
 
 
