@@ -2,6 +2,7 @@
 whatever is loaded is checked once, here."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
@@ -41,11 +42,16 @@ def _scalar_type(annotation: Any) -> Any:
     return annotation
 
 
+@cache
+def _member_types(kind: type) -> dict[str, Any]:
+    return {name: _scalar_type(hint) for name, hint in get_type_hints(kind).items()}
+
+
 def unpack(arrays: Mapping[str, NDArray[Any]], prefix: str, kind: type[Bundle]) -> Bundle:
     """Collect a bundle's arrays, which must have the types that it declares."""
     members: list[Any] = []
-    for name, annotation in get_type_hints(kind).items():
+    for name, scalar_type in _member_types(kind).items():
         array = arrays.get(f"{prefix}.{name}")
-        check(array is not None and array.dtype == _scalar_type(annotation))
+        check(array is not None and array.dtype == scalar_type)
         members.append(array)
     return kind(*members)
