@@ -29,6 +29,7 @@ _SQUARE_M = 700
 _SQUARES_ACROSS = (1, 4)  # Small squares, and districts of 4 x 4 of them.
 # How far from 0 each kind of term is expected to lie, as a standard deviation.
 _CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
+_HALF_TRUSTED_TRIPS = 100
 _ROUNDING = 0.02  # Of the absolute error's corner, so that it has a slope everywhere.
 _SLIGHT = 0.02  # A square's term below this is left out of the model.
 
@@ -88,8 +89,10 @@ class _Problem:
         first, merged = np.unique(keys, return_index=True, return_inverse=True)[1:]
         self._trip, self._own_s = trips.trip[first], np.bincount(merged, trips.own_s)
         self._groups = [group[first] for group in groups]
-        self._spreads = [_CLASS_SPREAD] + [_SQUARE_SPREAD] * len(self.squares)
-        self._hour, self._basis = trips.hour, _hour_basis()
+        # A short log also misjudges its own noise, so it is trusted less.
+        trust = math.sqrt(len(trips.hour) / (len(trips.hour) + _HALF_TRUSTED_TRIPS))
+        self._spreads = [trust * _CLASS_SPREAD] + [trust * _SQUARE_SPREAD] * len(self.squares)
+        self._hour, self._basis = trips.hour, trust * _hour_basis()
         self._measured = np.log(trips.measured_s)
         self._cuts = np.cumsum([1, len(self._basis), *sizes])
         self.size = int(self._cuts[-1])
@@ -98,7 +101,7 @@ class _Problem:
         """Return the overall term, the hours', and those of the classes and the squares."""
         overall, hours, *others = np.split(unknowns, self._cuts[:-1])
         scaled = [spread * each for spread, each in zip(self._spreads, others, strict=True)]
-        return float(overall[0]), self._basis @ hours, scaled
+        return float(overall[0]), (self._basis * hours).sum(axis=1), scaled
 
     def errors(self, unknowns: F64) -> tuple[F64, F64]:
         """Return each trip's logarithmic error, and each entry's share of its trip's time."""
@@ -118,7 +121,7 @@ class _Problem:
         counts = np.diff(self._cuts)
         parts = [
             slopes.sum(keepdims=True),
-            np.bincount(self._hour, slopes, counts[0]) @ self._basis,
+            (np.bincount(self._hour, slopes, counts[0]) * self._basis.T).sum(axis=1),
         ]
         for spread, group, count in zip(self._spreads, self._groups, counts[1:], strict=True):
             parts.append(spread * np.bincount(group, entry_slopes, count))

@@ -1,5 +1,6 @@
 """From a log of trips to a model, and an honest account of how well it predicts."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from oracle._errors import BuildError
 from oracle._info import Accuracy, Calibration
+from oracle._method import Report
 from oracle._times import map_zone
 from oracle.building.calibration.fitting import RoutedTrips, fit_model
 from oracle.building.calibration.log import PastTrip, TripLog, read_log
@@ -24,6 +26,8 @@ LEAST_TRIPS = 20
 MOST_TRIPS = 50_000
 _FEW_TRIPS = 200
 _HELD_OUT_EVERY = 5
+_MOST_ROUNDS = 8
+_LEAST_GAIN = 0.002  # The share of the error that one more round must remove.
 _MOST_RATIO = 10  # Between a trip's time and the map's, either way.
 _DAY_HOURS = range(7, 19)
 
@@ -87,21 +91,43 @@ def _rerouted(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) 
     ]
 
 
-def _learn(router: TripRouter, routed: Sequence[_Routed]) -> SpeedModel:
-    # New speeds bring new routes, which are quicker than the ones that were fitted.
-    return _fit(router, _rerouted(router, routed, _fit(router, routed)))
+def _estimates_s(routed: Sequence[_Routed], model: SpeedModel) -> F64:
+    """Take routes at the model's average hour, and time them at their own."""
+    timed = [route.duration_s * model.hour_factor(trip.start) for trip, route in routed]
+    return np.array(timed) / model.hour_factor(None)
 
 
-def _hold_out(router: TripRouter, routed: list[_Routed]) -> HeldOut:
+def _learn(
+    router: TripRouter, routed: list[_Routed], report: Report
+) -> tuple[SpeedModel, list[_Routed]]:
+    """Fit and route in turn, for as long as that helps. Return the model, and its routes.
+
+    New speeds bring new routes, which are quicker than the ones that were fitted.
+    """
+    measured_s = np.array([trip.duration_s for trip, _ in routed])
+    best, least_error = (SpeedModel(), routed), math.inf
+    for done in range(_MOST_ROUNDS):
+        report(1 - 0.6**done)
+        model = _fit(router, routed)
+        routed = _rerouted(router, routed, model)
+        error = np.abs(np.log(_estimates_s(routed, model) / measured_s)).mean()
+        if error > (1 - _LEAST_GAIN) * least_error:
+            break
+        best, least_error = (model, routed), error
+    return best
+
+
+def _hold_out(
+    router: TripRouter, routed: list[_Routed], report: Report
+) -> tuple[HeldOut, list[_Routed]]:
+    """Learn without some of the trips. Also return all the routes at the speeds learnt."""
     unseen = routed[::_HELD_OUT_EVERY]
-    model = _learn(router, [each for n, each in enumerate(routed) if n % _HELD_OUT_EVERY])
-    after_s = [
-        route.duration_s * model.hour_factor(trip.start) / model.hour_factor(None)
-        for trip, route in _rerouted(router, unseen, model)
-    ]
+    others = [each for n, each in enumerate(routed) if n % _HELD_OUT_EVERY]
+    model, others = _learn(router, others, report)
+    rerouted = _rerouted(router, unseen, model)
     rows = [(trip.duration_s, route.duration_s, trip.start.hour) for trip, route in unseen]
     measured_s, before_s, hour = np.array(rows).T
-    return HeldOut(measured_s, before_s, np.array(after_s), hour)
+    return HeldOut(measured_s, before_s, _estimates_s(rerouted, model), hour), others + rerouted
 
 
 def _accuracy(measured_s: F64, estimate_s: F64) -> Accuracy:
@@ -158,10 +184,11 @@ def calibrate_file(
     progress("Routing the trips", 0.1)
     router = TripRouter(stored, open_file)
     usable = _usable(log, router, trips.name)
-    progress("Testing on trips held out", 0.3)
-    held_out = _hold_out(router, usable)
-    progress("Fitting all trips", 0.7)
-    model = _learn(router, usable)
+    held_out, rerouted = _hold_out(
+        router, usable, lambda share: progress("Fitting most trips", 0.25 + 0.7 * share)
+    )
+    progress("Fitting all trips", 0.95)
+    model = _fit(router, rerouted)
 
     ratios = [trip.duration_s / route.duration_s for trip, route in usable]
     report = Calibration(
