@@ -28,7 +28,8 @@ RUSH_HOURS = (7, 8, 16, 17)
 @pytest.fixture(scope="module")
 def town(build_map):
     ways = {way: {"maxspeed": "40"} for way in ROWS + COLUMNS}
-    ways |= {way: {"maxspeed": "40", "highway": "primary"} for way in ROWS[1::3]}
+    # Main roads stay worth taking when slowed. A log cannot show how slow a shunned road is.
+    ways |= {way: {"maxspeed": "70", "highway": "primary"} for way in ROWS[1::3]}
     return build_map(DRAWING, ways, metres_per_char=600, origin=(48.2, 16.3))
 
 
