@@ -25,10 +25,10 @@ class Stage(Enum):
 
     READING = "Reading the map", 42, 0
     DRAWING = "Joining the roads", 10, 0
-    CUTTING = "Cutting the roads into pieces", 0, 64
+    CUTTING = "Cutting the roads into pieces", 0, 72
     PLACING = "Placing the facilities", 12, 0
-    WEIGHING = "Building the oracle", 1, 13
-    WRITING = "Writing the file", 3, 0
+    WEIGHING = "Building the oracle", 1, 16
+    WRITING = "Writing the file", 2, 0
 
 
 class Stages:

@@ -90,7 +90,8 @@ class Watcher:
         sources = self._job.read_sources()
         if self._stamps() != stamps:
             return None
-        self._set_clock()
+        if self._clock:
+            self._set_clock()  # The file may have been built anew.
         self._model = sources.model or SpeedModel()
         at = self._clock and moment_of(self._job.at, self._clock.zone)
         info = update_file(self._job, sources._replace(at=at), lambda stage, share: None)

@@ -120,5 +120,10 @@ def weigh(
         built = METHODS[info["method"]].build(problem, report)
     except OverflowError as error:
         raise BuildError(f"{error}; use a larger epsilon or a smaller area") from error
+    except BuildError as error:
+        ferries = [each for each in info["warnings"] if each.startswith("the ferry way/")]
+        if ferries and info["metric"] == "time":  # A mistyped duration is the usual cause.
+            raise BuildError(f"{error}. Note that {ferries[0]}") from error
+        raise
     meta = draft.meta | {"info": _described(draft, network, weights, built.connection_count)}
     return meta, {**draft.arrays, **weighed_arrays(network, weights.binding_rules, built.arrays)}

@@ -40,6 +40,12 @@ def test_a_build_that_cannot_fit_stops_before_it_cuts(town, tmp_path, monkeypatc
     assert set(told) == {"Reading the map"} and not list(tmp_path.iterdir())
 
 
+def test_a_ferry_that_makes_trips_too_long_is_named(build_map):
+    ferry = {"highway": None, "route": "ferry", "duration": "150:00"}
+    with pytest.raises(oracle.BuildError, match="way/1002"):
+        build_map("a-b~~m~~c-d\n     e", {"ab": {}, "bmc": ferry, "cd": {}, "me": {}})
+
+
 def test_the_file_does_not_depend_on_the_number_of_cores(tmp_path, monkeypatch):
     town, files = random_map(3, side=20, rule_count=20), []
     monkeypatch.setattr(_machine, "_cpu_quotas", lambda root: [])

@@ -22,6 +22,7 @@ from tests.support.needs import need, shared_map
 HEADER = "start,from_lat,from_lon,to_lat,to_lon,duration_s"
 MONDAY = datetime(2026, 7, 6)
 COLUMNS = ["".join(column) for column in zip(*ROWS, strict=True)]
+SQUARE_DEGREES = 0.0094  # 700 m, at this latitude
 RUSH_HOURS = (7, 8, 16, 17)
 
 
@@ -37,7 +38,8 @@ def town(build_map):
 def truth(town, tmp_path_factory):
     """The town with every road 1.6 times slower, main roads more so, and the east more so."""
     folder = tmp_path_factory.mktemp("truth")
-    east = [town.positions["e"][1] - 0.002, 48, 17, 49]
+    # Its edge is one of the fit's squares, or else the truth would be no model that it can give.
+    east = [round(town.positions["e"][1] / SQUARE_DEGREES) * SQUARE_DEGREES, 48, 17, 49]
     (folder / "true.toml").write_text(
         f"factor = 1.6\nroad_class.primary = 1.3\nareas = [{{ bbox = {east}, factor = 1.4 }}]"
     )
@@ -45,14 +47,14 @@ def truth(town, tmp_path_factory):
     return Oracle.open(folder / "true.oracle")
 
 
-def made_up(town, truth, count, seed=1, noise=0.15):
+def made_up(town, truth, count, seed=1, noise=0.15, stalled_times=4):
     rng, rows = random.Random(seed), []
     for _ in range(count):
         start = MONDAY + timedelta(seconds=rng.randrange(7 * 86400))
         ends = [town.positions[letter] for letter in rng.sample(sorted(town.positions), 2)]
         true_s = truth.distance(*(Point(lat=lat, lon=lon) for lat, lon in ends)).duration_s
         true_s *= 1.5 if start.hour in RUSH_HOURS and start.weekday() < 5 else 1
-        stalled = rng.choice([1] * 30 + [4])
+        stalled = rng.choice([1] * 30 + [stalled_times])
         rows.append(
             (start, *ends[0], *ends[1], round(true_s * stalled * math.exp(rng.gauss(0, noise))))
         )
@@ -143,7 +145,10 @@ def test_dates_whose_order_nothing_shows_are_refused(town, write, tmp_path):
 
 
 def test_the_command_counts_what_it_drops_and_draws_a_chart(town, truth, write, tmp_path):
-    rows, (a, b) = made_up(town, truth, 40), (town.positions[letter] for letter in "a3")
+    rows, (a, b) = (
+        made_up(town, truth, 40, stalled_times=1),
+        (town.positions[letter] for letter in "a3"),
+    )
     dirty = [(*a, *b, 20), (*a, *a, 300), (*a, *b, 70), (*a, *b, 80_000), (*a, 48.9, 16.3, 9000)]
     rows += [rows[0], *((MONDAY, *row) for row in dirty), ("soon", *a, *b, 300)]
     log, chart = write("log.csv", HEADER, *lines(rows)), tmp_path / "chart.png"

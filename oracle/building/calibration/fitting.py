@@ -101,6 +101,7 @@ class _Problem:
         """Return the overall term, the hours', and those of the classes and the squares."""
         overall, hours, *others = np.split(unknowns, self._cuts[:-1])
         scaled = [spread * each for spread, each in zip(self._spreads, others, strict=True)]
+        # No `@` here or in `loss`: on a busy machine, BLAS's threads cost ten times the product.
         return float(overall[0]), (self._basis * hours).sum(axis=1), scaled
 
     def errors(self, unknowns: F64) -> tuple[F64, F64]:
