@@ -10,7 +10,7 @@ import numpy as np
 from oracle.tables import limits
 from oracle.tables.fields import Request
 from oracle.tables.shapes import positions
-from oracle.tables.table import Block, Row, Table, ToDegrees, blocks_of, over_limit
+from oracle.tables.table import Block, Table, ToDegrees, over_limit
 
 _SPOOLED_AT_ONCE = 64
 _TYPES = {
@@ -44,27 +44,22 @@ def records_table(
     to_degrees = request.to_degrees(declared_crs())
     rows_read = 0
 
-    def rows() -> Iterator[Row]:
+    def blocks() -> Iterator[Block]:
         nonlocal rows_read
         spool.seek(0)
+        most_rows = min(limits.BLOCK_ROWS, limits.BLOCK_CELLS // len(columns))
         while rows_read < count:
-            for properties, place in pickle.load(spool):
-                rows_read += 1
-                cells = [*map(properties.get, keys)]
-                if isinstance(place, str):
-                    yield Row(rows_read, [*cells, None, None], place)
-                else:
-                    yield Row(rows_read, [*cells, place[1], place[0]])
+            some = _unspooled(spool, min(most_rows, count - rows_read))
+            block = _block(some, keys, rows_read + 1)
+            rows_read += len(some)
+            yield _in_degrees(block, to_degrees) if to_degrees else block
 
-    blocks = blocks_of(rows())
-    if to_degrees:
-        blocks = (_in_degrees(block, to_degrees) for block in blocks)
     kinds = [_TYPES.get(frozenset(seen - {type(None)})) for seen in types.values()]
     return Table(
         name=request.name,
         columns=columns,
         roles=roles,
-        blocks=blocks,
+        blocks=blocks(),
         share_read=lambda: rows_read / (count or 1),
         row_word="feature",
         has_geometry=True,
@@ -87,6 +82,23 @@ def _spool(name: str, records: Iterator[Record], spool: IO[bytes]) -> _Survey:
         pickle.dump(some, spool)
         count += len(some)
     return _Survey(types, count, place_types <= {int, float})
+
+
+def _unspooled(spool: IO[bytes], wanted_count: int) -> list[Record]:
+    """Read on until there are so many records, or enough text for a block."""
+    records: list[Record] = []
+    stop = spool.tell() + limits.BLOCK_CHARS
+    while len(records) < wanted_count and spool.tell() < stop:
+        records += pickle.load(spool)
+    return records
+
+
+def _block(records: list[Record], keys: list[str], first_number: int) -> Block:
+    properties, places = zip(*records, strict=True)
+    problems = {index: place for index, place in enumerate(places) if isinstance(place, str)}
+    x, y = zip(*((None, None) if isinstance(each, str) else each for each in places), strict=True)
+    columns = [[each.get(key) for each in properties] for key in keys]
+    return Block(range(first_number, first_number + len(records)), [*columns, y, x], problems)
 
 
 def _type_of(value: object) -> type:

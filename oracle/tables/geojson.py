@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, TextIO
 
+import orjson
+
 from oracle.tables.coordinates import transformer
 from oracle.tables.encoding import detect_encoding
 from oracle.tables.features import Record, records_table
@@ -153,11 +155,18 @@ def _properties(feature: dict[str, Any]) -> dict[str, object]:
     return record
 
 
+def _as_json(geometry: dict[str, Any]) -> str:
+    try:
+        return orjson.dumps(geometry).decode()
+    except orjson.JSONEncodeError:  # numpy's numbers, for one, which the slower module takes.
+        return json.dumps(geometry)
+
+
 def _x_y(geometry: Any) -> tuple[object, object]:
     if not isinstance(geometry, dict):
         raise ValueError("it has no geometry")
     if geometry.get("type") != "Point":
-        x, y = point_inside(shape_from_text(json.dumps(geometry)))
+        x, y = point_inside(shape_from_text(_as_json(geometry)))
         return round(x, 7), round(y, 7)
     position = geometry.get("coordinates")
     if not isinstance(position, list | tuple) or len(position) < 2:

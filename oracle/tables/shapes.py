@@ -20,6 +20,7 @@ _TOO_DEEP = f"its geometry is nested over the limit of {MAX_DEPTH} levels"
 _CURVED = "its geometry has curves; save it with straight segments"
 _POINT, _LINE, _POLYGON, _ARC = 1, 2, 3, 8  # WKB's types that hold no other shapes.
 _POINT_WKB = struct.Struct("<5sdd")
+_ALL_BYTES = bytes(range(256))
 _POINT_HEAD = b"\1\1\0\0\0"
 
 
@@ -36,7 +37,7 @@ def shape_from_text(text: str) -> Any:
     data = text.encode(errors="replace")
     if data.startswith(b"{"):
         bare = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", data, flags=re.DOTALL)
-        _check_brackets(bare, b"[{", b"]}")
+        _check_brackets(bare.replace(b"],[", b""), b"[{", b"]}")  # These leave the depth as it is.
         return _parsed(shapely.from_geojson, data.decode())
     _check_brackets(data, b"(", b")")
     return _parsed(shapely.from_wkt, re.sub(r"(?i)^srid=\d+;", "", data.decode()))
@@ -61,7 +62,7 @@ def _parsed(parse: Any, source: str | bytes) -> Any:
 
 
 def _check_brackets(text: bytes, opening: bytes, closing: bytes) -> None:
-    brackets = text.translate(None, bytes(set(range(256)) - {*opening, *closing}))
+    brackets = text.translate(None, _ALL_BYTES.translate(None, opening + closing))
     if len(brackets) > MAX_DEPTH:
         steps = 2 * np.isin(np.frombuffer(brackets, np.uint8), list(opening)).astype(np.int8) - 1
         if steps.cumsum(dtype=np.int32).max() > MAX_DEPTH:
@@ -105,9 +106,10 @@ def point_inside(shape: Any) -> tuple[float, float]:
         raise ValueError(_INVALID if shape is None else "it has no geometry")
     try:
         with np.errstate(all="ignore"):
-            inside = shape.centroid if shape.contains(shape.centroid) else shape.point_on_surface()
-        x, y = inside.x, inside.y
-    except (shapely.errors.ShapelyError, NotImplementedError):
+            centre = shape.centroid
+            inside = centre if shape.contains(centre) else shape.point_on_surface()
+        x, y = shapely.get_coordinates(inside)[0].tolist()
+    except (shapely.errors.ShapelyError, NotImplementedError, IndexError):
         raise ValueError(_INVALID) from None
     if not (math.isfinite(x) and math.isfinite(y)):
         raise ValueError(_INVALID)
