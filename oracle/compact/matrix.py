@@ -8,6 +8,7 @@ so the processor adds and compares many at a time.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle.compact.lookup import descend, search_leaf, terminals_between
 from oracle.compact.model import ABSENT, FAR, TABLE, Apices, CompactOracle, Connections
@@ -21,6 +22,8 @@ from oracle.planar.pieces import LEAF, Pieces, own_count, slot_stop
 
 _LANES = 64
 _BEYOND = 2**31  # Out of reach, in a lane. A cost below it can be added within 32 bits.
+
+_Lanes = NDArray[np.uint32]
 
 
 class PlaceLists(NamedTuple):
@@ -112,7 +115,7 @@ def lists_of(
 class _Block(NamedTuple):
     """The rows of some sources, side by side."""
 
-    cost: I32  # per column and lane; unsigned
+    cost: _Lanes  # per column and lane
     start: I64  # per column: the start of the latest block that has a source below it
 
 
@@ -137,7 +140,7 @@ def _fill_lane(
 
 
 @helper
-def _price_target(lists: PlaceLists, target: int, block: _Block, start: int, least: I32) -> None:
+def _price_target(lists: PlaceLists, target: int, block: _Block, start: int, least: _Lanes) -> None:
     for lane in range(len(least)):
         least[lane] = _BEYOND
     for entry in range(lists.first[target], lists.first[target + 1]):

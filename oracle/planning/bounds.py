@@ -17,6 +17,7 @@ _MAX_STEPS = 1500
 _PATIENCE = 25  # Steps without progress, after which the steps are halved.
 _SMALLEST_STEP = 1e-3
 _MOMENTUM = 0.7
+_RESCALING = np.array([1, 1.1, 0.85])  # for a price that rests, goes on, or turns back
 
 
 class Narrowed(NamedTuple):
@@ -26,13 +27,18 @@ class Narrowed(NamedTuple):
     price: F64
 
 
+def _first_scale(sums: Sums, price: F64, floor: F64) -> F64:
+    """Points differ widely in weight, so each price moves on a scale of its own."""
+    usual = np.median(sums.cost[:, :: sums.cost.shape[1] // 16 + 1], axis=1)
+    scale = np.maximum(np.maximum(usual, price) - floor, 1e-9 * (sums.base - floor))
+    return np.asarray(np.minimum(scale, np.quantile(scale, 0.95)))
+
+
 def narrow(sums: Sums, chosen: I64, deadline: float) -> Narrowed:
     count, upper, sites = len(chosen), sums.total(chosen), np.arange(sums.cost.shape[1])
     left, floor = sums, sums.cost.min(axis=1)
     price = best_price = sums.least(chosen)
-    # Points differ widely in weight, so each price moves on a scale of its own.
-    scale = np.minimum(sums.base, np.median(sums.cost[:, :: len(sites) // 16 + 1], axis=1)) - floor
-    scale = np.maximum(scale, np.maximum(price - floor, 1e-9 * (sums.base - floor)))
+    scale = _first_scale(sums, price, floor)
     lower, step, waited, heading = float(floor.sum()), 1.0, 0, np.zeros(len(price))
     best_bound = -np.inf
     for _ in range(_MAX_STEPS):
@@ -56,6 +62,7 @@ def narrow(sums: Sums, chosen: I64, deadline: float) -> Narrowed:
         if is_left.mean() < 0.9:
             sites, left = sites[is_left], left.only(np.flatnonzero(is_left))
         slope[(price >= sums.base) & (slope > 0) | (price <= floor) & (slope < 0)] = 0
+        scale *= _RESCALING[np.sign(slope * heading).astype(np.int64)]
         heading = slope + _MOMENTUM * heading
         if not (length := float(scale @ heading**2)):
             break

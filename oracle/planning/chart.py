@@ -15,7 +15,7 @@ from oracle.kernels.arrays import F64, Bools, gather, owners
 from oracle.planning.report import Plan
 from oracle.planning.request import PlanRequest
 from oracle.planning.survey import Assignment
-from oracle.query.area_samples import Plane
+from oracle.query.area_samples import Projection
 from oracle.query.viewport import thin
 from oracle.store.layout import Stored
 from oracle.tables.table import TableError
@@ -81,9 +81,10 @@ def _round_down(value: float) -> float:
     return max(each * power for each in (1, 2, 5) if each == 1 or each * power <= value)
 
 
-def _roads(streets: Streets, plane: Plane, low: F64, high: F64) -> list[F64]:
-    xy = plane.of_nodes(streets, np.arange(len(streets.node_id)))
-    is_shown = ((xy > 2 * low - high) & (xy < 2 * high - low)).all(axis=1)[streets.point_node]
+def _roads(streets: Streets, projection: Projection, low: F64, high: F64) -> list[F64]:
+    xy = projection.of_nodes(streets, np.arange(len(streets.node_id)))
+    is_near = np.asarray(((xy > 2 * low - high) & (xy < 2 * high - low)).all(axis=1))
+    is_shown = is_near[streets.point_node]
     edges = np.unique(owners(streets.first_point)[is_shown]).astype(np.int64)
     edges = edges[(streets.flags[edges] & FERRY) == 0]
     edges = edges[thin(streets, edges, _MAX_ROADS).chosen]
@@ -96,16 +97,20 @@ def _roads(streets: Streets, plane: Plane, low: F64, high: F64) -> list[F64]:
 
 def _sheet(stored: Stored, plan: Plan) -> _Sheet:
     on_map = np.delete(plan.degrees, list(plan.problems), axis=0) * E7
-    plane = Plane(on_map[0, 1], float(np.median(on_map[:, 0])))
+    projection = Projection(on_map[0, 1], float(np.median(on_map[:, 0])))
     degrees = np.array([(each.lat, each.lon) for each in plan.stations]).reshape(-1, 2)
-    demand, stations = (plane.of_degrees(*(each.T * E7)) for each in (plan.degrees, degrees))
+    demand, stations = (projection.of_degrees(*(each.T * E7)) for each in (plan.degrees, degrees))
     used = np.union1d(plan.after.station, np.arange(len(stations) - plan.new_count, len(stations)))
-    shown = np.concatenate([plane.of_degrees(*on_map.T), stations[used[used >= 0]]])
+    shown = np.concatenate([projection.of_degrees(*on_map.T), stations[used[used >= 0]]])
     middle, half = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0) / 2
     half = 1.12 * np.maximum(half, max(0.6 * half.max(), 200))
     low, high = middle - half, middle + half
-    roads = _roads(stored.network.streets, plane, low, high)
+    roads = _roads(stored.network.streets, projection, low, high)
     return _Sheet(plan, stored.info.metric == "time", demand, stations, low, high, roads)
+
+
+def _dots(axes: "Axes", xy: F64, **style: Any) -> None:
+    axes.scatter(xy[:, 0], xy[:, 1], **style)
 
 
 def _draw_demand(axes: "Axes", sheet: _Sheet, cost: F64) -> None:
@@ -115,21 +120,21 @@ def _draw_demand(axes: "Axes", sheet: _Sheet, cost: F64) -> None:
     for words, colour, shown in sheet.groups(cost):
         if shown.any():
             style: dict[str, Any] = {"color": colour, "alpha": 0.8, "linewidths": 0, "zorder": 3}
-            axes.scatter(*sheet.demand[shown].T, s=size[shown], label=words, **style)
+            _dots(axes, sheet.demand[shown], s=size[shown], label=words, **style)
     if (lost := np.isinf(cost)).any():
         style = {"color": "#555555", "marker": "x", "linewidths": 0.6, "zorder": 3}
-        axes.scatter(*sheet.demand[lost].T, s=min(4 * usual, 25), label="Not reached", **style)
+        _dots(axes, sheet.demand[lost], s=min(4 * usual, 25), label="Not reached", **style)
 
 
 def _draw_stations(axes: "Axes", sheet: _Sheet, with_new: bool) -> None:
     old, new = np.split(sheet.stations, [len(sheet.stations) - sheet.plan.new_count])
     if len(old):
         style: dict[str, Any] = {"color": _INK, "edgecolors": "white", "marker": "s", "zorder": 4}
-        axes.scatter(*old.T, s=np.clip(2500 / len(old), 8, 55), label="Existing station", **style)
+        _dots(axes, old, s=np.clip(2500 / len(old), 8, 55), label="Existing station", **style)
     if with_new and len(new):
         is_numbered = len(new) <= _MAX_NUMBERED
         style = {"color": "#ffe14d", "edgecolors": _INK, "zorder": 5, "label": "New site"}
-        axes.scatter(*new.T, s=190 if is_numbered else 40, **style)
+        _dots(axes, new, s=190 if is_numbered else 40, **style)
         for number, (x, y) in enumerate(new if is_numbered else (), 1):
             axes.text(
                 x,

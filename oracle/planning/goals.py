@@ -32,14 +32,17 @@ class Siting(NamedTuple):
     weight: F64
 
     def least(self, chosen: I64) -> F64:
-        return np.minimum(self.present, self.cost[:, chosen].min(axis=1, initial=np.inf))
+        return Sums(self.cost, self.present).least(chosen)
+
+    def weight_within(self, chosen: I64, limit: float) -> float:
+        return float(self.weight[self.least(chosen) <= limit].sum())
 
     def points(self, kept: Bools) -> "Siting":
         return self if kept.all() else Siting(*(column[kept] for column in self))
 
     def open_within(self, limit: float) -> Bools:
         """Mark the points that only a new site brings within a limit."""
-        return (self.present > limit) & (self.cost.min(axis=1) <= limit)
+        return np.asarray((self.present > limit) & (self.cost.min(axis=1) <= limit))
 
     def uncovered(self, limit: float) -> Sums:
         cost, _, weight = self.points(self.open_within(limit))
@@ -85,14 +88,14 @@ def _minimise(
 
 def _cover(siting: Siting, count: int, limit: float, deadline: float) -> Choice:
     chosen, room = _minimise(siting.uncovered(limit), count, least_uncovered, deadline)
-    return Choice(chosen, _gap(room, siting.weight @ (siting.least(chosen) <= limit) + room))
+    return Choice(chosen, _gap(room, siting.weight_within(chosen, limit) + room))
 
 
 def _average(siting: Siting, count: int, deadline: float) -> Choice:
     gaining = siting.points(siting.cost.min(axis=1) < siting.present)
     chosen, room = _minimise(gaining.weighted(), count, least_sum, deadline)
     least = siting.least(chosen)
-    return Choice(chosen, _gap(room, siting.weight @ np.where(np.isfinite(least), least, 0)))
+    return Choice(chosen, _gap(room, float(siting.weight @ np.nan_to_num(least, posinf=0))))
 
 
 def _completed(covers: Bools, chosen: I64) -> I64:
@@ -130,7 +133,7 @@ def _cover_all(covers: Bools, enough: int | None, deadline: float) -> tuple[I64,
 
 def _hardest(covers: Bools, missed: I64) -> I64:
     """Take points from the front, but none that is covered whenever an earlier one is."""
-    taken = []
+    taken: list[int] = []
     while len(missed) and len(taken) < _POINTS_PER_ROUND:
         taken.append(missed[0])
         missed = missed[~covers[np.ix_(missed, np.flatnonzero(covers[missed[0]]))].all(axis=1)]
@@ -150,7 +153,7 @@ def _within(
         chosen, lower = _cover_all((siting.cost <= limit)[siting.present > limit], count, deadline)
         return (chosen if len(chosen) <= count else None), lower > count
     chosen, room = _minimise(siting.uncovered(limit), count, least_uncovered, deadline)
-    short = reached * (1 - _PROVED) - siting.weight @ (siting.least(chosen) <= limit)
+    short = reached * (1 - _PROVED) - siting.weight_within(chosen, limit)
     return (chosen if short <= 0 else None), short > room
 
 
@@ -188,8 +191,7 @@ def _polished(siting: Siting, chosen: I64, count: int, limit: float) -> I64:
     sums = siting.weighted(limit)
     chosen = add_greedily(sums, count, chosen)
     other = swap(sums, chosen, time.monotonic() + _POLISH_S)
-    before, after = siting.least(chosen), siting.least(other)
-    covers_as_much = siting.weight @ (after <= limit) >= siting.weight @ (before <= limit)
+    covers_as_much = siting.weight_within(other, limit) >= siting.weight_within(chosen, limit)
     return other if covers_as_much else chosen
 
 

@@ -1,7 +1,12 @@
 """The integer programs that HiGHS solves. Each has a variable for each site, then any others."""
 
+import ctypes
 import math
+import os
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +18,9 @@ from oracle.planning.bounds import Narrowed
 from oracle.planning.swaps import Sums, swap
 
 _OPTIMAL, _INFEASIBLE = 0, 2
+_STDOUT = 1
 _SCALE = 1e6  # What is left to gain is scaled to this, far above the solver's tolerances.
-_MAX_GROUPS = 300
+_MAX_GROUPS = 1000
 # Beyond these numbers of entries, the solver's presolve, or the solver itself, overruns its time.
 _MAX_PRESOLVED = 50_000
 _MAX_ENTRIES = 1_500_000
@@ -23,6 +29,22 @@ _MAX_ENTRIES = 1_500_000
 class Solved(NamedTuple):
     chosen: I64 | None  # None if nothing was found.
     lower: float  # on the objective; infinite if there is no solution
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS writes stray lines to the process's own output, where they would spoil `--json`."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(_STDOUT), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, _STDOUT)
+    try:
+        yield
+    finally:
+        with suppress(OSError, TypeError):  # Windows has no such library.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, _STDOUT)
+        os.close(kept)
+        os.close(nowhere)
 
 
 def _solve(
@@ -36,13 +58,18 @@ def _solve(
     constraints = [LinearConstraint(rows, lb=least)]
     if count is not None:
         constraints.append(LinearConstraint(1.0 * is_site[None], count, count))
-    result = milp(
-        objective,
-        constraints=constraints,
-        integrality=is_site,
-        bounds=Bounds(0, np.where(is_site, 1, np.inf)),
-        options={"time_limit": seconds, "mip_rel_gap": 0, "presolve": rows.nnz < _MAX_PRESOLVED},
-    )
+    with _silenced():
+        result = milp(
+            objective,
+            constraints=constraints,
+            integrality=is_site,
+            bounds=Bounds(0, np.where(is_site, 1, np.inf)),
+            options={
+                "time_limit": seconds,
+                "mip_rel_gap": 0,
+                "presolve": rows.nnz < _MAX_PRESOLVED,
+            },
+        )
     if result.x is None:
         return Solved(None, math.inf if result.status == _INFEASIBLE else -math.inf)
     lower = result.fun if result.status == _OPTIMAL else result.mip_dual_bound
@@ -92,12 +119,18 @@ def least_sum(sums: Sums, start: Narrowed, deadline: float) -> Narrowed:
         return _finished(sums, start, None, math.inf)
     objective = np.append(np.zeros(len(start.sites)), np.ones(group_count))
     rows, least, proposed = [], [], set()
+    earlier: list[F64] = []
     prices = [start.price, sums.least(start.chosen)]
     while start.lower < sums.total(start.chosen) - 1e-4 * unit:
         for price in prices:
             saving = sparse.csr_array(group @ np.maximum(price[:, None] - left.cost, 0) / unit)
-            rows.append(sparse.hstack([saving, sparse.eye_array(group_count)]))
-            least.append(group @ (price - floor) / unit)
+            # Most groups keep their costs from one choice to the next, and need no second cut.
+            is_new = np.ones(group_count, np.bool_)
+            for each in earlier:
+                is_new &= group @ (price != each) > 0
+            rows.append(sparse.hstack([saving, sparse.eye_array(group_count)], "csr")[is_new])
+            least.append((group @ (price - floor) / unit)[is_new])
+            earlier.append(price)
         program = objective, sparse.vstack(rows, "csr"), np.concatenate(least)
         found, lower = _solve(*program, len(start.sites), count, deadline)
         if found is None or len(found) != count:

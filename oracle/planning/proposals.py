@@ -8,7 +8,7 @@ from oracle.graph.geo import E7
 from oracle.graph.network import Network
 from oracle.graph.snap import SOUND
 from oracle.kernels.arrays import F64, I64, gather
-from oracle.query.area_samples import Plane
+from oracle.query.area_samples import Projection
 
 PROPOSED = 500
 _OFF_THE_GROUND = kinds.FERRY | kinds.NO_FRONTAGE | kinds.BRIDGE | kinds.SLIP_ROAD | kinds.TUNNEL
@@ -43,9 +43,9 @@ class Proposer:
     def __init__(self, network: Network, demand: F64) -> None:
         streets, nodes = network.streets, _public_nodes(network)
         self._degrees = np.column_stack([streets.lat_e7[nodes], streets.lon_e7[nodes]]) / E7
-        plane = Plane(demand[0, 1] * E7, float(np.median(demand[:, 0])) * E7)
-        self._xy = plane.of_nodes(streets, nodes)
-        self._demand = plane.of_degrees(*(demand.T * E7))
+        projection = Projection(demand[0, 1] * E7, float(np.median(demand[:, 0])) * E7)
+        self._xy = projection.of_nodes(streets, nodes)
+        self._demand = projection.of_degrees(*(demand.T * E7))
         self._taken: list[int] = []
 
     def _add(self, pool: I64, pull: F64, count: int) -> None:

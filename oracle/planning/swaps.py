@@ -22,7 +22,7 @@ class Sums(NamedTuple):
     base: F64  # per point, with no new site
 
     def least(self, chosen: I64) -> F64:
-        return np.minimum(self.base, self.cost[:, chosen].min(axis=1, initial=np.inf))
+        return np.asarray(np.minimum(self.base, self.cost[:, chosen].min(axis=1, initial=np.inf)))
 
     def total(self, chosen: I64) -> float:
         return float(self.least(chosen).sum())

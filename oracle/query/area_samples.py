@@ -13,7 +13,7 @@ _BEYOND_CM = 200  # A point this far past the end of a ray pins the outline ther
 _SLACK = 1e-3  # of a millisecond or centimetre, so that the very end of a ray is reached
 
 
-class Plane(NamedTuple):
+class Projection(NamedTuple):
     """Metres east and north of a point. A straight line in degrees stays straight."""
 
     lon_e7: float
@@ -21,14 +21,17 @@ class Plane(NamedTuple):
 
     @property
     def metres_per_unit(self) -> F64:
-        return METRES_PER_UNIT * np.array([np.cos(self.lat_e7 * RADIANS_PER_UNIT), 1.0])
+        return np.array([METRES_PER_UNIT * np.cos(self.lat_e7 * RADIANS_PER_UNIT), METRES_PER_UNIT])
 
     def of_degrees(self, lat_e7: F64, lon_e7: F64) -> F64:
         east = (lon_e7 - self.lon_e7 + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
         return np.column_stack([east, lat_e7 - self.lat_e7]) * self.metres_per_unit
 
     def of_nodes(self, streets: Streets, nodes: I64) -> F64:
-        return self.of_degrees(1.0 * streets.lat_e7[nodes], 1.0 * streets.lon_e7[nodes])
+        lat_e7, lon_e7 = (
+            axis[nodes].astype(np.float64) for axis in (streets.lat_e7, streets.lon_e7)
+        )
+        return self.of_degrees(lat_e7, lon_e7)
 
 
 class Samples(NamedTuple):
@@ -69,7 +72,12 @@ def _priced(rays: Rays, edge: I64, share: F64, edge_count: int) -> tuple[F64, I6
 
 
 def sample_roads(
-    streets: Streets, edges: I64, rays: Rays, limits: list[int], plane: Plane, spacing_m: float
+    streets: Streets,
+    edges: I64,
+    rays: Rays,
+    limits: list[int],
+    projection: Projection,
+    spacing_m: float,
 ) -> Samples:
     """Take every node, a point every `spacing_m`, and those at which a limit is met."""
     length_cm = np.maximum(edge_lengths_cm(streets)[edges], 1).astype(np.float64)
@@ -77,7 +85,7 @@ def sample_roads(
     # Laid end to end with gaps, all the edges share one axis.
     base = np.concatenate([[0], np.cumsum(length_cm + 1)])
     at_node = base[owners(first)] + streets.point_offset_cm[points]
-    corners = plane.of_nodes(streets, streets.point_node[points].astype(np.int64))
+    corners = projection.of_nodes(streets, streets.point_node[points].astype(np.int64))
 
     drawn_m = np.hypot(*np.diff(corners, axis=0).T) * (np.diff(owners(first)) == 0)
     parts = np.maximum(np.ceil(drawn_m / spacing_m), 1).astype(np.int64)

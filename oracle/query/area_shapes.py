@@ -15,7 +15,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from oracle.graph.geo import E7
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.query.area_samples import Plane, Samples
+from oracle.query.area_samples import Projection, Samples
 
 OUTSIDE = -1
 Shape = Any
@@ -169,10 +169,10 @@ def bands(
         yield whole.get(0, shapely.Polygon()), own
 
 
-def coordinates_of(shape: Shape, plane: Plane) -> list[Any]:
+def coordinates_of(shape: Shape, projection: Projection) -> list[Any]:
     """Return those of a GeoJSON MultiPolygon, cut at the antimeridian."""
-    origin = np.array([plane.lon_e7, plane.lat_e7])
-    shape = shapely.transform(shape, lambda xy: (xy / plane.metres_per_unit + origin) / E7)
+    origin = np.array([projection.lon_e7, projection.lat_e7])
+    shape = shapely.transform(shape, lambda xy: (xy / projection.metres_per_unit + origin) / E7)
     shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
     if shape.bounds[0] < -180 or shape.bounds[2] > 180:
         turns = (

@@ -14,7 +14,7 @@ from oracle.graph.places import select
 from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.kernels.arrays import I64, Bools, gather, owners
 from oracle.query import checks
-from oracle.query.area_samples import Plane, sample_roads
+from oracle.query.area_samples import Projection, sample_roads
 from oracle.query.coverage import Rays, land_roads, rays_on
 from oracle.query.facility_sets import FacilitySet
 from oracle.query.questions import Questions
@@ -43,11 +43,11 @@ class Catchments:
 
 
 def _beside(
-    streets: Streets, edges: I64, is_reached: Bools, plane: Plane, margin_m: float
+    streets: Streets, edges: I64, is_reached: Bools, projection: Projection, margin_m: float
 ) -> Bools:
     """Mark the edges whose box meets the box round the reached ones."""
     first, points = gather(streets.first_point, edges)
-    xy = plane.of_nodes(streets, streets.point_node[points].astype(np.int64))
+    xy = projection.of_nodes(streets, streets.point_node[points].astype(np.int64))
     reached = xy[is_reached[owners(first)]]
     low, high = np.minimum.reduceat(xy, first[:-1]), np.maximum.reduceat(xy, first[:-1])
     meets = (high >= reached.min(axis=0) - margin_m) & (low <= reached.max(axis=0) + margin_m)
@@ -87,17 +87,21 @@ def _draw(
 
     is_reached = np.bincount(rays.edge, minlength=len(edges)) > 0
     nodes = streets.point_node[streets.first_point[edges[is_reached]]]
-    plane = Plane(float(streets.lon_e7[nodes[0]]), float(np.median(streets.lat_e7[nodes])))
+    projection = Projection(
+        float(streets.lon_e7[nodes[0]]), float(np.median(streets.lat_e7[nodes]))
+    )
     length_m, coarseness = edge_lengths_cm(streets)[edges] / 100, 1.0
     for _ in range(2):  # A coarser outline looks further for other roads.
-        is_near = _beside(streets, edges, is_reached, plane, 5 * _CELL_M * coarseness)
+        is_near = _beside(streets, edges, is_reached, projection, 5 * _CELL_M * coarseness)
         coarseness = max(float(length_m[is_near].sum()) / _FINE_LENGTH_M, 1.0)
     rays = rays._replace(edge=np.cumsum(is_near)[rays.edge] - 1)
-    samples = sample_roads(streets, edges[is_near], rays, limits, plane, _SPACING_M * coarseness)
+    samples = sample_roads(
+        streets, edges[is_near], rays, limits, projection, _SPACING_M * coarseness
+    )
     cell_m, drawn = _CELL_M * coarseness, {}
     for limit, (whole, own) in zip(limits, bands(samples, limits, split, cell_m), strict=True):
-        shapes: dict[int | None, Any] = {None: whole, **own}
-        drawn[limit] = {at: (coordinates_of(each, plane), each.area) for at, each in shapes.items()}
+        shapes = [(None, whole), *own.items()]
+        drawn[limit] = {at: (coordinates_of(each, projection), each.area) for at, each in shapes}
     coarse = (
         f"so large an area is drawn to about {cell_m:.0f} m; a smaller bbox gives finer outlines"
     )
@@ -124,9 +128,9 @@ def areas(
 ) -> Catchments:
     network, per_unit = questions.stored.network, questions.options.per_unit
     limits, edges = _limits_of(questions, max_cost), land_roads(network, bbox)
-    both = rays_on(network, wanted, terms, edges), _at_junctions(wanted, terms, edges)
-    rays = Rays(*map(np.concatenate, zip(*both, strict=True)))
-    rays = Rays(*(column[rays.base <= max(limits)] for column in rays))
+    both: list[Any] = [rays_on(network, wanted, terms, edges), _at_junctions(wanted, terms, edges)]
+    is_used = np.concatenate([each.base <= max(limits) for each in both])
+    rays = Rays._make(np.concatenate(column)[is_used] for column in zip(*both, strict=True))
     drawn: dict[int, dict[int | None, tuple[list[Any], float]]] = {
         limit: {None: ([], 0.0)} for limit in limits
     }

@@ -1,12 +1,13 @@
 """The four goals against brute force and against published optima."""
 
+import os
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from oracle.planning import bounds
+from oracle.planning import bounds, programs
 from oracle.planning.goals import Siting, choose
 from tests.support.needs import ROOT, need
 
@@ -77,6 +78,19 @@ def test_sites_that_help_nobody_are_still_a_choice(goal):
         siting = Siting(np.full((2, 3), np.inf), np.full(2, present), np.ones(2))
         chosen, gap = choose(siting, goal, 2, LIMIT, 600)
         assert (len(set(chosen)), gap) == (0 if goal == "fewest" else 2, 0)
+
+
+def test_the_solver_prints_nothing(monkeypatch, capfd):
+    solve, written = programs.milp, []
+
+    def noisy(*arguments, **options):
+        written.append(os.write(1, b"a stray line"))
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(programs, "milp", noisy)
+    choose(random_siting(5), "fewest", 0, LIMIT, 600)
+    os.write(1, b"ours")
+    assert written and capfd.readouterr().out == "ours"
 
 
 def test_the_published_optima_of_san_francisco():
