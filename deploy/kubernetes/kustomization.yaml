@@ -12,4 +12,4 @@ images:
   # Point this at the registry to which you pushed the image.
   - name: nearest-facility
     newName: nearest-facility
-    newTag: 0.1.0
+    newTag: 0.2.0
