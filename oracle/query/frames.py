@@ -12,6 +12,7 @@ from oracle._values import Direction, UnknownHours
 from oracle.graph.locate import LAT, LON, SNAP_M
 from oracle.kernels.arrays import I64
 from oracle.query.checks import HEADING_SPREAD
+from oracle.query.notes import joined
 from oracle.query.options import Texts, Time
 from oracle.query.placing import Points
 from oracle.query.questions import NO_FACILITY, Found, Questions
@@ -100,6 +101,9 @@ class ColumnAsker:
                 errors.update(
                     zip((lost - start).tolist(), self._why_lost(points, lost), strict=True)
                 )
+            for index, remark in points.remarks.items():
+                if start <= index < start + step:
+                    found.note[index - start] = joined(remark, found.note[index - start])
             yield self._rows(points, part, found, errors)
 
     def _nothing_found(self, count: int) -> Found:

@@ -100,8 +100,6 @@ def run_batch(
             in_threads=question.asker.is_light("heading" in table.roles),
         )
     total.warnings = table.warnings + question.asker.warnings
-    if ": heading " in (total.first_failure or ""):
-        total.warnings.append("if `heading` is no direction of travel, pass --column heading=")
     return total
 
 

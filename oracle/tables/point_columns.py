@@ -22,6 +22,7 @@ class PointColumns(NamedTuple):
     lon: NDArray[np.float64]
     heading: NDArray[np.float64] | None  # NaN where it is empty.
     problems: dict[int, str]
+    remarks: dict[int, str]  # On rows that are answered all the same.
 
 
 def _is_numeric(column: Any) -> bool:
@@ -91,11 +92,13 @@ def read_point_columns(table: Table, block: Block) -> PointColumns:
             problems[index] = str(error)
         else:
             node[index], lat[index], lon[index] = point.node or 0, point.lat, point.lon
-    heading = _headings(table, block, problems) if "heading" in roles else None
-    return PointColumns(node, lat, lon, heading, problems)
+    remarks: dict[int, str] = {}
+    heading = _headings(table, block, remarks) if "heading" in roles else None
+    return PointColumns(node, lat, lon, heading, problems, remarks)
 
 
-def _headings(table: Table, block: Block, problems: dict[int, str]) -> NDArray[np.float64]:
+def _headings(table: Table, block: Block, remarks: dict[int, str]) -> NDArray[np.float64]:
+    """A receiver that stands still may write -1, and the column may mean something else."""
     column = block.columns[table.roles["heading"]]
     heading = _plain_numbers(column, _DECIMAL_SIGNS)
     is_read = (heading >= 0) & (heading <= 360)
@@ -108,5 +111,5 @@ def _headings(table: Table, block: Block, problems: dict[int, str]) -> NDArray[n
                 if 0 <= (degrees := read_number(table, row, "heading")) <= 360:
                     heading[index] = degrees
                     continue
-            problems.setdefault(index, f"heading {text[:60]!r} is not a number from 0 to 360")
+            remarks[index] = f"heading {text[:60]!r} is no number from 0 to 360, and was not used"
     return heading

@@ -154,14 +154,14 @@ def test_heading_and_closed_area(run):
     between = "0,10.00112"  # A quarter of the way from g to h.
     rows, _ = run(f"lat,lon,heading\n{between},\n{between},90°\n{between},361\n")
     assert [row["facility_id"] for row in rows] == ["node/103", "node/104", ""]
-    assert "heading '361'" in rows[2]["error"]
+    assert "heading '361'" in rows[2]["note"] and rows[2]["facility_id"] == rows[0]["facility_id"]
     rows, _ = run("node\n97\n", "--exclude", "node/103", "--avoid", "area/0,10.0009,20")
     assert rows[0]["distance_m"] == rows[0]["facility_id"] == ""
 
 
 def test_column_that_is_no_heading_can_be_switched_off(run):
     points = "lat,lon,heading\n0,10,Chest pain\n"
-    assert "--column heading=" in run(points)[1]
+    assert run(points)[0][0]["facility_id"] == "node/103"
     (row,), _ = run(points, "--column", "heading=")
     assert (row["heading"], row["facility_id"], "note" in row) == ("Chest pain", "node/103", False)
 
