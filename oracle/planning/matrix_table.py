@@ -90,7 +90,8 @@ def _blocks(table: Table) -> Iterator[_Unplaced]:
     """Name each point by its `id`, or else by its place among the rows."""
     done = 0
     for block in table.blocks:
-        node, lat, lon, heading, problems = read_point_columns(table, block)
+        node, lat, lon, heading, problems, remarks = read_point_columns(table, block)
+        problems = remarks | problems  # A matrix has no column for a remark.
         given = (
             cells_of(block.columns[table.roles["id"]]) if "id" in table.roles else [""] * len(lat)
         )

@@ -103,7 +103,9 @@ class ColumnAsker:
                 )
             for index, remark in points.remarks.items():
                 if start <= index < start + step:
-                    found.note[index - start] = joined(remark, found.note[index - start])
+                    found.note[index - start] = joined(
+                        f"{remark}, and was not used", found.note[index - start]
+                    )
             yield self._rows(points, part, found, errors)
 
     def _nothing_found(self, count: int) -> Found:

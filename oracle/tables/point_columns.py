@@ -111,5 +111,5 @@ def _headings(table: Table, block: Block, remarks: dict[int, str]) -> NDArray[np
                 if 0 <= (degrees := read_number(table, row, "heading")) <= 360:
                     heading[index] = degrees
                     continue
-            remarks[index] = f"heading {text[:60]!r} is no number from 0 to 360, and was not used"
+            remarks[index] = f"heading {text[:60]!r} is not a number from 0 to 360"
     return heading

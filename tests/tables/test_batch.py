@@ -153,8 +153,8 @@ def test_hours_details_and_unknown_ids(run):
 def test_heading_and_closed_area(run):
     between = "0,10.00112"  # A quarter of the way from g to h.
     rows, _ = run(f"lat,lon,heading\n{between},\n{between},90°\n{between},361\n")
-    assert [row["facility_id"] for row in rows] == ["node/103", "node/104", ""]
-    assert "heading '361'" in rows[2]["note"] and rows[2]["facility_id"] == rows[0]["facility_id"]
+    assert [row["facility_id"] for row in rows] == ["node/103", "node/104", "node/103"]
+    assert "heading '361'" in rows[2]["note"]
     rows, _ = run("node\n97\n", "--exclude", "node/103", "--avoid", "area/0,10.0009,20")
     assert rows[0]["distance_m"] == rows[0]["facility_id"] == ""
 
