@@ -1,5 +1,6 @@
 """Where a driver may turn round: at a dead end or a fork, always at the profile's price, but not
-at the first fork after a turn rule, nor at any close to it.
+at the first fork after a turn rule, nor at any close to it. What is close depends on the length
+of the legal way round, which a U-turn should not cut short.
 
 A plain vertex does not know how it was reached, so a U-turn there is free. That pays only on a
 *spur*: out and back on two-way roads, to shake off a turn rule. So the rule is built into the
@@ -13,11 +14,13 @@ from heapq import heappop, heappush
 from itertools import pairwise
 
 from oracle.building.legs import LegView
-from oracle.building.turns import Turns
+from oracle.building.turns import History, Turns
 from oracle.kernels.arrays import I64, Bools
 from oracle.maps.model import TurnRule
 
-_CLOSE_CM = 5_000
+_LEAST_CLOSE_CM, _MOST_CLOSE_CM = 5_000, 60_000
+_CLOSE_SHARE = 0.6  # of the way round, so that going there and back is the longer
+_LONGEST_WAY_ROUND_CM = 150_000  # A longer one counts as none.
 _NO_TURNING_PLACE_YET = -1
 
 _Spur = tuple[int, bool]  # A leg, and whether the spur may go on over private roads.
@@ -32,9 +35,31 @@ def _denied(roads: LegView, rule: TurnRule, length: int) -> list[int]:
     return [other for leg, demanded in pairs for other in roads.onward(leg) if other != demanded]
 
 
+def _way_round_cm(roads: LegView, turns: Turns, driven: History, denied: list[int]) -> int:
+    """Return the longest of the legal ways to where the denied legs lead, or 0 if there is none."""
+    goals, longest_cm = {roads.head(leg) for leg in denied}, 0
+    queue, seen = [(0, driven[-1], driven)], set()
+    while queue and goals:
+        length_cm, leg, history = heappop(queue)
+        if (leg, history) in seen:
+            continue
+        if seen and roads.head(leg) in goals:
+            goals.remove(roads.head(leg))
+            longest_cm = length_cm
+        seen.add((leg, history))
+        for other in roads.onward(leg):
+            further_cm = length_cm + roads.length_cm[other >> 1]
+            following = turns.after(history, other)
+            is_barred = roads.is_private[other] or turns.timed_against(history, other)
+            if following is not None and not is_barred and further_cm <= _LONGEST_WAY_ROUND_CM:
+                heappush(queue, (further_cm, other, following))
+    return longest_cm
+
+
 def _spurs(
     roads: LegView, turns: Turns, rules: Iterable[TurnRule], restricted: Bools
-) -> Iterator[_Spur]:
+) -> Iterator[tuple[_Spur, int]]:
+    """Yield each spur's first leg, and the length that is close along it."""
     for rule in rules:
         for length in range(1, len(rule.legs)):
             driven, denied = rule.legs[:length], _denied(roads, rule, length)
@@ -43,16 +68,18 @@ def _spurs(
             exits = roads.onward(driven[-1])
             if length > 1 and roads.ends_dead(driven[-1]):
                 exits.append(driven[-1] ^ 1)
-            for leg in exits if denied else []:
-                if turns.after(driven, leg) is not None:
-                    yield leg, is_private
+            exits = [leg for leg in exits if roads.is_open[leg ^ 1]] if denied else []
+            if exits := [leg for leg in exits if turns.after(driven, leg) is not None]:
+                close_cm = int(_CLOSE_SHARE * _way_round_cm(roads, turns, driven, denied))
+                close_cm = min(max(close_cm, _LEAST_CLOSE_CM), _MOST_CLOSE_CM)
+                yield from (((leg, is_private), close_cm) for leg in exits)
 
 
 def _follow(
-    roads: LegView, spurs: set[_Spur], start: int, advance: Callable[[int, int], int | None]
+    roads: LegView, starts: Iterable[tuple[int, _Spur]], advance: Callable[[int, int], int | None]
 ) -> set[int]:
     """Return the legs of the spurs, as far as `advance(measure, leg)` gives a new measure."""
-    queue = sorted((start, spur) for spur in spurs)
+    queue = sorted(starts)
     seen: set[_Spur] = set()
     found = set()
     while queue:
@@ -69,15 +96,16 @@ def _follow(
     return found
 
 
-def _too_close(roads: LegView, spurs: set[_Spur]) -> set[int]:
+def _too_close(roads: LegView, spurs: set[tuple[_Spur, int]]) -> set[int]:
     def count_forks(forks: int, leg: int) -> int | None:
         return None if forks else int(roads.ends_at_fork(leg))
 
-    def add_length(length_cm: int, leg: int) -> int | None:
-        length_cm += roads.length_cm[leg >> 1]
-        return length_cm if length_cm <= _CLOSE_CM else None
+    def add_length(beyond_cm: int, leg: int) -> int | None:
+        beyond_cm += roads.length_cm[leg >> 1]
+        return beyond_cm if beyond_cm <= 0 else None
 
-    return _follow(roads, spurs, 0, count_forks) | _follow(roads, spurs, 0, add_length)
+    to_a_fork = _follow(roads, ((0, spur) for spur, _ in spurs), count_forks)
+    return to_a_fork | _follow(roads, ((-close_cm, spur) for spur, close_cm in spurs), add_length)
 
 
 def _doubtful(rules: Iterable[TurnRule]) -> set[int]:
@@ -111,7 +139,8 @@ def rule_u_turns(
         cost += least_cost.item(leg) + least_cost.item(leg ^ 1)
         return cost if cost <= price else None
 
-    for leg in _follow(roads, spurs, _NO_TURNING_PLACE_YET, add_detour) | too_close:
+    starts = ((_NO_TURNING_PLACE_YET, spur) for spur, _ in spurs)
+    for leg in _follow(roads, starts, add_detour) | too_close:
         if may_turn(leg):
             turns.charge_u_turn(leg)
         else:

@@ -3,6 +3,7 @@
 import math
 import random
 from collections import defaultdict
+from itertools import pairwise
 
 import pytest
 
@@ -13,7 +14,6 @@ from tests.oracle.test_rules import answer, breaks_a_rule, junctions_of, least_b
 from tests.support.random_maps import build_random, file_name, random_map
 from tests.support.reference import dijkstra
 
-CLOSE_CM = 5_000
 SEEDS = [*range(1, 7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 60))]
 
 
@@ -22,7 +22,10 @@ class Legs:
         self.town, self.open, self.exits = town, set(town.open_legs()), defaultdict(list)
         for leg in sorted(self.open):
             self.exits[town.leg_nodes(leg)[0]].append(leg)
-        self.too_close = {leg for start in self._spurs() for leg in self._close_to(start, 0, True)}
+        self._left_cm = {}
+        for leg, close_cm in self._spurs():
+            self._mark(leg, close_cm, True)
+        self.too_close = {leg for leg, _ in self._left_cm}
 
     def head(self, leg):
         return self.town.leg_nodes(leg)[-1]
@@ -33,26 +36,38 @@ class Legs:
     def onward(self, leg):
         return [other for other in self.exits[self.head(leg)] if other != leg ^ 1]
 
+    def _way_round_cm(self, driven, denied):
+        def steps(recent):
+            for leg in self.onward(recent[-1]):
+                if not breaks_a_rule(self.town.rules, (*recent, leg)):
+                    yield (*recent, leg)[-3:], self.length_cm(leg)
+
+        reached = dijkstra(list(steps(driven)), steps)
+        lengths = [
+            min([cm for at, cm in reached.items() if self.head(at[-1]) == goal], default=math.inf)
+            for goal in map(self.head, denied)
+        ]
+        return max([cm for cm in lengths if cm <= 150_000], default=0)
+
     def _spurs(self):
         """Yield the legs by which a driver can leave a rule that still has something to forbid."""
         for legs, only in self.town.rules:
             for count in range(1, len(legs)):
-                if not only or any(len(self.onward(leg)) > 1 for leg in legs[count - 1 : -1]):
+                pairs = list(pairwise(legs[count - 1 :]))
+                others = [other for leg, to in pairs for other in self.onward(leg) if other != to]
+                if denied := others if only else [legs[-1]]:
+                    close_cm = int(0.6 * self._way_round_cm(legs[:count], denied))
                     for leg in self.onward(legs[count - 1]):
                         if not breaks_a_rule(self.town.rules, (*legs[:count], leg)):
-                            yield leg
+                            yield leg, min(max(close_cm, 5_000), 60_000)
 
-    def _close_to(self, leg, so_far_cm, is_before_a_fork):
-        so_far_cm += self.length_cm(leg)
-        if (
-            leg ^ 1 in self.open
-            and so_far_cm < 10**6
-            and (is_before_a_fork or so_far_cm <= CLOSE_CM)
-        ):
-            yield leg
+    def _mark(self, leg, left_cm, is_before_a_fork):
+        left_cm -= self.length_cm(leg)
+        is_new = left_cm > self._left_cm.get((leg, is_before_a_fork), -(10**6))
+        if leg ^ 1 in self.open and is_new and (is_before_a_fork or left_cm >= 0):
+            self._left_cm[leg, is_before_a_fork] = left_cm
             for other in self.onward(leg):
-                is_before = is_before_a_fork and len(self.onward(leg)) < 2
-                yield from self._close_to(other, so_far_cm, is_before)
+                self._mark(other, left_cm, is_before_a_fork and len(self.onward(leg)) < 2)
 
     def may_turn(self, leg):
         count = len(self.onward(leg))
@@ -108,9 +123,9 @@ def test_with_the_way_round_closed_a_driver_turns_at_the_second_fork(build_map, 
     drawing = """
         q---n
         |   |
-        w---x-m-e-f-g-h
-            |   | | |
-            s   1 2 3
+        w---x-m-e-f---g-h
+            |   | |   |
+            s   1 2   3
     """
     ways = ("sx", "xw", "xn", "nqw", "xm", "me", "ef", "fg", "gh", "e1", "f2", "g3")
     ways = {way: {"maxspeed": "36"} for way in ways} | {"sx": ONE_WAY, "xn": ONE_WAY}
@@ -121,6 +136,7 @@ def test_with_the_way_round_closed_a_driver_turns_at_the_second_fork(build_map, 
     closed = [f"{town.way_ids[way]},0" for way in ("nqw", "e1")]
     town = updated(town, speeds=write("closed.csv", "way,speed_kmh", *closed))
 
+    # The way round had 200 m, so f, the second fork, is far enough at 150 m.
     assert path(town, "s", "w") == "sxmefemxw"
     there_and_back = seconds(town, "s", "f") + seconds(town, "f", "w")
     assert seconds(town, "s", "w") == pytest.approx(there_and_back + 20)
