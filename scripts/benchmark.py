@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from oracle import Oracle
-from scripts.bench import batches, growth, in_process, over_http
+from scripts.bench import batches, growth, hours, in_process, matrices, over_http, updates
 from scripts.bench.baselines import labels_at_break_even
 from scripts.bench.load import SERVER_CORE
 from scripts.bench.processes import first_run_s, pin, serving, timed_build
@@ -22,7 +22,19 @@ from scripts.bench.report import figure, show
 from scripts.bench.workload import LABELS
 from scripts.peers.osrm import Osrm, Prepared
 
-PARTS = ("build", "http", "lookups", "python", "batch", "cluster", "growth")
+PARTS = (
+    "build",
+    "http",
+    "lookups",
+    "python",
+    "hours",
+    "updates",
+    "matrix",
+    "plan",
+    "batch",
+    "cluster",
+    "growth",
+)
 _HTTP_HEADER = (
     "question (facilities)",
     "answers a second",
@@ -130,6 +142,26 @@ class Benchmark:
         rows: list[growth.Row] = [[name, *(each[name] for each in columns)] for name in columns[0]]
         show("From Python", ("µs", *self.labels), rows)
 
+    def hours(self) -> None:
+        show("Open at a time", hours.HEADER, hours.rows(self.path, self.folder))
+
+    def updates(self) -> None:
+        python = self.arguments.peers_python
+        rows = list(updates.rows(self.maps, python, self.folder))
+        if max(self.arguments.sizes) >= 10**6:
+            rows.append(updates.tiled_row(self.maps[0], self.oracle, python, self.folder))
+        show("New speeds", updates.HEADER, rows)
+        live = updates.live_row(self.maps[-1], self.folder)
+        show("From a feed to the replies", updates.LIVE_HEADER, [live])
+
+    def matrix(self) -> None:
+        rows = matrices.rows(self.maps, self.arguments.peers_python, self.folder)
+        show("A matrix of 1,000 by 1,000", matrices.HEADER, rows)
+
+    def plan(self) -> None:
+        rows = matrices.plan_rows(self.path, self.folder)
+        show("Plans for 10,000 points and 500 candidates", matrices.PLAN_HEADER, rows)
+
     def batch(self) -> None:
         show("A table of points", batches.HEADER, batches.rows(self.path, self.folder))
 
@@ -138,8 +170,12 @@ class Benchmark:
         show("A table on a cluster", batches.CLUSTER_HEADER, rows)
 
     def growth(self) -> None:
-        rows = growth.rows(self.maps[0], self.oracle, self.arguments.sizes, self.folder)
-        show("Growth", growth.HEADER, rows)
+        sizes = self.arguments.sizes, self.arguments.grids
+        built, asked = zip(
+            *growth.rows(self.maps[0], self.oracle, *sizes, self.folder), strict=True
+        )
+        show("Growth", growth.HEADER, built)
+        show("Questions, as times those on the first map", growth.QUESTIONS_HEADER, asked)
 
 
 def main() -> None:
@@ -148,7 +184,8 @@ def main() -> None:
     parser.add_argument("--peers-python", type=Path, default=Path(".venv-peers/bin/python"))
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--seconds", type=int, default=2, help="of each round of load")
-    parser.add_argument("--sizes", nargs="+", type=int, default=[10**4, 10**5, 10**6])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[10**5, 10**6], help="tiled maps")
+    parser.add_argument("--grids", nargs="*", type=int, default=[10**5], help="their junctions")
     parser.add_argument("--chart", type=Path, help="a PNG to write")
     arguments = parser.parse_args()
     if arguments.chart and not {"http", "lookups"} <= set(arguments.only):

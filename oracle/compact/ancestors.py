@@ -1,6 +1,6 @@
 """The ancestors of a vertex that hold a label, and the costs by way of one's separator."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,7 +90,8 @@ def survey(
 def _entries(connections: Connections, anchor: int, pieces: Pieces, piece: int) -> tuple[int, int]:
     """Return the range of an anchor's connections to one separator."""
     start, stop = wide(connections.first[anchor]), wide(connections.first[anchor + 1])
-    start = end = lower_bound(connections.slot, start, stop, wide(pieces.first_slot[piece]))
+    slot: Any = connections.slot  # Narrower than the search declares, which numba allows.
+    start = end = lower_bound(slot, start, stop, wide(pieces.first_slot[piece]))
     while end < stop and connections.slot[end] < slot_stop(pieces, piece):
         end += 1
     return start, end

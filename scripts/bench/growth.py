@@ -1,38 +1,67 @@
 """How the build, the file and the look-ups grow with the map."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from oracle import Oracle
-from scripts.bench.in_process import single_micros
+from scripts.bench.in_process import one_by_one
 from scripts.bench.large_maps import cut_district, write_grid, write_tiles
 from scripts.bench.processes import serving, timed_build
-from scripts.bench.workload import LABELS, micros_each, random_vertices, vertex_lookups
+from scripts.bench.workload import (
+    LABELS,
+    as_points,
+    micros_each,
+    points_near_roads,
+    random_vertices,
+    vertex_lookups,
+)
 
 HEADER = (
     "map",
     "junctions",
     "facilities",
-    "labels",
     "build, s",
     "peak memory, MB",
+    "bytes a junction",
     "file, MB",
+    "bytes a junction",
     "connections per vertex",
-    "by vertex, µs",
-    "`nearest`, µs",
     "ready, s",
 )
-_DISTRICT_JUNCTIONS = (
-    10_300  # Ways that leave the square are dropped, and some junctions with them.
-)
+QUESTIONS_HEADER = ("map", "by vertex", "`nearest`", "k=5", "`exact`", "`route`")
+_DISTRICT_JUNCTIONS = 10_300  # Ways that leave the square are dropped, and some junctions too.
 _BATCH = 200_000
+_POINTS = 1000
+_ROUNDS = 3
 
 Row = list[str | float]
 
 
-def _row(name: str, source: Path, folder: Path) -> Row:
-    output = folder / "growing.oracle"
+def _timers(oracle: Oracle) -> list[Callable[[], float]]:
+    label, points = LABELS[0], as_points(points_near_roads(oracle, _POINTS))
+    nearest = partial(oracle.nearest, label=label)
+    asks = (
+        nearest,
+        partial(nearest, k=5),
+        partial(nearest, exact=True),
+        partial(oracle.route, label=label),
+    )
+    look_up = vertex_lookups(oracle, label, random_vertices(oracle, _BATCH))
+    by_vertex = partial(micros_each, look_up, _BATCH, 1)
+    return [by_vertex, *(partial(one_by_one, ask, points) for ask in asks)]
+
+
+def _times_those_of(oracle: Oracle, base: Oracle) -> list[float]:
+    """The two maps take turns, so that both meet the same machine."""
+    pairs = zip(_timers(oracle), _timers(base), strict=True)
+    return [median(own() / other() for _ in range(_ROUNDS)) for own, other in pairs]
+
+
+def measure(name: str, source: Path, base: Oracle, output: Path) -> tuple[Row, Row]:
+    """Build and verify a map, and return its rows of the two tables."""
     build = timed_build(source, output)
     with serving(output) as server:
         ready_s = server.ready_s
@@ -40,28 +69,28 @@ def _row(name: str, source: Path, folder: Path) -> Row:
     failures = oracle.verify(samples=5).failures
     if failures:
         raise SystemExit(f"{name} fails verification: {failures[0]}")
-    look_up = vertex_lookups(oracle, LABELS[0], random_vertices(oracle, _BATCH))
-    return [
-        name,
-        *(oracle.info.counts[what] for what in ("junctions", "facilities", "labels")),
-        *build,
-        oracle.info.file_bytes / 1e6,
-        oracle.info.connections_per_vertex,
-        micros_each(look_up, _BATCH),
-        single_micros(oracle, LABELS[0]),
-        ready_s,
+    info, junctions = oracle.info, oracle.info.counts["junctions"]
+    built: Row = [
+        *(name, junctions, info.counts["facilities"]),
+        *(build.seconds, build.peak_mb, 1e6 * build.peak_mb / junctions),
+        *(info.file_bytes / 1e6, info.file_bytes / junctions),
+        *(info.connections_per_vertex, ready_s),
     ]
+    return built, [name, *_times_those_of(oracle, base)]
 
 
-def rows(source: Path, oracle: Oracle, sizes: Sequence[int], folder: Path) -> Iterator[Row]:
-    yield _row(source.name.partition(".")[0], source, folder)
-    made, district = folder / "made.osm.pbf", cut_district(source, oracle, _DISTRICT_JUNCTIONS)
-    for size in sizes:
+def rows(
+    source: Path, oracle: Oracle, tiled: Sequence[int], grids: Sequence[int], folder: Path
+) -> Iterator[tuple[Row, Row]]:
+    made, output = folder / "made.osm.pbf", folder / "growing.oracle"
+    yield measure(source.name.partition(".")[0], source, oracle, output)
+    district = cut_district(source, oracle, _DISTRICT_JUNCTIONS)
+    for size in tiled:
         tiles = max(1, round(size / 10_000))
         high = max(rows for rows in range(1, math.isqrt(tiles) + 1) if tiles % rows == 0)
         write_tiles(district, tiles // high, high, made)
-        yield _row(f"tiled {tiles // high} by {high}", made, folder)
-    for size in sizes:
+        yield measure(f"tiled {tiles // high} by {high}", made, oracle, output)
+    for size in grids:
         side = math.isqrt(size - 1) + 1
         write_grid(side, made)
-        yield _row(f"grid {side} by {side}", made, folder)
+        yield measure(f"grid {side} by {side}", made, oracle, output)

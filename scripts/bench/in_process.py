@@ -89,7 +89,7 @@ def stretch(oracle: Oracle, label: str) -> list[float]:
     return [float(error.mean()), float(np.percentile(error, 99)), float(error.max())]
 
 
-def _one_by_one(ask: Callable[[Point], object], points: list[Point]) -> float:
+def one_by_one(ask: Callable[[Point], object], points: list[Point]) -> float:
     def ask_all() -> None:
         for point in points:
             with suppress(NoRouteError):
@@ -100,7 +100,7 @@ def _one_by_one(ask: Callable[[Point], object], points: list[Point]) -> float:
 
 def single_micros(oracle: Oracle, label: str, k: int = 1) -> float:
     points = as_points(points_near_roads(oracle, 2000))
-    return _one_by_one(partial(oracle.nearest, label=label, k=k), points)
+    return one_by_one(partial(oracle.nearest, label=label, k=k), points)
 
 
 def from_python(oracle: Oracle, label: str) -> Iterator[tuple[str, float]]:
@@ -115,6 +115,6 @@ def from_python(oracle: Oracle, label: str) -> Iterator[tuple[str, float]]:
     for k in (1, 5):
         look_up = vertex_lookups(oracle, label, vertices, k)
         yield f"the kernel alone, k={k}, per vertex", micros_each(look_up, len(vertices))
-    yield "`route`", _one_by_one(partial(oracle.route, label=label), points[:500])
+    yield "`route`", one_by_one(partial(oracle.route, label=label), points[:500])
     exact = partial(oracle.nearest, label=label, exact=True)
-    yield "`nearest`, exact", _one_by_one(exact, points[:500])
+    yield "`nearest`, exact", one_by_one(exact, points[:500])
