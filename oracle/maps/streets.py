@@ -53,17 +53,21 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     is_barrier = node_access != Access.YES
     is_barrier[list(timed_gates)] = True
     edges = _cut_at_junctions(runs, is_barrier)
-    rules = ways.rules[edges.way]
-    offset_m = _offsets_m(extract, edges)
-    length_m = offset_m[edges.first[1:] - 1]
-    ends = np.column_stack([edges.node[edges.first[:-1]], edges.node[edges.first[1:] - 1]])
-    leg_node = ends.ravel()
+    del runs
+    point_offset_cm, length_m = _measured(extract, edges)
+    leg_node = edges.node[np.column_stack([edges.first[:-1], edges.first[1:] - 1]).ravel()]
     leg_tail = _number_junctions(leg_node, is_blocked=node_access == Access.NO)
 
-    moving_s = _moving_time_s(rules, length_m, edges.way, is_clipped)
-    delay_s = junction_delays_s(rules, leg_tail, profile)
-    delay_s += node_delays_s(extract, edges.first, edges.node, profile)
-    is_open = rules["kmh"].ravel() > 0
+    rules = ways.rules[edges.way]
+    road_class, flags = rules["road_class"].copy(), rules["flags"].copy()
+    is_open = (rules["kmh"] > 0).ravel()
+    seconds = junction_delays_s(rules, leg_tail, profile)
+    seconds += node_delays_s(extract, edges.first, edges.node, profile)
+    delay_ms = _whole(seconds, 1000) * is_open
+    seconds += _moving_time_s(rules, length_m, edges.way, is_clipped)
+    leg_ms = _whole(seconds, 1000)
+    leg_ms[~is_open] = CLOSED
+    del rules, seconds  # On a large map they take gigabytes.
 
     nodes, point_node = _renumbered(edges.node, len(extract.node_id))
     streets = Streets(
@@ -72,12 +76,12 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
         lon_e7=extract.lon_e7[nodes],
         first_point=edges.first,
         point_node=point_node,
-        point_offset_cm=_whole(offset_m * 100),
+        point_offset_cm=point_offset_cm,
         leg_tail=leg_tail,
-        leg_ms=np.where(is_open, _whole((moving_s + delay_s) * 1000), CLOSED).astype(np.int32),
+        leg_ms=leg_ms,
         way_id=extract.way_id[edges.way],
-        road_class=rules["road_class"].copy(),
-        flags=rules["flags"].copy(),
+        road_class=road_class,
+        flags=flags,
     )
     for _, edge in _gated_edges(streets, node_access[leg_node] == Access.ENDS_ONLY, length_m):
         streets.flags[edge] |= RESTRICTED
@@ -89,12 +93,12 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
         if is_open[leg]
     ]
     way_closures, limits = _timed_legs(ways, edges.way, length_m)
-    delay_ms = _whole(delay_s * 1000) * is_open
     return CutRoads(streets, edges.way, delay_ms, closures + way_closures, limits)
 
 
-def _whole(values: F64) -> I32:
-    return np.minimum(np.rint(values), _INT32_MAX).astype(np.int32).ravel()
+def _whole(values: F64, per_unit: int) -> I32:
+    scaled = values.ravel() * per_unit
+    return np.minimum(np.rint(scaled, out=scaled), _INT32_MAX, out=scaled).astype(np.int32)
 
 
 def _timed_legs(
@@ -152,12 +156,13 @@ def _cut_at_junctions(runs: _Stretches, is_barrier: Bools) -> _Stretches:
     is_end[runs.first[:-1]], is_end[runs.first[1:] - 1] = False, True
     starts, ends = np.flatnonzero(is_start), np.flatnonzero(is_end)
     first = offsets(ends - starts + 1)
-    positions = (starts - first[:-1])[owners(first)] + np.arange(first[-1])
-    return _Stretches(first, runs.node[positions], runs.way[owners(runs.first)[starts]])
+    # A node where one edge ends and the next starts is a point of both.
+    node = runs.node.repeat(1 + (is_start & is_end))
+    return _Stretches(first, node, runs.way[owners(runs.first)[starts]])
 
 
-def _offsets_m(extract: Extract, edges: _Stretches) -> F64:
-    """Return the distance of each point from its edge's tail."""
+def _measured(extract: Extract, edges: _Stretches) -> tuple[I32, F64]:
+    """Return each point's centimetres from its edge's tail, and each edge's metres."""
     # Summing whole micrometres keeps an edge's length independent of the edges before it.
     step_um = np.zeros(len(edges.node), np.int64)
     for start in range(1, len(step_um), BLOCK):
@@ -168,7 +173,9 @@ def _offsets_m(extract: Extract, edges: _Stretches) -> F64:
     step_um[edges.first[:-1]] = 0
     total_um = np.cumsum(step_um, out=step_um)
     total_um -= total_um[edges.first[:-1]].repeat(np.diff(edges.first))
-    return total_um / 1e6
+    offset_m = total_um / 1e6
+    del step_um, total_um
+    return _whole(offset_m, 100), offset_m[edges.first[1:] - 1]
 
 
 def _renumbered(values: I32, limit: int) -> tuple[I64, I32]:
@@ -188,7 +195,7 @@ def _number_junctions(leg_node: I32, is_blocked: Bools) -> I32:
 def _moving_time_s(rules: Rules, length_m: F64, edge_way: I32, is_clipped: Bools) -> F64:
     """Return the time along and against each edge."""
     kmh = rules["kmh"]
-    seconds: F64 = length_m[:, None] * 3.6 / np.where(kmh > 0, kmh, 1)
+    seconds = np.divide(length_m[:, None] * 3.6, kmh, out=np.zeros(kmh.shape), where=kmh > 0)
     way_length_m = np.bincount(edge_way, weights=length_m)[edge_way]
     # The duration of a clipped ferry line covers an unknown length, so it cannot be shared out.
     is_whole = (way_length_m > 0) & ~is_clipped[edge_way]
