@@ -2,14 +2,11 @@
 
 Left alone, its HTTP protocol gathers a URL or a header of any length in memory, refuses in plain
 text, refuses unescaped letters in a URL, and drops the body of a request that offers an upgrade.
-It also sends every reply in two writes.
 """
 
-import asyncio
 import socket
 from itertools import chain
 from string import punctuation, whitespace
-from typing import Any, cast
 from urllib.parse import quote_from_bytes
 
 import httptools
@@ -31,29 +28,6 @@ def _with_escaped_line(data: bytes) -> bytes:
     """Escape the letters up to the first line's end, since curl sends `q=café` as it is."""
     line, end, rest = data.partition(b"\n")
     return quote_from_bytes(line, safe=whitespace + punctuation).encode() + end + rest
-
-
-class _OneWrite:
-    """Stands for the transport in one reply, and holds the head back until the body comes.
-
-    A write costs about as much as a look-up, and wakes the client as well.
-    """
-
-    __slots__ = ("_head", "_transport")
-
-    def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport = transport
-        self._head: bytes | None = None
-
-    def write(self, data: bytes) -> None:
-        if self._head is None:
-            self._head = data
-        else:
-            self._transport.write(self._head + data)
-            self._head = b""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
 
 
 class BoundedProtocol(HttpToolsProtocol):
@@ -114,9 +88,6 @@ class BoundedProtocol(HttpToolsProtocol):
             self._head_without_offer = b"\r\n".join([*lines, b"", b""])
         else:
             super().on_headers_complete()
-            # These two need a head with no body after it.
-            if not self.expect_100_continue and self.scope["method"] != "HEAD":
-                self.cycle.transport = cast("asyncio.Transport", _OneWrite(self.transport))
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0

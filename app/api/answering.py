@@ -44,15 +44,17 @@ class UnknownOracleError(QueryError):
     code = "unknown_oracle"
 
 
-def _own_app(scope: Scope) -> FastAPI:
+def _own_app(scope: Scope) -> tuple[FastAPI, Service]:
     """Find our app, also when another has included its router and so runs its lifespan."""
-    app: FastAPI = scope["app"]
-    return app if hasattr(app.state, "service") else scope["state"][OWN_APP]
+    try:
+        return scope["app"], scope["app"].state["service"]
+    except KeyError:
+        app = scope["state"][OWN_APP]
+        return app, app.state["service"]
 
 
 def service_of(request: Request) -> Service:
-    service: Service = _own_app(request.scope).state.service
-    return service
+    return _own_app(request.scope)[1]
 
 
 def _current_oracle(request: Request) -> Oracle:
@@ -97,16 +99,16 @@ class QuestionRoute(APIRoute):
 
     async def _app(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Spare FastAPI the solving of dependencies where there are none."""
-        app = _own_app(scope)
+        app, service = _own_app(scope)
         if self.dependant.dependencies or app.router.dependencies:
             await self._solving_app(scope, receive, send)
         else:
-            response = await self._respond(app.state.service, scope, receive)
+            response = await self._respond(service, scope, receive)
             await response(scope, receive, send)
 
     async def _endpoint(self, request: Request) -> Response:
         """Run what was added to our app since it was made, which FastAPI would pass over."""
-        app = _own_app(request.scope)
+        app, _ = _own_app(request.scope)
         if not (added := app.router.dependencies):
             return await self._last_step(request)
         if self._behind is None or self._behind[:2] != (app, added):

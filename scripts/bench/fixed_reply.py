@@ -29,8 +29,8 @@ async def _fixed(scope: Scope, receive: Receive, send: Send) -> None:
 
 
 @contextmanager
-def _serving_fixed(protocol: str) -> Iterator[int]:
-    command = [sys.executable, "-m", __name__, protocol]
+def _serving_fixed() -> Iterator[int]:
+    command = [sys.executable, "-m", __name__]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:
         try:
             assert process.stdout is not None
@@ -42,30 +42,26 @@ def _serving_fixed(protocol: str) -> Iterator[int]:
 
 
 def rows(path: Path, seconds: int, folder: Path) -> Iterator[list[str | float]]:
-    """Race the three servers, each on one core. The shares are of uvicorn's as it comes."""
+    """Race the two servers, each on one core and with the same settings of uvicorn."""
     points = points_near_roads(Oracle.open(path), _POINTS)
     questions: list[load.Question] = [
         [f"/nearest?lat={lat}&lon={lon}&label={LABELS[0]}"] for lat, lon in points
     ]
-    with _serving_fixed("plain") as plain, _serving_fixed("ours") as tuned, serving(path) as ours:
+    with _serving_fixed() as fixed, serving(path) as ours:
         pin(ours.pid, load.SERVER_CORE)
-        speeds = load.race(
-            [(port, questions) for port in (plain, tuned, ours.port)], seconds, folder
-        )
-    names = "a fixed reply", "the same, with our HTTP protocol", f"/nearest, {LABELS[0]}"
+        speeds = load.race([(fixed, questions), (ours.port, questions)], seconds, folder)
+    names = "a fixed reply", f"/nearest, {LABELS[0]}"
     for name, (per_second, median_ms, p99_ms) in zip(names, speeds, strict=True):
         yield [name, per_second, per_second / speeds[0].per_second, median_ms, p99_ms]
 
 
-def _main(protocol: str) -> None:
+def _main() -> None:
     config = configure(_fixed, Settings(oracle=Path(), workers=1))
     config.lifespan = "off"
-    if protocol == "plain":
-        config.http = "httptools"
     with socket.create_server((HOST, 0)) as listener:
         print(listener.getsockname()[1], flush=True)
         uvicorn.Server(config).run([listener])
 
 
 if __name__ == "__main__":
-    _main(sys.argv[1])
+    _main()

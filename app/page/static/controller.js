@@ -102,7 +102,7 @@ export function run(first) {
   /** New speeds, or the clock, can change an answer while the page stands open. */
   async function lookAgain() {
     const { served } = state;
-    if (document.hidden) return;
+    if (document.hidden || document.body.classList.contains("leaflet-dragging")) return;
     const info = await get(infoRequest(served.oracle)).catch(asProblem);
     if (served !== state.served) return;
     const isNew = !(info instanceof Problem) && info.version !== served.info.version;
