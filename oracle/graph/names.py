@@ -52,7 +52,11 @@ class Sign(NamedTuple):
 
 
 def pack_names(edge_sign: I32, signs: Sequence[Sign]) -> Names:
-    texts = [text.encode(errors="replace") for sign in signs for text in sign[:TEXTS_PER_SIGN]]
+    texts = [
+        text.encode(errors="replace")
+        for sign in signs
+        for text in (sign.name, sign.ref, sign.destination)
+    ]
     return Names(
         edge_sign=edge_sign,
         sign_flags=np.array([sign.flags for sign in signs], np.uint8),

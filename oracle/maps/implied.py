@@ -152,9 +152,10 @@ def _joined_to_roads(extract: Extract, outlines: dict[int, Tags]) -> dict[int, T
     road_nodes = extract.ref_node[is_road[owners(extract.first_ref)]]
     first, refs = gather(extract.first_ref, np.array(list(outlines)))
     outline, node = owners(first), extract.ref_node[refs]
-    nodes, node = np.unique(node[is_known := node != ABSENT], return_inverse=True)
+    is_known = node != ABSENT
+    nodes, place = np.unique(node[is_known], return_inverse=True)
     size = len(outlines) + len(nodes)
-    links = (np.ones(len(node)), (outline[is_known], len(outlines) + node))
+    links = (np.ones(len(place)), (outline[is_known], len(outlines) + place))
     _, part = connected_components(coo_array(links, shape=(size, size)), directed=False)
     is_joined = np.isin(part[: len(outlines)], part[len(outlines) :][np.isin(nodes, road_nodes)])
     return {way: outlines[way] for way, joined in zip(outlines, is_joined, strict=True) if joined}

@@ -91,7 +91,7 @@ class Collector:
 
     def add_nodes_and_relations(self, lines: Iterable[bytes]) -> None:
         for batch in self._batches(lines):
-            points = []
+            points: list[bytes] = []
             for name, _, _, tag_field, *rest in batch:
                 osm_id, tags = int(name[1:]), self._shared_tags(tag_field)
                 if not name.startswith(b"r"):

@@ -195,7 +195,8 @@ def _number_junctions(leg_node: I32, is_blocked: Bools) -> I32:
 def _moving_time_s(rules: Rules, length_m: F64, edge_way: I32, is_clipped: Bools) -> F64:
     """Return the time along and against each edge."""
     kmh = rules["kmh"]
-    seconds = np.divide(length_m[:, None] * 3.6, kmh, out=np.zeros(kmh.shape), where=kmh > 0)
+    seconds = np.zeros(kmh.shape)
+    np.divide(length_m[:, None] * 3.6, kmh, out=seconds, where=kmh > 0)
     way_length_m = np.bincount(edge_way, weights=length_m)[edge_way]
     # The duration of a clipped ferry line covers an unknown length, so it cannot be shared out.
     is_whole = (way_length_m > 0) & ~is_clipped[edge_way]
