@@ -38,7 +38,8 @@ def _denied(roads: LegView, rule: TurnRule, length: int) -> list[int]:
 def _way_round_cm(roads: LegView, turns: Turns, driven: History, denied: list[int]) -> int:
     """Return the longest of the legal ways to where the denied legs lead, or 0 if there is none."""
     goals, longest_cm = {roads.head(leg) for leg in denied}, 0
-    queue, seen = [(0, driven[-1], driven)], set()
+    queue = [(0, driven[-1], driven)]
+    seen: set[tuple[int, History]] = set()
     while queue and goals:
         length_cm, leg, history = heappop(queue)
         if (leg, history) in seen:

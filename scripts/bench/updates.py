@@ -11,18 +11,19 @@ from http.client import HTTPConnection, HTTPException
 from itertools import cycle
 from pathlib import Path
 from threading import Event
+from urllib.parse import quote
 
 import numpy as np
 
 import oracle
 from oracle import Oracle
-from oracle.graph.geo import E7
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import owners
 from scripts.bench.growth import Row
 from scripts.bench.large_maps import cut_district, write_tiles
+from scripts.bench.matrices import graph_arrays
 from scripts.bench.processes import ROOT, serving, timed_build
-from scripts.bench.workload import LABELS, micros_each, points_near_roads
+from scripts.bench.workload import micros_each, points_near_roads
 from scripts.peers.osrm import HOST, Osrm
 
 HEADER = ("map", "junctions", "rows", "update, s", "osrm-customize", "ratio", "routingkit-cch")
@@ -47,20 +48,7 @@ def write_feed(path: Path, feed: Path, seed: int = 0) -> int:
 
 
 def _routingkit_s(path: Path, python: Path, folder: Path) -> float:
-    network = Oracle.open(path)._stored.network
-    streets, graph = network.streets, network.graphs[0]
-    ends = np.column_stack([streets.first_point[:-1], streets.first_point[1:] - 1]).ravel()
-    node = np.empty(len(network.junctions.first_vertex) - 1, np.int64)
-    node[streets.leg_tail] = streets.point_node[ends]
-    node = node[owners(network.junctions.first_vertex)]
-    np.savez(
-        folder / "graph.npz",
-        tail=owners(graph.first_out),
-        head=graph.head,
-        cost=graph.cost,
-        lat=streets.lat_e7[node] / E7,
-        lon=streets.lon_e7[node] / E7,
-    )
+    np.savez(folder / "graph.npz", allow_pickle=False, **graph_arrays(Oracle.open(path)))
     script = ROOT / "scripts/peers/customize.py"
     return float(subprocess.check_output([python, script, folder / "graph.npz"]))
 
@@ -138,8 +126,10 @@ def live_row(source: Path, folder: Path, feeds: int = 8) -> Row:
     """Change a watched feed several times, while clients ask the server without a pause."""
     path, feed, stop = folder / "live.oracle", folder / "live.csv", Event()
     timed_build(source, path)
-    points = points_near_roads(Oracle.open(path), 200)
-    paths = [f"/nearest?lat={lat}&lon={lon}&label={LABELS[0]}" for lat, lon in points]
+    built = Oracle.open(path)
+    label = quote(built.labels()[0].label)  # The commonest; not every extract has hospitals.
+    points = points_near_roads(built, 200)
+    paths = [f"/nearest?lat={lat}&lon={lon}&label={label}" for lat, lon in points]
     command = [sys.executable, "-m", "app", "update", str(path), "--watch", "--speeds", str(feed)]
     with (
         serving(path) as server,

@@ -108,3 +108,4 @@ def test_the_command_keeps_running_and_logs(file, write):
             assert "Updated" in next(lines) and way_back_s(file) == about(15)
         finally:
             process.terminate()
+    assert process.returncode == 0

@@ -93,8 +93,10 @@ def _rerouted(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) 
 
 def _estimates_s(routed: Sequence[_Routed], model: SpeedModel) -> F64:
     """Take routes at the model's average hour, and time them at their own."""
-    timed = [route.duration_s * model.hour_factor(trip.start) for trip, route in routed]
-    return np.array(timed) / model.hour_factor(None)
+    usual = model.hour_factor(None)
+    return np.array(
+        [way.duration_s * model.hour_factor(trip.start) / usual for trip, way in routed]
+    )
 
 
 def _learn(
