@@ -14,7 +14,17 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from oracle import Oracle
-from scripts.bench import batches, growth, hours, in_process, matrices, over_http, updates
+from scripts.bench import (
+    batches,
+    fixed_reply,
+    growth,
+    hours,
+    in_process,
+    matrices,
+    over_http,
+    swapping,
+    updates,
+)
 from scripts.bench.baselines import labels_at_break_even
 from scripts.bench.load import SERVER_CORE
 from scripts.bench.processes import first_run_s, pin, serving, timed_build
@@ -108,6 +118,8 @@ class Benchmark:
         times = ("in process", here), ("POST /nearest", posted), ("OSRM's table", table)
         header = "one point, 1,000 vehicles", "ms", "share of OSRM's"
         show("A fleet", header, ([name, ms, ms / table] for name, ms in times))
+        rows = fixed_reply.rows(self.path, seconds, self.folder)
+        show("Beside a fixed reply", fixed_reply.HEADER, rows)
 
     def _compare(self, title: str, columns: Sequence[in_process.Figures]) -> None:
         first, ours = columns[0], columns[0][in_process.OURS]
@@ -176,6 +188,8 @@ class Benchmark:
         )
         show("Growth", growth.HEADER, built)
         show("Questions, as times those on the first map", growth.QUESTIONS_HEADER, asked)
+        last = self.folder / growth.LAST_FILE
+        show("Ready, and a swap", swapping.HEADER, swapping.rows(last, self.folder))
 
 
 def main() -> None:

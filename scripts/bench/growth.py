@@ -32,6 +32,7 @@ HEADER = (
     "ready, s",
 )
 QUESTIONS_HEADER = ("map", "by vertex", "`nearest`", "k=5", "`exact`", "`route`")
+LAST_FILE = "largest.oracle"
 _DISTRICT_JUNCTIONS = 10_300  # Ways that leave the square are dropped, and some junctions too.
 _BATCH = 200_000
 _POINTS = 1000
@@ -82,15 +83,15 @@ def measure(name: str, source: Path, base: Oracle, output: Path) -> tuple[Row, R
 def rows(
     source: Path, oracle: Oracle, tiled: Sequence[int], grids: Sequence[int], folder: Path
 ) -> Iterator[tuple[Row, Row]]:
-    made, output = folder / "made.osm.pbf", folder / "growing.oracle"
+    made, output = folder / "made.osm.pbf", folder / LAST_FILE
     yield measure(source.name.partition(".")[0], source, oracle, output)
+    for size in grids:
+        side = math.isqrt(size - 1) + 1
+        write_grid(side, made)
+        yield measure(f"grid {side} by {side}", made, oracle, output)
     district = cut_district(source, oracle, _DISTRICT_JUNCTIONS)
     for size in tiled:
         tiles = max(1, round(size / 10_000))
         high = max(rows for rows in range(1, math.isqrt(tiles) + 1) if tiles % rows == 0)
         write_tiles(district, tiles // high, high, made)
         yield measure(f"tiled {tiles // high} by {high}", made, oracle, output)
-    for size in grids:
-        side = math.isqrt(size - 1) + 1
-        write_grid(side, made)
-        yield measure(f"grid {side} by {side}", made, oracle, output)
