@@ -196,7 +196,8 @@ def _picture(stored: Stored, plan: Plan, request: PlanRequest, file_format: str)
     width, height = (
         (sheet.high - sheet.low) / (sheet.high - sheet.low).max() * (10 - 2 * len(panels))
     )
-    figure = Figure((max(width * len(panels), 8), height + 1.2), dpi=150, layout="constrained")
+    figure = Figure((max(width * len(panels), 8), height + 1.45), dpi=150)
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
     keys: dict[str, Any] = {}
     for number, is_after in enumerate(panels, 1):
         _draw_map(axes := figure.add_subplot(1, len(panels), number), sheet, is_after)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ from oracle.tables.table import Table, TableError, TableOptions, cell_text, cell
 _CELLS_PER_JOB = 1_000_000, 16_000_000  # as a rule, and at most
 _FEWEST_SOURCES = 64  # Fewer do not repay a job's look at all the targets.
 _ROWS_PER_WRITE = 100_000
+_BLOCKS_HELD = 16
 _FAILURES_KEPT = 10
 _FIELDS = POINTS._replace(max_rows=sys.maxsize)
 
@@ -180,6 +182,21 @@ def _sources_per_job(terms: Terms, target_count: int) -> int:
     return max(min(max(usual, _FEWEST_SOURCES), most), 1)
 
 
+def _parts_of_table(table: Table, step: int) -> Iterator[tuple[_Unplaced, float]]:
+    """Yield `step` rows at a time, each with the share of the table that is done after them."""
+    before = 0.0
+    # A reader takes in several blocks at once, and one block can be many jobs.
+    for after, blocks in groupby(_blocks(table), lambda _: table.share_read()):
+        while held := list(islice(blocks, _BLOCKS_HELD)):
+            count, done = sum(len(rows.ids) for rows in held), 0
+            for rows in held:
+                for start in range(0, len(rows.ids), step):
+                    part = rows.part(start, start + step)
+                    done += len(part.ids)
+                    yield part, before + (after - before) * done / count
+            before = after
+
+
 def run_matrix(
     oracle: Oracle,
     sources: Path,
@@ -216,16 +233,6 @@ def run_matrix(
             some = _named_facilities(wanted, wanted.members[start : start + step])
             yield some, min((start + step) / count, 1)
 
-    def parts_of_table(table: Table) -> Iterator[tuple[_Unplaced, float]]:
-        before = 0.0
-        for rows in _blocks(table):
-            after = table.share_read()
-            for start in range(0, count := len(rows.ids), step):
-                share = before + (after - before) * min((start + step) / count, 1)
-                yield rows.part(start, start + step), share
-            before = after
-        warnings.extend(table.warnings)
-
     def on_done(done: tuple[MatrixSummary, float]) -> None:
         total.add(done[0])
         progress(f"Priced {total.sources * total.targets:,} pairs", done[1])
@@ -237,7 +244,9 @@ def run_matrix(
         if wanted := question.facilities(0):
             parts = parts_of_label(wanted)
         else:
-            parts = parts_of_table(stack.enter_context(open_table(sources, table_options, _FIELDS)))
+            table = stack.enter_context(open_table(sources, table_options, _FIELDS))
+            parts = _parts_of_table(table, step)
+            stack.callback(lambda: warnings.extend(table.warnings))
         jobs: Iterator[Job[tuple[MatrixSummary, float]]] = (
             partial(_job, question, some, across, share) for some, share in parts
         )

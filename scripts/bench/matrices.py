@@ -88,13 +88,16 @@ def _by_vertex_ms(oracle: Oracle, python: Path, folder: Path) -> tuple[float, fl
     )
 
 
-def _single_micros(oracle: Oracle, sources: list[LatLon], targets: list[LatLon]) -> list[float]:
+def _single_micros(oracle: Oracle, sources: list[LatLon], targets: list[LatLon]) -> Row:
     starts, ends = as_points(sources), as_points(targets)
     is_joined = np.isfinite(oracle.matrix(starts, ends).diagonal())
     pairs = [pair for *pair, kept in zip(starts, ends, is_joined, strict=True) if kept]
+    distance = micros_each(lambda: [oracle.distance(*pair) for pair in pairs], len(pairs))
+    if not oracle.labels(label := f"amenity={LABELS[0]}"):
+        return [distance, "no facilities"]
     return [
-        micros_each(lambda: [oracle.distance(start, end) for start, end in pairs], len(pairs)),
-        micros_each(lambda: [oracle.nearest(start, LABELS[0]) for start, _ in pairs], len(pairs)),
+        distance,
+        micros_each(lambda: [oracle.nearest(at, label) for at, _ in pairs], len(pairs)),
     ]
 
 

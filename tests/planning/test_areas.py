@@ -106,6 +106,9 @@ def test_random_maps_give_valid_nested_areas_that_hold_what_is_reached(
         (lat, lon), (to_lat, to_lon) = map(town.lat_lon, road.nodes[:2])
         share = rng.uniform(0.1, 0.9)
         places.append((lon + share * (to_lon - lon), lat + share * (to_lat - lat)))
+    # Where one road lies on top of another, the land cannot tell them apart.
+    lines = [shapely.LineString([town.lat_lon(at)[::-1] for at in r.nodes]) for r in town.roads]
+    places = [at for at in places if shapely.dwithin(lines, shapely.Point(at), 2e-4).sum() == 1]
     points = [Point(lat=lat, lon=lon) for lon, lat in places]
     answers = built.nearest_many(points, "some", direction=direction)
     found = built.areas("some", costs, direction=direction, split=True)
@@ -119,7 +122,7 @@ def test_random_maps_give_valid_nested_areas_that_hold_what_is_reached(
         reached = [held for cost, held in judged if cost < limit - 0.05]
         beyond = [held for cost, held in judged if cost > limit + 0.3]
         assert len(reached) > 3 and all(reached)
-        assert sum(beyond) <= 0.02 * len(beyond)  # Some roads lie on top of others.
+        assert len(beyond) > 3 and not any(beyond)
     for feature, area in zip(found.features, shapes, strict=True):
         by_facility.setdefault(feature["properties"]["facility"], []).append(area)
     assert all(b.contains(a) for each in by_facility.values() for a, b in pairwise(each))
