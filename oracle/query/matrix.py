@@ -121,7 +121,7 @@ def _refine(
         if targets.only_leg[target] != NO_LEG:
             wanted.only_leg = targets.only_leg[target : target + 1]
         searcher = Searcher(engine, wanted, terms._replace(excluded=NOTHING))
-        searcher._steps_left = steps_left
+        searcher.steps_left = steps_left
         for row, column, source in wanted_cells:
             place, leg = select(sources.places, np.array([source])), sources.only_leg.item(source)
             if terms.searched or wanted.only_leg is not None or leg != NO_LEG:
@@ -134,7 +134,7 @@ def _refine(
                 total_ms, total_cm = measure(engine.streets, reached[0][1], stored.u_turn_ms)
                 priced.other[row, column] = total_cm / 100 if questions.by_time else total_ms / 1000
         if bounded:  # All the searches share one limit.
-            steps_left = searcher._steps_left
+            steps_left = searcher.steps_left
 
 
 def price(

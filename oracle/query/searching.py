@@ -125,7 +125,7 @@ class Searcher:
     def __init__(self, engine: Engine, wanted: FacilitySet, terms: Terms) -> None:
         self._engine, self._wanted, self._terms = engine, wanted, terms
         self._network, self._departing = engine.network, wanted.direction == 0
-        self._steps_left = limits.MAX_SEARCH_STEPS
+        self.steps_left = limits.MAX_SEARCH_STEPS
         # With fewer facilities than k, a search for k would go through the whole map.
         offered = len(wanted.members) - int(is_among(terms.excluded, wanted.members).sum())
         self._k = min(terms.k, offered)
@@ -143,7 +143,7 @@ class Searcher:
 
     def _search(self, access: AccessLegs, terminals: Terminals, best: I64) -> Search:
         excluded, max_cost = self._terms.excluded, self._terms.max_cost
-        return Search(access.seeds, terminals, excluded, best, max_cost, EXACT, self._steps_left)
+        return Search(access.seeds, terminals, excluded, best, max_cost, EXACT, self.steps_left)
 
     def _run(self, guide: Targets, search: Search, state_count: int) -> list[int]:
         steps = guide.search(search, self._engine.trail(state_count))
@@ -152,7 +152,7 @@ class Searcher:
                 f"the search passed the limit of {limits.MAX_SEARCH_STEPS:,} steps; "
                 "send fewer points, or set a max_cost or a smaller k"
             )
-        self._steps_left -= steps
+        self.steps_left -= steps
         limit = key_limit(self._terms.max_cost)
         return [key for key in search.best.tolist() if key < limit]
 

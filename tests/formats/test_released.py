@@ -2,6 +2,7 @@
 
 import pytest
 
+import oracle
 from oracle import Oracle, Point
 from oracle.store.container import FORMAT_VERSION
 from tests.formats.town import FOLDER, WAYS
@@ -40,3 +41,21 @@ def test_a_kept_file_gives_the_answers_of_its_map(version, method):
     assert town.nearest(Point(lat=-0.0001, lon=10.0004), "fuel").point.lat == 0
     assert town.facility(f"node/{ord('3')}").tags["emergency"] == "yes"
     assert town.coverage("fuel", 100).covered_length_m == pytest.approx(400, rel=0.05)
+
+
+@pytest.mark.parametrize(("version", "method"), [each for each in KEPT if each[0] >= 2])
+def test_a_kept_file_has_its_names_and_hours_and_can_be_updated(version, method, tmp_path):
+    path = FOLDER / f"{version}-{method}.oracle"
+    town = Oracle.open(path)
+    assert town.route(node("a"), to=node("d"), steps=True).steps[0].name == "Top Street"
+    at_night = town.nearest(node("b"), "hospital", open_at="2026-03-02T23:00")
+    assert at_night.results[0].facility.name == "South"
+
+    depots = tmp_path / "depots.csv"
+    depots.write_text("id,label,lat,lon\ndepot,hospital,0,10.0018\n")
+    oracle.update(path, tmp_path / "new.oracle", at="2026-03-02T08:00", facilities=depots)
+    updated = Oracle.open(tmp_path / "new.oracle")
+    assert updated.nearest(node("b"), "hospital").results[0].facility.id == "depot"
+    assert town.route(node("i"), to=node("h")).nodes == list(b"ih")
+    assert updated.route(node("i"), to=node("h")).nodes == list(b"ipoh")
+    assert updated.verify(samples=5).failures == []

@@ -13,9 +13,10 @@ FOLDER = Path(__file__).parent
 ROWS = ["abcdefg", "hijklmn", "opqrstu", "vwxyzAB", "CDEFGHI", "JKLMNOP", "QRSTUVW", "XYZ0123"]
 DRAWING = "\n".join(ROWS)
 WAYS = {row: {} for row in ROWS} | {"".join(column): {} for column in zip(*ROWS, strict=True)}
-WAYS[ROWS[0]] = {"oneway": "yes"}
+WAYS[ROWS[0]] = {"oneway": "yes", "name": "Top Street"}
+WAYS[ROWS[1]] = {"motor_vehicle:conditional": "no @ (07:00-09:00)"}
 NODES = {
-    "a": {"amenity": "hospital", "name": "Nörth"},
+    "a": {"amenity": "hospital", "name": "Nörth", "opening_hours": "08:00-18:00"},
     "3": {"amenity": "hospital", "name": "South", "emergency": "yes"},
     "y": {"amenity": "fuel"},
 }
