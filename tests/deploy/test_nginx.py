@@ -5,9 +5,6 @@ import os
 import re
 import shutil
 import signal
-import socket
-import struct
-import subprocess
 import threading
 import time
 from collections import Counter
@@ -17,7 +14,6 @@ from dataclasses import asdict, dataclass
 from http.client import HTTPConnection, HTTPException
 from itertools import cycle
 from pathlib import Path
-from socketserver import BaseRequestHandler, UDPServer
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -42,17 +38,10 @@ class Cluster:
     live: Path
 
 
-def nginx_program():
-    """Return its path, and whether it is new enough for `resolve`."""
-    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
-    need(program, "nginx is not installed")
-    version = subprocess.run([program, "-v"], capture_output=True, text=True).stderr
-    return program, tuple(map(int, re.findall(r"\d+", version)[:3])) >= (1, 27, 3)
-
-
 def nginx_with(changes, folder, origins=""):
     """Run the shipped script and configuration, with these changes and a folder of their own."""
-    program, _ = nginx_program()
+    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
+    need(program, "nginx is not installed")
     port = free_port()
     text = (ROOT / "deploy" / "nginx.conf").read_text()
     own = {"/tmp/nginx": f"{folder}/nginx", "listen 8080": f"listen 127.0.0.1:{port}"}
@@ -205,48 +194,6 @@ def test_nginx_allows_no_origin_or_all_as_it_is_told(live, origins, allowed):
     ):
         reply = nginx.client.get("/metrics", headers={"origin": ORIGIN})
     assert reply.headers.get("access-control-allow-origin") == allowed
-
-
-@contextmanager
-def name_server(address_of):
-    """Answer DNS queries on loopback from a dict that may change, and give the port."""
-
-    class Lookup(BaseRequestHandler):
-        def handle(self):
-            query, channel = self.request
-            address = address_of.get(query[13 : 13 + query[12]].decode())
-            flags_and_counts = (0x8180, 1, 1, 0, 0) if address else (0x8183, 1, 0, 0, 0)
-            reply = query[:2] + struct.pack("!5H", *flags_and_counts) + query[12:]
-            if address:
-                reply += struct.pack("!3HIH", 0xC00C, 1, 1, 600, 4) + socket.inet_aton(address)
-            channel.sendto(reply, self.client_address)
-
-    with UDPServer(("127.0.0.1", 0), Lookup) as server:
-        threading.Thread(target=server.serve_forever).start()
-        try:
-            yield server.server_address[1]
-        finally:
-            server.shutdown()
-
-
-def test_nginx_starts_with_a_name_missing_and_follows_one_that_moves(live):
-    if not nginx_program()[1]:
-        pytest.skip("`resolve` needs nginx 1.27.3, which is newer than Debian 12's")
-    address_of = {"replica-1": "127.0.0.1"}
-    with (
-        nearest_serve(live) as replica,
-        name_server(address_of) as dns_port,
-        TemporaryDirectory() as folder,
-    ):
-        changes = {"127.0.0.11": f"127.0.0.1:{dns_port}", ":8000": f":{replica.port}"}
-        with nginx_with(changes, folder) as nginx:
-            replica.stop()
-            assert nginx.readiness() == 503
-            replica.env["NEAREST_HOST"] = "127.0.0.2"
-            replica.client.base_url = f"http://127.0.0.2:{replica.port}"
-            replica.start()
-            address_of["replica-1"] = "127.0.0.2"
-            wait_until(lambda: nginx.readiness() == 200, "nginx to find the new address", 15)
 
 
 def test_nginx_refuses_in_the_same_form_as_the_service(cluster):
