@@ -152,7 +152,12 @@ def price(
         what = "the number of pairs with exact, avoid, heading or details"
         if bounded:
             checks.at_most(what, int(cells.sum()), limits.MAX_SEARCHED_RESULTS)
-        _refine(questions, (sources, targets), terms, cells & np.isfinite(own), priced, bounded)
+        hopeful = np.isfinite(own)
+        if len(terms.closure.legs) and len(questions.stored.network.closed_legs):
+            # A trip may follow closed roads at its ends, so one more closure can join two of them.
+            placed = [np.diff(each.places.first)[: each.size] > 0 for each in (sources, targets)]
+            hopeful |= placed[0][:, None] & placed[1]
+        _refine(questions, (sources, targets), terms, cells & hopeful, priced, bounded)
     if sources.delay.any() or targets.delay.any():
         own += sources.delay[: sources.size, None]
         own += targets.delay[: targets.size]
