@@ -112,6 +112,7 @@ def build(
     report("Reading the map", 0.0)
 
     from oracle.building.pipeline import build_file
+    from oracle.building.resources import Stage, Stages
     from oracle.building.speeds.weights import read_sources
     from oracle.maps.lists import ListOptions
     from oracle.maps.load import load_map
@@ -129,6 +130,7 @@ def build(
                 width=width,
                 length=length,
                 weight=weight,
+                report=Stages(report, method).reporter(Stage.READING),
             ),
             Path(output),
             epsilon=float(epsilon),

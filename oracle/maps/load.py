@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from oracle._errors import BuildError
 from oracle.graph.timed import TimedRules, pack_timed_rules
@@ -17,6 +17,8 @@ from oracle.maps.sources import read_sources
 from oracle.maps.streets import CLIPPED, CutRoads, doubtful_ferries, make_streets
 from oracle.maps.turns import TimedTurn, make_turn_rules
 
+_SHARE_READ, _SHARE_CUT = 0.4, 0.6  # of the work; the rest finds the facilities
+
 
 def load_map(
     source: object,
@@ -29,6 +31,7 @@ def load_map(
     width: float | None = None,
     length: float | None = None,
     weight: float | None = None,
+    report: Callable[[float], None] = lambda share: None,
 ) -> RoadMap:
     """Read a map file, a Download or an OSMnx graph as one profile sees it, or raise BuildError.
 
@@ -42,6 +45,7 @@ def load_map(
     warnings: list[str] = []
     keys = FACILITY_KEYS | own.custom.keys
     name, extract = read_sources(source, keys, warnings, is_vehicle=traveller.is_vehicle)
+    report(_SHARE_READ)
 
     roads = with_implied_roads(extract, traveller, left_out)
     cut = make_streets(roads, traveller, left_out)
@@ -50,6 +54,7 @@ def load_map(
         raise BuildError(f"{name} has no roads that the {profile} profile can use{cause}")
     turn_rules, timed_turns = make_turn_rules(roads, cut.streets, traveller, left_out)
     conditions, timed_rules = _numbered(cut, timed_turns)
+    report(_SHARE_CUT)
     return RoadMap(
         source=name,
         streets=cut.streets,

@@ -11,8 +11,8 @@ from tests.support.methods import METHODS
 from tests.support.random_maps import build_random, random_map
 from tests.support.reference import Reference, cost_of, dijkstra
 
-SEEDS = [pytest.param(1, marks=pytest.mark.kernels), *range(2, 7)]
-SEEDS += [pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 30)]
+SEEDS = [pytest.param(1, marks=pytest.mark.kernels), 2, 3]
+SEEDS += [pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30)]
 
 
 def breaks_a_rule(rules, recent):

@@ -10,7 +10,7 @@ from oracle import Candidate, Oracle, Point
 from tests.support.methods import METHODS
 from tests.support.random_maps import build_random, file_name, random_map
 
-SEEDS = [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 6))]
+SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))]
 
 
 def on_road(town, road, rng):

@@ -14,7 +14,7 @@ from tests.oracle.test_rules import answer, breaks_a_rule, junctions_of, least_b
 from tests.support.random_maps import build_random, file_name, random_map
 from tests.support.reference import dijkstra
 
-SEEDS = [*range(1, 7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 17))]
+SEEDS = [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 17))]
 
 
 class Legs:
