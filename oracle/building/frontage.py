@@ -10,7 +10,7 @@ import numpy as np
 
 from oracle.graph.locate import SNAP_M, Places, Rule, locate
 from oracle.graph.network import Network
-from oracle.graph.places import select
+from oracle.graph.places import joined_places, select
 from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, SLIP_ROAD, TUNNEL
 from oracle.kernels.arrays import F64, I64, Bools, frozen, offsets, owners
 from oracle.maps.roster import Site
@@ -63,12 +63,7 @@ class _Doors:
 
 
 def _either(is_other: Bools, one: _Choice, other: _Choice) -> _Choice:
-    a, b = one.places, other.places
-    both = Places(
-        np.concatenate([a.first, b.first[1:] + a.first[-1]]),
-        np.concatenate([a.edge, b.edge]),
-        np.concatenate([a.position, b.position]),
-    )
+    both = joined_places(one.places, other.places)
     chosen = np.arange(len(is_other)) + len(is_other) * is_other
     return _Choice(select(both, chosen), np.where(is_other, other.snap_m, one.snap_m))
 

@@ -47,6 +47,14 @@ def select(places: Places | Sites, chosen: Ints) -> Places:
     return Places(first, places.edge[spots], places.position[spots])
 
 
+def joined_places(one: Places, other: Places) -> Places:
+    return Places(
+        np.concatenate([one.first, other.first[1:] + one.first[-1]]),
+        np.concatenate([one.edge, other.edge]),
+        np.concatenate([one.position, other.position]),
+    )
+
+
 @helper
 def junction_at(streets: Streets, edge: int, position: float) -> int:
     if position == streets.first_point[edge]:

@@ -14,7 +14,7 @@ from oracle._errors import QueryError
 from oracle._values import Facility, Point
 from oracle.graph.locate import DOUBTFUL, Places, Rule
 from oracle.graph.model import NO_LEG
-from oracle.graph.places import select
+from oracle.graph.places import joined_places, select
 from oracle.kernels.arrays import F64, I32, I64
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet
@@ -62,14 +62,6 @@ def _legs(placed: Placed) -> I32:
     if placed.only_leg is None:
         return np.full(len(placed.located.where), NO_LEG, np.int32)
     return placed.only_leg
-
-
-def joined_places(one: Places, other: Places) -> Places:
-    return Places(
-        np.concatenate([one.first, other.first[1:] + one.first[-1]]),
-        np.concatenate([one.edge, other.edge]),
-        np.concatenate([one.position, other.position]),
-    )
 
 
 def ends_of_points(

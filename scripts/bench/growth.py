@@ -33,7 +33,6 @@ HEADER = (
 )
 QUESTIONS_HEADER = ("map", "by vertex", "`nearest`", "k=5", "`exact`", "`route`")
 LAST_FILE = "largest.oracle"
-_DISTRICT_JUNCTIONS = 10_300  # Ways that leave the square are dropped, and some junctions too.
 _BATCH = 200_000
 _POINTS = 1000
 _ROUNDS = 3
@@ -89,7 +88,7 @@ def rows(
         side = math.isqrt(size - 1) + 1
         write_grid(side, made)
         yield measure(f"grid {side} by {side}", made, oracle, output)
-    district = cut_district(source, oracle, _DISTRICT_JUNCTIONS)
+    district = cut_district(source, oracle)
     for size in tiled:
         tiles = max(1, round(size / 10_000))
         high = max(rows for rows in range(1, math.isqrt(tiles) + 1) if tiles % rows == 0)

@@ -19,6 +19,7 @@ from oracle.kernels.arrays import F64
 Tags = dict[str, str]
 JOINS_PER_SIDE = 30
 LABEL_COUNT = 2000
+_DISTRICT_JUNCTIONS = 10_300  # Ways that leave the square are dropped, and some junctions too.
 _BRANDED_SHARE = 0.3
 _GRID_STEP_DEGREES = 0.001
 _JOINING_ROAD = {"highway": "secondary"}
@@ -58,7 +59,9 @@ def _joins(places: F64, nodes: list[int], axis: int) -> list[tuple[int, int]]:
     return [(nodes[high], nodes[low]) for high, low in ends]
 
 
-def cut_district(source: Path, oracle: Oracle, junction_count: int) -> District:
+def cut_district(
+    source: Path, oracle: Oracle, junction_count: int = _DISTRICT_JUNCTIONS
+) -> District:
     """Take the square round the median junction that holds so many junctions."""
     junctions, good_ids, good_places = _public_junctions(oracle)
     centre = np.median(junctions, axis=0)

@@ -29,7 +29,6 @@ from scripts.peers.osrm import HOST, Osrm
 HEADER = ("map", "junctions", "rows", "update, s", "osrm-customize", "ratio", "routingkit-cch")
 LIVE_HEADER = ("map", "feeds", "served after, s: median", "longest", "requests", "failed")
 _FEED_SHARE = 0.1  # of the segments
-_DISTRICT_JUNCTIONS = 10_300
 _CLIENTS = 4
 _TIMEOUT_S = 120
 
@@ -85,7 +84,7 @@ def rows(sources: Sequence[Path], python: Path, folder: Path) -> Iterator[Row]:
 def tiled_row(source: Path, built: Oracle, python: Path, folder: Path, side: int = 10) -> Row:
     """Do the same for side x side copies of a district of 10,000 junctions."""
     made = folder / "made.osm.pbf"
-    write_tiles(cut_district(source, built, _DISTRICT_JUNCTIONS), side, side, made)
+    write_tiles(cut_district(source, built), side, side, made)
     return _row(f"tiled {side} by {side}", made, python, folder, repeats=1)
 
 
