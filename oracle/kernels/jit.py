@@ -23,7 +23,10 @@ from oracle.kernels.numba_private import wide as wide
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", **private.NO_C_WRAPPER}
-_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, **private.NOT_COUNTING_REFERENCES}
+_KERNEL_OPTIONS = {**_OPTIONS, **private.AS_KERNEL, "nogil": True}
+_INNER_OPTIONS = {**_OPTIONS, **private.AS_HELPER}
+_HELPER_OPTIONS = {**_INNER_OPTIONS, "forceinline": True, **private.NOT_COUNTING_REFERENCES}
+_ALLOCATING_OPTIONS = {**_INNER_OPTIONS, **private.COUNTING_REFERENCES}
 _ROOT = Path(__file__).parents[2]
 # The modules at the top of the package, such as `oracle._values`, hold nothing that is compiled.
 _IMPORT = re.compile(rb"^from (oracle\.[a-z][\w.]+) import", re.MULTILINE)
@@ -56,9 +59,9 @@ def kernel(function: Function) -> Function:
     # a helper in another file changes.
     private.add_to_cache_key(function, _fingerprint(function.__module__))
     try:
-        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, njit(cache=True, **_KERNEL_OPTIONS)(function))
     except RuntimeError:  # No directory is writable, so compile on every start.
-        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, njit(**_KERNEL_OPTIONS)(function))
 
 
 def helper(function: Function) -> Function:
@@ -68,7 +71,7 @@ def helper(function: Function) -> Function:
 
 def allocating_helper(function: Function) -> Function:
     """Let kernels call a function that creates arrays."""
-    return cast(Function, register_jitable(**_OPTIONS, **private.COUNTING_REFERENCES)(function))
+    return cast(Function, register_jitable(**_ALLOCATING_OPTIONS)(function))
 
 
 def method_helper(function: Function) -> Function:

@@ -3,13 +3,15 @@
 After an upgrade, look here first.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import event
+from numba.core import codegen, compiler, event
 from numba.experimental import structref
 from numba.extending import lower_builtin, type_callable
 
@@ -17,6 +19,55 @@ from numba.extending import lower_builtin, type_callable
 NO_C_WRAPPER = {"no_cfunc_wrapper": True}
 COUNTING_REFERENCES = {"_nrt": True}
 NOT_COUNTING_REFERENCES = {"_nrt": False}
+
+
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """LLVM's form of a kernel."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Do as numba does, which also sets up its passes anew for each mere declaration."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _Draft(_Library):
+    """LLVM's form of a helper. It is optimised and made machine code only inside a kernel."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    library_class = _Library
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        state.library = self.library_class(state.targetctx.codegen(), function.__qualname__)
+        state.library.enable_object_caching()
+        was_collecting = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and nearly all stay in use.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _HelperCompiler(_KernelCompiler):
+    library_class = _Draft
+
+
+# numba would optimise a helper and make machine code of it, and do both again in each caller.
+AS_KERNEL = {"pipeline_class": _KernelCompiler}
+AS_HELPER = {"pipeline_class": _HelperCompiler}
 
 
 def add_to_cache_key(function: Callable[..., Any], text: str) -> None:
