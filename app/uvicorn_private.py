@@ -4,9 +4,11 @@ Left alone, its HTTP protocol gathers a URL or a header of any length in memory,
 text, refuses unescaped letters in a URL, and drops the body of a request that offers an upgrade.
 """
 
+import asyncio
 import socket
 from itertools import chain
 from string import punctuation, whitespace
+from typing import Any, cast
 from urllib.parse import quote_from_bytes
 
 import httptools
@@ -30,6 +32,32 @@ def _with_escaped_line(data: bytes) -> bytes:
     return quote_from_bytes(line, safe=whitespace + punctuation).encode() + end + rest
 
 
+class _Gathering:
+    """A transport that sends what a turn of the event loop wrote at the end of that turn."""
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport, self._loop = transport, loop
+        self._parts: list[bytes] = []
+        self.is_closing = transport.is_closing
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if not self._parts:
+            self._loop.call_soon(self._flush)
+        self._parts.append(data)
+
+    def _flush(self) -> None:
+        parts, self._parts = self._parts, []
+        if not self.is_closing():
+            self._transport.writelines(parts)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+
 class BoundedProtocol(HttpToolsProtocol):
     """Limits a request's head, declines every upgrade, and refuses in our form of errors."""
 
@@ -38,6 +66,10 @@ class BoundedProtocol(HttpToolsProtocol):
     _in_request_line = True
     _head_without_offer = b""
     _refused = False
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.transport = cast(asyncio.Transport, _Gathering(transport, self.loop))
 
     def data_received(self, data: bytes) -> None:
         if self._refused:

@@ -17,8 +17,8 @@ from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.places import terminals_of
 from oracle.graph.search import Search, Trail, guided_search, path_found
 from oracle.kernels.arrays import F64, I32, I64
-from oracle.kernels.handles import Handle, handle_of
-from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.handles import Handle
+from oracle.kernels.jit import kernel, wide
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
@@ -54,21 +54,14 @@ class Loaded(NamedTuple):
 def _nearest(
     loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, sources: Seeds, best: I64
 ) -> None:
-    oracle, _, _, _, room = loaded.value
-    scratch = np.empty((2, room.leaf_size), np.int64)
-    _nearest_of_each(oracle, apices.value, labels, sources, best, scratch)
-
-
-@helper
-def _nearest_of_each(
-    oracle: CompactOracle, apices: Apices, labels: I32, sources: Seeds, best: I64, scratch: I64
-) -> None:
+    scratch = np.empty((2, loaded.value.room.leaf_size), np.int64)
+    oracle, keys = loaded.value.oracle, apices.value
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
             fetch_ahead(oracle.out, sources.vertex, seed, sources.first[len(best)])
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
             for label in labels:
-                offer_nearest(oracle, apices, label, vertex, cost, best[source], scratch)
+                offer_nearest(oracle, keys, label, vertex, cost, best[source], scratch)
 
 
 @kernel
@@ -107,9 +100,7 @@ def _search(
 
 
 def _apices_of(loaded: Loaded, terminals: Terminals, priced: bool = True) -> Handle[Apices]:
-    return handle_of(
-        build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced)
-    )
+    return Handle(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced))
 
 
 def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Handle[Apices]:
@@ -124,10 +115,10 @@ class CompactIndex:
 
     @cached_property
     def handle(self) -> Handle[Loaded]:
-        return handle_of(self.loaded)
+        return Handle(self.loaded)
 
     def labelled(self, labels: Sequence[int]) -> "CompactTargets":
-        return CompactTargets(self, handle_of(self._apices), np.array(labels, np.int32))
+        return CompactTargets(self, Handle(self._apices), np.array(labels, np.int32))
 
     def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
         targets = PlacedTargets(self, terminals)
@@ -148,7 +139,7 @@ class CompactIndex:
 
     @cached_property
     def _both_ways(self) -> Handle[tuple[CompactOracle, Connections, int]]:
-        return handle_of((self.loaded.oracle, self.loaded.into, self.loaded.room.leaf_size))
+        return Handle((self.loaded.oracle, self.loaded.into, self.loaded.room.leaf_size))
 
     def between(self, source: Seeds, target: Seeds) -> int:
         return between(self._both_ways, source, target)

@@ -1,38 +1,48 @@
-"""Bundles that stay on the compiled side.
+"""Bundles that are passed to a kernel as one pointer.
 
-numba works out the type of every array in every argument on every call, which for a big bundle
-takes longer than a look-up. Behind a handle it is converted once, and passed as one pointer.
+numba works out the type of every array in every argument on every call, and counts references to
+each, which for a big bundle takes longer than a look-up. A handle has that done once: it lists its
+arrays' addresses and sizes as *words*, from which a kernel reads only what it uses.
 """
 
-from types import SimpleNamespace
-from typing import Any, Protocol, TypeVar, cast
+import struct
+from array import array
+from typing import Any, Generic, TypeVar
 
-from numba import config
+import numpy as np
 
-from oracle.kernels.jit import kernel, package_fingerprint
-from oracle.kernels.numba_private import Struct, add_to_cache_key
+from oracle.kernels.numba_private import handle_type
 
-Value = TypeVar("Value")
 Value_co = TypeVar("Value_co", covariant=True)
 
-
-class Handle(Protocol[Value_co]):
-    @property
-    def value(self) -> Value_co:
-        """The bundle. Only a kernel can read it."""
+_types: dict[tuple[Any, ...], Any] = {}
 
 
-def _wrap(value: Any) -> Any:
-    return Struct(value)
+def _flatten(value: Any, words: list[int], form: list[Any]) -> None:
+    """List a value's words, and all that numba's type for it depends on."""
+    if isinstance(value, np.ndarray):
+        words += value.ctypes.data, *value.shape, *value.strides
+        form.append((value.dtype, value.ndim, value.flags.num))
+    elif isinstance(value, tuple):
+        form.append((type(value), len(value)))
+        for member in value:
+            _flatten(member, words, form)
+    else:
+        is_float = isinstance(value, float)
+        words.append(struct.unpack("q", struct.pack("d", value))[0] if is_float else value)
+        form.append(type(value))
 
 
-# Its cache names the classes of bundles from anywhere in the package, and cannot be read once one
-# of those is gone. So any change to the package retires it.
-add_to_cache_key(_wrap, package_fingerprint())
-_make_handle = kernel(_wrap)
+class Handle(Generic[Value_co]):
+    """`value` is made of tuples, arrays and Python's numbers. No kernel may return its arrays."""
 
+    __slots__ = "_numba_type_", "_words", "address", "value"
 
-def handle_of(value: Value) -> Handle[Value]:
-    return cast(
-        Handle[Value], SimpleNamespace(value=value) if config.DISABLE_JIT else _make_handle(value)
-    )
+    def __init__(self, value: Value_co) -> None:
+        words: list[int] = []
+        form: list[Any] = []
+        _flatten(value, words, form)
+        if (key := tuple(form)) not in _types:
+            _types[key] = handle_type(value)
+        self.value, self._words, self._numba_type_ = value, array("q", words), _types[key]
+        self.address = self._words.buffer_info()[0]

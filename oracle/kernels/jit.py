@@ -48,11 +48,6 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:8]
 
 
-def package_fingerprint() -> str:
-    sources = (path.read_bytes() for path in sorted((_ROOT / "oracle").rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
-
-
 def kernel(function: Function) -> Function:
     """Compile an entry point."""
     # numba notices a change only in the kernel's own file. This also retires the cached code when

@@ -6,14 +6,25 @@ After an upgrade, look here first.
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count, islice
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core import codegen, compiler, event
-from numba.experimental import structref
-from numba.extending import lower_builtin, type_callable
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_getattr,
+    models,
+    register_model,
+    type_callable,
+    unbox,
+)
+
+_WORD = ir.IntType(64)
 
 # Options of `njit`. Nothing calls our functions from C, and that wrapper takes time to compile.
 NO_C_WRAPPER = {"no_cfunc_wrapper": True}
@@ -80,15 +91,65 @@ def class_of(bundle_type: Any) -> Any:
     return bundle_type.instance_class
 
 
-class _StructType(types.StructRef):  # type: ignore[misc]
-    pass
+class _HandleType(types.Type):  # type: ignore[misc]
+    """Compiled, a handle is the address of its words. See handles.py."""
+
+    def __init__(self, value_type: Any) -> None:
+        self.value_type = value_type
+        super().__init__(f"Handle({value_type})")
+
+    @property
+    def key(self) -> Any:
+        return self.value_type
 
 
-class Struct(structref.StructRefProxy):  # type: ignore[misc]
-    """One `value`, which lives on the compiled side. Only a kernel can make or read it."""
+def handle_type(value: Any) -> Any:
+    return _HandleType(typeof(value))
 
 
-structref.define_proxy(Struct, structref.register(_StructType), ["value"])
+def _load(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """Make a value of the next words. An array has no owner, so nothing counts references to it."""
+    if isinstance(kind, types.BaseTuple):
+        members = [_load(context, builder, member, words) for member in kind]
+        return context.make_tuple(builder, kind, members)
+    if isinstance(kind, types.Array):
+        array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+        data = builder.inttoptr(next(words), item.as_pointer())
+        shape, strides = (list(islice(words, kind.ndim)) for _ in range(2))
+        size = context.get_abi_sizeof(item)
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+    if kind == types.float64:
+        return builder.bitcast(next(words), ir.DoubleType())
+    return context.cast(builder, next(words), types.int64, kind)
+
+
+@infer_getattr
+class _HandleAttributes(AttributeTemplate):  # type: ignore[misc]
+    key = _HandleType
+
+    def resolve_value(self, kind: _HandleType) -> Any:
+        return kind.value_type
+
+
+@lower_getattr(_HandleType, "value")  # type: ignore[untyped-decorator]
+def _lower_value(context: Any, builder: Any, kind: _HandleType, address: Any) -> Any:
+    first = builder.bitcast(address, _WORD.as_pointer())
+    words = (builder.load(builder.gep(first, [_WORD(index)])) for index in count())
+    return _load(context, builder, kind.value_type, words)
+
+
+@unbox(_HandleType)  # type: ignore[untyped-decorator]
+def _unbox_handle(kind: _HandleType, handle: Any, unboxer: Any) -> Any:
+    number = unboxer.pyapi.object_getattr_string(handle, "address")
+    address = unboxer.pyapi.long_as_voidptr(number)
+    unboxer.pyapi.decref(number)
+    return NativeValue(address)
+
+
+register_model(_HandleType)(models.OpaqueModel)
 
 
 class _Listener(event.Listener):  # type: ignore[misc]

@@ -12,7 +12,7 @@ from oracle.graph.places import access_legs_of
 from oracle.graph.search import Trail, new_trail, path_found
 from oracle.graph.streets import Streets
 from oracle.kernels.arrays import I32, I64
-from oracle.kernels.handles import Handle, handle_of
+from oracle.kernels.handles import Handle
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.query.facility_sets import Approaches, FacilitySet, approaches_of
 from oracle.query.trips import End, Trip, trip_along_edge, trip_through_graph
@@ -43,7 +43,7 @@ class Engine:
 
     @cached_property
     def streets(self) -> Handle[Streets]:
-        return handle_of(self.network.streets)
+        return Handle(self.network.streets)
 
     def neighbours(self, places: Places, wanted: FacilitySet, k: int, excluded: I32) -> I64:
         """Return the k best keys per place among the facilities on its own edge."""

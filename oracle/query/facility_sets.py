@@ -16,7 +16,7 @@ from oracle.graph.model import AccessLegs, Terminals
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, make_sites, select, terminals_of
 from oracle.kernels.arrays import I32, U8
-from oracle.kernels.handles import Handle, handle_of
+from oracle.kernels.handles import Handle
 from oracle.query.checks import shown
 from oracle.query.hours import OPEN
 from oracle.query.labels import KnownLabels
@@ -68,7 +68,7 @@ class FacilitySet:
 
     @cached_property
     def handle(self) -> Handle[tuple[Sites, I32]]:
-        return handle_of((self.sites, self.labels))
+        return Handle((self.sites, self.labels))
 
     @cached_property
     def members(self) -> I32:

@@ -10,6 +10,7 @@ a closure has no part in this. A heading then picks among the roads close by.
 import math
 import threading
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,14 +22,16 @@ from oracle.graph.locate import DOUBTFUL, Located, Places, Rule, locate
 from oracle.graph.model import NO_LEG, AccessLegs
 from oracle.graph.places import select
 from oracle.kernels.arrays import F64, I32, I64, Bools
-from oracle.kernels.keys import NO_KEY
+from oracle.kernels.keys import NO_COST, NO_KEY
 from oracle.query import checks
 from oracle.query.checks import NO_HEADING, Heading, PointRow
 from oracle.query.engine import Engine
 from oracle.query.facility_sets import FacilitySet, set_of_point
 from oracle.query.single import OnRoad, Single
 from oracle.query.terms import NOTHING, Terms
+from oracle.store.layout import Stored
 
+_NEAREST, _SOUNDER = Rule.NEAREST.value, Rule.SOUNDER.value
 _SWAPPED = "lat and lon look swapped, as the reverse would fit"
 
 
@@ -55,30 +58,57 @@ class Placed(NamedTuple):
     access: AccessLegs | None = None
 
 
+class _Scratch(threading.local):
+    """Each thread's short cuts: for a point, and for the other end of a pair."""
+
+    def __init__(self, stored: Stored) -> None:
+        self.first, self.second = (Single(stored.network, stored.sites[0]) for _ in range(2))
+
+
 class Placer:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._scratch = threading.local()
 
-    @property
-    def single(self) -> Single:
-        """This thread's short cut for one point whose road is beyond doubt."""
-        if not hasattr(self._scratch, "single"):
-            self._scratch.single = Single(self._engine.network)
-        single: Single = self._scratch.single
-        return single
+    @cached_property
+    def _scratch(self) -> _Scratch:
+        return _Scratch(self._engine.stored)
+
+    def rank_one(
+        self, row: PointRow, wanted: FacilitySet, terms: Terms
+    ) -> tuple[I64, Single] | None:
+        """Take the short cut for one point, or return None."""
+        single = self._scratch.first
+        best = single.rank(row, _NEAREST, wanted, terms)
+        if best is not None and single.is_doubtful and best.item(0) >= NO_KEY:
+            if len(terms.excluded) or wanted.at_any_time is not None:
+                return None  # Its road may yet be served, by one that is busy or shut.
+            best = single.rank(row, _SOUNDER, wanted, terms)
+            if best is not None and best.item(0) >= NO_KEY:
+                return None
+        return None if best is None else (best, single)
 
     def price_pair(
         self, point: Point, to: Point, direction: int, max_snap_m: float
     ) -> tuple[int, OnRoad, OnRoad] | None:
-        """Take the short cut for two points, or return None."""
+        """Take the short cut for two points, or return None. Roads are tried as in `place_pair`."""
         end, start = checks.point_row(to, "to_"), checks.point_row(point)
         if point.heading is not None or to.heading is not None:
             return None
-        if not hasattr(self._scratch, "second"):
-            self._scratch.second = Single(self._engine.network)
-        rows, index = (start, end), self._engine.stored.indexes[direction]
-        return self.single.between(self._scratch.second, rows, index, direction == 0, max_snap_m)
+        first, second = self._scratch.first, self._scratch.second
+        index, departing = self._engine.stored.indexes[direction], direction == 0
+        for end_rule in (_NEAREST, _SOUNDER):
+            if not second.place(end, end_rule, not departing, max_snap_m):
+                return None
+            for start_rule in (_NEAREST, _SOUNDER):
+                if not first.place(start, start_rule, departing, max_snap_m):
+                    return None
+                if (cost := first.cost_to(second, index, departing)) < NO_COST:
+                    return cost, first.on_road, second.on_road
+                if not first.is_doubtful:
+                    break
+            if not second.is_doubtful:
+                break
+        return None
 
     def locate(self, points: Points, departing: bool, rule: Rule, max_snap_m: float) -> Located:
         network, (nodes, degrees, _) = self._engine.network, points
@@ -117,9 +147,9 @@ class Placer:
 
     def place_one(self, point: Point, wanted: FacilitySet, terms: Terms) -> Placed:
         """Place a point or raise. What this returns is good until the thread places its next."""
-        single, row = self.single, checks.point_row(point)
-        is_plain = point.heading is None and not terms.searched
-        if is_plain and (best := single.rank(row, wanted, terms)) is not None:
+        row, is_plain = checks.point_row(point), point.heading is None and not terms.searched
+        if is_plain and (ranked := self.rank_one(row, wanted, terms)):
+            best, single = ranked
             return Placed(single.located(), best=best, access=single.access_legs())
         points = points_of([row], [checks.heading_of(point)])
         placed = self.place_many(points, wanted, terms.max_snap_m)

@@ -206,21 +206,17 @@ class Questions:
         return [errors.get(index) or next(answers) for index in range(len(points))]
 
     def nearest_one(self, point: Point, wanted: FacilitySet, terms: Terms) -> Answer:
-        single, row = self.placer.single, checks.point_row(point)
-        if not (terms.searched or terms.details) and point.heading is None:
+        is_plain = not (terms.searched or terms.details) and terms.skipped is None
+        row = checks.point_row(point)
+        if is_plain and point.heading is None and (got := self.placer.rank_one(row, wanted, terms)):
             # The usual question, with no arrays between the keys and the answer.
-            best, limit, per_unit = (
-                single.rank(row, wanted, terms),
-                key_limit(terms.max_cost),
-                self.options.per_unit,
-            )
-            matches = []
-            for key in () if best is None else best.tolist()[0]:
+            (best, single), limit, matches = got, key_limit(terms.max_cost), []
+            for key in best.tolist()[0]:
                 if key < limit:
-                    cost = (key >> COST_SHIFT) / per_unit
+                    cost = (key >> COST_SHIFT) / self.options.per_unit
                     costs = (cost, None) if self.by_time else (None, cost)
                     matches.append(self._match(wanted, terms, key & FACILITY_MASK, *costs))
-            if matches and terms.skipped is None:
+            if matches:
                 direction, epsilon = _DIRECTIONS[wanted.direction], self.stored.info.epsilon
                 return Answer(RoadPoint(*single.on_road), wanted.name, direction, epsilon, matches)
         found = self._find(self.placer.place_one(point, wanted, terms), wanted, terms)

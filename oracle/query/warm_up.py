@@ -51,7 +51,7 @@ def warm_up(questions: Questions) -> None:
     labelled = questions.options.labelled
     for wanted in sets + [labelled(one, "to", at) for one in labels for at in (None, "now")]:
         for terms in (Terms(1, details=True), Terms(2), Terms(1, 0, searched=True), closing):
-            placer.single.rank(row, wanted, terms)
+            placer.rank_one(row, wanted, terms)
             questions.find(points_of([row]), wanted, terms)
         questions.find(points_of([row], [(0.0, 180.0)]), wanted, closing)
     for searched in (False, True):
