@@ -1,9 +1,9 @@
 """Facilities that come with a question, checked and placed on the roads."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
+from types import NoneType
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from oracle._limits import MAX_DELAY_S
 from oracle._values import Candidate, Facility, Skipped, UnreadCandidate
 from oracle.graph.locate import Places, Rule
 from oracle.graph.places import delay_costs, select
-from oracle.kernels.arrays import F64, I32
+from oracle.kernels.arrays import F64, I32, Bools
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet, set_of_places
 from oracle.query.placing import Placer, Points, misfit
@@ -20,18 +20,19 @@ from oracle.query.terms import NOTHING, Terms, skip_or_raise
 from oracle.store.layout import Stored
 
 _RANGES = {"lat": (-90, 90), "lon": (-180, 180), "delay_s": (0, MAX_DELAY_S), "heading": (0, 360)}
-_LOW, _HIGH = np.array(list(_RANGES.values())).T
 _DELAY, _HEADING = 2, 3
-_numbers_of = attrgetter(*_RANGES)
 
 _Fault = tuple[int, QueryError]  # with the candidate's index
 
 
+def _are_all(values: Iterable[object], kind: type) -> bool:
+    return all(issubclass(each, kind) for each in set(map(type, values)))
+
+
 def _ids(candidates: Sequence[Candidate]) -> list[str]:
-    ids = [each.id if isinstance(each, Candidate) else None for each in candidates]
-    if not all(issubclass(kind, str) for kind in set(map(type, ids))):
-        raise InvalidRequestError("facilities must be Candidates, each with a text id")
-    return [each.id for each in candidates]
+    if _are_all(candidates, Candidate) and _are_all(ids := [one.id for one in candidates], str):
+        return ids
+    raise InvalidRequestError("facilities must be Candidates, each with a text id")
 
 
 def _repeats(ids: list[str]) -> Iterator[_Fault]:
@@ -41,15 +42,23 @@ def _repeats(ids: list[str]) -> Iterator[_Fault]:
             yield index, InvalidRequestError(f"facilities has the id {checks.shown(name)} twice")
 
 
+def _column(candidates: Sequence[Candidate], name: str) -> tuple[F64, Bools]:
+    """Return a field's values, and which need no closer look: floats in range, and no heading."""
+    values, (low, high) = list(map(attrgetter(name), candidates)), _RANGES[name]
+    if _are_all(values, NoneType):
+        return np.full(len(values), math.nan), np.full(len(values), name == "heading")
+    if _are_all(values, float):
+        floats = np.array(values)
+        return floats, (floats >= low) & (floats <= high)
+    floats = np.array([each if type(each) is float else math.nan for each in values])
+    is_absent = np.array([each is None and name == "heading" for each in values])
+    return floats, is_absent | ((floats >= low) & (floats <= high))
+
+
 def _numbers(candidates: Sequence[Candidate], faults: dict[int, QueryError]) -> F64:
-    """Return a row of `_RANGES` for each. Only what is not a float in range is looked at singly."""
-    values = list(chain.from_iterable(map(_numbers_of, candidates)))
-    floats = [value if type(value) is float else math.nan for value in values]
-    table = np.array(floats).reshape(-1, len(_RANGES))
-    is_fine = (table >= _LOW) & (table <= _HIGH)
-    is_fine[:, _HEADING] |= np.array(
-        [each is None for each in values[_HEADING :: len(_RANGES)]], bool
-    )
+    """Return a row of `_RANGES` for each."""
+    columns = [_column(candidates, name) for name in _RANGES]
+    table, is_fine = map(np.column_stack, zip(*columns, strict=True))
     for row, column in np.argwhere(~is_fine).tolist():
         name, candidate = list(_RANGES)[column], candidates[row]
         try:
