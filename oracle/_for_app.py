@@ -2,6 +2,7 @@
 
 from oracle import _limits as limits
 from oracle._facade import Oracle
+from oracle._machine import core_count
 from oracle._values import (
     BoundingBox,
     Direction,
@@ -49,6 +50,7 @@ __all__ = [
     "UnreadCandidate",
     "check_output",
     "compilation_notice",
+    "core_count",
     "limits",
     "metres_between",
     "navigator_of",

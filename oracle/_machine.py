@@ -1,10 +1,13 @@
 """The memory and the cores that a build is given."""
 
+import ctypes
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -60,6 +63,13 @@ def free_bytes(root: Path = Path("/")) -> float:
     available_kb = _number(root / "proc/meminfo", "MemAvailable:")
     machine = math.inf if available_kb is None else 1024 * available_kb
     return max(min([machine, *_cgroup_room(root), *_rlimit_room(root)]), 0)
+
+
+def release_memory() -> None:
+    """Hand freed memory back. glibc keeps it, though the large arrays to come cannot use it."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # musl has no such call, and needs none.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def require(needed_bytes: float, room_bytes: float, advice: str) -> None:

@@ -9,6 +9,7 @@ import typer
 import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
+from app.commands.head_start import head_start
 from app.commands.notices import download_notices
 from app.commands.speeds import AtFlag, FacilityLabelFlag, ModelFlag, SpeedsFlag, named_columns
 from app.commands.table_flags import ColumnFlag, CrsFlag
@@ -109,7 +110,13 @@ def build(
 
 def build_with_progress(source: object, output: Path, **options: Any) -> None:
     started = time.perf_counter()
-    with progress_bar() as report, compilation_notice(remark), download_notices():
-        info = oracle.build(source, output, progress=report, **options)
+    with head_start(options.get("method", "compact")) as compile_ahead:
+
+        def on_compiling(notice: str) -> None:
+            remark(notice)
+            compile_ahead()
+
+        with progress_bar() as report, compilation_notice(on_compiling), download_notices():
+            info = oracle.build(source, output, progress=report, **options)
     say(f"Built {output} in {time.perf_counter() - started:.1f} s")
     print_summary(info)

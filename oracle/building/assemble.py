@@ -73,5 +73,5 @@ def assemble(
         road_map.timed_rules,
         bans,
         pieces,
-        renumbered(drawing, new_junction),
+        renumbered(drawing, new_junction, streets),
     )

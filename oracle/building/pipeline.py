@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from oracle._info import Info
+from oracle._machine import release_memory
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
 from oracle.building.assemble import assemble
 from oracle.building.attach import Attached, attach
-from oracle.building.resources import Progress, Stage, Stages, check_memory, release_memory
+from oracle.building.resources import Progress, Stage, Stages, check_memory
 from oracle.building.shape import Shape, needed_by, shape_arrays
 from oracle.building.speeds.weights import OWN_SPEEDS, SpeedSources, utc_text, work_out
 from oracle.building.weighing import Draft, network_at, weigh

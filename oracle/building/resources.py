@@ -1,12 +1,9 @@
 """What a build takes of the machine: the memory that it will need, and the time of each stage."""
 
-import ctypes
-import sys
 from collections.abc import Callable
-from contextlib import suppress
 from enum import Enum
 
-from oracle._machine import core_count, free_bytes, require
+from oracle._machine import core_count, free_bytes, release_memory, require
 from oracle._method import Report
 from oracle._values import MethodName
 
@@ -50,13 +47,6 @@ class Stages:
         report = self.reporter(stage)
         report(0.0)
         return report
-
-
-def release_memory() -> None:
-    """Hand freed memory back. glibc keeps it, though the large arrays to come cannot use it."""
-    if sys.platform == "linux":
-        with suppress(OSError, AttributeError):  # musl has no such call, and needs none.
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 def check_memory(edge_count: int) -> None:

@@ -1,100 +1,106 @@
-"""The ancestors of a vertex that hold a label, and the costs by way of one's separator."""
+"""The ancestors of a place that hold a label, and the costs by way of one's separator."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compact.lookup import descend
+from oracle.compact.lookup import descend, extended_key, fetch_end
 from oracle.compact.model import (
     ABSENT,
     FAR,
     HELD_BY_LEAF,
-    TABLE,
     Apices,
     CompactOracle,
     Connections,
     table_strides,
 )
-from oracle.kernels.arrays import I64
+from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import lower_bound
 from oracle.kernels.jit import allocating_helper, helper, wide
-from oracle.kernels.keys import COST_SHIFT, NO_COST, NO_KEY
+from oracle.kernels.keys import COST_SHIFT, NO_COST
 from oracle.planar.pieces import Pieces, own_count, slot_stop
 
-PIECE, START, STOP, FLOOR = range(4)
-_REMEMBERED = 16
+PIECE, START, STOP, LINK, END = range(5)
+NEAREST, LIMIT = range(2)
+_REMEMBERED = 64
+_STRIDE = 16
 
 
 class AncestorCosts(NamedTuple):
-    """Scratch space for one vertex at a time."""
+    """Scratch space for one place at a time."""
 
-    # Per level, from the root down: its PIECE, the START and STOP of the terminals in it, and as a
-    # FLOOR the best key by way of its separator.
+    # Per level, from the root down: its PIECE, the START and STOP of the terminals in it, the LINK
+    # to its node, and the END of its vertices.
     level: I64
-    to_slot: I64  # per slot of the separator last reached, the cost from the vertex
+    to_slot: I64  # per slot of the separator last reached, the cost from the place
+    span: I64  # the NEAREST of those, and the LIMIT from which on a cost is of no interest
     memo: I64  # Neighbours share anchors, so a few (anchor, cost) are remembered.
 
 
 @allocating_helper
 def new_ancestor_costs(slot_count: int, depth: int) -> AncestorCosts:
-    level, memo = np.empty((depth + 1, 4), np.int64), np.empty((_REMEMBERED, 2), np.int64)
-    return AncestorCosts(level, np.empty(slot_count, np.int64), memo)
-
-
-@helper
-def _lower_floors(
-    oracle: CompactOracle, apices: Apices, label: int, anchor: int, so_far: int, levels: I64
-) -> None:
-    """Lower each level's floor by the connections of one anchor."""
-    out, pieces = oracle.out, oracle.pieces
-    entry, stop = wide(out.first[anchor]), wide(out.first[anchor + 1])
-    piece, link = wide(0), wide(apices.root[label])
-    for level in range(len(levels)):
-        if link < 0 or piece != levels[level, PIECE]:
-            break
-        table, least = apices.node[link, TABLE] - pieces.first_slot[piece], NO_KEY
-        while entry < stop and out.slot[entry] < slot_stop(pieces, piece):
-            beyond = apices.key[table + out.slot[entry]]
-            least = min(least, ((so_far + out.cost[entry]) << COST_SHIFT) + beyond)
-            entry += 1
-        levels[level, FLOOR] = min(levels[level, FLOOR], least)
-        piece, link = descend(oracle, apices, anchor, piece, link)
+    level, memo = np.empty((depth + 1, END + 1), np.int64), np.empty((_REMEMBERED, 2), np.int64)
+    return AncestorCosts(level, np.empty(slot_count, np.int64), np.empty(2, np.int64), memo)
 
 
 @helper
 def survey(
-    oracle: CompactOracle, apices: Apices, label: int, vertex: int, so_far: int, levels: I64
+    oracle: CompactOracle, apices: Apices, label: int, vertex: int, levels: I64
 ) -> tuple[int, int]:
-    """Fill the levels. Return their number, and the leaf below if it has the label."""
-    pieces, out = oracle.pieces, oracle.out
+    """Fill a vertex's levels. Return their number, and the leaf below if it has the label."""
+    pieces = oracle.pieces
     start, stop = wide(apices.first_terminal[label]), wide(apices.first_terminal[label + 1])
-    count, piece, link = 0, 0, wide(apices.root[label])
+    count, piece, link, end = 0, wide(0), wide(apices.root[label]), wide(pieces.first[-1])
     while link >= 0:
         level = levels[count]
-        level[PIECE], level[START], level[STOP], level[FLOOR] = piece, start, stop, NO_KEY
+        level[PIECE], level[START], level[STOP] = piece, start, stop
+        level[LINK], level[END] = link, end
         right = wide(pieces.first[pieces.right[piece]])
         if vertex < right:
-            stop = lower_bound(apices.vertex, start, stop, right)
+            stop, end = lower_bound(apices.vertex, start, stop, right), right
         piece, link = descend(oracle, apices, vertex, piece, link)
         start = lower_bound(apices.vertex, start, stop, wide(pieces.first[piece]))
         count += 1
-    for place in range(out.anchor.shape[1]):
-        anchor = wide(out.anchor[vertex, place])
-        if anchor != ABSENT:
-            cost = so_far + out.anchor_cost[vertex, place]
-            _lower_floors(oracle, apices, label, anchor, cost, levels[:count])
     return count, piece if link == HELD_BY_LEAF else ABSENT
 
 
 @helper
-def _entries(connections: Connections, anchor: int, pieces: Pieces, piece: int) -> tuple[int, int]:
-    """Return the range of an anchor's connections to one separator."""
-    start, stop = wide(connections.first[anchor]), wide(connections.first[anchor + 1])
-    slot: Any = connections.slot  # Narrower than the search declares, which numba allows.
-    start = end = lower_bound(slot, start, stop, wide(pieces.first_slot[piece]))
-    while end < stop and connections.slot[end] < slot_stop(pieces, piece):
-        end += 1
-    return start, end
+def holds(pieces: Pieces, level: I64, vertex: int) -> bool:
+    return bool(pieces.first[level[PIECE]] <= vertex < level[END])
+
+
+@helper
+def _first_entry(connections: Connections, anchor: int, pieces: Pieces, piece: int) -> int:
+    """Find where an anchor's connections to one separator start. It is mostly a low one."""
+    first, entry = wide(connections.first[anchor]), wide(connections.first[anchor + 1])
+    while entry > first and connections.slot[entry - 1] >= pieces.first_slot[piece]:
+        entry = max(entry - _STRIDE, first)
+    start = entry
+    for index in range(start, min(start + _STRIDE, connections.first[anchor + 1])):
+        entry += int(connections.slot[index] < pieces.first_slot[piece])
+    return entry
+
+
+@helper
+def can_beat(
+    oracle: CompactOracle, apices: Apices, level: I64, vertex: int, so_far: int, worst: int
+) -> bool:
+    """Tell whether some key from a vertex by way of a level's separator is below `worst`."""
+    out, piece, link = oracle.out, level[PIECE], level[LINK]
+    for place in range(out.anchor.shape[1]):
+        anchor = wide(out.anchor[vertex, place])
+        if anchor == ABSENT:
+            break
+        for entry in range(_first_entry(out, anchor, oracle.pieces, piece), out.first[anchor + 1]):
+            if out.slot[entry] >= slot_stop(oracle.pieces, piece):
+                break
+            cost = so_far + wide(out.anchor_cost[vertex, place]) + wide(out.cost[entry])
+            key = cost << COST_SHIFT
+            if key >= worst:
+                break  # One separator's connections ascend.
+            if extended_key(oracle, apices, piece, link, wide(out.slot[entry]), key, worst) < worst:
+                return True
+    return False
 
 
 @helper
@@ -108,35 +114,59 @@ def _spread(oracle: CompactOracle, piece: int, slot: int, cost: int, to_slot: I6
 
 
 @helper
+def forget_separator(pieces: Pieces, piece: int, ancestors: AncestorCosts) -> None:
+    for memo in range(_REMEMBERED):
+        ancestors.memo[memo, 0] = ABSENT
+    for slot in range(pieces.first_slot[piece], slot_stop(pieces, piece)):
+        ancestors.to_slot[slot] = NO_COST
+    ancestors.span[NEAREST] = NO_COST
+
+
+@helper
 def reach_separator(
     oracle: CompactOracle, piece: int, vertex: int, so_far: int, ancestors: AncestorCosts
 ) -> None:
-    """Find the costs from a vertex to the separator of one of its ancestors."""
+    """Lower the costs to an ancestor's separator by those from a vertex."""
     out, to_slot = oracle.out, ancestors.to_slot
-    for memo in range(_REMEMBERED):
-        ancestors.memo[memo, 0] = ABSENT
-    for slot in range(oracle.pieces.first_slot[piece], slot_stop(oracle.pieces, piece)):
-        to_slot[slot] = NO_COST
     for place in range(out.anchor.shape[1]):
         anchor = wide(out.anchor[vertex, place])
         if anchor == ABSENT:
             break
-        start, stop = _entries(out, anchor, oracle.pieces, piece)
-        for entry in range(start, stop):
-            cost = so_far + out.anchor_cost[vertex, place] + out.cost[entry]
+        for entry in range(_first_entry(out, anchor, oracle.pieces, piece), out.first[anchor + 1]):
+            if out.slot[entry] >= slot_stop(oracle.pieces, piece):
+                break
+            cost = so_far + wide(out.anchor_cost[vertex, place]) + wide(out.cost[entry])
             if cost < to_slot[out.slot[entry]]:  # Or else it can improve on nothing.
                 _spread(oracle, piece, wide(out.slot[entry]), cost, to_slot)
+                ancestors.span[NEAREST] = min(ancestors.span[NEAREST], cost)
+
+
+@helper
+def fetch_lists(into: Connections, vertices: I32) -> None:
+    """Have some vertices' lists on their way, all at once. A large map overflows the cache."""
+    for vertex in vertices:
+        for place in range(into.anchor.shape[1]):
+            fetch_end(into, wide(into.anchor[vertex, place]))
 
 
 @helper
 def cost_to_anchor(
     into: Connections, anchor: int, pieces: Pieces, piece: int, ancestors: AncestorCosts
 ) -> int:
-    """Return the cost to a vertex with connections, by way of the separator last reached."""
-    least, (start, stop) = NO_COST, _entries(into, anchor, pieces, piece)
-    for entry in range(start, stop):
-        least = min(least, ancestors.to_slot[into.slot[entry]] + into.cost[entry])
-    return least
+    """Return the cost to a vertex with connections, by way of the separator last reached.
+
+    One that is over the LIMIT may come out higher still.
+    """
+    memo = ancestors.memo[anchor & (_REMEMBERED - 1)]
+    if memo[0] != anchor:
+        least, nearest, limit = NO_COST, ancestors.span[NEAREST], ancestors.span[LIMIT]
+        for entry in range(_first_entry(into, anchor, pieces, piece), into.first[anchor + 1]):
+            slot, cost = into.slot[entry], wide(into.cost[entry])
+            if slot >= slot_stop(pieces, piece) or nearest + cost >= min(least, limit):
+                break
+            least = min(least, ancestors.to_slot[slot] + cost)
+        memo[0], memo[1] = anchor, least
+    return wide(memo[1])
 
 
 @helper
@@ -148,8 +178,6 @@ def cost_to_vertex(
         anchor = wide(into.anchor[vertex, place])
         if anchor == ABSENT:
             break
-        memo = ancestors.memo[anchor & (_REMEMBERED - 1)]
-        if memo[0] != anchor:
-            memo[0], memo[1] = anchor, cost_to_anchor(into, anchor, pieces, piece, ancestors)
-        least = min(least, memo[1] + into.anchor_cost[vertex, place])
+        cost = cost_to_anchor(into, anchor, pieces, piece, ancestors)
+        least = min(least, cost + wide(into.anchor_cost[vertex, place]))
     return least

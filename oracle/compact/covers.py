@@ -157,14 +157,14 @@ def _connect_range(descent: _Descent, some: range, epsilon: float) -> list[tuple
         uncovered=np.empty(slot_count, np.int32),
     )
     room = max(int(np.diff(pieces.first).max()) * slot_count, 1 << 22)
-    slots, costs = np.empty(room, np.uint16), np.empty(room, np.int32)
     # A hair under epsilon, so that the bound survives a caller's floating-point check.
     slack, piece, parts = epsilon * (1 - 1e-9), some.start, []
     while piece < some.stop:
+        slots, costs = np.empty(room, np.uint16), np.empty(room, np.int32)
         piece, count = _connect(descent, piece, some.stop, piece == some.start, slack, slots, costs)
         if count < 0:
             raise too_far()
-        parts.append((slots[:count].copy(), costs[:count].copy()))
+        parts.append((slots[:count], costs[:count]))
     return parts
 
 
@@ -176,20 +176,10 @@ def _ranges(pieces: Pieces) -> list[range]:
     return [range(*ends) for ends in pairwise([*starts, len(pieces.right)]) if ends[0] < ends[1]]
 
 
-def _joined(parts: list[tuple[U16, I32]], count: int) -> tuple[U16, I32]:
-    """Empty the list while it is copied, so that the connections are never held twice."""
-    slots, costs = np.empty(count, np.uint16), np.empty(count, np.int32)
-    while parts:
-        some_slots, some_costs = parts.pop()
-        where = slice(count - len(some_slots), count)
-        slots[where], costs[where], count = some_slots, some_costs, where.start
-    return slots, costs
-
-
 def connect(
     graph: Graph, fronts: Fronts, direction: int, epsilon: float, report: Report
 ) -> Connections:
-    """Build the connections of one direction: 0 for `to`, 1 for `from`."""
+    """Build the connections of one direction: first 1 for `from`, then 0 for `to`."""
     pieces = fronts.pieces
     if pieces.first_slot.max() >= np.iinfo(np.uint16).max:
         raise BuildError("this map's separators are too large to store; build a smaller area")
@@ -201,21 +191,22 @@ def connect(
         owners(pieces.first),
         anchor,
         fronts.first_cell,
-        fronts.table[direction],
+        fronts.table,
         fronts.first_exit,
         fronts.to_boundary[direction],
         np.empty((0, 0), np.int32),
         np.empty(0, np.int32),
         np.zeros(vertex_count, np.int32),
     )
-    parts: list[tuple[U16, I32]] = []
+    slots, costs = bytearray(), bytearray()  # They grow in place, so nothing is held twice.
     results = in_parallel(lambda some: _connect_range(descent, some, epsilon), ranges)
-    for some, more in zip(ranges, results, strict=True):
-        parts += more
-        done = int(pieces.first[some.stop]) / vertex_count
+    for some, parts in zip(ranges, results, strict=True):
+        for more_slots, more_costs in parts:
+            slots += more_slots.data
+            costs += more_costs.data
+        done, so_far = int(pieces.first[some.stop]) / vertex_count, len(slots) + len(costs)
         # The rest of this direction, and any other, will take about as much for each vertex.
-        so_far = sum(slots.nbytes + costs.nbytes for slots, costs in parts)
-        require(so_far / max(done, 1 / len(ranges)) * (2 - direction - done), free_bytes(), _ADVICE)
+        require(so_far / max(done, 1 / len(ranges)) * (1 + direction - done), free_bytes(), _ADVICE)
         report(done)
-    first = offsets(descent.stored)
-    return Connections(anchor, anchor_cost, first, *_joined(parts, int(first[-1])))
+    lists = np.frombuffer(slots, np.uint16), np.frombuffer(costs, np.int32)
+    return Connections(anchor, anchor_cost, offsets(descent.stored), *lists)

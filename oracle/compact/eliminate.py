@@ -11,7 +11,7 @@ import numpy as np
 
 from oracle._errors import BuildError
 from oracle._machine import core_count, in_parallel
-from oracle.compact.model import FAR, Boundaries, Tables
+from oracle.compact.model import FAR, Boundaries
 from oracle.graph.model import Graph
 from oracle.kernels.arrays import I32, I64, offsets
 from oracle.kernels.heap import lower_bound
@@ -25,12 +25,9 @@ class Fronts(NamedTuple):
     pieces: Pieces
     boundaries: Boundaries
     first_cell: I32  # per piece, into the tables; a leaf has none
-    table: I32  # per direction and piece: own x own
+    table: I32  # per piece: own x own, in the direction `from` until the fronts are `turned`
     first_exit: I64  # per piece, into the exits
-    to_boundary: I32  # per direction and piece: own x boundary
-
-    def tables(self) -> Tables:
-        return Tables(self.first_cell, self.table[0].copy())
+    to_boundary: tuple[I32, I32]  # per direction and piece: own x boundary
 
 
 def too_far() -> BuildError:
@@ -100,12 +97,11 @@ def _keep(fronts: Fronts, piece: int, matrix: I32, own_from: int) -> None:
     for row in range(size):
         for column in range(own_from):
             cell = fronts.first_exit[piece] + row * own_from + column
-            fronts.to_boundary[0, cell] = matrix[own_from + row, column]
-            fronts.to_boundary[1, cell] = matrix[column, own_from + row]
+            fronts.to_boundary[0][cell] = matrix[own_from + row, column]
+            fronts.to_boundary[1][cell] = matrix[column, own_from + row]
         for column in range(0 if fronts.pieces.right[piece] == LEAF else size):
             cell = fronts.first_cell[piece] + row * size + column
-            fronts.table[0, cell] = matrix[own_from + row, own_from + column]
-            fronts.table[1, cell] = matrix[own_from + column, own_from + row]
+            fronts.table[cell] = matrix[own_from + column, own_from + row]
 
 
 @kernel
@@ -140,7 +136,8 @@ def eliminate(pieces: Pieces, boundaries: Boundaries, graphs: tuple[Graph, Graph
     sizes = np.diff(pieces.first).astype(np.int64)
     first_cell = offsets(sizes**2 * (pieces.right != LEAF))
     first_exit = np.concatenate([[0], np.cumsum(sizes * np.diff(boundaries.first))])
-    table, to_boundary = (np.empty((2, each[-1]), np.int32) for each in (first_cell, first_exit))
+    table = np.empty(first_cell[-1], np.int32)
+    to_boundary = np.empty(first_exit[-1], np.int32), np.empty(first_exit[-1], np.int32)
     fronts = Fronts(pieces, boundaries, first_cell, table, first_exit, to_boundary)
 
     # The subtrees below the top levels are worked on side by side, and then each of those levels.
@@ -169,3 +166,19 @@ def eliminate(pieces: Pieces, boundaries: Boundaries, graphs: tuple[Graph, Graph
     except OverflowError:
         raise too_far() from None
     return fronts
+
+
+@kernel
+def _transpose(pieces: Pieces, first_cell: I32, table: I32) -> None:
+    for piece in range(len(pieces.right)):
+        first, size = first_cell[piece], own_count(pieces, piece)
+        for row in range(0 if pieces.right[piece] == LEAF else size):
+            for column in range(row):
+                below, above = first + row * size + column, first + column * size + row
+                table[below], table[above] = table[above], table[below]
+
+
+def turned(fronts: Fronts) -> Fronts:
+    """Turn the tables to the direction `to`, and let go of `from`. It takes much memory."""
+    _transpose(fronts.pieces, fronts.first_cell, fronts.table)
+    return fronts._replace(to_boundary=(fronts.to_boundary[0], np.empty(0, np.int32)))

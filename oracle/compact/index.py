@@ -30,14 +30,15 @@ _ONLY_LABEL = np.zeros(1, np.int32)
 class Room(NamedTuple):
     """How much scratch space a look-up can need."""
 
-    leaf_size: int
+    width: int  # for the vertices of a leaf, or for the ancestors of one
     slot_count: int
     depth: int
 
 
 def room_for(pieces: Pieces) -> Room:
     leaf_size = np.diff(pieces.first)[pieces.right == LEAF].max()
-    return Room(int(leaf_size), int(pieces.first_slot.max()), depth_of(pieces))
+    depth = depth_of(pieces)
+    return Room(max(int(leaf_size), depth), int(pieces.first_slot.max()), depth)
 
 
 class Loaded(NamedTuple):
@@ -54,7 +55,7 @@ class Loaded(NamedTuple):
 def _nearest(
     loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, sources: Seeds, best: I64
 ) -> None:
-    scratch = np.empty((2, loaded.value.room.leaf_size), np.int64)
+    scratch = np.empty((2, loaded.value.room.width), np.int64)
     oracle, keys = loaded.value.oracle, apices.value
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
@@ -78,15 +79,15 @@ def _ranked(
         new_ancestor_costs(room.slot_count, room.depth),
         np.empty((room.depth + 1, 4), np.int64),
     )
-    scratch = np.empty((2, room.leaf_size), np.int64)
+    scratch = np.empty((2, room.width), np.int64)
     ranking = RankingState(
         oracle, into, boundaries, epsilon, apices.value, excluded, ancestors, waiting, scratch
     )
     for source in range(len(best)):
-        for seed in range(sources.first[source], sources.first[source + 1]):
-            vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
-            for label in labels:
-                offer_ranked(ranking, label, vertex, cost, best[source])
+        start, stop = sources.first[source], sources.first[source + 1]
+        seeds = sources.vertex[start:stop], sources.cost[start:stop]
+        for label in labels:
+            offer_ranked(ranking, label, seeds, best[source])
 
 
 @kernel
@@ -94,7 +95,7 @@ def _search(
     loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, search: Search, trail: Trail
 ) -> int:
     oracle, _, _, epsilon, room = loaded.value
-    scratch = np.empty((2, room.leaf_size), np.int64)
+    scratch = np.empty((2, room.width), np.int64)
     guide = CompactGuide(oracle, apices.value, labels, np.empty(1, np.int64), scratch)
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
@@ -134,12 +135,12 @@ class CompactIndex:
         order = np.append(sources.vertex, 0)[sources.first[:-1]].argsort()
         costs = np.empty((len(order), len(columns)))
         through_separators(oracle, leaving, arriving, order, len(apices.key), costs)
-        within_leaves(oracle, apices, sources, np.empty((2, room.leaf_size), np.int64), costs)
+        within_leaves(oracle, apices, sources, np.empty((2, room.width), np.int64), costs)
         return costs
 
     @cached_property
     def _both_ways(self) -> Handle[tuple[CompactOracle, Connections, int]]:
-        return Handle((self.loaded.oracle, self.loaded.into, self.loaded.room.leaf_size))
+        return Handle((self.loaded.oracle, self.loaded.into, self.loaded.room.width))
 
     def between(self, source: Seeds, target: Seeds) -> int:
         return between(self._both_ways, source, target)

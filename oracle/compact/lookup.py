@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from oracle.compact.model import (
     ABSENT,
+    FAR,
     HELD_BY_LEAF,
     LEFT,
     RIGHT,
@@ -16,6 +17,7 @@ from oracle.compact.model import (
     Apices,
     CompactOracle,
     Connections,
+    table_strides,
 )
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import contains, lower_bound
@@ -44,6 +46,15 @@ def fetch_ahead(out: Connections, vertices: I32, index: int, stop: int) -> None:
 
 
 @helper
+def fetch_end(connections: Connections, anchor: int) -> None:
+    """Have the end of an anchor's list on its way, where every scan starts. ABSENT does no harm."""
+    last = connections.first[anchor + 1] - 1
+    for entry in range(last, last - 4 * _COSTS_PER_LINE, -_COSTS_PER_LINE):
+        prefetch(connections.slot, entry)
+        prefetch(connections.cost, entry)
+
+
+@helper
 def descend(
     oracle: CompactOracle, apices: Apices, vertex: int, piece: int, link: int
 ) -> tuple[int, int]:
@@ -57,31 +68,69 @@ def descend(
 
 
 @helper
-def through_separators(
-    oracle: CompactOracle, apices: Apices, label: int, vertex: int
-) -> tuple[int, int]:
-    """Return the best key by way of a separator, and the vertex's leaf if it holds the label."""
-    out, pieces = oracle.out, oracle.pieces
-    best, leaf = NO_KEY, ABSENT
-    for place in range(out.anchor.shape[1]):
-        anchor = out.anchor[vertex, place]
-        if anchor == ABSENT and place > 0:
+def extended_key(
+    oracle: CompactOracle, apices: Apices, piece: int, link: int, slot: int, key: int, best: int
+) -> int:
+    """Take a key on from a separator vertex to the label. Return that or `best`, the lesser."""
+    table, index = apices.node[link, TABLE], slot - oracle.pieces.first_slot[piece]
+    if table >= 0:
+        return min(best, key + wide(apices.key[table + index]))
+    arrivals, (row, column) = apices.arrivals, table_strides(oracle, piece)
+    start = oracle.tables.first[piece] + index * row
+    for entry in range(arrivals.first[~table], arrivals.first[~table + 1]):
+        if key + arrivals.key[entry] >= best:
             break
-        entry = stop = 0
+        across = wide(oracle.tables.cost[start + arrivals.via[entry] * column])
+        if across < FAR:
+            best = min(best, key + (across << COST_SHIFT) + arrivals.key[entry])
+    return best
+
+
+@helper
+def _by_anchor(
+    oracle: CompactOracle, apices: Apices, holders: I64, anchor: int, so_far: int, best: int
+) -> int:
+    """Improve a key by an anchor's connections to the holders, a row of pieces and one of links.
+
+    The lowest come first. They are mostly the nearest, so that the rest need no key to be read.
+    """
+    out, pieces, level = oracle.out, oracle.pieces, holders.shape[1] - 1
+    slots = slot_stop(pieces, holders[0, level])
+    for entry in range(out.first[anchor + 1] - 1, out.first[anchor] - 1, -1):
+        key = (so_far + wide(out.cost[entry])) << COST_SHIFT
+        if key < best and out.slot[entry] < slots:
+            slot = wide(out.slot[entry])
+            while slot < pieces.first_slot[holders[0, level]]:
+                level -= 1
+            piece, link = holders[0, level], holders[1, level]
+            best = extended_key(oracle, apices, piece, link, slot, key, best)
+    return best
+
+
+@helper
+def through_separators(
+    oracle: CompactOracle,
+    apices: Apices,
+    label: int,
+    vertex: int,
+    so_far: int,
+    best: int,
+    scratch: I64,
+) -> tuple[int, int]:
+    """Improve a key by way of the separators. Also return the vertex's leaf if it has the label."""
+    out, count, piece, link = oracle.out, 0, wide(0), wide(apices.root[label])
+    for anchor in out.anchor[vertex]:
+        fetch_end(out, wide(anchor))
+    while link >= 0:
+        scratch[0, count], scratch[1, count] = piece, link
+        piece, link = descend(oracle, apices, vertex, piece, link)
+        count += 1
+    for place in range(out.anchor.shape[1] if count else 0):
+        anchor = wide(out.anchor[vertex, place])
         if anchor != ABSENT:
-            entry, stop = wide(out.first[anchor]), wide(out.first[anchor + 1])
-        piece, link, least = 0, wide(apices.root[label]), NO_KEY
-        while link >= 0:
-            table = apices.node[link, TABLE] - pieces.first_slot[piece]
-            slots = slot_stop(pieces, piece)
-            while entry < stop and out.slot[entry] < slots:
-                beyond = apices.key[table + out.slot[entry]]
-                least = min(least, (wide(out.cost[entry]) << COST_SHIFT) + beyond)
-                entry += 1
-            piece, link = descend(oracle, apices, vertex, piece, link)
-        best = min(best, least + (wide(out.anchor_cost[vertex, place]) << COST_SHIFT))
-        leaf = piece if link == HELD_BY_LEAF else ABSENT
-    return best, leaf
+            cost = so_far + wide(out.anchor_cost[vertex, place])
+            best = _by_anchor(oracle, apices, scratch[:, :count], anchor, cost, best)
+    return best, piece if link == HELD_BY_LEAF else ABSENT
 
 
 @helper
@@ -155,8 +204,7 @@ def offer_nearest(
     scratch: I64,
 ) -> None:
     """Improve the one key in `best` with the label's nearest facility."""
-    key, leaf = through_separators(oracle, apices, label, vertex)
-    best[0] = min(best[0], key + (so_far << COST_SHIFT))
+    best[0], leaf = through_separators(oracle, apices, label, vertex, so_far, best[0], scratch)
     if leaf != ABSENT:
         nobody = apices.facility[:0]
         offer_leaf(oracle, apices, label, leaf, vertex, so_far, nobody, best, scratch)

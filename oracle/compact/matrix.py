@@ -226,7 +226,7 @@ def _between_anchors(oracle: CompactOracle, into: Connections, start: int, end: 
 def between(
     handle: Handle[tuple[CompactOracle, Connections, int]], source: Seeds, target: Seeds
 ) -> int:
-    """Price one pair, with no row. `handle` also has the other direction and the largest leaf."""
+    """Price one pair, with no row. `handle` also has the other direction and a leaf's room."""
     oracle, into, leaf_size = handle.value
     pieces, least = oracle.pieces, wide(NO_COST)
     starts = np.empty((2, source.first[1] * oracle.out.anchor.shape[1]), np.int64)

@@ -1,15 +1,13 @@
 """Build and load the compact method."""
 
-from functools import partial
-
 import numpy as np
 
-from oracle._machine import in_parallel
+from oracle._machine import in_parallel, release_memory
 from oracle._method import Arrays, BuildInput, Built, Report
-from oracle.compact.apices import build_apices
+from oracle.compact.apices import NO_ARRIVALS, build_apices
 from oracle.compact.boundaries import boundaries_of
 from oracle.compact.covers import connect
-from oracle.compact.eliminate import eliminate, too_far
+from oracle.compact.eliminate import Fronts, eliminate, too_far, turned
 from oracle.compact.index import CompactIndex, Loaded, room_for
 from oracle.compact.model import (
     ABSENT,
@@ -28,7 +26,7 @@ from oracle.kernels.bundles import check, check_indexes, check_offsets, pack, un
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
 _DIRECTIONS = ("to", "from")
-_ELIMINATING, _CONNECTING = 0.15, 0.65  # Shares of the work. The rest is the apices.
+_ELIMINATING, _CONNECTING = 0.2, 0.7  # Shares of the work. The rest is the apices.
 
 
 def build(problem: BuildInput, report: Report) -> Built:
@@ -37,24 +35,27 @@ def build(problem: BuildInput, report: Report) -> Built:
         raise too_far()
     boundaries = boundaries_of(pieces, graphs)
     fronts = eliminate(pieces, boundaries, graphs)
-    tables = frozen(fronts.tables())
     report(_ELIMINATING)
 
-    def advance(direction: int, share: float) -> None:
-        report(_ELIMINATING + _CONNECTING * (direction + share) / 2)
+    def connected(direction: int, fronts: Fronts) -> Connections:
+        def advance(share: float) -> None:
+            report(_ELIMINATING + _CONNECTING * (1 - direction + share) / 2)
 
-    connections = [
-        frozen(connect(graph, fronts, direction, problem.epsilon, partial(advance, direction)))
-        for direction, graph in enumerate(graphs)
-    ]
+        release_memory()
+        return frozen(connect(graphs[direction], fronts, direction, problem.epsilon, advance))
+
+    back = connected(1, fronts)
+    fronts = turned(fronts)
+    connections = connected(0, fronts), back
+    tables = frozen(Tables(fronts.first_cell, fronts.table))
     del fronts
 
     def apices_of(direction: int) -> Apices:
         oracle = CompactOracle(
             graphs[direction], pieces, tables, connections[direction], direction == 1
         )
-        into = connections[1 - direction]
-        return build_apices(oracle, into, problem.labels[direction], depth_of(pieces))
+        into, labels = connections[1 - direction], problem.labels[direction]
+        return build_apices(oracle, into, labels, depth_of(pieces), listed=True)
 
     apices = list(in_parallel(apices_of, range(2)))
 
@@ -86,11 +87,14 @@ def _check_connections(connections: Connections, vertex_count: int, slot_count: 
     check_indexes(connections.slot, slot_count)
 
 
-def _check_apices(apices: Apices, vertex_count: int) -> None:
+def _check_apices(apices: Apices, vertex_count: int, slot_count: int) -> None:
     check(apices.node.shape[1:] == (3,))
     for links in (apices.root, apices.node[:, 1:]):
         check_indexes(links, len(apices.node), least=HELD_BY_LEAF)
-    check_indexes(apices.node[:, TABLE], len(apices.key) + 1)
+    first, via, key = apices.arrivals
+    check_offsets(first, len(first) - 1, len(via), len(key))
+    check_indexes(via, slot_count)
+    check_indexes(apices.node[:, TABLE], len(apices.key) + 1, least=1 - len(first))
     lengths = map(len, (apices.vertex, apices.cost, apices.facility))
     check_offsets(apices.first_terminal, len(apices.root), *lengths)
     check_indexes(apices.vertex, vertex_count)
@@ -109,9 +113,11 @@ def load(
     connections = [unpack(arrays, f"connections.{name}", Connections) for name in _DIRECTIONS]
 
     def index(direction: int) -> CompactIndex:
-        apices = unpack(arrays, f"apices.{_DIRECTIONS[direction]}", Apices)
+        prefix = f"apices.{_DIRECTIONS[direction]}"
+        if_absent = pack(f"{prefix}.arrivals", NO_ARRIVALS)  # As in format 1.
+        apices = unpack({**if_absent, **arrays}, prefix, Apices)
         _check_connections(connections[direction], vertex_count, room.slot_count)
-        _check_apices(apices, vertex_count)
+        _check_apices(apices, vertex_count, room.slot_count)
         oracle = CompactOracle(
             graphs[direction], pieces, tables, connections[direction], direction == 1
         )

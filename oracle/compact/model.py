@@ -52,6 +52,17 @@ class CompactOracle(NamedTuple):
     transposed: bool
 
 
+class Arrivals(NamedTuple):
+    """Short lists that stand for nodes' keys: each key is the least d(s, via) + key in the list.
+
+    Few facilities are reached by way of few separator vertices, however long the separator is.
+    """
+
+    first: I32  # list count + 1 entries
+    via: U16  # per entry, a vertex of the separator, counted from its first
+    key: I64  # per entry; ascending in a list
+
+
 class Apices(NamedTuple):
     """For each label, the pieces that hold it and the key from each separator vertex to it.
 
@@ -60,12 +71,13 @@ class Apices(NamedTuple):
     """
 
     root: I32  # per label, a link
-    node: I32  # per node: the start of its TABLE in `key`, and the LEFT and RIGHT links
+    node: I32  # per node: where its TABLE starts in `key`, or ~its list; the LEFT and RIGHT links
     key: I64
     first_terminal: I32  # label count + 1 entries; the rest is as in Terminals
     vertex: I32
     cost: I32
     facility: I32
+    arrivals: Arrivals
 
 
 @helper

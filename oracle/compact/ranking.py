@@ -10,17 +10,21 @@ the decomposition, nearer piece first, and skips a piece whose whole boundary is
 from typing import NamedTuple
 
 from oracle.compact.ancestors import (
-    FLOOR,
+    LIMIT,
     PIECE,
     START,
     STOP,
     AncestorCosts,
+    can_beat,
     cost_to_anchor,
     cost_to_vertex,
+    fetch_lists,
+    forget_separator,
+    holds,
     reach_separator,
     survey,
 )
-from oracle.compact.lookup import offer_leaf
+from oracle.compact.lookup import fetch_end, offer_leaf
 from oracle.compact.model import ABSENT, Apices, Boundaries, CompactOracle, Connections
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import contains, lower_bound
@@ -28,7 +32,9 @@ from oracle.kernels.jit import helper, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.planar.pieces import LEAF
 
+FLOOR = 3
 _Part = tuple[int, int, int, int]  # PIECE, START, STOP, and as a FLOOR its least possible cost.
+_Seeds = tuple[I32, I32]  # The vertices and the costs of one place.
 
 
 class RankingState(NamedTuple):
@@ -48,6 +54,7 @@ class RankingState(NamedTuple):
 def _offer_terminals(ranking: RankingState, start: int, stop: int, via: int, best: I64) -> None:
     """Price terminals by way of the separator of the piece `via`."""
     apices, pieces = ranking.apices, ranking.oracle.pieces
+    fetch_lists(ranking.into, apices.vertex[start:stop])
     for terminal in range(start, stop):
         facility, vertex = wide(apices.facility[terminal]), wide(apices.vertex[terminal])
         cost = cost_to_vertex(ranking.into, vertex, pieces, via, ranking.ancestors)
@@ -68,7 +75,10 @@ def _part(ranking: RankingState, piece: int, start: int, stop: int, floor: int, 
     boundaries, pieces, least = ranking.boundaries, ranking.oracle.pieces, NO_COST
     if _is_sparse(boundaries, piece, stop - start):
         return piece, start, stop, floor
-    for vertex in boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]:
+    boundary = boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]
+    for vertex in boundary:
+        fetch_end(ranking.into, wide(vertex))
+    for vertex in boundary:
         if vertex >= pieces.first[via + 1]:
             cost = cost_to_anchor(ranking.into, wide(vertex), pieces, via, ranking.ancestors)
             least = min(least, cost)
@@ -107,6 +117,8 @@ def _offer_level(ranking: RankingState, level: I64, best: I64) -> None:
         piece, start, stop, floor = row[PIECE], row[START], row[STOP], row[FLOOR]
         if floor > best[-1] >> COST_SHIFT or floor == NO_COST:
             continue
+        # A boundary that is further than this gives its piece a floor above the k-th cost.
+        ranking.ancestors.span[LIMIT] = int(((best[-1] >> COST_SHIFT) + 2) * (1 + ranking.epsilon))
         is_leaf = ranking.oracle.pieces.right[piece] == LEAF
         if is_leaf or _is_sparse(ranking.boundaries, piece, stop - start):
             _offer_terminals(ranking, start, stop, via, best)
@@ -115,13 +127,41 @@ def _offer_level(ranking: RankingState, level: I64, best: I64) -> None:
 
 
 @helper
-def offer_ranked(ranking: RankingState, label: int, vertex: int, so_far: int, best: I64) -> None:
+def _is_worth_opening(
+    ranking: RankingState, level: I64, seeds: _Seeds, seed: int, worst: int
+) -> bool:
+    """Tell whether a level can improve on `worst`, and was not the turn of an earlier seed."""
+    oracle, (vertices, costs) = ranking.oracle, seeds
+    for other in range(len(vertices)):
+        vertex, cost = wide(vertices[other]), wide(costs[other])
+        if holds(oracle.pieces, level, vertex) and (
+            other < seed or can_beat(oracle, ranking.apices, level, vertex, cost, worst)
+        ):
+            return other >= seed
+    return False
+
+
+@helper
+def _reach_level(ranking: RankingState, level: I64, seeds: _Seeds) -> None:
+    oracle, ancestors, (vertices, costs) = ranking.oracle, ranking.ancestors, seeds
+    forget_separator(oracle.pieces, level[PIECE], ancestors)
+    for seed in range(len(vertices)):
+        vertex, cost = wide(vertices[seed]), wide(costs[seed])
+        if holds(oracle.pieces, level, vertex):
+            reach_separator(oracle, level[PIECE], vertex, cost, ancestors)
+
+
+@helper
+def offer_ranked(ranking: RankingState, label: int, seeds: _Seeds, best: I64) -> None:
+    """A place's seeds are neighbours, so most of their ancestors are opened once for all."""
     oracle, apices, scratch = ranking.oracle, ranking.apices, ranking.leaf_scratch
-    count, leaf = survey(oracle, apices, label, vertex, so_far, ranking.ancestors.level)
-    if leaf != ABSENT:
-        offer_leaf(oracle, apices, label, leaf, vertex, so_far, ranking.excluded, best, scratch)
-    for depth in range(count - 1, -1, -1):
-        level = ranking.ancestors.level[depth]
-        if level[FLOOR] < best[-1]:
-            reach_separator(oracle, level[PIECE], vertex, so_far, ranking.ancestors)
-            _offer_level(ranking, level, best)
+    for seed in range(len(seeds[0])):
+        vertex, so_far = wide(seeds[0][seed]), wide(seeds[1][seed])
+        count, leaf = survey(oracle, apices, label, vertex, ranking.ancestors.level)
+        if leaf != ABSENT:
+            offer_leaf(oracle, apices, label, leaf, vertex, so_far, ranking.excluded, best, scratch)
+        for depth in range(count - 1, -1, -1):
+            level = ranking.ancestors.level[depth]
+            if _is_worth_opening(ranking, level, seeds, seed, best[-1]):
+                _reach_level(ranking, level, seeds)
+                _offer_level(ranking, level, best)

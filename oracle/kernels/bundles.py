@@ -32,7 +32,11 @@ def check_offsets(first: Ints, count: int, *totals: int) -> None:
 
 
 def pack(prefix: str, bundle: Any) -> dict[str, NDArray[Any]]:
-    return {f"{prefix}.{name}": array for name, array in bundle._asdict().items()}
+    arrays: dict[str, NDArray[Any]] = {}
+    for name, member in bundle._asdict().items():
+        path = f"{prefix}.{name}"
+        arrays |= pack(path, member) if isinstance(member, tuple) else {path: member}
+    return arrays
 
 
 def _scalar_type(annotation: Any) -> Any:
@@ -50,8 +54,11 @@ def _member_types(kind: type) -> dict[str, Any]:
 def unpack(arrays: Mapping[str, NDArray[Any]], prefix: str, kind: type[Bundle]) -> Bundle:
     """Collect a bundle's arrays, which must have the types that it declares."""
     members: list[Any] = []
-    for name, scalar_type in _member_types(kind).items():
-        array = arrays.get(f"{prefix}.{name}")
-        check(array is not None and array.dtype == scalar_type)
-        members.append(array)
+    for name, member_type in _member_types(kind).items():
+        if issubclass(member_type, tuple):
+            members.append(unpack(arrays, f"{prefix}.{name}", member_type))
+        else:
+            array = arrays.get(f"{prefix}.{name}")
+            check(array is not None and array.dtype == member_type)
+            members.append(array)
     return kind(*members)

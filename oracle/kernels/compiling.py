@@ -6,7 +6,7 @@ from functools import cache
 
 from oracle.kernels.numba_private import on_compilation
 
-NOTICE = "Compiling for this machine, which takes about a minute. Later runs reuse the result."
+NOTICE = "Compiling for this machine, which takes about half a minute. Later runs reuse that."
 
 
 @contextmanager

@@ -80,9 +80,10 @@ def planarize(streets: Streets, boxes: Boxes) -> Drawing:
     )
 
 
-def renumbered(drawing: Drawing, new_junction: I32) -> Drawing:
+def renumbered(drawing: Drawing, new_junction: I32, streets: Streets) -> Drawing:
+    """`streets` have the new numbers already."""
     crossings = np.arange(drawing.junction_count, drawing.corner_count, dtype=np.int32)
     dart_tail = np.concatenate([new_junction, crossings])[drawing.dart_tail]
     rotation = drawing.rotation[np.argsort(dart_tail[drawing.rotation], kind="stable")]
-    edge_ends = new_junction[drawing.edge_ends]
+    edge_ends = streets.leg_tail.reshape(-1, 2)
     return drawing._replace(edge_ends=edge_ends, dart_tail=dart_tail, rotation=rotation)

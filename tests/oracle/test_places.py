@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import pytest
 
-from oracle import Answer, Point
+from oracle import Answer, NoRouteError, Point
+from tests.support.methods import METHODS
 from tests.support.random_maps import build_random, random_map
 
 pytestmark = pytest.mark.kernels
@@ -82,3 +83,52 @@ def test_one_point_gets_what_it_gets_in_a_batch(random_oracle):
         alone = [built.nearest(point, "some", **options) for point in points]
         assert alone == built.nearest_many(points, "some", **options)
         assert sum(bool(answer.results) for answer in alone) > 50
+
+
+def crowded_oracle(seed, folder, method):
+    """Its roads lie 20 m apart, so a point on one that leads nowhere has a sounder one nearby."""
+    town = random_map(seed, side=8)
+    town.places = [(lat // 50, lon // 50) for lat, lon in town.places]
+    rng = random.Random(seed)
+    points = [Point(lat=rng.uniform(0, 0.0016), lon=rng.uniform(0, 0.0016)) for _ in range(80)]
+    return build_random(town, folder, method), points
+
+
+def nearest_roads(built, points):
+    return [answer.point for answer in built.nearest_many(points, facilities=[])]
+
+
+crowded_maps = pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS, start=1)))
+both_directions = pytest.mark.parametrize("direction", ["to", "from"])
+
+
+@crowded_maps
+@both_directions
+def test_one_point_leaves_a_doubtful_road_as_in_a_batch(tmp_path, seed, method, direction):
+    (built, points), moved = crowded_oracle(seed, tmp_path, method), 0
+    for options in ({}, {"k": 2}, {"exclude": "rare-0"}, {"open_at": "2026-03-02T12:00"}):
+        alone = [built.nearest(point, "rare", direction=direction, **options) for point in points]
+        assert alone == built.nearest_many(points, "rare", direction=direction, **options)
+        roads = nearest_roads(built, points)
+        moved += sum(answer.point != road for answer, road in zip(alone, roads, strict=True))
+    assert moved >= 8
+
+
+@crowded_maps
+@both_directions
+def test_a_pair_leaves_doubtful_roads_on_the_short_cut_too(tmp_path, seed, method, direction):
+    def distance(*ends, **options):
+        try:
+            found = built.distance(*ends, direction=direction, **options)
+        except NoRouteError:
+            return None
+        return found.point, found.to_point, found.duration_s
+
+    built, points = crowded_oracle(seed, tmp_path, method)
+    moves, roads = set(), dict(zip(points, nearest_roads(built, points), strict=True))
+    for start, end in pairwise(points):
+        found = distance(start, end)
+        assert found == distance(start, end, skip_unusable=True)  # That takes no short cut.
+        if found:
+            moves.add((found[0] != roads[start], found[1] != roads[end]))
+    assert moves >= {(False, False), (True, False), (False, True)}

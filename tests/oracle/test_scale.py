@@ -1,13 +1,15 @@
-"""What large builds rely on: any number of cores, a check of memory, and hubs."""
+"""What large builds rely on: any number of cores, a check of memory, short lists, and hubs."""
 
 import random
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
 
 import oracle
 from oracle import Point, _machine
-from oracle.compact import covers
+from oracle.compact import apices, covers
 from oracle.kernels.bundles import unpack
 from oracle.planar.pieces import LEAF, Pieces
 from oracle.store import container
@@ -56,6 +58,23 @@ def test_connections_that_cannot_fit_stop_the_build(tmp_path, monkeypatch):
     with pytest.raises(oracle.BuildError, match=r"memory.*larger epsilon"):
         build_random(random_map(1), tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", [pytest.param(1, marks=pytest.mark.kernels), 2, 3])
+def test_lists_of_arrivals_give_the_answers_of_whole_tables(tmp_path, monkeypatch, seed):
+    town, built = random_map(seed), []
+    for longest in (-1, 3, 1000):  # No lists, some, and nothing else.
+        monkeypatch.setattr(apices, "longest_lists", partial(np.full_like, fill_value=longest))
+        built.append(build_random(town, tmp_path))
+    keys = [len(each._stored.arrays["method.apices.from.key"]) for each in built]
+    assert keys[0] > keys[1] > keys[2] == 0
+    points = [Point(node=node) for node in range(0, len(town.places), 3)]
+    for label, direction in product(("rare", "some"), ("to", "from")):
+        for options in ({}, {"k": 3}, {"exclude": f"{label}-0"}):
+            asked = {"direction": direction, **options}
+            whole, mixed, listed = (each.nearest_many(points, label, **asked) for each in built)
+            assert whole == mixed == listed
+            assert sum(bool(answer.results) for answer in whole) > len(points) / 10
 
 
 def with_hub(seed, side, spokes):
