@@ -32,7 +32,7 @@ COUNTING_REFERENCES = {"_nrt": True}
 NOT_COUNTING_REFERENCES = {"_nrt": False}
 
 
-class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """LLVM's form of a kernel."""
 
     def _optimize_functions(self, module: Any) -> None:
@@ -44,7 +44,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
                 passes.run(function, builder)
 
 
-class _Draft(_Library):
+class _HelperLibrary(_KernelLibrary):
     """LLVM's form of a helper. It is optimised and made machine code only inside a kernel."""
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
@@ -57,7 +57,7 @@ class _Draft(_Library):
 
 
 class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
-    library_class = _Library
+    library_class = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
         state = self.state
@@ -73,7 +73,7 @@ class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class _HelperCompiler(_KernelCompiler):
-    library_class = _Draft
+    library_class = _HelperLibrary
 
 
 # numba would optimise a helper and make machine code of it, and do both again in each caller.
