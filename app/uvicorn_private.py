@@ -2,6 +2,7 @@
 
 Left alone, its HTTP protocol gathers a URL or a header of any length in memory, refuses in plain
 text, refuses unescaped letters in a URL, and drops the body of a request that offers an upgrade.
+It also sends a reply's head and its body apart.
 """
 
 import asyncio
@@ -33,7 +34,10 @@ def _with_escaped_line(data: bytes) -> bytes:
 
 
 class _Gathering:
-    """A transport that sends what a turn of the event loop wrote at the end of that turn."""
+    """A transport that holds what is written until the event loop's next turn.
+
+    A reply is then one packet, and the requests that came together are answered back to back.
+    """
 
     def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
         self._transport, self._loop = transport, loop

@@ -37,7 +37,7 @@ from oracle.query.options import Areas, Texts, Time, excluded_ids
 from oracle.query.questions import Questions
 from oracle.query.road_names import name_column
 from oracle.query.verify import verify
-from oracle.query.warm_up import warm_up
+from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
 
 
@@ -87,7 +87,8 @@ class Oracle:
 
     def warm_up(self) -> None:
         """Load or compile every query kernel now, so that no later question waits for one."""
-        warm_up(self._questions)
+        warm_up_lookups(self._questions)
+        warm_up_searches(self._questions)
 
     def nearest(
         self,

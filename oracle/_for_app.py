@@ -17,13 +17,14 @@ from oracle._values import (
     UnreadCandidate,
 )
 from oracle.graph.geo import E7, metres_between
-from oracle.kernels.compiling import compilation_notice
+from oracle.kernels.compiling import compilation_notice, is_compiled_code_kept
 from oracle.planning.matrix_table import run_matrix
 from oracle.planning.plan import run_plan
 from oracle.planning.request import Goal, PlanRequest
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage
 from oracle.query.directions.navigator import Drive, Navigator
+from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.tables.batch import run_batch
 from oracle.tables.output.writer import check_output
 from oracle.tables.table import TableOptions
@@ -51,14 +52,20 @@ __all__ = [
     "check_output",
     "compilation_notice",
     "core_count",
+    "is_compiled_code_kept",
     "limits",
     "metres_between",
     "navigator_of",
     "run_batch",
     "run_matrix",
     "run_plan",
+    "warm_up_half",
 ]
 
 
 def navigator_of(oracle: Oracle) -> Navigator:
     return Navigator(oracle._questions)
+
+
+def warm_up_half(oracle: Oracle, *, searches: bool) -> None:
+    (warm_up_searches if searches else warm_up_lookups)(oracle._questions)

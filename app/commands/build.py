@@ -9,7 +9,7 @@ import typer
 import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
-from app.commands.head_start import head_start
+from app.commands.head_start import HeadStart
 from app.commands.notices import download_notices
 from app.commands.speeds import AtFlag, FacilityLabelFlag, ModelFlag, SpeedsFlag, named_columns
 from app.commands.table_flags import ColumnFlag, CrsFlag
@@ -110,13 +110,15 @@ def build(
 
 def build_with_progress(source: object, output: Path, **options: Any) -> None:
     started = time.perf_counter()
-    with head_start(options.get("method", "compact")) as compile_ahead:
+    with HeadStart() as head_start:
 
         def on_compiling(notice: str) -> None:
             remark(notice)
-            compile_ahead()
+            head_start.start(options.get("method", "compact"))
 
         with progress_bar() as report, compilation_notice(on_compiling), download_notices():
             info = oracle.build(source, output, progress=report, **options)
+            report("Compiling for the server", 1.0)
+            head_start.finish(output)
     say(f"Built {output} in {time.perf_counter() - started:.1f} s")
     print_summary(info)

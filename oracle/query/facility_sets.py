@@ -15,7 +15,8 @@ from oracle.graph.locate import Places
 from oracle.graph.model import AccessLegs, Terminals
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, make_sites, select, terminals_of
-from oracle.kernels.arrays import I32, U8
+from oracle.graph.search import PLAIN
+from oracle.kernels.arrays import I32, I64, U8
 from oracle.kernels.handles import Handle
 from oracle.query.checks import shown
 from oracle.query.hours import OPEN
@@ -79,6 +80,13 @@ class FacilitySet:
     @cached_property
     def approaches(self) -> Approaches:
         return approaches_of(self.stored.network, self.sites, self.direction, self.members)
+
+    @cached_property
+    def terminal_legs(self) -> tuple[I64, I32]:
+        """Per terminal of `approaches`: its entry among the access legs, and its row of ByArc."""
+        access = self.approaches.access
+        entry = access.seeds.vertex.argsort(kind="stable")
+        return entry, np.column_stack([access.leg[entry], np.full_like(access.leg, PLAIN)])
 
     @cached_property
     def targets(self) -> Targets:

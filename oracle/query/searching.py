@@ -9,7 +9,7 @@ import numpy as np
 from oracle import _limits as limits
 from oracle._errors import TooLargeError
 from oracle._method import Targets
-from oracle.graph.closures import extended, is_among, on_closed_roads
+from oracle.graph.closures import extended, is_among, on_closed_roads, vertices_beside
 from oracle.graph.headings import NUDGE
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, AccessLegs, Path, Seeds, Terminals
@@ -109,6 +109,16 @@ def _without_nudge(position: float) -> float:
     return float(round(position)) if abs(position - round(position)) < 2 * NUDGE else position
 
 
+def _on_edges(wanted: FacilitySet, edges: I32) -> list[int]:
+    """Return the facilities that have a spot on one of the edges."""
+    sites = wanted.sites
+    starts, stops = (sites.sorted_edge.searchsorted(edges, side) for side in ("left", "right"))
+    spans = map(slice, starts, stops)
+    spots = np.concatenate([sites.by_edge[span] for span in spans])
+    facilities = np.unique(sites.first.searchsorted(spots, "right") - 1).astype(np.int32)
+    return list(facilities[is_among(facilities, wanted.members)].tolist())
+
+
 class _Goal(NamedTuple):
     """The wanted facilities, under a question's closures and their own headings."""
 
@@ -160,9 +170,20 @@ class Searcher:
     def _turning(self) -> Turning:
         return turning_under(self._engine.stored, self._terms.closure)
 
+    def _is_goal_as_usual(self) -> bool:
+        """Tell whether the question's closures and headings leave every facility's way in alone."""
+        legs = self._terms.closure.legs
+        if self._wanted.only_leg is not None or (len(legs) and len(self._network.closed_legs)):
+            return False
+        beside = vertices_beside(self._network, legs) if len(legs) else NOTHING
+        return not is_among(beside, self._wanted.approaches.terminals.vertex).any()
+
     @cached_property
     def _goal(self) -> _Goal:
         wanted, closure = self._wanted, self._terms.closure
+        if self._is_goal_as_usual():
+            _, _, access, terminals = wanted.approaches
+            return _Goal(access, terminals, *wanted.terminal_legs, wanted.targets)
         places, arriving = wanted.approaches.places, not self._departing
         access, rows = restricted_access(
             self._network, places, arriving, closure, self._turning, wanted.only_leg
@@ -218,12 +239,7 @@ class Searcher:
         """Yield the facilities that a place reaches without a vertex, the better trip last."""
         wanted, streets = self._wanted, self._network.streets
         places = wanted.approaches.places
-
-        def facilities_at(spots: Bools) -> list[int]:
-            indexes = places.first.searchsorted(np.flatnonzero(spots), "right") - 1
-            return list(dict.fromkeys(wanted.members[indexes].tolist()))
-
-        for facility in facilities_at(is_among(places.edge, np.sort(place.edge))):
+        for facility in _on_edges(wanted, place.edge):
             other = select(wanted.sites, np.array([facility]))
             legs = {only_leg, NO_LEG if wanted.only_leg is None else int(wanted.only_leg[facility])}
             ends = (place, other) if self._departing else (other, place)
@@ -235,7 +251,8 @@ class Searcher:
         here = place.position[:1]
         if _at_node(here)[0] and (only_leg != NO_LEG or wanted.only_leg is not None):
             nodes = streets.point_node[np.rint(np.append(places.position, here)).astype(np.int64)]
-            for facility in facilities_at(_at_node(places.position) & (nodes[:-1] == nodes[-1])):
+            spots = np.flatnonzero(_at_node(places.position) & (nodes[:-1] == nodes[-1]))
+            for facility in wanted.members[places.first.searchsorted(spots, "right") - 1].tolist():
                 yield facility, Trip(NOTHING, here.item(), here.item(), False, False, 0)
 
     def _is_allowed(self, headed_legs: set[int], trip: Trip) -> bool:

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 from http.client import HTTPConnection
@@ -16,7 +15,7 @@ from oracle.graph.geo import E7
 from oracle.graph.model import Seeds
 from oracle.kernels.arrays import owners
 from scripts.bench.growth import Row
-from scripts.bench.processes import _MEASURE, _NEAREST, ROOT, serving, timed_build
+from scripts.bench.processes import ROOT, serving, timed, timed_build
 from scripts.bench.workload import (
     LABELS,
     as_points,
@@ -137,8 +136,6 @@ def plan_rows(path: Path, folder: Path) -> Iterator[Row]:
     files = path, demand, "--candidates", candidates, "-o", folder / "plan.csv"
     for goal in _GOALS:
         options = f"--label {LABELS[0]} --max-cost 300 --json --goal {goal}".split()
-        command = [sys.executable, "-c", _MEASURE, *_NEAREST, "plan", *map(str, files), *options]
-        printed = subprocess.check_output(command, cwd=ROOT, stderr=subprocess.DEVNULL, text=True)
-        figures, seconds, peak_kib = printed.rsplit(maxsplit=2)
-        plan, peak_mb = json.loads(figures), float(peak_kib) * 1024 / 1e6
-        yield [goal.split()[0], len(plan["chosen"]), float(seconds), peak_mb, 100 * plan["gap"]]
+        seconds, peak_mb, printed = timed("plan", *files, *options)
+        plan = json.loads(printed)
+        yield [goal.split()[0], len(plan["chosen"]), seconds, peak_mb, 100 * plan["gap"]]

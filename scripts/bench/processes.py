@@ -30,6 +30,7 @@ sys.exit(status)
 class Run(NamedTuple):
     seconds: float
     peak_mb: float
+    printed: str
 
 
 class Serving(NamedTuple):
@@ -43,8 +44,8 @@ def timed(*arguments: str | Path) -> Run:
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"nearest {arguments[0]} {arguments[1]} failed: {done.stderr[-1000:]}")
-    seconds, peak_kib = map(float, done.stdout.split()[-2:])
-    return Run(seconds, peak_kib * 1024 / 1e6)
+    *printed, seconds, peak_kib = done.stdout.rsplit(maxsplit=2)
+    return Run(float(seconds), float(peak_kib) * 1024 / 1e6, "".join(printed))
 
 
 def timed_build(source: Path, output: Path) -> Run:

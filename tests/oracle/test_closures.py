@@ -6,6 +6,7 @@ import random
 import pytest
 
 from oracle import Candidate, InvalidRequestError, NoRouteError, Point, TooLargeError
+from oracle.query.searching import Searcher
 from tests.support.drawn import METRES_PER_DEGREE
 from tests.support.methods import METHODS
 from tests.support.reference import Reference
@@ -204,3 +205,32 @@ def test_avoid_equals_a_build_with_the_way_closed_to_through_traffic(build_map, 
                 options = {"k": 4, "direction": direction}
                 avoided = town.oracle.nearest(point, "clinic", avoid=town.way(closed), **options)
                 assert metres(avoided) == metres(private.oracle.nearest(point, "clinic", **options))
+
+
+@pytest.mark.parametrize("direction", ["to", "from"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_facilities_far_from_a_closure_need_not_be_joined_anew(
+    random_oracle, monkeypatch, seed, direction
+):
+    (town, built), rng, as_usual = random_oracle(seed, "compact", 0.05), random.Random(seed), []
+    questions = []
+    for _ in range(60):
+        lat, lon = town.lat_lon(rng.randrange(len(town.places)))
+        point = Point(lat=lat + 1e-4, lon=lon, heading=rng.choice([None, rng.uniform(0, 360)]))
+        ways = [f"way/{way}" for way in rng.sample(range(len(town.roads)), rng.randrange(4))]
+        circles = [f"area/{lat},{lon + rng.uniform(0, 0.02)},400"] * rng.randrange(2)
+        questions.append((point, ways + circles))
+
+    def answers():
+        options = {"k": 3, "direction": direction}
+        return [built.nearest(at, "some", avoid=avoid, **options) for at, avoid in questions]
+
+    def recorded(searcher, is_usual=Searcher._is_goal_as_usual):
+        as_usual.append(is_usual(searcher))
+        return as_usual[-1]
+
+    monkeypatch.setattr(Searcher, "_is_goal_as_usual", recorded)
+    quick = answers()
+    monkeypatch.setattr(Searcher, "_is_goal_as_usual", lambda searcher: False)
+    assert quick == answers()
+    assert 10 < sum(as_usual) < len(as_usual) - 10
