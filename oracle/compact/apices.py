@@ -192,7 +192,7 @@ def build_apices(
     """`into` holds the other direction's connections, and `depth` the tree's number of levels.
 
     Unless `priced`, every key is 0. That serves for ranking, which needs only a floor.
-    Only if `listed` do lists stand for keys, which makes the apices smaller and slower.
+    Only if `listed` do lists stand for keys, which are quicker to make but slower to read.
     """
     counts = np.array([len(label.vertex) for label in labels], np.int64)
     first, none = offsets(counts), np.empty(0, np.int32)
@@ -207,7 +207,8 @@ def build_apices(
     if priced:
         longest, room = np.full(count, _NO_LIST, np.int32), 0
         if listed:
-            longest = longest_lists(np.diff(oracle.pieces.first)[nodes[:, _PIECE]])
+            starts, piece = oracle.pieces.first, nodes[:, _PIECE]
+            longest = longest_lists(starts[piece + 1] - starts[piece])
             room = longest.sum(where=longest > 0)
         lists = _empty_lists(count, room)
         list_count, key_count = _price(oracle, into, terminals, nodes, longest, keys, lists)

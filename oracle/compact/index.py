@@ -100,12 +100,13 @@ def _search(
     return guided_search(oracle.graph, guide, epsilon, search, trail)
 
 
-def _apices_of(loaded: Loaded, terminals: Terminals, priced: bool = True) -> Handle[Apices]:
-    return Handle(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, priced))
+def _apices_of(loaded: Loaded, terminals: Terminals, **form: bool) -> Handle[Apices]:
+    return Handle(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, **form))
 
 
 def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Handle[Apices]:
-    return _apices_of(loaded, Terminals(*(np.frombuffer(column, np.int32) for column in columns)))
+    terminals = Terminals(*(np.frombuffer(column, np.int32) for column in columns))
+    return _apices_of(loaded, terminals, listed=True)
 
 
 class CompactIndex:

@@ -19,7 +19,7 @@ from oracle.graph.boxes import (
 from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
 from oracle.graph.streets import Streets
 from oracle.kernels.arrays import F64, I32, U8
-from oracle.kernels.jit import helper, wide
+from oracle.kernels.jit import helper, prefetch, wide
 
 NO_EDGE = -1
 _Box = tuple[float, float, float, float]
@@ -116,6 +116,21 @@ def position_on(streets: Streets, segment: int, share: float) -> float:
 
 
 @helper
+def _fetch_below(boxes: Boxes, node: int) -> None:
+    """Have the boxes three levels down on their way. A large map overflows the cache."""
+    for descendant in (8 * node, 8 * node + 4):
+        prefetch(boxes.box, descendant * boxes.box.shape[1])
+
+
+@helper
+def _fetch_runs(streets: Streets, boxes: Boxes, start: int, stop: int) -> None:
+    for run in range(start, stop):
+        prefetch(streets.point_node, boxes.run_point[run])
+        prefetch(streets.first_point, boxes.run_edge[run])
+        prefetch(streets.flags, boxes.run_edge[run])
+
+
+@helper
 def nearest_spot(
     streets: Streets,
     boxes: Boxes,
@@ -138,6 +153,7 @@ def nearest_spot(
         node = wide(stack[size])
         distance2 = _distance2(_node_box(boxes, node), lat, lon, narrowing)
         while distance2 <= best and not is_leaf(boxes, node):
+            _fetch_below(boxes, node)
             left = _distance2(_node_box(boxes, 2 * node), lat, lon, narrowing)
             right = _distance2(_node_box(boxes, 2 * node + 1), lat, lon, narrowing)
             node, distance2 = 2 * node + (right < left), min(left, right)
@@ -146,6 +162,7 @@ def nearest_spot(
         if distance2 > best:
             continue
         first_run, last_run = leaf_runs(boxes, node)
+        _fetch_runs(streets, boxes, first_run, last_run)
         for run in range(first_run, last_run):
             if _distance2(_run_box(boxes, node, run), lat, lon, narrowing) > best:
                 continue
