@@ -16,7 +16,7 @@ from oracle.compact.model import (
 )
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import lower_bound
-from oracle.kernels.jit import allocating_helper, helper, wide
+from oracle.kernels.jit import allocating_helper, helper, prefetch, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST
 from oracle.planar.pieces import Pieces, own_count, slot_stop
 
@@ -145,8 +145,15 @@ def reach_separator(
 def fetch_lists(into: Connections, vertices: I32) -> None:
     """Have some vertices' lists on their way, all at once. A large map overflows the cache."""
     for vertex in vertices:
-        for place in range(into.anchor.shape[1]):
-            fetch_end(into, wide(into.anchor[vertex, place]))
+        prefetch(into.anchor, vertex * into.anchor.shape[1])
+        prefetch(into.anchor_cost, vertex * into.anchor.shape[1])
+    for vertex in vertices:
+        for anchor in into.anchor[vertex]:
+            prefetch(into.first, anchor + 1)
+    for vertex in vertices:
+        for anchor in into.anchor[vertex]:
+            if anchor != ABSENT:
+                fetch_end(into, wide(anchor))
 
 
 @helper

@@ -28,7 +28,7 @@ from oracle.compact.lookup import fetch_end, offer_leaf
 from oracle.compact.model import ABSENT, Apices, Boundaries, CompactOracle, Connections
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.heap import contains, lower_bound
-from oracle.kernels.jit import helper, wide
+from oracle.kernels.jit import helper, prefetch, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 from oracle.planar.pieces import LEAF
 
@@ -76,6 +76,8 @@ def _part(ranking: RankingState, piece: int, start: int, stop: int, floor: int, 
     if _is_sparse(boundaries, piece, stop - start):
         return piece, start, stop, floor
     boundary = boundaries.vertex[boundaries.first[piece] : boundaries.first[piece + 1]]
+    for vertex in boundary:
+        prefetch(ranking.into.first, vertex + 1)
     for vertex in boundary:
         fetch_end(ranking.into, wide(vertex))
     for vertex in boundary:
