@@ -10,6 +10,7 @@ from tests.support.drawn import way_ids
 from tests.support.methods import METHODS
 
 KEPT = [(version, method) for version in range(1, FORMAT_VERSION + 1) for method in METHODS]
+KEPT += [(version, "compact-listed") for version in range(2, FORMAT_VERSION + 1)]
 
 
 def node(letter):
@@ -26,7 +27,7 @@ def test_a_kept_file_gives_the_answers_of_its_map(version, method):
     def near(true_m):
         return pytest.approx(1.025 * true_m, abs=0.025 * true_m + 0.1)
 
-    assert (town.info.format_version, town.info.method) == (version, method)
+    assert (town.info.format_version, town.info.method) == (version, method.removesuffix("-listed"))
     assert town.info.counts["levels"] > 1
     assert town.verify(samples=10).failures == []
     # The top street is one-way, so the way back from b goes round the block.

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import oracle
 from oracle.store.container import FORMAT_VERSION
@@ -25,11 +26,19 @@ NO_LEFT_TURN = (
     [("from", "ahovCJQX"), ("via", "X"), ("to", ROWS[-1])],
 )
 
+
+def _add(source, name, method):
+    path = FOLDER / f"{FORMAT_VERSION}-{name}.oracle"
+    if not path.exists():
+        oracle.build(source, path, method=method, metric="distance", epsilon=0.05)
+
+
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:
         source = Path(folder, "town.osm")
         source.write_text(osm_xml(DRAWING, WAYS, NODES, [NO_LEFT_TURN], 100), encoding="utf-8")
         for method in METHODS:
-            path = FOLDER / f"{FORMAT_VERSION}-{method}.oracle"
-            if not path.exists():
-                oracle.build(source, path, method=method, metric="distance", epsilon=0.05)
+            _add(source, method, method)
+        # By itself, only a far larger map would store lists of arrivals.
+        with patch("oracle.compact.apices.longest_lists", lambda sizes: sizes):
+            _add(source, "compact-listed", "compact")
