@@ -66,6 +66,7 @@ class FacilitySet:
     # of each of its members.
     at_any_time: "FacilitySet | None" = None
     state: U8 = field(default_factory=lambda: _NO_STATES)
+    shut: I32 | None = None  # If `handle` is that of a wider set: its members that this one lacks.
 
     @cached_property
     def handle(self) -> Handle[tuple[Sites, I32]]:
@@ -111,6 +112,10 @@ class FacilitySet:
         part = FacilitySet(*fields, is_stored=True, is_lasting=True)
         part.members = members
         return part
+
+
+def left_out(excluded: I32, shut: I32) -> I32:
+    return np.union1d(excluded, shut) if len(excluded) else shut
 
 
 def find_facility(stored: Stored, facility_id: str) -> int:

@@ -9,8 +9,6 @@ from datetime import tzinfo
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from oracle._errors import InvalidRequestError
 from oracle._method import Targets
 from oracle._times import map_zone, read_time
@@ -18,7 +16,7 @@ from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.search import Search, Trail
 from oracle.kernels.arrays import I32, I64
 from oracle.query import checks
-from oracle.query.facility_sets import FacilitySet
+from oracle.query.facility_sets import FacilitySet, left_out
 from oracle.query.hours import OPEN, UNKNOWN, Timetable
 from oracle.store.layout import Stored
 
@@ -33,8 +31,7 @@ class _TargetsWithout(NamedTuple):
     shut: I32
 
     def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        left_out = np.union1d(excluded, self.shut) if len(excluded) else self.shut
-        self.wider.rank(sources, left_out, best)
+        self.wider.rank(sources, left_out(excluded, self.shut), best)
 
     def search(self, search: Search, trail: Trail) -> int:
         return self.wider.search(search, trail)
@@ -59,8 +56,8 @@ def _part(
     part = wanted.with_members(wanted.members.compress(is_in))
     part.at_any_time, part.state = wanted, state
     if wider is not None:
-        shut = wanted.members.compress((wider.state >= least_state) ^ is_in)
-        part.targets = _TargetsWithout(wider.targets, shut)
+        part.shut = wanted.members.compress((wider.state >= least_state) ^ is_in)
+        part.handle, part.targets = wider.handle, _TargetsWithout(wider.targets, part.shut)
     return part
 
 

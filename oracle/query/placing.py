@@ -80,11 +80,14 @@ class Placer:
         single = self._scratch.first
         best = single.rank(row, _NEAREST, wanted, terms)
         if best is not None and single.is_doubtful and best.item(0) >= NO_KEY:
-            if len(terms.excluded) or wanted.at_any_time is not None:
-                return None  # Its road may yet be served, by one that is busy or shut.
-            best = single.rank(row, _SOUNDER, wanted, terms)
-            if best is not None and best.item(0) >= NO_KEY:
+            everyone, plain = wanted.at_any_time or wanted, Terms(max_snap_m=terms.max_snap_m)
+            for rule in (_NEAREST, _SOUNDER):
+                served = single.rank(row, rule, everyone, plain)
+                if served is not None and served.item() < NO_KEY:
+                    break
+            else:
                 return None
+            best = single.rank(row, rule, wanted, terms)
         return None if best is None else (best, single)
 
     def price_pair(

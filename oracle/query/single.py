@@ -31,7 +31,7 @@ from oracle.kernels.heap import contains
 from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import NO_COST, NO_KEY
 from oracle.query.checks import PointRow
-from oracle.query.facility_sets import FacilitySet
+from oracle.query.facility_sets import FacilitySet, left_out
 from oracle.query.terms import NOTHING, Terms
 
 _MAX_SPOTS = 4
@@ -135,8 +135,9 @@ class Single:
         """Return a row of the k best keys, or None if the point needs more care."""
         best = np.empty((1, terms.k), np.int64)
         request = (*point, wanted.direction == 0, rule, terms.max_snap_m)
+        excluded = terms.excluded if wanted.shut is None else left_out(terms.excluded, wanted.shut)
         self._count, self.is_doubtful, self.on_road = _start(
-            self._workspace, wanted.handle, request, terms.excluded, best
+            self._workspace, wanted.handle, request, excluded, best
         )
         if not self._count:
             return None
