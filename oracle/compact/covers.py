@@ -35,7 +35,8 @@ class _Descent(NamedTuple):
     table_cost: I32
     first_exit: I64
     to_boundary: I32
-    distance: I32  # per slot, to each slot of its own piece and above; a last row for leaves
+    first_distance: I64  # per slot, and a last for leaves
+    distance: I32  # from each of those, a row: to each slot of its own piece and above
     uncovered: I32  # scratch, per slot
     stored: I32  # per vertex, how many connections
 
@@ -53,7 +54,9 @@ def _fill_row(descent: _Descent, piece: int, index: int, row: I32) -> None:
         if cost < FAR:
             home = descent.home[vertex]
             slot = pieces.first_slot[home] + vertex - pieces.first[home]
-            relax(row, cost, descent.distance[slot], slot_stop(pieces, home))
+            relax(
+                row, cost, descent.distance[descent.first_distance[slot] :], slot_stop(pieces, home)
+            )
     size = 0 if pieces.right[piece] == LEAF else own_count(pieces, piece)
     for other in range(size):
         row[base + other] = descent.table_cost[descent.table_first[piece] + index * size + other]
@@ -70,9 +73,8 @@ def _enter(descent: _Descent, piece: int) -> None:
     pieces, ancestor = descent.pieces, wide(0)
     while ancestor != piece:
         for index in range(own_count(pieces, ancestor)):
-            _fill_row(
-                descent, ancestor, index, descent.distance[pieces.first_slot[ancestor] + index]
-            )
+            start = descent.first_distance[pieces.first_slot[ancestor] + index]
+            _fill_row(descent, ancestor, index, descent.distance[start:])
         ancestor = _toward(pieces, ancestor, piece)
 
 
@@ -118,7 +120,7 @@ def _connect_piece(
         vertex = pieces.first[piece] + index
         if descent.anchor[vertex, 0] != vertex:
             continue
-        row = descent.distance[-1 if is_leaf else base + index]
+        row = descent.distance[descent.first_distance[-1 if is_leaf else base + index] :]
         _fill_row(descent, piece, index, row)
         if overflows(row[:base]):
             return wide(-1)
@@ -150,10 +152,18 @@ def _connect(
     return stop, count
 
 
+def _row_starts(pieces: Pieces) -> I64:
+    """Give each slot a row as long as any separator with that slot needs."""
+    parents = np.flatnonzero(pieces.right != LEAF)
+    lengths = np.zeros(pieces.first_slot.max() + 1, np.int64)
+    np.maximum.at(lengths, pieces.first_slot[parents], pieces.first_slot[parents + 1])
+    return np.concatenate([[0], np.maximum.accumulate(lengths).cumsum()[:-1]])
+
+
 def _connect_range(descent: _Descent, some: range, epsilon: float) -> list[tuple[U16, I32]]:
     pieces, slot_count = descent.pieces, int(descent.pieces.first_slot.max()) + 1
     descent = descent._replace(
-        distance=np.empty((slot_count, slot_count), np.int32),
+        distance=np.empty(descent.first_distance[-1] + slot_count, np.int32),
         uncovered=np.empty(slot_count, np.int32),
     )
     room = max(int(np.diff(pieces.first).max()) * slot_count, 1 << 22)
@@ -194,7 +204,8 @@ def connect(
         fronts.table,
         fronts.first_exit,
         fronts.to_boundary[direction],
-        np.empty((0, 0), np.int32),
+        _row_starts(pieces),
+        np.empty(0, np.int32),
         np.empty(0, np.int32),
         np.zeros(vertex_count, np.int32),
     )
