@@ -8,7 +8,7 @@ from typing import Any
 from oracle.kernels.jit import kernel
 from oracle.kernels.numba_private import on_compilation
 
-NOTICE = "Compiling for this machine, which takes about half a minute. Later runs reuse that."
+NOTICE = "Compiling for this machine, which can take a minute. Later runs reuse that."
 
 
 @contextmanager
