@@ -54,9 +54,8 @@ def _fill_row(descent: _Descent, piece: int, index: int, row: I32) -> None:
         if cost < FAR:
             home = descent.home[vertex]
             slot = pieces.first_slot[home] + vertex - pieces.first[home]
-            relax(
-                row, cost, descent.distance[descent.first_distance[slot] :], slot_stop(pieces, home)
-            )
+            onward = descent.distance[descent.first_distance[slot] :]
+            relax(row, cost, onward, slot_stop(pieces, home))
     size = 0 if pieces.right[piece] == LEAF else own_count(pieces, piece)
     for other in range(size):
         row[base + other] = descent.table_cost[descent.table_first[piece] + index * size + other]
