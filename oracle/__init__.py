@@ -36,7 +36,7 @@ from oracle._values import (
     Step,
     Verification,
 )
-from oracle.query.areas import Catchments
+from oracle.query.areas.catchments import Catchments
 from oracle.query.matrix import Matrix
 
 __all__ = [

@@ -15,7 +15,7 @@ from oracle.store.container import FilePath, check_writable, version_of
 
 if TYPE_CHECKING:
     from oracle.building.updating import UpdateJob
-    from oracle.tables.table import TableOptions
+    from oracle.tools.tables.table import TableOptions
 
 MAX_EPSILON = 0.5
 
@@ -55,7 +55,7 @@ def _speed_files(model: object, speeds: object) -> tuple[Path | None, list[Path]
 
 def table_options(columns: Mapping[str, str] | None, crs: str | None, count: int) -> "TableOptions":
     """Describe the `count` tables that a call was given."""
-    from oracle.tables.table import TableOptions
+    from oracle.tools.tables.table import TableOptions
 
     if not isinstance(columns, Mapping | None):
         raise BuildError('columns must map fields to headers, as in {"lat": "Y_COORD"}')

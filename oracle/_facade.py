@@ -26,19 +26,20 @@ from oracle._values import (
     Verification,
 )
 from oracle.kernels.arrays import F64
-from oracle.query import checks, viewport
-from oracle.query.areas import Catchments, areas
-from oracle.query.coverage import coverage
+from oracle.query import checks
+from oracle.query.areas import viewport
+from oracle.query.areas.catchments import Catchments, areas
+from oracle.query.areas.coverage import coverage
 from oracle.query.facility_sets import find_facility, set_of_facility
-from oracle.query.fleet import set_of_fleet
-from oracle.query.frames import ColumnAsker
 from oracle.query.matrix import Matrix, Side, matrix
 from oracle.query.options import Areas, Texts, Time, excluded_ids
 from oracle.query.questions import Questions
 from oracle.query.road_names import name_column
-from oracle.query.verify import verify
+from oracle.query.targets.fleet import set_of_fleet
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
+from oracle.tools.batch.asking import ColumnAsker
+from oracle.tools.verify.sampling import verify
 
 
 class Oracle:
@@ -200,7 +201,7 @@ class Oracle:
         It needs `lat` and `lon`, `node`, or a geometry. The options are those of `nearest`. A bad
         point gets its reason in `error`. With `k` above 1, a row and its index come once a result.
         """
-        from oracle.tables.data_frames import answer_frame
+        from oracle.tools.batch.frames import answer_frame
 
         return answer_frame(self._asker(label, **options), frame)
 

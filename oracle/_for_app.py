@@ -18,16 +18,16 @@ from oracle._values import (
 )
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.compiling import compilation_notice, is_compiled_code_kept
-from oracle.planning.matrix_table import run_matrix
-from oracle.planning.plan import run_plan
-from oracle.planning.request import Goal, PlanRequest
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage
 from oracle.query.directions.navigator import Drive, Navigator
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
-from oracle.tables.batch import run_batch
-from oracle.tables.output.writer import check_output
-from oracle.tables.table import TableOptions
+from oracle.tools.batch.matrix import run_matrix
+from oracle.tools.batch.nearest import run_batch
+from oracle.tools.planning.plan import run_plan
+from oracle.tools.planning.request import Goal, PlanRequest
+from oracle.tools.tables.output.writer import check_output
+from oracle.tools.tables.table import TableOptions
 
 __all__ = [
     "E7",

@@ -22,7 +22,7 @@ from oracle.store.layout import (
     section_of,
     too_old_for,
 )
-from oracle.tables.table import TableOptions
+from oracle.tools.tables.table import TableOptions
 
 
 class UpdateJob(NamedTuple):

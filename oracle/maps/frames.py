@@ -11,9 +11,9 @@ import shapely
 from oracle._errors import BuildError
 from oracle.maps.merging import Feature
 from oracle.maps.outlines import Plane, repaired
-from oracle.tables.fields import FACILITIES, Request
-from oracle.tables.geojson import feature_table
-from oracle.tables.table import Table, TableOptions, cell_text
+from oracle.tools.tables.fields import FACILITIES, Request
+from oracle.tools.tables.geojson import feature_table
+from oracle.tools.tables.table import Table, TableOptions, cell_text
 
 _OSM_INDEXES = (["element", "id"], ["element_type", "osmid"])
 _NOT_TAGS = ("nodes", "ways")  # Lists that older OSMnx versions add.

@@ -15,10 +15,10 @@ from oracle.maps.extract import Tags, values_of
 from oracle.maps.labels import kind_labels, tag_labels
 from oracle.maps.roster import OwnData, Site
 from oracle.store.schedules import is_readable
-from oracle.tables.cells import parse_delay_s, read_lat_lon, unit_s
-from oracle.tables.points import rows_error
-from oracle.tables.reader import open_table
-from oracle.tables.table import Row, Table, TableOptions, cell_text
+from oracle.tools.tables.cells import parse_delay_s, read_lat_lon, unit_s
+from oracle.tools.tables.points import rows_error
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import Row, Table, TableOptions, cell_text
 
 _REMEDY = "--facility-label LABEL (from Python, facility_label)"
 _HOURS = "opening_hours"

@@ -13,7 +13,7 @@ from oracle.graph.geo import E7, METRES_PER_UNIT
 from oracle.graph.network import Network
 from oracle.kernels.arrays import F64, I32, I64, gather, owners
 from oracle.query import checks
-from oracle.query.viewport import edges_in
+from oracle.query.areas.viewport import edges_in
 
 _CIRCLE_CORNERS = 256  # The polygon then strays from the circle by less than a ten-thousandth.
 _SHAPE = "avoid_areas must be a list of GeoJSON polygons, with rings of [lon, lat] positions"

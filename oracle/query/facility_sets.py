@@ -19,8 +19,8 @@ from oracle.graph.search import PLAIN
 from oracle.kernels.arrays import I32, I64, U8
 from oracle.kernels.handles import Handle
 from oracle.query.checks import shown
-from oracle.query.hours import OPEN
-from oracle.query.labels import KnownLabels
+from oracle.query.targets.hours import OPEN
+from oracle.query.targets.labels import KnownLabels
 from oracle.store.layout import Stored
 
 A_POINT = Facility("", None, 0.0, 0.0)

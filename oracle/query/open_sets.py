@@ -17,7 +17,7 @@ from oracle.graph.search import Search, Trail
 from oracle.kernels.arrays import I32, I64
 from oracle.query import checks
 from oracle.query.facility_sets import FacilitySet, left_out
-from oracle.query.hours import OPEN, UNKNOWN, Timetable
+from oracle.query.targets.hours import OPEN, UNKNOWN, Timetable
 from oracle.store.layout import Stored
 
 _TIMETABLES_KEPT = 64

@@ -16,9 +16,9 @@ from oracle.kernels.keys import NO_COST
 from oracle.query import checks
 from oracle.query.avoiding import Avoider
 from oracle.query.facility_sets import FacilitySet, find_facility, set_of_labels
-from oracle.query.labels import KnownLabels
-from oracle.query.older_labels import mended_labels
 from oracle.query.open_sets import OpenSets
+from oracle.query.targets.labels import KnownLabels
+from oracle.query.targets.older_labels import mended_labels
 from oracle.query.terms import NO_CLOSURE, NOTHING, Terms, skip_or_raise
 from oracle.store.layout import Stored
 

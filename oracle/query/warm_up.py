@@ -15,6 +15,7 @@ from oracle.graph.geo import E7
 from oracle.graph.locate import DOUBTFUL, Located, place_at
 from oracle.graph.places import first_access_legs
 from oracle.kernels.arrays import read_only
+from oracle.query.areas.viewport import edges_in
 from oracle.query.checks import PointRow
 from oracle.query.facility_sets import FacilitySet, set_of_point
 from oracle.query.matrix import price
@@ -23,7 +24,6 @@ from oracle.query.placing import Placed, points_of
 from oracle.query.questions import Questions
 from oracle.query.terms import NOTHING, Terms
 from oracle.query.trips import Trip, draw, measure
-from oracle.query.viewport import edges_in
 
 
 def _first_node(questions: Questions) -> PointRow:

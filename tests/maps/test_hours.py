@@ -11,7 +11,7 @@ from opening_hours import OpeningHours
 import oracle
 from oracle.maps.roster import Site
 from oracle.query import open_sets
-from oracle.query.hours import OPEN, SHUT, UNKNOWN, Timetable
+from oracle.query.targets.hours import OPEN, SHUT, UNKNOWN, Timetable
 from oracle.store.catalogue import Catalogue, make_records
 from tests.support.methods import METHODS
 from tests.support.random_maps import build_random, random_map

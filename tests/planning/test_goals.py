@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from oracle.planning import bounds, programs
-from oracle.planning.goals import Siting, choose
+from oracle.tools.planning import bounds, programs
+from oracle.tools.planning.goals import Siting, choose
 from tests.support.needs import ROOT, need
 
 LIMIT = 30

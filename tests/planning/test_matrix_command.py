@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from oracle import Point
-from oracle.planning import matrix_table
-from oracle.tables.fields import Fields
-from oracle.tables.reader import open_table
+from oracle.tools.batch import matrix as matrix_table
+from oracle.tools.tables.fields import Fields
+from oracle.tools.tables.reader import open_table
 from tests.tables.test_cluster import cluster
 
 __all__ = ["cluster"]

@@ -14,7 +14,7 @@ import oracle
 from app.cli import cli
 from oracle import Oracle, Point
 from oracle.building.calibration.log import read_log
-from oracle.tables.table import TableOptions
+from oracle.tools.tables.table import TableOptions
 from scripts.cross_validate import cross_validate
 from tests.formats.town import DRAWING, ROWS
 from tests.support.needs import need, shared_map

@@ -8,9 +8,9 @@ import geopandas
 import openpyxl
 import shapely
 
-from oracle.tables.cells import read_lat_lon
-from oracle.tables.fields import FACILITIES
-from oracle.tables.reader import open_table
+from oracle.tools.tables.cells import read_lat_lon
+from oracle.tools.tables.fields import FACILITIES
+from oracle.tools.tables.reader import open_table
 
 # The second is a square, for which its centre stands.
 DEPOTS = [("007", "Żebbuġ", 35.9, 14.5), ("008", "Süd", 35.8, 14.4)]

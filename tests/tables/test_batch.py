@@ -17,9 +17,9 @@ from typer.testing import CliRunner
 import oracle
 from app.cli import cli
 from oracle.query.questions import Questions
-from oracle.tables import batch
-from oracle.tables.reader import open_table
-from oracle.tables.table import cell_text
+from oracle.tools.tables import batch
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import cell_text
 from tests.tables.samples import geojson, saved
 
 FORMULA = '=HYPERLINK("x")'
@@ -62,7 +62,7 @@ def test_every_row_comes_back_in_order_with_an_answer_or_a_reason(run):
 
 
 def test_blocks_that_are_answered_side_by_side_keep_their_order(run, town, monkeypatch):
-    monkeypatch.setattr("oracle.tables.limits.BLOCK_ROWS", 7)
+    monkeypatch.setattr("oracle.tools.tables.limits.BLOCK_ROWS", 7)
     rng = random.Random(0)
     lons = [round(rng.uniform(10, 10.0017), 6) for _ in range(300)]
     rows, _ = run("lat,lon\n" + "".join(f"0,{lon}\n" for lon in lons), "-k", "2")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.tables.batch import run_batch
+from oracle.tools.batch.nearest import run_batch
 
 pytestmark = pytest.mark.slow
 PARTS = 24
@@ -110,7 +110,7 @@ def test_worker_refuses_another_version(town, build_map, cluster, calls, tmp_pat
 
 
 def test_scheduler_that_is_down(town, calls, tmp_path, monkeypatch):
-    monkeypatch.setattr("oracle.tables.cluster.CONNECT_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("oracle.tools.batch.cluster.CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from oracle import FacilityDetails, Point
-from oracle.tables.cells import parse_number, read_lat_lon, unit_s
-from oracle.tables.fields import DEMAND, TRIPS, WAY_SPEEDS
-from oracle.tables.points import read_points
-from oracle.tables.reader import open_table
-from oracle.tables.table import TableError, TableOptions
+from oracle.tools.tables.cells import parse_number, read_lat_lon, unit_s
+from oracle.tools.tables.fields import DEMAND, TRIPS, WAY_SPEEDS
+from oracle.tools.tables.points import read_points
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import TableError, TableOptions
 from tests.tables.samples import read_back, saved
 
 X, Y = pyproj.Transformer.from_crs(4326, 25832, always_xy=True).transform(9.5, 48.25)

@@ -10,9 +10,9 @@ import pytest
 import shapely
 
 import oracle
-from oracle.tables.cells import read_point
-from oracle.tables.point_columns import read_point_columns
-from oracle.tables.table import Block, Row, Table
+from oracle.tools.tables.cells import read_point
+from oracle.tools.tables.point_columns import read_point_columns
+from oracle.tools.tables.table import Block, Row, Table
 
 
 @pytest.fixture(scope="module")

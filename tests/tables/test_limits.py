@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
-from oracle.tables.reader import open_table
-from oracle.tables.shapes import shape_from_wkb
-from oracle.tables.table import TableError
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.shapes import shape_from_wkb
+from oracle.tools.tables.table import TableError
 from tests.tables.samples import (
     DEPOTS,
     KML,
@@ -36,7 +36,7 @@ os.environ.update(ARROW_DEFAULT_MEMORY_POOL="system", OPENBLAS_NUM_THREADS="1")
 resource.setrlimit(resource.RLIMIT_DATA, (1_200 << 20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
 from oracle import BuildError
-from oracle.tables.points import read_points
+from oracle.tools.tables.points import read_points
 for path in sys.argv[1:]:
     try:
         print(len(read_points(path, None).ids), "points")
@@ -120,8 +120,8 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between(tmp_path):
 @pytest.mark.parametrize("seed", range(20))
 def test_csv_reads_back_however_it_is_cut_into_blocks(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
-    monkeypatch.setattr("oracle.tables.limits.BLOCK_CHARS", rng.randint(1, 200))
-    monkeypatch.setattr("oracle.tables.limits.BLOCK_ROWS", rng.randint(1, 9))
+    monkeypatch.setattr("oracle.tools.tables.limits.BLOCK_CHARS", rng.randint(1, 200))
+    monkeypatch.setattr("oracle.tools.tables.limits.BLOCK_ROWS", rng.randint(1, 9))
     parts = ["a", "é", ",", '"', "\n", "\r\n", "\n```", "\u2028", ";", "b ", *"cdefghijklmnop"]
     parts += ["plain"] * 200 * (seed % 2)
     rows = [["1", "2", "".join(rng.choices(parts, k=rng.randint(0, 3)))] for _ in range(150)]

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pyogrio
 import pytest
 
-from oracle.tables.output.columns import Coded, Column
-from oracle.tables.output.writer import write_table
-from oracle.tables.reader import open_table
-from oracle.tables.table import TableError
+from oracle.tools.tables.output.columns import Coded, Column
+from oracle.tools.tables.output.writer import write_table
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import TableError
 
 TEXTS = ["007", "=1+1", "+356 2123", "#N/A", "Straße", "a\x1b[2Jb", "_x0041_", "two\nlines"]
 COLUMNS = [

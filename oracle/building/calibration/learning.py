@@ -20,7 +20,7 @@ from oracle.building.speeds.model import HOURS, SpeedModel, model_text
 from oracle.building.updating import open_with_shape
 from oracle.kernels.arrays import F64
 from oracle.store.container import replace_file
-from oracle.tables.table import TableOptions
+from oracle.tools.tables.table import TableOptions
 
 LEAST_TRIPS = 20
 MOST_TRIPS = 50_000

@@ -10,10 +10,10 @@ from oracle._values import Point
 from oracle.building.calibration.moments import is_day_first, read_moment
 from oracle.building.speeds.feeds import SkippedRows
 from oracle.graph.geo import E7, metres_between
-from oracle.tables.cells import read_lat_lon, read_number, unit_s
-from oracle.tables.fields import TRIPS
-from oracle.tables.reader import open_table
-from oracle.tables.table import Row, Table, TableOptions
+from oracle.tools.tables.cells import read_lat_lon, read_number, unit_s
+from oracle.tools.tables.fields import TRIPS
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import Row, Table, TableOptions
 
 _LEAST_S = 60
 _LEAST_APART_M = 300

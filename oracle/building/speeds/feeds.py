@@ -11,10 +11,10 @@ import numpy as np
 
 from oracle._errors import BuildError
 from oracle.kernels.arrays import F64, I64
-from oracle.tables.cells import parse_number
-from oracle.tables.fields import WAY_SPEEDS, words_of
-from oracle.tables.reader import open_table
-from oracle.tables.table import Row, Table, TableOptions
+from oracle.tools.tables.cells import parse_number
+from oracle.tools.tables.fields import WAY_SPEEDS, words_of
+from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.table import Row, Table, TableOptions
 
 FORWARD, BACKWARD = 1, 2  # Bits of a way's directions.
 _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(

@@ -17,7 +17,7 @@ from oracle.building.speeds.model import SpeedModel, read_model
 from oracle.building.speeds.traffic import apply_traffic, match_feeds
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import F64, I32, Bools
-from oracle.tables.table import TableOptions
+from oracle.tools.tables.table import TableOptions
 
 
 class SpeedSources(NamedTuple):

@@ -10,8 +10,8 @@ from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, m
 from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED, FERRY
 from oracle.kernels.arrays import F64, I64, Bools, gather, owners
+from oracle.query.areas.viewport import edges_in
 from oracle.query.checks import Heading
-from oracle.query.viewport import edges_in
 
 _FIRST_MARGIN_M = 30.0
 

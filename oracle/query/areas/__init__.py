@@ -1,0 +1,1 @@
+"""Questions about a whole area: its roads, their coverage, and catchment polygons."""

@@ -1,0 +1,154 @@
+"""The land within some costs of a label's facilities, as polygons."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, cast
+
+import numpy as np
+
+from oracle._errors import InvalidRequestError
+from oracle._limits import MAX_BANDS
+from oracle._values import BoundingBox, Direction, Facility, Skipped
+from oracle.graph.places import select
+from oracle.graph.streets import Streets, edge_lengths_cm
+from oracle.kernels.arrays import I64, Bools, gather, owners
+from oracle.query import checks
+from oracle.query.areas.coverage import Rays, land_roads, rays_on
+from oracle.query.areas.samples import Projection, sample_roads
+from oracle.query.facility_sets import FacilitySet
+from oracle.query.questions import Questions
+from oracle.query.terms import Terms
+
+_SPACING_M = 25.0
+_CELL_M = 75.0  # An outline keeps a little more than this from the outermost road.
+_FINE_LENGTH_M = 10_000_000  # With more road than this, both of those grow.
+
+
+@dataclass(frozen=True)
+class Catchments:
+    """A MultiPolygon for each `max_cost`, in the order given. Each holds the smaller ones.
+
+    The properties are `max_cost`, `facility`, `name` and `area_km2`. Facility and name are None,
+    but for the catchments of single facilities, which follow with `split`.
+    """
+
+    label: str
+    direction: Direction
+    epsilon: float
+    note: str | None
+    skipped: list[Skipped]
+    features: list[dict[str, Any]]
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+
+
+def _beside(
+    streets: Streets, edges: I64, is_reached: Bools, projection: Projection, margin_m: float
+) -> Bools:
+    """Mark the edges whose box meets the box round the reached ones."""
+    first, points = gather(streets.first_point, edges)
+    xy = projection.of_nodes(streets, streets.point_node[points].astype(np.int64))
+    reached = xy[is_reached[owners(first)]]
+    low, high = np.minimum.reduceat(xy, first[:-1]), np.maximum.reduceat(xy, first[:-1])
+    meets = (high >= reached.min(axis=0) - margin_m) & (low <= reached.max(axis=0) + margin_m)
+    return np.asarray(meets.all(axis=1))
+
+
+def _at_junctions(wanted: FacilitySet, terms: Terms, edges: I64) -> Rays:
+    """Give each facility at a junction a ray of no length, as no road need lead to it."""
+    first_point = wanted.stored.network.streets.first_point
+    members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
+    first, edge, position = select(wanted.sites, members)
+    at_head = position == first_point[edge + 1] - 1
+    kept = (at_head | (position == first_point[edge])) & np.isin(edge, edges)
+    facility, start = members[owners(first)[kept]].astype(np.int64), 1.0 * at_head[kept]
+    base, whole = wanted.sites.delay[facility].astype(np.int64), np.ones(len(start), np.int32)
+    return Rays(edges.searchsorted(edge[kept]), start, 2 * start - 1, base, whole, facility)
+
+
+def _feature(coordinates: list[Any], area_m2: float, cost: float, of: Facility | None) -> Any:
+    return {
+        "type": "Feature",
+        "geometry": {"type": "MultiPolygon", "coordinates": coordinates},
+        "properties": {
+            "max_cost": cost,
+            "facility": of and of.id,
+            "name": of and of.name,
+            "area_km2": round(area_m2 / 1e6, 4),
+        },
+    }
+
+
+def _draw(
+    streets: Streets, edges: I64, rays: Rays, limits: list[int], split: bool
+) -> tuple[dict[int, dict[int | None, tuple[list[Any], float]]], str | None]:
+    """Return the coordinates and the area, by limit and by facility or None; and any remark."""
+    from oracle.query.areas.shapes import bands, coordinates_of  # A server starts without shapely.
+
+    is_reached = np.bincount(rays.edge, minlength=len(edges)) > 0
+    nodes = streets.point_node[streets.first_point[edges[is_reached]]]
+    projection = Projection(
+        float(streets.lon_e7[nodes[0]]), float(np.median(streets.lat_e7[nodes]))
+    )
+    length_m, coarseness = edge_lengths_cm(streets)[edges] / 100, 1.0
+    for _ in range(2):  # A coarser outline looks further for other roads.
+        is_near = _beside(streets, edges, is_reached, projection, 5 * _CELL_M * coarseness)
+        coarseness = max(float(length_m[is_near].sum()) / _FINE_LENGTH_M, 1.0)
+    rays = rays._replace(edge=np.cumsum(is_near)[rays.edge] - 1)
+    samples = sample_roads(
+        streets, edges[is_near], rays, limits, projection, _SPACING_M * coarseness
+    )
+    cell_m, drawn = _CELL_M * coarseness, {}
+    for limit, (whole, own) in zip(limits, bands(samples, limits, split, cell_m), strict=True):
+        shapes = [(None, whole), *own.items()]
+        drawn[limit] = {at: (coordinates_of(each, projection), each.area) for at, each in shapes}
+    coarse = (
+        f"so large an area is drawn to about {cell_m:.0f} m; a smaller bbox gives finer outlines"
+    )
+    return drawn, coarse if coarseness > 1 else None
+
+
+def _limits_of(questions: Questions, max_cost: float | Iterable[float]) -> list[int]:
+    is_many = isinstance(max_cost, Iterable) and not isinstance(max_cost, str)
+    given = list(cast("Iterable[float]", max_cost)) if is_many else [max_cost]
+    if not given:
+        raise InvalidRequestError("give at least one max_cost")
+    checks.at_most("the number of values of max_cost", len(given), MAX_BANDS, "send fewer")
+    numbers = (checks.number("max_cost", each, 0, math.inf) for each in given)
+    return [questions.options.terms(max_cost=each).max_cost for each in numbers]
+
+
+def areas(
+    questions: Questions,
+    wanted: FacilitySet,
+    terms: Terms,
+    max_cost: float | Iterable[float],
+    split: bool,
+    bbox: BoundingBox | None,
+) -> Catchments:
+    network, per_unit = questions.stored.network, questions.options.per_unit
+    limits, edges = _limits_of(questions, max_cost), land_roads(network, bbox)
+    both: list[Any] = [rays_on(network, wanted, terms, edges), _at_junctions(wanted, terms, edges)]
+    is_used = np.concatenate([each.base <= max(limits) for each in both])
+    rays = Rays._make(np.concatenate(column)[is_used] for column in zip(*both, strict=True))
+    drawn: dict[int, dict[int | None, tuple[list[Any], float]]] = {
+        limit: {None: ([], 0.0)} for limit in limits
+    }
+    note: str | None = "no road is within max_cost of a facility"
+    if len(rays.edge):
+        drawn, note = _draw(network.streets, edges, rays, sorted(drawn), split)
+    features = [_feature(*drawn[limit][None], limit / per_unit, None) for limit in limits]
+    features += [
+        _feature(*shape, limit / per_unit, wanted.describe(facility))
+        for limit in limits
+        for facility, shape in drawn[limit].items()
+        if facility is not None and shape[0]
+    ]
+    return Catchments(
+        label=wanted.name or "",
+        direction="from" if wanted.direction else "to",
+        epsilon=0.0 if len(terms.closure.legs) else questions.stored.info.epsilon,
+        note=note,
+        skipped=terms.skipped or [],
+        features=features,
+    )

@@ -1,0 +1,175 @@
+"""How long each road waits for its nearest facility, and how much of it is served in time.
+
+Costs grow evenly along an edge, so they are a lower envelope of *rays*. A ray starts at an end of
+the edge, with the oracle's answer there, or at a facility on the edge, and runs along one leg.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracle._limits import MAX_COVERAGE_ROADS
+from oracle._values import BoundingBox, Coverage
+from oracle.graph.network import Network
+from oracle.graph.places import select
+from oracle.graph.streets import CLOSED, FERRY
+from oracle.kernels.arrays import F64, I32, I64, gather, owners
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
+from oracle.query import checks
+from oracle.query.areas.viewport import edges_in, features, thin
+from oracle.query.facility_sets import FacilitySet
+from oracle.query.questions import Questions
+from oracle.query.road_names import name_column
+from oracle.query.terms import NOTHING, Terms
+from oracle.query.vertex_keys import keys_beyond
+
+
+class _Starts(NamedTuple):
+    leg: I64
+    start: F64  # as a share of the edge, from its tail
+    key: I64
+
+
+class Rays(NamedTuple):
+    edge: I64  # an index into the edges that were asked about
+    start: F64  # as a share of the edge, from its tail
+    sign: F64  # 1 toward the edge's head, and -1 toward its tail
+    base: I64  # the cost at the start
+    whole: I32  # what the whole edge adds
+    facility: I64
+
+
+class Served(NamedTuple):
+    """Per edge."""
+
+    length_m: F64
+    covered_share: F64
+    cost: F64  # at the middle; infinite if out of reach
+    facility: I64
+
+
+def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
+    """Return the edges' open legs, and for each the index of its edge."""
+    legs = (2 * edges[:, None] + np.arange(2)).ravel()
+    is_open = np.flatnonzero(network.junctions.leg_cost[legs] != CLOSED)
+    return legs[is_open], is_open >> 1
+
+
+def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Starts:
+    legs = _open_legs(network, edges)[0]
+    if wanted.direction == 0:
+        keys = keys_beyond(wanted, terms, legs, network.junctions.leg_entry[legs])
+        return _Starts(legs, 1.0 - (legs & 1), keys)
+    graph = network.whole_graphs[1]  # Its heads are the vertices that legs are driven from.
+    junctions = np.unique(network.streets.leg_tail[legs ^ 1])
+    arcs = gather(graph.first_out, gather(network.junctions.first_vertex, junctions)[1])[1]
+    arcs = arcs[np.isin(graph.leg[arcs], legs)]
+    legs = graph.leg[arcs].astype(np.int64)
+    turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
+    keys = keys_beyond(wanted, terms, legs, graph.head[arcs]) + (turning << COST_SHIFT)
+    return _Starts(legs, 1.0 * (legs & 1), keys)
+
+
+def _rays_from_facilities(
+    network: Network, wanted: FacilitySet, terms: Terms, edges: I64
+) -> _Starts:
+    streets = network.streets
+    members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
+    places = select(wanted.sites, members)
+    first, last = streets.first_point[places.edge], streets.first_point[places.edge + 1] - 1
+    inside = (first < places.position) & (places.position < last) & np.isin(places.edge, edges)
+    legs, index = _open_legs(network, places.edge[inside].astype(np.int64))
+    spots = np.flatnonzero(inside)[index]
+    point = places.position[spots].astype(np.int64)
+    before, after = streets.point_offset_cm[point], streets.point_offset_cm[point + 1]
+    offset_cm = before + (places.position[spots] - point) * (after - before)
+    facility = members[owners(places.first)[spots]]
+    keys = (wanted.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
+    return _Starts(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
+
+
+def _union_lengths(group: I64, low: F64, high: F64, count: int) -> F64:
+    """Return, per group, how much of the range from 0 to 1 its intervals cover."""
+    order = np.lexsort((low, group))
+    # Shifted apart, the intervals of all groups can share one running maximum.
+    low, high = (low + 2 * group)[order], (high + 2 * group)[order]
+    reached = np.maximum.accumulate(np.concatenate([[-1.0], high]))[:-1]
+    fresh = np.maximum(high - np.maximum(low, reached), 0)
+    return np.minimum(np.bincount(group[order], fresh, count), 1.0)
+
+
+def land_roads(network: Network, bbox: BoundingBox | None) -> I64:
+    edges = edges_in(network, bbox)
+    edges = edges[(network.streets.flags[edges] & FERRY) == 0]
+    checks.at_most("the number of roads", len(edges), MAX_COVERAGE_ROADS, "give a smaller bbox")
+    return np.asarray(edges)
+
+
+def rays_on(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Rays:
+    sources = _rays_from_ends, _rays_from_facilities
+    parts = zip(*(source(network, wanted, terms, edges) for source in sources), strict=True)
+    leg, start, key = map(np.concatenate, parts)
+    leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
+    # Rays run with the traffic away from a facility, and against it toward one.
+    sign = np.where(leg & 1 == wanted.direction, -1.0, 1.0)
+    edge, whole = edges.searchsorted(leg >> 1), network.junctions.leg_cost[leg]
+    return Rays(edge, start, sign, key >> COST_SHIFT, whole, key & FACILITY_MASK)
+
+
+def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Served:
+    """Work out the coverage of the given edges, which are ascending."""
+    edge, start, sign, base, whole, origin = rays_on(network, wanted, terms, edges)
+    reach = np.maximum(terms.max_cost - base, 0) / np.maximum(whole, 1)
+    end = np.clip(start + sign * reach, 0, 1)
+    covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
+
+    to_middle = sign * (0.5 - start)
+    middle = np.where(to_middle >= 0, base + to_middle * whole, np.inf)
+    cost, facility = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
+    np.minimum.at(cost, edge, middle)
+    winners = np.flatnonzero(middle == cost[edge])
+    facility[edge[winners]] = origin[winners]
+    streets = network.streets
+    length_m = streets.point_offset_cm[streets.first_point[edges + 1] - 1] / 100
+    return Served(length_m, covered, cost, facility)
+
+
+def coverage(
+    questions: Questions, wanted: FacilitySet, terms: Terms, bbox: BoundingBox | None, limit: int
+) -> Coverage:
+    network, per_unit = questions.stored.network, questions.options.per_unit
+    edges = land_roads(network, bbox)
+    served = serve(network, wanted, terms, edges)
+    total_m = float(served.length_m.sum())
+
+    def share(of: Served) -> float:
+        return round(float((of.length_m * of.covered_share).sum()) / (total_m or 1), 6)
+
+    before = None
+    if len(terms.excluded):
+        before = share(serve(network, wanted, terms._replace(excluded=NOTHING), edges))
+    chosen, note = thin(network.streets, edges, limit)
+    costs = [
+        None if cost == np.inf else round(cost) / per_unit for cost in served.cost[chosen].tolist()
+    ]
+    nearest = zip(served.facility[chosen].tolist(), costs, strict=True)
+    columns: dict[str, list[Any]] = {
+        **name_column(questions.stored, edges[chosen]),
+        "cost": costs,
+        "facility": [None if cost is None else wanted.describe(at).id for at, cost in nearest],
+        "covered_share": served.covered_share[chosen].round(4).tolist(),
+    }
+    return Coverage(
+        label=wanted.name or "",
+        direction="from" if wanted.direction else "to",
+        epsilon=0.0 if len(terms.closure.legs) else questions.stored.info.epsilon,
+        max_cost=terms.max_cost / per_unit,
+        road_length_m=round(total_m, 2),
+        covered_length_m=round(float((served.length_m * served.covered_share).sum()), 2),
+        share=share(served),
+        share_without_exclusions=before,
+        features=features(network.streets, edges[chosen], columns),
+        thinned=note is not None,
+        note=note,
+        skipped=terms.skipped or [],
+    )

@@ -1,0 +1,102 @@
+"""Points along the roads, each with its nearest facility and the cost there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT
+from oracle.graph.streets import Streets, edge_lengths_cm
+from oracle.kernels.arrays import F64, I64, Bools, gather, offsets, owners
+from oracle.query.areas.coverage import Rays
+
+_BEYOND_CM = 200  # A point this far past the end of a ray pins the outline there.
+_SLACK = 1e-3  # of a millisecond or centimetre, so that the very end of a ray is reached
+
+
+class Projection(NamedTuple):
+    """Metres east and north of a point. A straight line in degrees stays straight."""
+
+    lon_e7: float
+    lat_e7: float
+
+    @property
+    def metres_per_unit(self) -> F64:
+        return np.array([METRES_PER_UNIT * np.cos(self.lat_e7 * RADIANS_PER_UNIT), METRES_PER_UNIT])
+
+    def of_degrees(self, lat_e7: F64, lon_e7: F64) -> F64:
+        east = (lon_e7 - self.lon_e7 + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
+        return np.column_stack([east, lat_e7 - self.lat_e7]) * self.metres_per_unit
+
+    def of_nodes(self, streets: Streets, nodes: I64) -> F64:
+        lat_e7, lon_e7 = (
+            axis[nodes].astype(np.float64) for axis in (streets.lat_e7, streets.lon_e7)
+        )
+        return self.of_degrees(lat_e7, lon_e7)
+
+
+class Samples(NamedTuple):
+    """In order along each edge."""
+
+    xy: F64
+    cost: F64  # infinite if out of reach
+    facility: I64
+    has_next: Bools  # A straight piece of road leads to the next sample.
+
+
+def _marks(rays: Rays, length_cm: F64, limits: list[int]) -> tuple[I64, F64]:
+    """Return the edges and offsets at which a ray starts or meets a limit, and just beyond."""
+    length = length_cm[rays.edge]
+    edges, offsets_cm = [rays.edge] * 2, [rays.start * length]
+    offsets_cm.append(offsets_cm[0] - rays.sign * _BEYOND_CM)
+    for limit in limits:
+        end = rays.start + rays.sign * (limit - rays.base) / np.maximum(rays.whole, 1)
+        ends = (rays.base <= limit) & (end > 0) & (end < 1)
+        edges += [rays.edge[ends]] * 2
+        offsets_cm += [(end * length)[ends], (end * length + rays.sign * _BEYOND_CM)[ends]]
+    edge, offset = np.concatenate(edges), np.concatenate(offsets_cm)
+    inside = (offset > 0) & (offset < length_cm[edge])
+    return edge[inside], offset[inside]
+
+
+def _priced(rays: Rays, edge: I64, share: F64, edge_count: int) -> tuple[F64, I64]:
+    order = rays.edge.argsort()
+    first, index = gather(offsets(np.bincount(rays.edge, minlength=edge_count)), edge)
+    sample, ray = owners(first), order[index]
+    run = rays.sign[ray] * (share[sample] - rays.start[ray])
+    offered = np.where(run > -1e-9, rays.base[ray] + run * rays.whole[ray] - _SLACK, np.inf)
+    cost, facility = np.full(len(edge), np.inf), np.zeros(len(edge), np.int64)
+    np.minimum.at(cost, sample, offered)
+    wins = offered == cost[sample]
+    facility[sample[wins]] = rays.facility[ray[wins]]
+    return cost, facility
+
+
+def sample_roads(
+    streets: Streets,
+    edges: I64,
+    rays: Rays,
+    limits: list[int],
+    projection: Projection,
+    spacing_m: float,
+) -> Samples:
+    """Take every node, a point every `spacing_m`, and those at which a limit is met."""
+    length_cm = np.maximum(edge_lengths_cm(streets)[edges], 1).astype(np.float64)
+    first, points = gather(streets.first_point, edges)
+    # Laid end to end with gaps, all the edges share one axis.
+    base = np.concatenate([[0], np.cumsum(length_cm + 1)])
+    at_node = base[owners(first)] + streets.point_offset_cm[points]
+    corners = projection.of_nodes(streets, streets.point_node[points].astype(np.int64))
+
+    drawn_m = np.hypot(*np.diff(corners, axis=0).T) * (np.diff(owners(first)) == 0)
+    parts = np.maximum(np.ceil(drawn_m / spacing_m), 1).astype(np.int64)
+    first_even = offsets(parts - 1)
+    own = owners(first_even)
+    step = np.diff(at_node) / parts
+    even = at_node[own] + (np.arange(len(own)) - first_even[own] + 1) * step[own]
+    marked, offset_cm = _marks(rays, length_cm, limits)
+    along = np.unique(np.concatenate([at_node, even, base[marked] + offset_cm]))
+
+    edge = base.searchsorted(along, "right") - 1
+    xy = np.column_stack([np.interp(along, at_node, axis) for axis in corners.T])
+    cost, facility = _priced(rays, edge, (along - base[edge]) / length_cm[edge], len(edges))
+    return Samples(xy, cost, facility, np.append(edge[1:] == edge[:-1], False))

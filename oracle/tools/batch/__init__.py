@@ -1,0 +1,1 @@
+"""Questions for every row of a table: `nearest batch`, `nearest matrix` and `nearest_frame`."""

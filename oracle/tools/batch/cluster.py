@@ -1,0 +1,205 @@
+"""Writes one table from many jobs, here or on the workers of a Dask cluster.
+
+A job is a callable that writes its rows to the writer that it is given. It may run twice, since
+Dask runs a lost worker's jobs again. On a cluster it must pickle; an `Oracle` does, as its path and
+version. A Parquet output then becomes a folder, whose parts the workers write. The rows of any
+other format come back to be written here.
+"""
+
+import logging
+import pickle
+import re
+import secrets
+import shutil
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from oracle._errors import InvalidRequestError
+from oracle.tools.tables.output.columns import Chunk, Column
+from oracle.tools.tables.output.writer import TableWriter, write_table
+from oracle.tools.tables.table import TableError
+
+CONNECT_TIMEOUT_S = 10
+WORKER_TIMEOUT_S = 120
+_JOBS_PER_THREAD = 3  # In flight: enough to keep a worker busy, and few enough to hold.
+_THREADS = 2  # More would only wait for the one that reads and writes.
+_PART = re.compile(r"part-\d+\.parquet")
+
+Result = TypeVar("Result")
+Job = Callable[[TableWriter], Result]
+
+
+def run_jobs(
+    jobs: Iterable[Job[Result]],
+    output: Path,
+    columns: Sequence[Column],
+    on_done: Callable[[Result], None],
+    *,
+    has_points: bool = False,
+    scheduler: str | None = None,
+    in_threads: bool = False,
+) -> None:
+    """Write the jobs' rows in order, or raise and leave `output` as it was.
+
+    With `in_threads`, jobs that run here do so while others are read and written. That suits short
+    ones that spend their time in kernels. The rows of a few are then held at once.
+    """
+    if scheduler is None:
+        with write_table(output, columns, has_points=has_points) as writer:
+            if in_threads:
+                with ThreadPoolExecutor(_THREADS) as pool:
+                    _write_collected(_from_threads(pool, jobs), writer, on_done)
+            else:
+                for job in jobs:
+                    on_done(job(writer))
+    elif output.suffix.lower() == ".parquet":
+        with _draft_folder(output) as draft, _connected(scheduler) as client:
+            calls = ((_write_part, (job, _part(draft, n), columns)) for n, job in enumerate(jobs))
+            for result in _in_order(client, calls):
+                on_done(result)
+            if not _part(draft, 0).exists():
+                _write_part(lambda _: None, _part(draft, 0), columns)
+    else:
+        with (
+            write_table(output, columns, has_points=has_points) as writer,
+            _connected(scheduler) as client,
+        ):
+            collected = _in_order(client, ((_collect, (job,)) for job in jobs))
+            _write_collected(collected, writer, on_done)
+
+
+def _part(folder: Path, number: int) -> Path:
+    return folder / f"part-{number:07}.parquet"
+
+
+def _write_part(job: Job[Result], path: Path, columns: Sequence[Column]) -> Result:
+    if not path.parent.is_dir():
+        raise TableError(
+            f"a worker does not see {path.parent.parent}; put the output on shared storage"
+        )
+    with write_table(path, columns) as writer:
+        return job(writer)
+
+
+class _Chunks(list[Chunk]):
+    def write(self, chunk: Chunk) -> None:
+        self.append(chunk)
+
+    def finish(self) -> None:
+        pass
+
+
+def _collect(job: Job[Result]) -> tuple[Result, list[Chunk]]:
+    chunks = _Chunks()
+    return job(TableWriter(chunks)), chunks
+
+
+def _write_collected(
+    collected: Iterable[tuple[Result, list[Chunk]]],
+    writer: TableWriter,
+    on_done: Callable[[Result], None],
+) -> None:
+    for result, chunks in collected:
+        for chunk in chunks:
+            writer.write(chunk.columns, lat=chunk.lat, lon=chunk.lon)
+        on_done(result)
+
+
+def _from_threads(
+    pool: ThreadPoolExecutor, jobs: Iterable[Job[Result]]
+) -> Iterator[tuple[Result, list[Chunk]]]:
+    waiting: deque[Future[tuple[Result, list[Chunk]]]] = deque()
+    for job in jobs:
+        waiting.append(pool.submit(_collect, job))
+        if len(waiting) > _THREADS:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def _unpack_and_call(packed: bytes) -> Any:
+    function, arguments = pickle.loads(packed)
+    return function(*arguments)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InvalidRequestError(
+            "--scheduler needs Dask; install nearest-facility[dask]"
+        ) from error
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its faults reach us as errors.
+    try:
+        if not address.strip():
+            raise ValueError("Dask would start a cluster of its own")
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InvalidRequestError(
+            f"cannot reach a Dask scheduler at {address!r}; give its address, as tcp://HOST:8786"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
+        except TimeoutError as error:
+            raise InvalidRequestError(f"the Dask scheduler at {address} has no workers") from error
+        yield client
+
+
+def _in_order(client: Any, calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> Iterator[Any]:
+    waiting: deque[Any] = deque()
+    try:
+        for call in calls:
+            # As bytes, or the scheduler would unpickle the oracle too, and need its file.
+            waiting.append(client.submit(_unpack_and_call, pickle.dumps(call), pure=False))
+            while len(waiting) >= _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1):
+                yield _result(waiting.popleft())
+        while waiting:
+            yield _result(waiting.popleft())
+    except OSError as error:
+        raise TableError(f"the cluster did not finish the work: {error}") from error
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise TableError(
+            "one part killed several workers in turn; give them more memory"
+        ) from error
+    except CancelledError as error:
+        raise TableError("the cluster did not finish the work: its scheduler is gone") from error
+
+
+@contextmanager
+def _draft_folder(output: Path) -> Iterator[Path]:
+    """Give a folder that takes the output's place at the end. Only our own parts are replaced."""
+    holder = output.absolute().parent / f".nearest-{secrets.token_hex(8)}.part"
+    draft, earlier = holder / "new", holder / "old"
+    try:
+        is_ours = output.is_dir() and all(_PART.fullmatch(each.name) for each in output.iterdir())
+        if output.exists() and not (output.is_file() or is_ours):
+            raise TableError(f"cannot write {output}: it holds other files than an earlier run's")
+        holder.mkdir()
+        draft.mkdir()
+        yield draft
+        for unfinished in draft.glob(".*"):  # Of a worker that was killed.
+            unfinished.unlink()
+        if output.exists():
+            output.rename(earlier)
+        try:
+            draft.rename(output)
+        finally:
+            if earlier.exists() and not output.exists():
+                earlier.rename(output)
+    except OSError as error:
+        raise TableError(f"cannot write {output}: {error.strerror}") from error
+    finally:
+        shutil.rmtree(holder, ignore_errors=True)

@@ -1,0 +1,180 @@
+"""From a table of demand to a plan: read, price, choose, and write."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._errors import InvalidRequestError
+from oracle._facade import Oracle
+from oracle._values import Facility
+from oracle.kernels.arrays import F64, I64
+from oracle.query import checks
+from oracle.tools.planning.chart import check_chart, draw_plan
+from oracle.tools.planning.report import Plan
+from oracle.tools.planning.request import Goal, PlanRequest
+from oracle.tools.planning.survey import Assignment, Survey, positions
+from oracle.tools.tables.fields import DEMAND, POINTS, Fields
+from oracle.tools.tables.output.writer import check_output
+from oracle.tools.tables.points import PointTable, read_points
+from oracle.tools.tables.table import TableError
+
+Progress = Callable[[str, float], None]
+_CANDIDATES = Fields(POINTS.needs, "id name delay_s")
+_MAX_WEIGHT = 1e15
+_FAILURES_SHOWN = 5
+
+
+class _Candidates(NamedTuple):
+    """Those that are on a road."""
+
+    sites: list[Facility]
+    costs: F64  # per demand point and site
+    warnings: list[str]
+
+
+def _count_of(request: PlanRequest) -> int:
+    """Check a request, and return how many sites to add; for `fewest`, 1 stands for any."""
+    count = 1 if request.add is None else checks.whole("--add", request.add, 0, math.inf)
+    checks.number("--time-limit", request.time_limit_s, 0, 10**7)
+    if request.max_cost is not None:
+        checks.number("--max-cost", request.max_cost, 0, 10**9)
+    if count and request.goal is None:
+        raise InvalidRequestError("give --goal cover, average, worst or fewest; or else --add 0")
+    if count and request.goal in ("cover", "fewest") and request.max_cost is None:
+        raise InvalidRequestError(f"--goal {request.goal} needs --max-cost")
+    if request.goal == "fewest" and request.add:
+        raise InvalidRequestError("--goal fewest finds the number of sites itself; leave out --add")
+    if not request.labels and (not count or request.exclude):
+        raise InvalidRequestError("--add 0 and --exclude are about today's stations; give --label")
+    return count
+
+
+def _weights(demand: PointTable) -> F64:
+    weight = demand.numbers.get("weight", np.ones(len(demand.ids)))
+    if len(bad := np.flatnonzero(~(weight <= _MAX_WEIGHT))):
+        raise TableError(
+            f"{demand.source} has no usable weight for {len(bad):,} of its points, first for "
+            f"{demand.ids[bad[0]]}; give each a number, 0 if it is not to count"
+        )
+    if not weight.any():
+        raise TableError(f"every weight in {demand.source} is 0")
+    return weight
+
+
+def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidates:
+    ends = survey.site_ends(table)
+    errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(ends.errors.items())]
+    if more := errors[_FAILURES_SHOWN:]:
+        errors[_FAILURES_SHOWN:] = [f"{len(more):,} more candidates are on no road"]
+    usable = [at for at in range(ends.size) if at not in ends.errors]
+    degrees = positions(table, ends).tolist()
+    sites = [Facility(table.ids[at], table.names[at] or None, *degrees[at]) for at in usable]
+    return _Candidates(sites, survey.costs(ends, progress).take(usable, 1), table.warnings + errors)
+
+
+def _proposed(
+    survey: Survey, degrees: F64, plan: Plan, request: PlanRequest, progress: Progress
+) -> _Candidates:
+    """`degrees` is NaN for the demand that is on no road."""
+    from oracle.tools.planning.proposals import PROPOSED, Proposer
+
+    def priced(sites: F64) -> _Candidates:
+        ids = [f"proposed-{number}" for number in range(1, len(sites) + 1)]
+        lat, lon, nodes = *sites.T, np.zeros(len(ids), np.int64)
+        return _priced(survey, PointTable("", ids, [""] * len(ids), lat, lon, nodes, {}), progress)
+
+    used = ~np.isnan(degrees[:, 0]) & (plan.weight > 0)
+    proposer = Proposer(survey.questions.stored.network, degrees[used])
+    found = priced(proposer.first(plan.weight[used], max(PROPOSED, 2 * (request.add or 0))))
+    if request.goal == "fewest" and request.max_cost is not None:
+        least = np.minimum(plan.before.cost, found.costs.min(axis=1, initial=np.inf))
+        if (is_missed := least[used] > request.max_cost).any():
+            found = priced(proposer.beside(plan.weight[used] * is_missed, PROPOSED))
+    return found
+
+
+def _choice(
+    plan: Plan, costs: F64, goal: Goal, count: int, request: PlanRequest
+) -> tuple[I64, float]:
+    from oracle.tools.planning.goals import Siting, choose  # A server starts without the solver.
+
+    if count > costs.shape[1]:
+        raise InvalidRequestError(
+            f"{count:,} sites cannot be chosen among {costs.shape[1]:,} candidates on usable "
+            "roads; give more with --candidates, and check that they lie on this map"
+        )
+    siting = Siting(costs, plan.before.cost, plan.weight)
+    return choose(siting, goal, count, request.max_cost or 0, request.time_limit_s)
+
+
+def _with_sites(plan: Plan, sites: list[Facility], costs: F64, gap: float) -> Plan:
+    """A station of today keeps its demand in a tie."""
+    options = np.column_stack([plan.before.cost, plan.fallback, costs])
+    best = options.argmin(axis=1)
+    station = np.where(best > 1, len(plan.stations) + best - 2, plan.before.station)
+    least, second = np.partition(options, 1, axis=1)[:, :2].T
+    return plan._replace(
+        stations=plan.stations + sites,
+        new_count=len(sites),
+        after=Assignment(station, least),
+        fallback=second,
+        gap=gap,
+    )
+
+
+def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tuple[Plan, list[str]]:
+    """Return the plan, and warnings."""
+    count, side = _count_of(request), checks.direction_index(request.direction)
+    terms = oracle._options.terms(exclude=request.exclude, max_snap_m=request.max_snap_m)
+    wanted = oracle._options.labelled(request.labels, request.direction) if request.labels else None
+    progress("Reading the demand", 0)
+    options = request.table_options
+    demand = read_points(request.demand, oracle.facilities, options, DEMAND)
+    weight, survey = _weights(demand), Survey(oracle._questions, demand, side == 0, terms)
+    ends = survey.demand_ends()
+    degrees, problems = positions(demand, ends), {at: str(why) for at, why in ends.errors.items()}
+    on_roads = degrees.copy()
+    on_roads[list(problems)] = np.nan
+    if np.isnan(on_roads[weight > 0]).all():
+        raise InvalidRequestError(f"no demand is on this map: {problems[int(weight.argmax())]}")
+    stations, now, fallback = survey.present(wanted)
+    plan = Plan(
+        demand, degrees, weight, problems, request.max_cost, stations, 0, now, now, fallback, 0
+    )
+    if not count or request.goal is None:
+        return plan, demand.warnings
+
+    if request.candidates is None:
+        sites, costs, warnings = _proposed(survey, on_roads, plan, request, progress)
+    else:
+        table = read_points(request.candidates, oracle.facilities, options, _CANDIDATES)
+        sites, costs, warnings = _priced(survey, table, progress)
+    progress(f"Choosing among {len(sites):,} candidates, for up to {request.time_limit_s:g} s", 1)
+    chosen, gap = _choice(plan, costs, request.goal, count, request)
+    plan = _with_sites(plan, [sites[at] for at in chosen], costs[:, chosen], gap)
+    return plan, demand.warnings + warnings
+
+
+def run_plan(
+    oracle: Oracle,
+    request: PlanRequest,
+    output: Path,
+    chart: Path | None,
+    progress: Progress,
+) -> tuple[Plan, list[str]]:
+    """Make a plan and write it. Return it, and warnings."""
+    check_output(output, request.demand, *filter(None, [request.candidates]))
+    for path in filter(None, (output, chart)):
+        if not path.absolute().parent.is_dir():
+            raise TableError(f"cannot write {path}: its folder does not exist")
+    if chart is not None:
+        check_chart(chart)
+    plan, warnings = _make_plan(oracle, request, progress)
+    plan.write(output)
+    if chart is not None:
+        progress("Drawing", 1)
+        draw_plan(oracle._stored, plan, request, chart)
+    return plan, warnings

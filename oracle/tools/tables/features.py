@@ -1,0 +1,120 @@
+"""Makes rows of features, whose columns are known only once all have been seen."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from oracle.tools.tables import limits
+from oracle.tools.tables.fields import Request
+from oracle.tools.tables.shapes import positions
+from oracle.tools.tables.table import Block, Table, ToDegrees, over_limit
+
+_SPOOLED_AT_ONCE = 64
+_TYPES = {
+    frozenset({bool}): "bool",
+    frozenset({int}): "int64",
+    frozenset({float}): "double",
+    frozenset({int, float}): "double",
+}
+_EXACT_INTEGERS = range(-(2**53), 2**53)  # Those that a column of decimals can hold too.
+
+# The properties, then x and y as the file has them, or the reason why there are none.
+Record = tuple[dict[str, object], tuple[object, object] | str]
+
+
+class _Survey(NamedTuple):
+    types: dict[str, set[type]]  # By column.
+    record_count: int
+    has_plain_places: bool  # Every x and y is a number.
+
+
+def records_table(
+    request: Request,
+    records: Iterable[Record],
+    spool: IO[bytes],
+    declared_crs: Callable[[], str | None] = lambda: None,
+) -> Table:
+    """Parse the records once, keeping them in `spool` until their rows are asked for."""
+    types, count, has_plain_places = _spool(request.name, iter(records), spool)
+    keys = list(types)
+    columns, roles = request.beside_geometry(keys)
+    to_degrees = request.to_degrees(declared_crs())
+    rows_read = 0
+
+    def blocks() -> Iterator[Block]:
+        nonlocal rows_read
+        spool.seek(0)
+        most_rows = min(limits.BLOCK_ROWS, limits.BLOCK_CELLS // len(columns))
+        while rows_read < count:
+            some = _unspooled(spool, min(most_rows, count - rows_read))
+            block = _block(some, keys, rows_read + 1)
+            rows_read += len(some)
+            yield _in_degrees(block, to_degrees) if to_degrees else block
+
+    kinds = [_TYPES.get(frozenset(seen - {type(None)})) for seen in types.values()]
+    return Table(
+        name=request.name,
+        columns=columns,
+        roles=roles,
+        blocks=blocks(),
+        share_read=lambda: rows_read / (count or 1),
+        row_word="feature",
+        has_geometry=True,
+        types=kinds + ["double" if has_plain_places or to_degrees else None] * 2,
+    )
+
+
+def _spool(name: str, records: Iterator[Record], spool: IO[bytes]) -> _Survey:
+    types: dict[str, set[type]] = {}
+    count, place_types = 0, set[type]()
+    spool.seek(0)
+    while some := list(islice(records, _SPOOLED_AT_ONCE)):
+        for properties, place in some:
+            if not isinstance(place, str):
+                place_types.update(map(_type_of, place))
+            for key, value in properties.items():
+                types.setdefault(key, set()).add(_type_of(value))
+        if len(types) > limits.MAX_COLUMNS:
+            raise over_limit(name, "properties", limits.MAX_COLUMNS, "columns")
+        pickle.dump(some, spool)
+        count += len(some)
+    return _Survey(types, count, place_types <= {int, float})
+
+
+def _unspooled(spool: IO[bytes], wanted_count: int) -> list[Record]:
+    """Read on until there are so many records, or enough text for a block."""
+    records: list[Record] = []
+    stop = spool.tell() + limits.BLOCK_CHARS
+    while len(records) < wanted_count and spool.tell() < stop:
+        records += pickle.load(spool)
+    return records
+
+
+def _block(records: list[Record], keys: list[str], first_number: int) -> Block:
+    properties, places = zip(*records, strict=True)
+    problems = {index: place for index, place in enumerate(places) if isinstance(place, str)}
+    x, y = zip(*((None, None) if isinstance(each, str) else each for each in places), strict=True)
+    columns = [[each.get(key) for each in properties] for key in keys]
+    return Block(range(first_number, first_number + len(records)), [*columns, y, x], problems)
+
+
+def _type_of(value: object) -> type:
+    return str if type(value) is int and value not in _EXACT_INTEGERS else type(value)
+
+
+def _in_degrees(block: Block, to_degrees: ToDegrees) -> Block:
+    *columns, ys, xs = block.columns
+    x, y = (np.array([_number(each) for each in axis]) for axis in (xs, ys))
+    lat, lon, problems = positions(x, y, to_degrees)
+    placed = [np.where(np.isnan(axis), np.array(None), axis).tolist() for axis in (lat, lon)]
+    return Block(block.numbers, [*columns, *placed], problems | block.problems)
+
+
+def _number(cell: object) -> float:
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return np.nan

@@ -1,0 +1,307 @@
+"""Finds a table's header, and the column of each field that a caller wants."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+from oracle.tools.tables import limits
+from oracle.tools.tables.coordinates import sparing_degrees, transformer
+from oracle.tools.tables.table import (
+    Row,
+    TableError,
+    TableOptions,
+    ToDegrees,
+    cell_text,
+    over_limit,
+)
+
+HEADER_SEARCH_ROWS = 100
+_HEADER_SEARCH_CELLS = 20_000
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffd]")
+_MAX_HEADER_CHARS = 200  # A longer cell names no field.
+
+
+class Fields(NamedTuple):
+    """What a caller wants of a table."""
+
+    needs: tuple[str, ...]  # Each is a list of fields, with spaces. The header has all of one.
+    optional: str = ""
+    headerless: str = ""  # The first columns of a table of numbers that has no header.
+    max_rows: int = 20_000_000  # For a caller that holds them all.
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(" ".join((*self.needs, self.optional)).split()))
+
+
+FACILITIES = Fields(("lat lon",), "id name label delay_s opening_hours", max_rows=2_000_000)
+POINTS = Fields(("lat lon", "node"), "id name heading")
+DEMAND = Fields(POINTS.needs, "id name weight")
+TRIPS = Fields(
+    (
+        "start from_lat from_lon to_lat to_lon duration_s",
+        "start from_lat from_lon to_lat to_lon end",
+    )
+)
+WAY_SPEEDS = Fields(
+    ("way speed_kmh", "from_node to_node speed_kmh"), "direction", "from_node to_node speed_kmh"
+)
+
+_LAT, _LON = "lat latitude", "lon lng long longitude"
+_ENDS = {
+    "from_": "from start origin orig source pickup",
+    "to_": "to end destination dest target dropoff",
+}
+
+# A field's own name always counts. A later group counts only without an earlier one.
+_SPELLINGS = {
+    "lat": (f"{_LAT} latdd latdeg decimallatitude", "y pointy ycoord"),
+    "lon": (f"{_LON} londd londeg decimallongitude", "x pointx xcoord"),
+    "node": ("node nodeid osmnode",),
+    "id": ("id", "facilityid"),
+    "name": ("name", "facilityname"),
+    "label": ("label labels", "category", "type", "kind", "typ kategorie tipo categoria"),
+    "delay_s": ("delays delaysec delayseconds", "delaymin delaymins delayminutes delaysmin"),
+    "opening_hours": ("openinghours", "openingho hours öffnungszeiten"),
+    "heading": ("heading headingdeg",),
+    "weight": ("weight",),
+    "start": ("start", "starttime startedat departure pickuptime pickupdatetime", "timestamp time"),
+    "end": ("end", "endtime endedat arrival dropofftime dropoffdatetime"),
+    "duration_s": (
+        "durations durationsec durationseconds",
+        "duration tripduration durationmin durationminutes",
+    ),
+    "way": ("way wayid osmway osmwayid", "osmid"),
+    "speed_kmh": ("speedkmh speedkph kmh kph", "speed"),
+} | {
+    end + axis: (" ".join(a + b + " " + b + a for a, b in product(ends.split(), words.split())),)
+    for end, ends in _ENDS.items()
+    for axis, words in (("lat", f"{_LAT} y"), ("lon", f"{_LON} x"))
+}
+_MAY_REPEAT = ("id", "name", "label", "opening_hours")  # The first such column counts.
+
+# Words that a header may merely contain. The two columns must be alike in the rest.
+_AXIS_WORDS = (
+    (_LAT, _LON),
+    ("latitud latitudine breite breitengrad breedtegraad szerokość широта 緯度 纬度 위도",
+     "longitud longitudine länge laenge längengrad laengengrad lengtegraad "
+     "długość долгота 経度 经度 경도"),
+    ("y northing hochwert nordwert", "x easting rechtswert ostwert"),
+)  # fmt: skip
+_BOTH_AXES = (
+    "wkt geometry geom thegeom geometrywkt wktgeom",
+    " ".join(a + b + " " + b + a for a, b in product(_LAT.split(), _LON.split())),
+    "coordinates coordinate coords koordinaten geopoint gps",
+    "location position point",
+)
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def words_of(header: str) -> list[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?=latitude|longitude))", " ", header)
+    return re.findall(r"[^\W\d_]+|\d+", _fold(parted))
+
+
+def _forms(header: str) -> set[str]:
+    """Return a header's letters, with and without a remark in brackets such as "(WGS 84)"."""
+    text = _fold(header)
+    return {re.sub(r"[\W_]", "", form) for form in (text, re.sub(r"[(\[].*", "", text))}
+
+
+@cache
+def _groups(role: str) -> list[set[str]]:
+    return [set(group.split()) for group in _SPELLINGS.get(role, (role.replace("_", ""),))]
+
+
+def _spelled(forms: list[set[str]], groups: list[set[str]]) -> list[int]:
+    matches = ([i for i, each in enumerate(forms) if each & group] for group in groups)
+    return next(filter(None, matches), [])
+
+
+def _by_words(headers: list[str], end: str) -> tuple[list[int], list[int]]:
+    """Return the lat and lon columns among headers such as stop_lat and stop_lon."""
+    words = [set(words_of(header)) if header else set() for header in headers]
+    if end:
+        words = [each if each & set(_ENDS[end].split()) else set() for each in words]
+    for pair in _AXIS_WORDS:
+        north, east = (set(_fold(names).split()) for names in pair)
+        lats = {i: frozenset(w - north) for i, w in enumerate(words) if w & north and not w & east}
+        lons = {i: frozenset(w - east) for i, w in enumerate(words) if w & east and not w & north}
+        if alike := set(lats.values()) & set(lons.values()):
+            return [i for i in lats if lats[i] in alike], [i for i in lons if lons[i] in alike]
+        if len(lats) == len(lons) == 1 and pair is _AXIS_WORDS[0]:
+            return list(lats), list(lons)
+    return [], []
+
+
+class Header(NamedTuple):
+    rank: tuple[int, ...]  # The lowest is the likeliest.
+    row: Row  # Number 0 if the table has none, and this one is made up.
+
+
+@dataclass
+class Request:
+    """One caller's wishes, and its user's, for one table."""
+
+    name: str
+    fields: Fields
+    options: TableOptions = field(default_factory=TableOptions)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        known = self.fields.names
+        for role, header in self.options.columns:
+            if role in known and not header and role not in self.fields.optional.split():
+                raise TableError(f"--column {role}= needs a column's name after it")
+            if role not in known and not (self.options.is_shared and role in _SPELLINGS):
+                raise TableError(f"--column {role}=: the fields are {', '.join(known)}")
+
+    def _named(self, headers: list[str]) -> dict[str, list[int]]:
+        """Return the columns that the user has named, letter for letter or else nearly."""
+        found: dict[str, list[int]] = {}
+        for role, wanted in self.options.columns:
+            columns = [i for i, header in enumerate(headers) if header == wanted]
+            columns = columns or [i for i, h in enumerate(headers) if _fold(h) == _fold(wanted)]
+            if not wanted and role in self.fields.names:
+                found[role] = []
+            elif columns and role in self.fields.names:
+                found.setdefault(role, columns[:1])
+        return found
+
+    def _need_met(self, found: dict[str, list[int]]) -> int | None:
+        met = (i for i, need in enumerate(self.fields.needs) if all(map(found.get, need.split())))
+        return next(met, None)
+
+    def _candidates(self, cells: Sequence[object]) -> tuple[int, dict[str, list[int]]]:
+        """Return how loosely the cells had to be read, and each field's possible columns."""
+        headers = [cell_text(cell).strip() for cell in cells]
+        named = self._named(headers)
+        taken = {columns[0] for columns in named.values() if columns}
+        headers = [
+            "" if i in taken or len(header) > _MAX_HEADER_CHARS else header
+            for i, header in enumerate(headers)
+        ]
+        forms = [_forms(header) if header else set() for header in headers]
+        found = {role: _spelled(forms, _groups(role)) for role in self.fields.names} | named
+        if self._need_met(found) is not None:
+            return 0, found
+        for end in ("", *_ENDS):
+            lat, lon = f"{end}lat", f"{end}lon"
+            if lat in found and not (found[lat] and found[lon]):
+                lats, lons = _by_words([cell_text(c)[:_MAX_HEADER_CHARS] for c in cells], end)
+                found[lat], found[lon] = found[lat] or lats, found[lon] or lons
+        if self._need_met(found) is not None or found.get("lat", True) or found["lon"]:
+            return 1, found
+        found["lat"] = found["lon"] = _spelled(forms, [set(g.split()) for g in _BOTH_AXES])[:1]
+        return 2, found
+
+    def find_header(self, rows: Sequence[Row]) -> Header | None:
+        """Return the first of the rows that name the needed fields most plainly."""
+        headers, cell_count = [], 0
+        for row in rows:
+            if cell_count > _HEADER_SEARCH_CELLS or len(row.cells) > limits.MAX_COLUMNS:
+                break
+            cell_count += len(row.cells)
+            looseness, found = self._candidates(row.cells)
+            if (need := self._need_met(found)) is not None:
+                headers.append(Header((looseness, need, row.number, -len(row.cells)), row))
+                if looseness == need == 0:
+                    break
+        return min(headers, key=lambda header: header.rank, default=None) or self._made_up(rows)
+
+    def _made_up(self, rows: Sequence[Row]) -> Header | None:
+        """Name the columns of a table that is mostly numbers, and has no header of other words."""
+        names, numeric_count = self.fields.headerless.split(), 0
+        starts = [[cell_text(cell).strip() for cell in row.cells[: len(names)]] for row in rows]
+        wide = [texts for texts in starts if names and len(texts) == len(names) and texts[1]]
+        for texts in wide:
+            are_numbers = [bool(re.fullmatch(r"-?[\d.,]+", text)) for text in texts]
+            if not (numeric_count or any(are_numbers)):
+                return None
+            numeric_count += all(are_numbers)
+        if not numeric_count or 2 * numeric_count < len(wide):
+            return None
+        width = max(len(row.cells) for row in rows)
+        return Header((3,), Row(0, [*names, *[""] * (width - len(names))]))
+
+    def find_roles(self, cells: Sequence[object]) -> dict[str, int]:
+        """Return the column of each field that a header has."""
+        headers = [cell_text(cell).strip() for cell in cells]
+        self._check_named(headers)
+        found = self._candidates(cells)[1]
+        if self._need_met(found) is None:
+            raise self.no_header_error([Row(1, list(cells))])
+        for role, columns in found.items():
+            if len(columns) > 1 and role not in _MAY_REPEAT:
+                first, second = (headers[column] for column in columns[:2])
+                raise TableError(
+                    f"{self.name}: columns {first!r} and {second!r} both give {role}; "
+                    f"keep one, or choose with --column {role}=NAME"
+                )
+        return {role: columns[0] for role, columns in found.items() if columns}
+
+    def _check_named(self, headers: list[str]) -> None:
+        named = self._named(headers)
+        for role, wanted in self.options.columns:
+            if role in self.fields.names and role not in named:
+                problem = f"{self.name} has no column {wanted!r} to give {role}"
+                if not self.options.is_shared:
+                    raise TableError(f"{problem}; it has {', '.join(headers)[:200]!r}")
+                self.warnings.append(problem)
+
+    def beside_geometry(self, keys: list[str]) -> tuple[list[str], dict[str, int]]:
+        """Return the columns and roles of a table of shapes, with their lat and lon at the end."""
+        prefix = "geometry_" if {"lat", "lon"}.intersection(map(str.casefold, keys)) else ""
+        columns = [*keys, f"{prefix}lat", f"{prefix}lon"]
+        # The shape gives the position, whatever the other columns are called.
+        hidden = set().union(*_groups("lat"), *_groups("lon"), *_groups("node"))
+        named = {_fold(header) for _, header in self.options.columns}
+        shown = ["" if _forms(key) & hidden and _fold(key) not in named else key for key in keys]
+        return columns, self.find_roles([*shown, "lat", "lon"])
+
+    def to_degrees(self, declared: str | None = None) -> ToDegrees | None:
+        """Return the way to WGS 84 from the file's own coordinate system, or else the user's."""
+        given = self.options.crs
+        from_given = transformer(given, "--crs") if given else None
+        if declared:
+            try:
+                from_declared = transformer(declared, self.name)
+            except TableError:
+                if not given:
+                    raise
+            else:
+                if given:
+                    self.warnings.append(f"{self.name} declares a system, so --crs is not used")
+                return from_declared
+        if given and from_given and self.options.is_shared:
+            return sparing_degrees(given, from_given)
+        return from_given
+
+    def no_header_error(self, rows: Sequence[Row]) -> TableError:
+        filled = [[text for cell in row.cells if (text := cell_text(cell).strip())] for row in rows]
+        widest = max(filled, key=len, default=[])
+        if not widest:
+            return TableError(f"{self.name} is empty")
+        if max(len(row.cells) for row in rows) > limits.MAX_COLUMNS:
+            return over_limit(self.name, "a row", limits.MAX_COLUMNS, "columns")
+        sample = "".join(text for texts in filled for text in texts)[:2000]
+        if 20 * len(_CONTROL.findall(sample)) > len(sample):
+            return TableError(f"{self.name} is a binary file of an unknown kind, not a table")
+        *others, last = self.fields.needs[0].split()
+        absent = [repr(name) for _, name in self.options.columns if name and name not in widest]
+        advice = (
+            f"it has no {' or '.join(absent)}"
+            if absent
+            else f"name yours as in --column {last}=NAME"
+        )
+        return TableError(
+            f"{self.name} has no header with {', '.join(others)} and {last} columns; {advice}; "
+            f"found {', '.join(widest)[:120]!r}"
+        )

@@ -1,0 +1,215 @@
+"""Streams Parquet and GeoParquet: one file, or a folder of them in the order of their names."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from oracle.tools.tables import limits
+from oracle.tools.tables.archive import check_unpacked
+from oracle.tools.tables.arrow_blocks import (
+    FAULTS,
+    Batches,
+    Geometry,
+    arrow_table,
+    damaged,
+    is_text,
+)
+from oracle.tools.tables.fields import Request
+from oracle.tools.tables.table import Table, TableError, over_limit
+
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_PARTITION_ROWS = 250_000
+_READ_BYTES = 1 << 20
+_MAX_VALUES_PER_ROW = 4_096  # On average, in a column of lists.
+_DELTA_ENCODINGS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
+_MAX_DECODED_BYTES = 64 << 20
+
+
+class Piece(NamedTuple):
+    """One row group, which can be read apart from the others."""
+
+    path: Path
+    group: int
+    first_number: int
+    row_count: int
+    keys: dict[str, str | None]  # From folders with names such as `year=2026`.
+
+
+class Dataset(NamedTuple):
+    schema: Any
+    geometry: Geometry | None
+    pieces: Sequence[Piece]
+
+
+def parquet_files(path: Path) -> list[Path]:
+    """List the parts, with part.2 before part.10. Hidden ones are a writer's own notes."""
+    if not path.is_dir():
+        return [path]
+    files = [
+        file
+        for file in path.rglob("*")
+        if file.suffix.lower() in (".parquet", ".parq", ".pq")
+        and not any(part.startswith(("_", ".")) for part in file.relative_to(path).parts)
+        and file.is_file()
+    ]
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
+
+
+@contextmanager
+def _opened(path: Path, **options: Any) -> Iterator[Any]:
+    # An open file, as pyarrow would take some paths for addresses.
+    try:
+        with pa.OSFile(bytes(path)) as file:
+            yield pyarrow.parquet.ParquetFile(
+                file, buffer_size=_READ_BYTES, pre_buffer=False, **options
+            )
+    except FAULTS as error:
+        raise damaged(path.name, error) from error
+
+
+def survey(path: Path) -> Dataset:
+    """Read the files' footers, and check them against the limits."""
+    schemas: list[Any] = []
+    pieces, number, geometry = [], 1, None
+    for file in parquet_files(path):
+        folders = file.relative_to(path).parts[:-1]
+        pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
+        keys = {key: None if value == _NO_VALUE else value for key, value in pairs}
+        with _opened(file) as parquet:
+            schema = _own_columns(parquet.schema_arrow)
+            own_geometry = _geometry(file.name, parquet)
+            row_counts = _checked_row_counts(file, parquet.metadata)
+        if schemas and own_geometry != geometry:
+            raise TableError(
+                f"{path.name}: {file.name} has another coordinate system than the rest"
+            )
+        geometry = own_geometry
+        added = [pa.field(key, pa.string()) for key in keys if key not in schema.names]
+        schemas.append(pa.schema([*schema, *added]))
+        for group, row_count in enumerate(row_counts):
+            pieces.append(Piece(file.absolute(), group, number, row_count, keys))
+            number += row_count
+    try:
+        return Dataset(pa.unify_schemas(schemas, promote_options="permissive"), geometry, pieces)
+    except FAULTS as error:
+        raise TableError(f"{path.name} has columns that clash: {str(error)[:200]}") from error
+
+
+def partitions(dataset: Dataset) -> Iterator[Dataset]:
+    """Part a dataset by its files, and a long file by its row groups."""
+    waiting: list[Piece] = []
+    for piece in dataset.pieces:
+        if waiting and (
+            piece.path != waiting[0].path
+            or piece.first_number - waiting[0].first_number >= _PARTITION_ROWS
+        ):
+            yield dataset._replace(pieces=waiting)
+            waiting = []
+        waiting.append(piece)
+    yield dataset._replace(pieces=waiting)
+
+
+def _own_columns(schema: Any) -> Any:
+    return pa.schema(
+        pa.field(
+            each.name, each.type.value_type if pa.types.is_dictionary(each.type) else each.type
+        )
+        for each in schema
+        if not re.fullmatch(r"__(index_level_\d+|null_dask_index)__", each.name)
+    )
+
+
+def _checked_row_counts(path: Path, metadata: Any) -> list[int]:
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    unpacked_bytes = 0
+    for group in groups:
+        for column in map(group.column, range(group.num_columns)):
+            if column.file_path:
+                raise TableError(f"{path.name} only lists other files; name their folder")
+            if column.num_values > _MAX_VALUES_PER_ROW * max(group.num_rows, limits.BLOCK_ROWS):
+                raise over_limit(path.name, "lists", _MAX_VALUES_PER_ROW, "values a row")
+            unpacked_bytes += max(column.total_uncompressed_size, column.num_values)
+    check_unpacked(path.name, path.stat().st_size, unpacked_bytes, limits.PADDED_FACTOR)
+    return [group.num_rows for group in groups]
+
+
+def _geometry(name: str, parquet: Any) -> Geometry | None:
+    schema = parquet.schema_arrow
+    if b"geo" not in (schema.metadata or {}):
+        for column in map(parquet.schema.column, range(len(parquet.schema))):
+            if column.path in schema.names and str(column.logical_type).startswith("Geo"):
+                crs = json.loads(column.logical_type.to_json()).get("crs") or "EPSG:4326"
+                return Geometry(column.path, crs.replace("srid:", "EPSG:"))
+        return None
+    try:
+        geo = json.loads(schema.metadata[b"geo"])
+        column, details = geo["primary_column"], geo["columns"][geo["primary_column"]]
+        encoding, crs = details.get("encoding", "WKB"), details.get("crs", "EPSG:4326")
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise TableError(f"{name} has damaged GeoParquet metadata") from error
+    if column not in schema.names:
+        return None
+    if encoding not in ("WKB", "point"):
+        raise TableError(f"{name} holds its shapes as GeoArrow; save them as WKB")
+    return Geometry(column, crs if crs is None or isinstance(crs, str) else json.dumps(crs))
+
+
+def read_dataset(request: Request, dataset: Dataset) -> Table:
+    pieces = dataset.pieces
+    batches = (batch for piece in pieces for batch in _batches(piece, dataset.schema))
+    row_count = sum(piece.row_count for piece in pieces)
+    source = Batches(dataset.schema, batches, row_count, pieces[0].first_number if pieces else 1)
+    return arrow_table(request, source, dataset.geometry)
+
+
+def _batches(piece: Piece, schema: Any) -> Iterator[Any]:
+    batch_rows = max(min(limits.BLOCK_ROWS, limits.BLOCK_CELLS // len(schema)), 1)
+    for batch in _stored_batches(piece, batch_rows):
+        names = set(batch.schema.names)
+        arrays = [
+            batch.column(each.name)
+            if each.name in names
+            else pa.repeat(pa.scalar(piece.keys.get(each.name), each.type), len(batch))
+            for each in schema
+        ]
+        yield pa.record_batch(arrays, names=schema.names)
+
+
+def _stored_batches(piece: Piece, batch_rows: int) -> Iterator[Any]:
+    """Read a row group, without spelling out a long text for each of many rows that share it.
+
+    Texts stay in dictionaries. Arrow cannot do that for the delta encodings, so those are read a
+    few rows at a time: no text is longer than its whole column as stored.
+    """
+    with _opened(piece.path) as parquet:
+        footer = parquet.metadata
+        texts = {each.name for each in parquet.schema_arrow if is_text(each.type)}
+    group, delta_bytes = footer.row_group(piece.group), 0
+    for column in map(group.column, range(group.num_columns)):
+        if column.path_in_schema in texts and _DELTA_ENCODINGS.intersection(column.encodings):
+            texts.remove(column.path_in_schema)
+            delta_bytes += column.total_uncompressed_size
+    step = min(batch_rows, max(_MAX_DECODED_BYTES // max(delta_bytes, 1), 1))
+    with _opened(piece.path, metadata=footer, read_dictionary=list(texts)) as parquet:
+        batches = parquet.iter_batches(step, [piece.group], use_threads=False)
+        yield from batches if step == batch_rows else _gathered(batches, batch_rows)
+
+
+def _gathered(batches: Iterable[Any], batch_rows: int) -> Iterator[Any]:
+    waiting, row_count, byte_count = [], 0, 0
+    for batch in batches:
+        waiting.append(batch)
+        row_count += len(batch)
+        byte_count += batch.get_total_buffer_size()
+        if row_count >= batch_rows or byte_count >= _MAX_DECODED_BYTES // 8:
+            yield pa.concat_batches(waiting)
+            waiting, row_count, byte_count = [], 0, 0
+    if waiting:
+        yield pa.concat_batches(waiting)
