@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import oracle
 from app.cli import cli
 from oracle.query.questions import Questions
-from oracle.tools.tables import batch
+from oracle.tools.batch import nearest as batch
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import cell_text
 from tests.tables.samples import geojson, saved
