@@ -106,9 +106,9 @@ def can_beat(
 @helper
 def _spread(oracle: CompactOracle, piece: int, slot: int, cost: int, to_slot: I64) -> None:
     base, (row, column) = oracle.pieces.first_slot[piece], table_strides(oracle, piece)
-    table = oracle.tools.tables.first[piece] + (slot - base) * row
+    table = oracle.tables.first[piece] + (slot - base) * row
     for index in range(own_count(oracle.pieces, piece)):
-        onward = oracle.tools.tables.cost[table + index * column]
+        onward = oracle.tables.cost[table + index * column]
         if onward < FAR:
             to_slot[base + index] = min(to_slot[base + index], cost + onward)
 

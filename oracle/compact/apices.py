@@ -93,7 +93,7 @@ def _gather_arrivals(
 @helper
 def _needed_arrivals(oracle: CompactOracle, piece: int, arrival: I64, vias: I32) -> int:
     """List the vias, best first, that no better one serves as well. Return how many there are."""
-    (row, column), first = table_strides(oracle, piece), oracle.tools.tables.first[piece]
+    (row, column), first = table_strides(oracle, piece), oracle.tables.first[piece]
     count = stop = 0
     for via in range(own_count(oracle.pieces, piece)):
         vias[stop] = via
@@ -105,7 +105,7 @@ def _needed_arrivals(oracle: CompactOracle, piece: int, arrival: I64, vias: I32)
         best, kept = vias[count], count + 1
         for index in range(count + 1, stop):
             via = vias[kept] = vias[index]
-            cost = wide(oracle.tools.tables.cost[first + via * row + best * column])
+            cost = wide(oracle.tables.cost[first + via * row + best * column])
             kept += cost >= FAR or (cost << COST_SHIFT) + arrival[best] > arrival[via]
         count, stop = count + 1, kept
     return count
@@ -113,11 +113,11 @@ def _needed_arrivals(oracle: CompactOracle, piece: int, arrival: I64, vias: I32)
 
 @helper
 def _spread_arrivals(oracle: CompactOracle, piece: int, arrival: I64, vias: I32, keys: I64) -> None:
-    (row, column), first = table_strides(oracle, piece), oracle.tools.tables.first[piece]
+    (row, column), first = table_strides(oracle, piece), oracle.tables.first[piece]
     for index in range(own_count(oracle.pieces, piece)):
         least = NO_KEY
         for via in vias:
-            cost = wide(oracle.tools.tables.cost[first + index * row + via * column])
+            cost = wide(oracle.tables.cost[first + index * row + via * column])
             if cost < FAR:
                 least = min(least, (cost << COST_SHIFT) + arrival[via])
         keys[index] = least

@@ -76,11 +76,11 @@ def extended_key(
     if table >= 0:
         return min(best, key + wide(apices.key[table + index]))
     arrivals, (row, column) = apices.arrivals, table_strides(oracle, piece)
-    start = oracle.tools.tables.first[piece] + index * row
+    start = oracle.tables.first[piece] + index * row
     for entry in range(arrivals.first[~table], arrivals.first[~table + 1]):
         if key + arrivals.key[entry] >= best:
             break
-        across = wide(oracle.tools.tables.cost[start + arrivals.via[entry] * column])
+        across = wide(oracle.tables.cost[start + arrivals.via[entry] * column])
         if across < FAR:
             best = min(best, key + (across << COST_SHIFT) + arrivals.key[entry])
     return best

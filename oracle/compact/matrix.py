@@ -132,9 +132,9 @@ def _fill_lane(
                 block.start[column] = at - lane
                 for each in range(_LANES):
                     block.cost[column, each] = _BEYOND
-        table = oracle.tools.tables.first[piece] + (lists.column[entry] - base) * row
+        table = oracle.tables.first[piece] + (lists.column[entry] - base) * row
         for index in range(size):
-            onward = oracle.tools.tables.cost[table + index * step]
+            onward = oracle.tables.cost[table + index * step]
             cost = so_far + onward if onward < FAR else _BEYOND
             block.cost[base + index, lane] = min(wide(block.cost[base + index, lane]), cost)
 
@@ -208,9 +208,9 @@ def _between_anchors(oracle: CompactOracle, into: Connections, start: int, end: 
         row, step = strides(oracle, piece)
         stop = _stop_of_piece(into, arriving, wide(into.first[end + 1]), slots)
         while leaving < out.first[start + 1] and out.slot[leaving] < slots:
-            table = oracle.tools.tables.first[piece] + (out.slot[leaving] - base) * row
+            table = oracle.tables.first[piece] + (out.slot[leaving] - base) * row
             for entry in range(arriving, stop):
-                across = oracle.tools.tables.cost[table + (into.slot[entry] - base) * step]
+                across = oracle.tables.cost[table + (into.slot[entry] - base) * step]
                 if across < FAR:
                     least = min(least, wide(out.cost[leaving]) + across + into.cost[entry])
             leaving += 1
