@@ -6,8 +6,10 @@ recordings that are missing, since a release's recording never changes.
 
 import csv
 import dataclasses
+import gzip
 import inspect
 import json
+import lzma
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,25 +30,26 @@ _KEPT_HEADERS = (
 _POINTS = "name,lat,lon,node\nGżira,-0.0001,10.0004,\nb,,,98\nfar corner,,,88\n"
 
 
-def _without_wording(value):
-    """A later release may reword an error's `detail`, and a later Python its `title`."""
-    if isinstance(value, list):
-        return [_without_wording(each) for each in value]
-    if isinstance(value, dict):
-        return {
-            key: isinstance(each, str) if key in ("detail", "title") else _without_wording(each)
-            for key, each in value.items()
-        }
-    return value
+def _comparable(body, request):
+    """Drop or round the values of a JSON reply that a later release is expected to correct."""
+    if isinstance(body, list):
+        return [_comparable(each, request) for each in body]
+    if not isinstance(body, dict):
+        return body
+    left_out = request.get("leave_out", ())
+    kept = {key: _comparable(each, request) for key, each in body.items() if key not in left_out}
+    if "location" in kept:  # Release 0.2.0 gives OSRM's waypoints seven decimals, and lines six.
+        kept["location"] = [round(degrees, 6) for degrees in kept["location"]]
+    return kept
 
 
-def _body(reply):
+def _body(reply, request):
     if reply.url.path == "/metrics" and reply.is_success:
         return dict(re.findall(r"^# TYPE (nearest_\w+) (\w+)", reply.text, re.MULTILINE))
     if reply.url.path == "/openapi.json":
         return {path: dict.fromkeys(verbs, True) for path, verbs in reply.json()["paths"].items()}
     if reply.content and "json" in reply.headers["content-type"]:
-        return _without_wording(reply.json())
+        return _comparable(reply.json(), request)
     return bool(reply.content)
 
 
@@ -63,29 +66,50 @@ def send(client, request):
     kept |= {name: True for name in ("etag", "x-request-id") if name in reply.headers}
     if "x-request-id" in headers:
         kept["x-request-id"] = reply.headers.get("x-request-id")
-    return {"status": reply.status_code, "headers": kept, "body": _body(reply)}
+    return {"status": reply.status_code, "headers": kept, "body": _body(reply, request)}
 
 
 def run(path, request):
-    """Return a command's exit code, and the table or JSON that it wrote."""
+    """Return a command's exit code, and the table or JSON that it wrote; or else its error."""
     with TemporaryDirectory() as folder:
         points, output = Path(folder, "points.csv"), Path(folder, "answers.csv")
         points.write_text(_POINTS, encoding="utf-8")
         paths = {"FILE": path, "POINTS": points, "OUT": output}
+        for name, text in request.get("files", {}).items():
+            paths[name] = Path(folder, name)
+            paths[name].write_text(text, encoding="utf-8")
         words = [str(paths.get(word, word)) for word in request["command"].split()]
-        done = CliRunner().invoke(cli, words, catch_exceptions=False)
+        try:
+            done = CliRunner().invoke(cli, words, catch_exceptions=False)
+        except oracle.OracleError as error:  # `nearest` itself prints this, and exits.
+            return {"raised": type(error).__name__, "detail": str(error)}
         result = {"exit": done.exit_code}
         if output.exists():
-            rows = list(csv.DictReader(output.read_text(encoding="utf-8").splitlines()))
-            result |= {"columns_in_order": list(rows[0]), "rows": rows}
-        if "--json" in words:
-            result["json"] = json.loads(done.stdout)
+            table = csv.DictReader(output.read_text(encoding="utf-8").splitlines())
+            result |= {"columns_in_order": table.fieldnames, "rows": list(table)}
+        if "--json" in words and done.exit_code == 0:
+            result["json"] = _comparable(json.loads(done.stdout), request)
         return result
 
 
-def ask(path, settings, requests):
-    with app_client(path, **settings) as client:
-        return [run(path, each) if "command" in each else send(client, each) for each in requests]
+def _unpacked(name, folder):
+    """Return the path of a kept file, which is written into `folder` if it is kept compressed."""
+    if (FOLDER / name).exists():
+        return FOLDER / name
+    path = Path(folder, name)
+    path.write_bytes(lzma.decompress((FOLDER / f"{name}.xz").read_bytes()))
+    return path
+
+
+def ask(file, settings, requests):
+    """Serve the kept file of this name, and return the reply to each request or command."""
+    with TemporaryDirectory() as folder:
+        path = _unpacked(file, folder)
+        more = [_unpacked(name, folder) for name in settings.get("more_oracles", ())]
+        with app_client(path, **settings | {"more_oracles": more}) as client:
+            return [
+                run(path, each) if "command" in each else send(client, each) for each in requests
+            ]
 
 
 def _signature(function):
@@ -149,21 +173,30 @@ def surface():
     }
 
 
-def _exchanges(version):
-    from questions import SESSIONS  # Beside this file, and not in the release's checkout.
-
-    for method, settings, requests in SESSIONS:
-        file = f"{version}-{method}.oracle"
-        for request, reply in zip(requests, ask(FOLDER / file, settings, requests), strict=True):
+def _exchanges(version, sessions):
+    for name, settings, requests in sessions:
+        file = f"{version}-{name}.oracle"
+        for request, reply in zip(requests, ask(file, settings, requests), strict=True):
             yield {"file": file, "settings": settings, "request": request, "reply": reply}
 
 
 if __name__ == "__main__":
+    # These two lie beside this file, and not in the release's checkout.
+    import harbour_questions
+    import questions
+
     from oracle.store.container import FORMAT_VERSION
 
-    names = ({"name": name, "offers": offers} for name, offers in surface().items())
-    for kind, entries in (("surface", names), ("replies", _exchanges(FORMAT_VERSION))):
-        target = FOLDER / f"{FORMAT_VERSION}-{kind}.jsonl"
+    recordings = {
+        "surface.jsonl": ({"name": name, "offers": offers} for name, offers in surface().items()),
+        "replies.jsonl": _exchanges(FORMAT_VERSION, questions.SESSIONS),
+        "harbour-replies.jsonl.gz": _exchanges(
+            FORMAT_VERSION, harbour_questions.sessions(FORMAT_VERSION)
+        ),
+    }
+    for ending, entries in recordings.items():
+        target = FOLDER / f"{FORMAT_VERSION}-{ending}"
         if not target.exists():
             lines = [json.dumps(entry, separators=(",", ":")) + "\n" for entry in entries]
-            target.write_text("".join(lines), encoding="utf-8")
+            data = "".join(lines).encode()
+            target.write_bytes(gzip.compress(data, mtime=0) if target.suffix == ".gz" else data)

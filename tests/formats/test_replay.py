@@ -1,5 +1,6 @@
 """What a released client relies on still holds. A later release may only add to it."""
 
+import gzip
 import json
 from itertools import groupby
 
@@ -7,20 +8,30 @@ import pytest
 
 from tests.formats.record import FOLDER, ask, surface
 
+# A later release may reword an error's `detail`, and a later Python its `title`. Format 2's
+# recordings have the words all the same, so emptying this shows which of them have changed.
+REWORDABLE = ("detail", "title")
+# From format 2 on, a reply that had none of these may not gain one: they change what it means.
+REMARKS = ("note", "skipped", "error")
+
 
 def recorded(kind):
-    paths = sorted(FOLDER.glob(f"*-{kind}.jsonl"))
-    return [json.loads(line) for path in paths for line in path.read_text("utf-8").splitlines()]
+    for path in sorted(FOLDER.glob(f"*-{kind}.jsonl*")):
+        data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        yield from map(json.loads, data.splitlines())
 
 
-def breaks(old, new, where=""):
-    """Yield each way in which `new` does more than add to `old`."""
+def breaks(old, new, where="", never_added=()):
+    """Yield each way in which `new` does more than add to `old`. Texts and numbers are exact."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
-            if key in new:
-                yield from breaks(value, new[key], f"{where}.{key}")
-            else:
+            if key not in new:
                 yield f"{where}.{key} is gone"
+            elif not _is_reworded(key, value, new[key]):
+                yield from breaks(value, new[key], f"{where}.{key}", never_added)
+        for key in never_added:
+            if key not in old and new.get(key):
+                yield f"{where}.{key} was absent, and is {new[key]!r}"
     elif where.endswith(".required"):
         yield from (f"{where} now has {name}" for name in new if name not in old)
     elif where.endswith("_in_order"):
@@ -28,13 +39,19 @@ def breaks(old, new, where=""):
             yield f"{where} was {old}, and is {new}"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from breaks(*pair, f"{where}[{index}]")
+            yield from breaks(*pair, f"{where}[{index}]", never_added)
     elif old != new or type(old) is not type(new):
         yield f"{where} was {old!r}, and is {new!r}"
 
 
+def _is_reworded(key, old, new):
+    if old is True:  # Format 1's recordings say only that there was a text.
+        return key in ("detail", "title") and isinstance(new, str)
+    return key in REWORDABLE and isinstance(old, str) and isinstance(new, str)
+
+
 SESSIONS = [
-    pytest.param(file, settings, list(exchanges), id=file + ("-guarded" if settings else ""))
+    pytest.param(file, settings, list(exchanges), id="-".join([file, *settings][:2]))
     for (file, settings), exchanges in groupby(
         recorded("replies"), lambda exchange: (exchange["file"], exchange["settings"])
     )
@@ -43,17 +60,23 @@ SESSIONS = [
 
 @pytest.mark.parametrize(("file", "settings", "exchanges"), SESSIONS)
 def test_recorded_requests_get_their_recorded_replies(file, settings, exchanges):
-    replies = ask(FOLDER / file, settings, [exchange["request"] for exchange in exchanges])
+    replies = ask(file, settings, [exchange["request"] for exchange in exchanges])
+    never_added = () if file.startswith("1-") else REMARKS
     found = [
-        fault
+        "\n  ".join([_shown(exchange["request"]), *faults[:5]])
         for exchange, reply in zip(exchanges, replies, strict=True)
-        for fault in breaks(exchange["reply"], reply, f"{exchange['request']}: reply")
+        if (faults := list(breaks(exchange["reply"], reply, "reply", never_added)))
     ]
-    assert not found, "\n".join(found)
+    count = len(found)
+    assert count == 0, "\n".join([f"{count} of {len(replies)} replies differ", *found[:20]])
+
+
+def _shown(request):
+    return json.dumps({key: value for key, value in request.items() if key != "files"})
 
 
 def test_released_names_arguments_and_flags_remain():
-    today, entries = surface(), recorded("surface")
+    today, entries = surface(), list(recorded("surface"))
     assert entries
     assert SESSIONS
     found = [
@@ -80,3 +103,18 @@ def test_released_names_arguments_and_flags_remain():
 )
 def test_only_additions_pass(old, new, is_break):
     assert any(breaks(old, new)) == is_break
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_break"),
+    [
+        ({"a": [{}]}, {"a": [{"note": "too far"}]}, True),
+        ({"a": [{}]}, {"a": [{"note": None, "skipped": [], "b": 1}]}, False),
+        ({"note": "too far"}, {"note": "too far away"}, True),
+        ({"duration_s": 1.001}, {"duration_s": 1.002}, True),
+        ({"detail": "too far"}, {"detail": "too far away"}, False),
+        ({"detail": "too far"}, {"detail": None}, True),
+    ],
+)
+def test_notes_and_numbers_are_held_exactly(old, new, is_break):
+    assert any(breaks(old, new, never_added=REMARKS)) == is_break
