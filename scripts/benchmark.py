@@ -9,6 +9,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -16,23 +17,25 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from oracle import Oracle
 from scripts.bench import (
     batches,
-    fixed_reply,
     growth,
+    headline,
     hours,
     in_process,
     matrices,
     over_http,
+    release,
     swapping,
     updates,
 )
 from scripts.bench.baselines import labels_at_break_even
 from scripts.bench.load import SERVER_CORE
-from scripts.bench.processes import first_run_s, pin, serving, timed_build
+from scripts.bench.processes import ROOT, first_run_s, pin, serving, timed_build
 from scripts.bench.report import figure, show
 from scripts.bench.workload import LABELS
 from scripts.peers.osrm import Osrm, Prepared
 
 PARTS = (
+    "headline",
     "build",
     "http",
     "lookups",
@@ -88,6 +91,20 @@ class Benchmark:
             name = source.name.partition(".")[0]
             yield [name, our_s, their_s, our_s / their_s, our_mb, their_mb, our_mb / their_mb]
 
+    def _headline_rows(self) -> Iterator[headline.Row]:
+        baseline, rounds = self.arguments.baseline, self.arguments.rounds
+        today = headline.Version("today's code", ROOT, self.path)
+        name = "release 0.2.0" if baseline == release.DEFAULT_COMMIT else f"baseline {baseline}"
+        earlier = headline.Version(name, release.checkout_of(baseline), self.folder / "old.oracle")
+        # A release cannot open a file of a later format, so it builds its own.
+        timed_build(self.maps[0], earlier.file, earlier.checkout)
+        with Osrm.find(self.arguments.peers_python).serve(self._prepare(self.maps[0])) as osrm:
+            yield from headline.http_rows(self.oracle, today, earlier, osrm, rounds, self.folder)
+        yield from headline.python_rows(self.oracle, today, earlier, rounds)
+
+    def headline(self) -> None:
+        show("Side by side, in alternating rounds", headline.HEADER, self._headline_rows())
+
     def build(self) -> None:
         header = "map", "build, s", "OSRM", "ratio", "file, MB", "OSRM", "ratio"
         show("Building", header, self._builds())
@@ -101,7 +118,7 @@ class Benchmark:
                 pin(server.pid, SERVER_CORE)
             seconds = self.arguments.seconds
             self.races = list(over_http.races(self.oracle, ours.port, theirs, seconds, self.folder))
-            here, posted, table = over_http.fleet_ms(self.oracle, ours.port, theirs)
+            here, posted, table = map(median, over_http.fleet_ms(self.oracle, ours.port, theirs))
         show(
             f"Over HTTP, against OSRM {osrm.version()}",
             _HTTP_HEADER,
@@ -118,8 +135,6 @@ class Benchmark:
         times = ("in process", here), ("POST /nearest", posted), ("OSRM's table", table)
         header = "one point, 1,000 vehicles", "ms", "share of OSRM's"
         show("A fleet", header, ([name, ms, ms / table] for name, ms in times))
-        rows = fixed_reply.rows(self.path, seconds, self.folder)
-        show("Beside a fixed reply", fixed_reply.HEADER, rows)
 
     def _compare(self, title: str, columns: Sequence[in_process.Figures]) -> None:
         first, ours = columns[0], columns[0][in_process.OURS]
@@ -198,14 +213,23 @@ def main() -> None:
     parser.add_argument("--peers-python", type=Path, default=Path(".venv-peers/bin/python"))
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--seconds", type=int, default=2, help="of each round of load")
+    parser.add_argument(
+        "--baseline",
+        default=release.DEFAULT_COMMIT,
+        metavar="COMMIT",
+        help="what the part headline races, or the folder of its checkout; by default 0.2.0",
+    )
+    parser.add_argument("--rounds", type=int, default=9, help="of one second, in the part headline")
     parser.add_argument("--sizes", nargs="+", type=int, default=[10**5, 10**6], help="tiled maps")
     parser.add_argument("--grids", nargs="*", type=int, default=[10**5], help="their junctions")
     parser.add_argument("--chart", type=Path, help="a PNG to write")
     arguments = parser.parse_args()
     if arguments.chart and not {"http", "lookups"} <= set(arguments.only):
         parser.error("--chart needs the parts http and lookups")
-    if "http" in arguments.only and not shutil.which("wrk"):
-        parser.error("the part http needs the program wrk")
+    if {"headline", "http"} & set(arguments.only) and not shutil.which("wrk"):
+        parser.error("the parts headline and http need the program wrk")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1")
     with TemporaryDirectory(prefix="nearest-benchmark-") as folder:
         benchmark = Benchmark(arguments, Path(folder))
         for part in PARTS:

@@ -40,6 +40,7 @@ class Speed(NamedTuple):
     per_second: float
     median_ms: float
     p99_ms: float
+    round_rates: list[float]  # Answers a second in each round; `per_second` is their median.
 
 
 def _throughput(port: int, questions: list[Question], seconds: int, folder: Path) -> float:
@@ -75,17 +76,24 @@ def latencies_ms(port: int, questions: list[Question], seconds: float) -> list[f
     return times
 
 
-def race(entrants: list[tuple[int, list[Question]]], seconds: int, folder: Path) -> list[Speed]:
+def race(
+    entrants: list[tuple[int, list[Question]]], seconds: int, folder: Path, rounds: int = _ROUNDS
+) -> list[Speed]:
     """Measure each (port, questions) in turn, several times, so that all meet the same noise."""
     rates: list[list[float]] = [[] for _ in entrants]
     times: list[list[float]] = [[] for _ in entrants]
     for port, questions in entrants:
         latencies_ms(port, questions, 0.3)
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         for index, (port, questions) in enumerate(entrants):
             rates[index].append(_throughput(port, questions, seconds, folder))
-            times[index] += latencies_ms(port, questions[turn::_ROUNDS], seconds / 2)
+            times[index] += latencies_ms(port, questions[turn::rounds], seconds / 2)
     return [
-        Speed(float(np.median(rate)), *np.percentile(latencies, [50, 99]).tolist())
+        Speed(
+            float(np.median(rate)),
+            float(np.median(latencies)),
+            float(np.percentile(latencies, 99)),
+            rate,
+        )
         for rate, latencies in zip(rates, times, strict=True)
     ]

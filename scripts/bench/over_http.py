@@ -1,7 +1,6 @@
 """Our service and osrm-routed, each on one core, asked the same questions."""
 
 import math
-import statistics
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -47,30 +46,38 @@ def _with_routes(
 ) -> list[Question]:
     """Follow each table by the route to its nearest target, with the nodes and the full line."""
     options = "geometries=geojson&overview=full&annotations=nodes&skip_waypoints=true"
-    questions: list[Question] = []
+    routed: list[Question] = []
     for (table,), (lat, lon) in zip(tables, points, strict=True):
         seconds = [math.inf if each is None else each for each in osrm.get(table)["durations"][0]]
         if min(seconds) < math.inf:
             to_lat, to_lon = targets[seconds.index(min(seconds))]
-            questions.append([table, f"/route/v1/car/{lon},{lat};{to_lon},{to_lat}?{options}"])
-    return questions
+            routed.append([table, f"/route/v1/car/{lon},{lat};{to_lon},{to_lat}?{options}"])
+    return routed
+
+
+def served_points(oracle: Oracle, label: str) -> list[LatLon]:
+    """Return points near roads from which a facility with the label is in reach."""
+    near = points_near_roads(oracle, _POINTS)
+    answers = zip(near, oracle.nearest_many(as_points(near), label), strict=True)
+    return [point for point, each in answers if isinstance(each, Answer) and each.results]
+
+
+def questions(oracle: Oracle, osrm: Server, endpoint: str, label: str) -> list[list[Question]]:
+    """Return the same questions in three forms: ours, OSRM's, and OSRM's with hints."""
+    points, targets = served_points(oracle, label), facility_positions(oracle, label)
+    theirs = _tables(osrm, points, targets)
+    if endpoint == "route":
+        theirs = [_with_routes(osrm, tables, points, targets) for tables in theirs]
+    return [[[f"/{endpoint}?lat={lat}&lon={lon}&label={label}"] for lat, lon in points], *theirs]
 
 
 def races(oracle: Oracle, port: int, osrm: Server, seconds: int, folder: Path) -> Iterator[Race]:
-    near = points_near_roads(oracle, _POINTS)
     for endpoint, label in [*(("nearest", label) for label in LABELS), ("route", LABELS[0])]:
-        answers = zip(near, oracle.nearest_many(as_points(near), label), strict=True)
-        points = [point for point, each in answers if isinstance(each, Answer) and each.results]
-        targets = facility_positions(oracle, label)
-        theirs = _tables(osrm, points, targets)
-        if endpoint == "route":
-            theirs = [_with_routes(osrm, tables, points, targets) for tables in theirs]
-        ours: list[Question] = [
-            [f"/{endpoint}?lat={lat}&lon={lon}&label={label}"] for lat, lon in points
-        ]
-        entrants = [(port, ours), *((osrm.port, questions) for questions in theirs)]
+        ours, *theirs = questions(oracle, osrm, endpoint, label)
+        entrants = [(port, ours), *((osrm.port, each) for each in theirs)]
         us, plain, hinted = load.race(entrants, seconds, folder)
-        yield Race(f"/{endpoint}, {label} ({len(targets)})", us, max(plain, hinted), plain)
+        name = f"/{endpoint}, {label} ({oracle.count_facilities(label)})"
+        yield Race(name, us, max(plain, hinted), plain)
 
 
 def _post(port: int, body: bytes) -> None:
@@ -81,8 +88,11 @@ def _post(port: int, body: bytes) -> None:
         raise SystemExit(f"POST /nearest failed: {reply[:200]!r}")
 
 
-def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> list[float]:
-    """Time "which vehicle gets here first": in process, over HTTP, and as OSRM's table."""
+def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> list[list[float]]:
+    """Time "which vehicle gets here first": in process, over HTTP, and as OSRM's table.
+
+    Each of the three lists has a time for each of the same points.
+    """
     vehicles = points_near_roads(oracle, _VEHICLES, seed=2)
     fleet = [Candidate(id=str(n), lat=lat, lon=lon) for n, (lat, lon) in enumerate(vehicles)]
     listed = [{"id": each.id, "lat": each.lat, "lon": each.lon} for each in fleet]
@@ -97,4 +107,4 @@ def fleet_ms(oracle: Oracle, port: int, osrm: Server) -> list[float]:
             partial(osrm.get, table_path(vehicles, [(lat, lon)]) + "&skip_waypoints=true"),
         ]
         times.append([micros_each(call, 1000, repeats=3) for call in calls])
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    return [list(column) for column in zip(*times, strict=True)]

@@ -39,17 +39,18 @@ class Serving(NamedTuple):
     ready_s: float
 
 
-def timed(*arguments: str | Path) -> Run:
+def timed(*arguments: str | Path, checkout: Path = ROOT) -> Run:
+    """Run a command of the version whose source is in `checkout`."""
     command = [sys.executable, "-c", _MEASURE, *_NEAREST, *map(str, arguments)]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=checkout, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"nearest {arguments[0]} {arguments[1]} failed: {done.stderr[-1000:]}")
     *printed, seconds, peak_kib = done.stdout.rsplit(maxsplit=2)
     return Run(float(seconds), float(peak_kib) * 1024 / 1e6, "".join(printed))
 
 
-def timed_build(source: Path, output: Path) -> Run:
-    return timed("build", source, "-o", output)
+def timed_build(source: Path, output: Path, checkout: Path = ROOT) -> Run:
+    return timed("build", source, "-o", output, checkout=checkout)
 
 
 def _is_ready(port: int) -> bool:
@@ -60,7 +61,7 @@ def _is_ready(port: int) -> bool:
 
 
 @contextmanager
-def serving(path: Path) -> Iterator[Serving]:
+def serving(path: Path, checkout: Path = ROOT) -> Iterator[Serving]:
     """Run one worker with the default settings, and its log written to a file."""
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
@@ -68,7 +69,7 @@ def serving(path: Path) -> Iterator[Serving]:
     started = time.perf_counter()
     with (
         path.with_suffix(".log").open("w") as log,
-        subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as process,
+        subprocess.Popen(command, cwd=checkout, stdout=log, stderr=log) as process,
     ):
         try:
             while not _is_ready(port):
