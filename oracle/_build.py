@@ -111,11 +111,11 @@ def build(
     report = progress or (lambda stage, share: None)
     report("Reading the map", 0.0)
 
+    from oracle.building.facilities.lists import ListOptions
+    from oracle.building.load import load_map
     from oracle.building.pipeline import build_file
     from oracle.building.resources import Stage, Stages
     from oracle.building.speeds.weights import read_sources
-    from oracle.maps.lists import ListOptions
-    from oracle.maps.load import load_map
 
     with _within_memory():
         sources = read_sources(model_file, feeds, at, tables)

@@ -9,16 +9,16 @@ import numpy as np
 from oracle._info import Info
 from oracle._machine import release_memory
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
-from oracle.building.assemble import assemble
-from oracle.building.attach import Attached, attach
+from oracle.building.facilities.attach import Attached, attach
 from oracle.building.resources import Progress, Stage, Stages, check_memory
-from oracle.building.shape import Shape, needed_by, shape_arrays
+from oracle.building.road_map import RoadMap
+from oracle.building.shape.assemble import assemble
+from oracle.building.shape.shape import Shape, needed_by, shape_arrays
+from oracle.building.speeds.weighing import Draft, network_at, weigh
 from oracle.building.speeds.weights import OWN_SPEEDS, SpeedSources, utc_text, work_out
-from oracle.building.weighing import Draft, network_at, weigh
 from oracle.graph.geo import E7
 from oracle.graph.streets import Streets
 from oracle.graph.timed import TIMED_REASONS
-from oracle.maps.model import RoadMap
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from oracle._errors import BuildError
 from oracle._info import Info
-from oracle.building.attach import relist
+from oracle.building.facilities.attach import relist
+from oracle.building.facilities.lists import ListOptions
 from oracle.building.resources import Progress
-from oracle.building.shape import Shape, shape_of
+from oracle.building.shape.shape import Shape, shape_of
+from oracle.building.speeds.weighing import Draft, network_at, weigh
 from oracle.building.speeds.weights import SpeedSources, read_sources, work_out
-from oracle.building.weighing import Draft, network_at, weigh
-from oracle.maps.lists import ListOptions
 from oracle.store import container
 from oracle.store.layout import (
     Stored,

@@ -10,7 +10,7 @@ from pathlib import Path
 from oracle._errors import BuildError, OracleError
 from oracle._info import Info
 from oracle._machine import release_memory
-from oracle.building.shape import conditions_of
+from oracle.building.shape.shape import conditions_of
 from oracle.building.speeds.conditions import MapClock, moment_of
 from oracle.building.speeds.model import SpeedModel
 from oracle.building.updating import UpdateJob, open_with_shape, update_file

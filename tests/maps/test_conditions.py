@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import oracle
-from oracle.maps.conditions import read_hours, split_clauses
+from oracle.building.osm.roads.conditions import read_hours, split_clauses
 from tests.maps.asking import path, tags
 from tests.maps.test_roads import chord_town, open_directions
 from tests.maps.test_turns import CROSS, STREETS, rule

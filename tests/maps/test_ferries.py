@@ -3,7 +3,7 @@
 import pytest
 
 import oracle
-from oracle.maps.speeds import parse_duration_s
+from oracle.building.osm.roads.speed_tags import parse_duration_s
 from tests.maps.asking import AREA, about, path, seconds, tags
 from tests.maps.test_roads import ferry_town
 

@@ -9,7 +9,7 @@ import pytest
 from opening_hours import OpeningHours
 
 import oracle
-from oracle.maps.roster import Site
+from oracle.building.facilities.sites import Site
 from oracle.query import open_sets
 from oracle.query.targets.hours import OPEN, SHUT, UNKNOWN, Timetable
 from oracle.store.catalogue import Catalogue, make_records

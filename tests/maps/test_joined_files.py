@@ -10,8 +10,10 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.maps import extract, opl, osm_file, streets
-from oracle.maps.repeats import pbf_ids_ascend
+from oracle.building.osm import extract
+from oracle.building.osm.roads import streets
+from oracle.building.osm.sources import opl, osm_file
+from oracle.building.osm.sources.repeats import pbf_ids_ascend
 from tests.maps.asking import about, ids
 from tests.maps.sample_town import XML, elements, summary
 from tests.maps.test_files import line_of

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import oracle
+from oracle.building.facilities.custom_labels import CustomLabels, read_custom_labels
 from oracle.graph.locate import Places
 from oracle.graph.places import make_sites
-from oracle.maps.custom_labels import CustomLabels, read_custom_labels
 from oracle.query.targets.labels import KnownLabels
 from oracle.query.targets.older_labels import mended_labels
 from oracle.query.targets.suggestions import Suggester

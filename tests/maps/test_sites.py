@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.maps import usable
+from oracle.building.facilities import usable
 from tests.maps.asking import AREA, HOSPITAL, about, costs, ids, node, tags
 from tests.support.drawn import osm_xml
 from tests.support.servers import app_client

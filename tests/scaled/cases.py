@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from oracle._method import BuildInput
-from oracle.building.assemble import assemble
+from oracle.building.road_map import RoadMap
+from oracle.building.shape.assemble import assemble
+from oracle.building.speeds.weighing import network_at
 from oracle.building.speeds.weights import OWN_SPEEDS, work_out
-from oracle.building.weighing import network_at
 from oracle.graph.model import Terminals
 from oracle.kernels.arrays import frozen, owners
-from oracle.maps.model import RoadMap
 from oracle.scaled import method
 from oracle.scaled.construct import labels_of, plan
 from oracle.scaled.scales import choose_scales, longest_distance

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import oracle
 from app.cli import cli
 from oracle import Oracle, Point
-from oracle.building.calibration.log import read_log
+from oracle.building.speeds.calibration.log import read_log
 from oracle.tools.tables.table import TableOptions
 from scripts.cross_validate import cross_validate
 from tests.formats.town import DRAWING, ROWS

@@ -8,8 +8,8 @@ import numpy as np
 
 import oracle
 from oracle.building.pipeline import build_file
+from oracle.building.road_map import RoadMap, Site, TurnRule
 from oracle.graph.streets import CLOSED, RESTRICTED, Streets
-from oracle.maps.model import RoadMap, Site, TurnRule
 
 LABEL_SHARES = {"rare": 0.01, "some": 0.06, "many": 0.3}
 _SPACING_E7 = 100_000  # About a kilometre, so that coordinates of a node can mean no other road.

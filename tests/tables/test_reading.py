@@ -6,8 +6,8 @@ import random
 import pytest
 
 from oracle import BuildError
-from oracle.maps.custom_labels import CustomLabels
-from oracle.maps.lists import list_sites
+from oracle.building.facilities.custom_labels import CustomLabels
+from oracle.building.facilities.lists import list_sites
 from oracle.tools.tables.cells import parse_degrees
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import TableError

@@ -9,8 +9,8 @@ import numpy as np
 
 from oracle._info import SpeedsInfo
 from oracle._values import ProfileName
-from oracle.building.legs import TOP_KMH, least_ms
-from oracle.building.shape import Shape
+from oracle.building.shape.legs import TOP_KMH, least_ms
+from oracle.building.shape.shape import Shape
 from oracle.building.speeds.conditions import MapClock, deciding_rows, moment_of
 from oracle.building.speeds.feeds import Feed, read_feed
 from oracle.building.speeds.model import SpeedModel, read_model

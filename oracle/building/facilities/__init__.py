@@ -1,0 +1,1 @@
+"""Finds the map's facilities, reads the user's lists, and attaches both to the streets."""

@@ -1,0 +1,214 @@
+"""Labels that the user defines in a TOML file. docs/facilities.md has the format.
+
+A rule asks about *facts*: loose keys of labels and of tags, and `key=*` for a tag that is present.
+It never holds without some fact, so only the rules that a facility's facts trigger are tried.
+"""
+
+import heapq
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from oracle._errors import BuildError
+from oracle._spelling import label_key, loose_key
+from oracle.building.osm.extract import Tags, values_of
+
+MAX_FILE_BYTES = 1_000_000
+MAX_RULES = 10_000
+MAX_DEPTH = 32
+
+_WORDS = ("all", "any", "none")
+_EXAMPLE = 'such as { all = ["amenity=hospital", "emergency=yes"] }'
+_TOO_DEEP = f"nests more than {MAX_DEPTH} deep, which is the limit"
+_TYPESET = re.compile("[\xa0\u2018-\u201f\u202f]")
+_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+
+
+class _Group(NamedTuple):
+    word: str  # One of _WORDS.
+    terms: tuple["_Group | str", ...]
+
+
+def _holds(term: _Group | str, facts: Collection[str]) -> bool:
+    if isinstance(term, str):
+        return term in facts
+    results = (_holds(each, facts) for each in term.terms)
+    return all(results) if term.word == "all" else any(results) == (term.word == "any")
+
+
+def _facts_in(term: _Group | str) -> Iterator[str]:
+    if isinstance(term, str):
+        yield term
+    else:
+        for each in term.terms:
+            yield from _facts_in(each)
+
+
+def _triggers(term: _Group | str, mentions: Counter[str]) -> set[str]:
+    """For a term that fails without facts, return a few of which one must be true if it holds."""
+    if isinstance(term, str):
+        return {term}
+    if term.word == "none":
+        return set(_facts_in(term))
+    choices = [_triggers(each, mentions) for each in term.terms if not _holds(each, ())]
+    if term.word == "any":
+        return set().union(*choices)
+    return min(choices, key=lambda facts: sum(mentions[fact] for fact in facts))
+
+
+@lru_cache(maxsize=1 << 16)
+def _tag_facts(key: str, text: str) -> tuple[str, ...]:
+    values = values_of(label_key(text))
+    present = ["*"] if values and values != ["no"] else []
+    return tuple(loose_key(f"{label_key(key)}={value}") for value in values + present)
+
+
+_loose = lru_cache(maxsize=1 << 16)(loose_key)
+
+
+class CustomLabels:
+    """The user's rules, in the order of their file. A wrong one raises ValueError."""
+
+    def __init__(self, definitions: Mapping[str, object] | None = None) -> None:
+        self.definitions = dict(definitions or {})
+        self.names: dict[str, str] = {}  # Each rule's label, by its loose key.
+        self._conditions: list[_Group | str] = []
+        keys: set[str] = set()
+        for name, definition in self.definitions.items():
+            try:
+                self._add(label_key(name), _parse(definition, keys, 1))
+            except ValueError as error:
+                raise ValueError(f"label {name[:80]!r}: {error}") from error
+        self.keys = frozenset(keys)  # The tag keys that the rules look at.
+        self._rule_keys = list(self.names)
+        self._mentions = Counter(fact for each in self._conditions for fact in _facts_in(each))
+        self._triggered: dict[str, list[int]] = {}
+        self._narrowing = set()  # Rules that pick among those that have their label already.
+        for rule, (key, condition) in enumerate(zip(self.names, self._conditions, strict=True)):
+            for fact in {key, *_triggers(condition, self._mentions)}:
+                self._triggered.setdefault(fact, []).append(rule)
+            if key in _facts_in(condition):
+                self._narrowing.add(key)
+        self._matches = lru_cache(maxsize=1 << 14)(self._match)
+
+    def _add(self, name: str, condition: _Group | str) -> None:
+        if not name or loose_key(name) in self.names:
+            raise ValueError("its name is empty or is used twice")
+        if _holds(condition, ()):
+            raise ValueError("it would match everything; require a tag with `all` or `any`")
+        self.names[loose_key(name)] = name
+        self._conditions.append(condition)
+
+    def apply(self, tags: Tags, labels: list[str], written: Collection[str] = ()) -> list[str]:
+        """Return the labels with the user's added. Those replace built-in ones of the same name.
+
+        A label that a list has `written` for a row stays, unless its rule narrows that very label.
+        """
+        if not self.names:
+            return labels
+        facts = (fact for key in tags if key in self.keys for fact in _tag_facts(key, tags[key]))
+        keys = [*map(_loose, labels)]
+        matches = self._matches(
+            frozenset(fact for fact in facts if fact in self._mentions),
+            frozenset(key for key in keys if key in self._mentions),
+            frozenset(self.names.keys() & map(_loose, written)) - self._narrowing,
+        )
+        built_in = [label for label, key in zip(labels, keys, strict=True) if key not in self.names]
+        return [*built_in, *matches]
+
+    def _match(
+        self, of_tags: frozenset[str], of_labels: frozenset[str], certain: frozenset[str]
+    ) -> list[str]:
+        facts = {*of_tags, *of_labels, *certain}
+        queue = sorted({rule for fact in facts for rule in self._triggered.get(fact, ())})
+        matches, last = [], -1
+        while queue:
+            if (rule := heapq.heappop(queue)) <= last:
+                continue
+            key, last = self._rule_keys[rule], rule
+            if key in certain or _holds(self._conditions[rule], facts):
+                matches.append(self.names[key])
+                facts.add(key)
+                for later in self._triggered[key]:
+                    heapq.heappush(queue, later)
+            elif key not in of_tags:
+                facts.discard(key)
+        return matches
+
+
+def read_custom_labels(path: Path) -> CustomLabels:
+    text = re.sub(r"\r\n?", "\n", _read_text(path))
+    if _depth(text) > 2 * MAX_DEPTH + 2:  # A level is a table and a list.
+        raise BuildError(f"{path} {_TOO_DEEP}")
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        is_typeset = _TYPESET.search(_TEXT_OR_COMMENT.sub("", text))
+        advice = "; retype its curly quotes and no-break spaces as plain ones" if is_typeset else ""
+        raise BuildError(f"{path} is not valid TOML: {str(error)[:200]}{advice}") from error
+    definitions = document["labels"] if document.keys() == {"labels"} else document
+    if not isinstance(definitions, dict) or not definitions:
+        raise BuildError(f"{path} defines no labels; give each a condition {_EXAMPLE}")
+    if len(definitions) > MAX_RULES:
+        raise BuildError(f"{path} defines {len(definitions):,} labels; the limit is {MAX_RULES:,}")
+    try:
+        return CustomLabels(definitions)
+    except ValueError as error:
+        raise BuildError(f"{path}: {error}") from error
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise BuildError(f"{path} is over {MAX_FILE_BYTES:,} bytes, the limit for a label file")
+        return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+    except OSError as error:
+        raise BuildError(f"cannot read {path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise BuildError(f"{path} is not UTF-8 text; save it as UTF-8") from error
+
+
+def _depth(text: str) -> int:
+    """Measure brackets and dotted keys, on which the TOML parser recurses or takes square time."""
+    deepest = brackets = dots = 0
+    for mark in re.findall(r"[][{}.,=\n]", _TEXT_OR_COMMENT.sub("", text)):
+        brackets = max(brackets + (mark in "[{") - (mark in "]}"), 0)
+        dots = dots + 1 if mark == "." else 0
+        deepest = max(deepest, brackets + dots)
+    return deepest
+
+
+def _parse(definition: object, keys: set[str], depth: int) -> _Group | str:
+    if isinstance(definition, str):
+        return _parse_term(definition, keys)
+    if not isinstance(definition, dict) or not definition:
+        raise ValueError(f"expected a tag in quotes or a table {_EXAMPLE}, not {definition!r:.80}")
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it {_TOO_DEEP}")
+    groups = []
+    for word, terms in definition.items():
+        if word not in _WORDS:
+            raise ValueError(f"unknown key {word!r:.80}; use all, any or none, {_EXAMPLE}")
+        if terms == []:
+            raise ValueError(f"`{word}` is empty")
+        listed = terms if isinstance(terms, list) else [terms]
+        groups.append(_Group(word, tuple(_parse(term, keys, depth + 1) for term in listed)))
+    return groups[0] if len(groups) == 1 else _Group("all", tuple(groups))
+
+
+def _parse_term(text: str, keys: set[str]) -> str:
+    term = label_key(text)
+    key, is_tag, value = term.partition("=")
+    if not key or (is_tag and not value) or "=" in value or key.endswith("!"):
+        raise ValueError(
+            f"{text!r:.80} is not one key=value or label; join several with all/any/none"
+        )
+    if is_tag:
+        keys.update((key, text.partition("=")[0].strip()))
+    return loose_key(term)

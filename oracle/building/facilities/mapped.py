@@ -1,0 +1,186 @@
+"""Finds the map's facilities and the ways into them."""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import shapely
+
+from oracle.building.facilities import outlines, usable
+from oracle.building.facilities.custom_labels import CustomLabels
+from oracle.building.facilities.labels import FACILITY_KEYS, kind_labels, tag_labels
+from oracle.building.facilities.merging import Feature, merge_doubles, shapes_of
+from oracle.building.facilities.outlines import Plane
+from oracle.building.facilities.site_names import names_a_door, words_in
+from oracle.building.facilities.sites import OwnData, Site, settle_labels
+from oracle.building.osm.extract import Extract, Tags, is_area_relation
+from oracle.building.osm.roads.profiles import Profile
+from oracle.graph.streets import Streets
+
+MAX_ENTRANCES = 32
+_NO_WAY_IN = ("no", "exit", "emergency")  # `entrance=emergency` is a fire exit.
+_WARD_ENTRANCE = "emergency_ward_entrance"
+
+
+def map_sites(
+    extract: Extract, streets: Streets, profile: Profile, own: OwnData, left_out: Counter[str]
+) -> list[Site]:
+    """Return the facilities of a map and of the user's frames of map objects."""
+    plane = Plane.around(extract.lon_e7)
+    by_id = {feature.id: feature for feature in _find_features(extract, plane, own.custom)}
+    for frame in own.map_frames:
+        from oracle.building.facilities.frames import frame_features
+
+        by_id.update((feature.id, feature) for feature in frame_features(frame, plane))
+    placed = [f for f in by_id.values() if f.shape is not None and not f.shape.is_empty]
+    if len(placed) < len(by_id):
+        left_out["facilities whose outline is not in the map"] += len(by_id) - len(placed)
+
+    doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
+    features = merge_doubles(_living(placed, own.custom, left_out), own.custom.keys)
+    _add_entrances(features, doors, streets, plane)
+    positions = outlines.lat_lon(outlines.inner_points(shapes_of(features)))
+    sites = []
+    for feature, (lat, lon) in zip(features, positions, strict=True):
+        labels = tag_labels(feature.tags)
+        if labels and (reason := usable.refusal(feature.tags, profile)):
+            left_out[reason] += 1
+            labels = []
+        # The user's own rules see the tags of a private facility, as they may want just those.
+        if labels := own.custom.apply(feature.tags, labels):
+            site = Site(feature.id, feature.tags.get("name"), lat, lon, tuple(labels), feature.tags)
+            site.entrances = _spread(feature.entrances)
+            site.aliases = tuple(sorted(part.id for part in feature.parts()))
+            sites.append(site)
+    settle_labels(sites, own.custom)
+    return sites
+
+
+def _has_label(tags: Tags, custom: CustomLabels) -> bool:
+    if kind_labels(tags) or tag_labels(tags):  # The first is only quicker.
+        return True
+    # A road shares keys such as `emergency` and `wheelchair` with facilities.
+    return ("highway" not in tags or "highway" in custom.keys) and bool(custom.apply(tags, []))
+
+
+def _find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list[Feature]:
+    """Return the entrances and whatever has a label: nodes, ways, then relations, each by id."""
+    keys = FACILITY_KEYS | custom.keys
+
+    def is_facility(tags: Tags) -> bool:
+        return not keys.isdisjoint(tags) and _has_label(tags, custom)
+
+    tagged = extract.node_tags.items()
+    nodes = np.array([node for node, tags in tagged if _is_way_in(tags) or is_facility(tags)], int)
+    points = shapely.points(outlines.node_xy(extract, plane, nodes))
+    features = [
+        Feature(f"node/{extract.node_id[node]}", extract.node_tags[node], point)
+        for node, point in zip(nodes.tolist(), points, strict=True)
+    ]
+    ways = np.flatnonzero(np.array([*map(is_facility, extract.tag_sets)])[extract.way_tag_set])
+    ways = ways[np.unique(extract.way_id[ways], return_index=True)[1]]
+    features += [
+        Feature(f"way/{extract.way_id[way]}", extract.tag_sets[extract.way_tag_set[way]], shape)
+        for way, shape in zip(ways, outlines.way_shapes(extract, plane, ways), strict=True)
+    ]
+    features += [
+        Feature(
+            f"relation/{relation.id}",
+            {key: value for key, value in relation.tags.items() if key != "type"},
+            outlines.relation_shape(extract, plane, relation),
+            tuple(f"way/{member.ref}" for member in relation.members if member.role == "outer"),
+        )
+        for relation in extract.relations
+        if is_area_relation(relation.tags) and is_facility(relation.tags)
+    ]
+    return features
+
+
+def _living(features: list[Feature], custom: CustomLabels, left_out: Counter[str]) -> list[Feature]:
+    """Return the facilities that are there today, and count the others."""
+    today, living = date.today(), []
+    for feature in features:
+        if _has_label(feature.tags, custom):
+            tags = usable.living_tags(feature.tags, today)
+            is_disused = "yes" in (tags.get("disused"), tags.get("abandoned"))
+            if tags is feature.tags:
+                living.append(feature)
+            elif not is_disused and _has_label(tags, custom):
+                living.append(replace(feature, tags=tags))
+            else:
+                left_out[usable.CLOSED] += 1
+    return living
+
+
+def _add_entrances(
+    features: list[Feature], doors: list[Feature], streets: Streets, plane: Plane
+) -> None:
+    everything = [*features, *(part for feature in features for part in feature.parts())]
+    is_area = shapely.get_dimensions(shapes_of(everything)) == 2
+    areas = [everything[index] for index in np.flatnonzero(is_area).tolist()]
+    _add_mapped_entrances(areas, doors)
+    # A road that enters a building inside the grounds has come through their gate already.
+    enclosed = {part for feature in everything for part in feature.inner}
+    _add_road_entrances([a for a in areas if not (a.entrances or a in enclosed)], streets, plane)
+    for feature in features:
+        if feature.inner or feature.beside:
+            feature.entrances = _ways_into(feature)
+
+
+def _ways_into(feature: Feature, *, is_enclosed: bool = False) -> list[tuple[float, float]]:
+    """Return a feature's own entrances, and those that its parts lend it."""
+    found = [
+        *feature.entrances,
+        *(door for part in feature.inner for door in _ways_into(part, is_enclosed=True)),
+    ]
+    is_door = _is_way_in(feature.tags) or names_a_door(words_in(feature.tags.get("name", "")))
+    if not found and (not is_enclosed or (is_door and feature.id.startswith("node/"))):
+        found = outlines.lat_lon(outlines.inner_points(shapes_of([feature])))
+    return found + [door for part in feature.beside for door in _ways_into(part)]
+
+
+def _note_ward(feature: Feature, door: Feature) -> None:
+    """A hospital with a door for emergencies takes them, unless it says otherwise."""
+    if door.tags.get("emergency") == _WARD_ENTRANCE and "hospital" in kind_labels(feature.tags):
+        feature.tags = {"emergency": "yes"} | feature.tags
+
+
+def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
+    """Use the entrances on an outline; else service entrances there; else a main door inside."""
+    points, shapes = shapes_of(doors), shapes_of(areas)
+    area, door = shapely.STRtree(points).query(shapes, predicate="intersects")
+    is_on_outline = shapely.touches(shapes[area], points[door])
+
+    ranked: dict[int, dict[int, list[int]]] = {}
+    for index, number, on_outline in sorted(zip(area, door, is_on_outline, strict=True)):
+        _note_ward(areas[index], doors[number])
+        value = doors[number].tags.get("entrance")
+        # A door inside a park or a resort is some building's, not the way in.
+        is_grounds = not {"amenity", "healthcare", "shop"}.isdisjoint(areas[index].tags)
+        if on_outline or (value == "main" and is_grounds):
+            rank = int(value == "service") if on_outline else 2
+            ranked.setdefault(index, {}).setdefault(rank, []).append(number)
+    for index, by_rank in ranked.items():
+        areas[index].entrances = outlines.lat_lon(
+            shapely.get_coordinates(points[by_rank[min(by_rank)]])
+        )
+
+
+def _is_way_in(tags: Tags) -> bool:
+    if tags.get("emergency") == _WARD_ENTRANCE:
+        return True
+    return tags.get("entrance", "no") not in _NO_WAY_IN and tags.get("access") != "no"
+
+
+def _add_road_entrances(areas: list[Feature], streets: Streets, plane: Plane) -> None:
+    area, xy = outlines.road_crossings(streets, plane, shapes_of(areas))
+    for index, position in zip(area.tolist(), outlines.lat_lon(xy), strict=True):
+        areas[index].entrances.append(position)
+
+
+def _spread(entrances: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    distinct = sorted(set(entrances))
+    if len(distinct) <= MAX_ENTRANCES:
+        return tuple(distinct)
+    return tuple(distinct[i * len(distinct) // MAX_ENTRANCES] for i in range(MAX_ENTRANCES))

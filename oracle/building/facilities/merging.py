@@ -1,0 +1,256 @@
+"""Makes one facility of the map objects that stand for one site.
+
+Objects are compared only if they share a kind. First grounds take in what lies inside them, from
+the smallest up. Then near neighbours that bear one name become one.
+"""
+
+import re
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import shapely
+
+from oracle.building.facilities import outlines
+from oracle.building.facilities.labels import DETAIL_KEYS, FACILITY_KEYS, kind_labels
+from oracle.building.facilities.site_names import (
+    Words,
+    are_alike,
+    are_same,
+    names_a_part,
+    names_an_institution,
+    words_in,
+)
+from oracle.building.osm.extract import Tags, values_of
+
+_LEAST_SHARE_INSIDE = 1 / 3  # Outlines traced from different photographs fit badly.
+_NEXT_DOOR_M = 15.0
+_SAME_CAMPUS_M = 100.0
+
+# The grounds of these hold one institution, whose buildings have names of their own.
+_CAMPUSES = frozenset(
+    ("hospital", "fire_station", "ambulance_station", "police", "university", "prison", "airport")
+)
+_SPREAD_OUT = _CAMPUSES | {"school", "college", "kindergarten"}
+_SELDOM_NEXT_DOOR = _SPREAD_OUT | {"pharmacy", "supermarket", "post_office"}
+# Businesses. Two stops, benches or pumps of one name, on either side of a road, are two.
+_PREMISES_KEYS = ("shop", "healthcare", "office", "craft")
+_PREMISES = _SELDOM_NEXT_DOOR.union(
+    ("clinic", "doctor", "dentist", "veterinary", "bank", "library", "townhall", "museum"),
+    ("restaurant", "cafe", "fast_food", "bar", "pub", "hotel", "hostel", "place_of_worship"),
+)
+_NAME_KEY = re.compile(r"((alt|short|official|int|loc)_)?name(:[a-z]{2,3})?")
+_OWN_KEYS = ("access", "building", "entrance", "layer", "level")  # True of the part alone.
+
+
+@dataclass(slots=True, eq=False)
+class Feature:
+    """A tagged shape that may be a facility."""
+
+    id: str
+    tags: Tags
+    shape: Any
+    outline_ids: tuple[str, ...] = ()  # A relation's member ways.
+    entrances: list[tuple[float, float]] = field(default_factory=list)
+    inner: list["Feature"] = field(default_factory=list)  # What it took in from its grounds.
+    beside: list["Feature"] = field(default_factory=list)  # And from next door.
+
+    def parts(self) -> Iterator["Feature"]:
+        for part in (*self.inner, *self.beside):
+            yield part
+            yield from part.parts()
+
+
+def shapes_of(features: list[Feature]) -> outlines.Shapes:
+    return np.fromiter((feature.shape for feature in features), object, len(features))
+
+
+def merge_doubles(features: list[Feature], label_keys: Set[str]) -> list[Feature]:
+    """Return one feature for each site, in order. It has all its parts' values of `label_keys`."""
+    lent_keys = FACILITY_KEYS.union(DETAIL_KEYS, label_keys)
+    bounds = shapely.bounds(shapes_of(features)).reshape(-1, 4)
+    # By its box, a relation is as large as its outer way, whatever holes it has.
+    extents = np.prod(bounds[:, 2:] - bounds[:, :2], axis=1).tolist()
+    order = sorted(
+        range(len(features)),
+        key=lambda i: (extents[i], bool(features[i].outline_ids), "name" in features[i].tags, -i),
+    )
+    ranked = [features[index] for index in order]  # A feature joins only one that comes later.
+    joined: set[Feature] = set()
+    for whole, inside in _contents(ranked):
+        for part in _parts_among(whole, [each for each in inside if each not in joined]):
+            _lend_tags(whole, part, lent_keys)
+            whole.inner.append(part)
+            joined.add(part)
+    _join_neighbours([each for each in ranked if each not in joined], joined, lent_keys)
+    return [feature for feature in features if feature not in joined]
+
+
+def _contents(ranked: list[Feature]) -> Iterator[tuple[Feature, list[Feature]]]:
+    """Yield each feature that has some of its own kind inside, and those, the largest first."""
+    shapes = shapes_of(ranked)
+    sizes = shapely.area(shapes)
+    areas = np.flatnonzero(sizes > 0)
+    around, inside = shapely.STRtree(shapes).query(shapes[areas], predicate="intersects")
+    kinds = [frozenset(kind_labels(feature.tags)) for feature in ranked]
+    rank_of = {feature.id: rank for rank, feature in enumerate(ranked)}
+    found: dict[int, set[int]] = {}
+    for whole, part in zip(areas[around].tolist(), inside.tolist(), strict=True):
+        if part < whole and not kinds[whole].isdisjoint(kinds[part]):
+            shared = sizes[part] and shapes[whole].intersection(shapes[part]).area
+            if shared >= _LEAST_SHARE_INSIDE * sizes[part]:
+                found.setdefault(whole, set()).add(part)
+    for whole, feature in enumerate(ranked):
+        for part in (rank_of.get(way, whole) for way in feature.outline_ids):
+            if part < whole and not kinds[whole].isdisjoint(kinds[part]):
+                found.setdefault(whole, set()).add(part)
+    for whole in sorted(found):
+        yield ranked[whole], [ranked[part] for part in sorted(found[whole], reverse=True)]
+
+
+def _shared_kinds(one: Feature, other: Feature) -> set[str]:
+    return set(kind_labels(one.tags)).intersection(kind_labels(other.tags))
+
+
+def _full_name(feature: Feature) -> Words:
+    return words_in(feature.tags.get("name") or feature.tags.get("brand", ""))
+
+
+def _name(feature: Feature) -> Words:
+    """Return the words that tell a feature from others of its kind, so not "school" or "hotel"."""
+    return _full_name(feature) - _kind_words(feature)
+
+
+def _kind_words(feature: Feature) -> Words:
+    return words_in(" ".join(label for label in kind_labels(feature.tags) if "=" not in label))
+
+
+def _all_names(feature: Feature) -> set[Words]:
+    texts = (text for key, text in feature.tags.items() if _NAME_KEY.fullmatch(key))
+    return {words_in(text) - _kind_words(feature) for text in texts} - {frozenset()}
+
+
+def _are_namesakes(one: Feature, other: Feature) -> bool:
+    """Tell whether two have the same name, in any language or by way of Wikidata."""
+    item = one.tags.get("wikidata")
+    return (
+        are_same(_name(one), _name(other))
+        or (item is not None and item == other.tags.get("wikidata"))
+        or not _all_names(one).isdisjoint(_all_names(other))
+    )
+
+
+def _differ_in(one: Feature, other: Feature, *keys: str) -> bool:
+    return any(
+        not are_alike(words_in(one.tags.get(key, "")), words_in(other.tags.get(key, "")))
+        for key in keys
+    )
+
+
+def _is_annex(feature: Feature) -> bool:
+    return "entrance" in feature.tags or names_a_part(_name(feature))
+
+
+def _parts_among(whole: Feature, inside: list[Feature]) -> Iterator[Feature]:
+    """Yield what belongs to the grounds, which the caller lets take a name as it goes."""
+    # "St Mary's Infants" and "St Mary's Juniors" are each like "St Mary's", but they are two.
+    named = {_name(part) for part in inside if _name(part) and not _is_annex(part)}
+    claims = [name for name in named if are_alike(name, _name(whole))]
+    is_shared = not all(are_alike(*pair) for pair in combinations(claims, 2))
+    for part in sorted(inside, key=_is_annex):
+        if _belongs(part, whole, is_shared):
+            yield part
+
+
+def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
+    name, whole_name = _name(part), _name(whole)
+    kinds = _shared_kinds(part, whole)
+    # Public chargers in a private yard are another facility, as are private ones in a public one.
+    access = part.tags.get("access")
+    if access and access != whole.tags.get("access", "yes") and _SPREAD_OUT.isdisjoint(kinds):
+        return "access" not in whole.tags and access not in ("private", "no") and not name
+    if not name or not whole_name or _are_namesakes(part, whole):
+        return True
+    if _CAMPUSES.isdisjoint(kinds):
+        is_annex = _is_annex(part) and not _SPREAD_OUT.isdisjoint(kinds)
+        return is_annex or (are_alike(name, whole_name) and not is_shared)
+    if _is_annex(part) or are_alike(name, whole_name):
+        return True
+    if _differ_in(part, whole, "operator"):
+        return False
+    # A node that is named as the grounds are, but otherwise, is a second institution.
+    is_titled = names_an_institution(_full_name(part)), names_an_institution(_full_name(whole))
+    return not part.id.startswith("node/") or is_titled[0] != is_titled[1]
+
+
+def _lend_tags(whole: Feature, part: Feature, lent_keys: Set[str]) -> None:
+    """The whole gets the part's labels, and its other tags if both describe the same thing."""
+    is_twin = are_alike(_name(part), _name(whole)) and not _is_annex(part)
+    is_twin = is_twin or _are_namesakes(part, whole)
+    merged = dict(whole.tags)
+    for key, value in part.tags.items():
+        if key in FACILITY_KEYS or key in DETAIL_KEYS:
+            values = dict.fromkeys(values_of(f"{merged.get(key, '')};{value}"))
+            merged[key] = ";".join(each for each in values if each != "no") or "no"
+        elif key not in _OWN_KEYS and (is_twin or key in lent_keys or key == "name"):
+            merged.setdefault(key, value)
+    whole.tags = merged
+
+
+def _join_neighbours(ranked: list[Feature], joined: set[Feature], lent_keys: Set[str]) -> None:
+    premises = [feature for feature in ranked if _reach_m(feature)]
+    kinds = [frozenset(kind_labels(feature.tags)) for feature in premises]
+    reach_m = np.array([*map(_reach_m, premises)])
+    leader = list(range(len(premises)))
+
+    def leader_of(rank: int) -> int:
+        while leader[rank] != rank:
+            rank = leader[rank]
+        return rank
+
+    for one, other, gap_m in outlines.near_pairs(shapes_of(premises), reach_m):
+        if kinds[one].isdisjoint(kinds[other]):
+            continue
+        lesser, greater = sorted((leader_of(one), leader_of(other)))
+        part, whole = premises[lesser], premises[greater]
+        if lesser != greater and _are_twins(part, whole, gap_m):
+            _lend_tags(whole, part, lent_keys)
+            whole.beside.append(part)
+            joined.add(part)
+            leader[lesser] = greater
+
+
+def _reach_m(feature: Feature) -> float:
+    kinds = kind_labels(feature.tags)
+    if not _SPREAD_OUT.isdisjoint(kinds):
+        return _SAME_CAMPUS_M
+    is_premises = not (_PREMISES.isdisjoint(kinds) and set(_PREMISES_KEYS).isdisjoint(feature.tags))
+    return _NEXT_DOOR_M if is_premises else 0.0
+
+
+def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
+    if _differ_in(part, whole, "operator", "brand", "ref", "addr:housenumber", "access"):
+        return False
+    kinds = _shared_kinds(part, whole)
+    name, whole_name = _name(part), _name(whole)
+    is_next_door = gap_m <= _NEXT_DOOR_M
+    if name and whole_name:
+        is_near = is_next_door or not _SPREAD_OUT.isdisjoint(kinds)
+        if _are_namesakes(part, whole):
+            return is_near
+        # Next door, "Lincoln" and "Lincoln High" are two schools, but not two pharmacies.
+        is_plain = is_next_door and _SPREAD_OUT.isdisjoint(kinds)
+        return are_alike(name, whole_name) and (is_plain or (is_near and _is_annex_of(part, whole)))
+    if not is_next_door or _SELDOM_NEXT_DOOR.isdisjoint(kinds):
+        return False
+    # Two grounds that touch are two sites, and so are two bare nodes.
+    if name or whole_name:
+        nameless = whole if name else part
+        return nameless.shape.area == 0 or "building" in nameless.tags
+    return "building" in whole.tags or (whole.shape.area > 0 and "building" in part.tags)
+
+
+def _is_annex_of(one: Feature, other: Feature) -> bool:
+    return names_a_part(_name(one) ^ _name(other))

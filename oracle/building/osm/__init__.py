@@ -1,0 +1,1 @@
+"""OpenStreetMap data: `sources` reads it into an Extract, and `roads` makes streets of that."""

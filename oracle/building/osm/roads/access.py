@@ -1,0 +1,236 @@
+"""Whether, and in which direction, a profile may use a way or pass a barrier."""
+
+from dataclasses import replace
+from enum import IntEnum
+
+from oracle.building.osm.extract import Tags, values_of
+from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
+from oracle.building.osm.roads.sizes import LIMIT_KEYS, exceeded_limits
+
+
+class Access(IntEnum):
+    NO = 0
+    ENDS_ONLY = 1  # A trip may start or end there, but not pass through.
+    YES = 2
+
+
+_YES = "yes permissive designated official public dismount discouraged optional_sidepath"
+_ENDS_ONLY = """private destination customers customer delivery permit residents employees staff
+    visitors unknown"""
+_MEANINGS = (
+    dict.fromkeys(_YES.split(), Access.YES)
+    | dict.fromkeys(_ENDS_ONLY.split(), Access.ENDS_ONLY)
+    | dict.fromkeys(("no", "restricted", "use_sidepath", *OTHER_MODES), Access.NO)
+)
+_ONEWAY = (
+    dict.fromkeys(("yes", "true", "1"), (True, False))
+    | dict.fromkeys(("-1", "reverse"), (False, True))
+    | dict.fromkeys(("no", "false", "0", "alternating"), (True, True))
+    # Its direction changes by the hour, so neither can be promised.
+    | {"reversible": (False, False)}
+)
+_CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_CONVEYING = {"forward": (True, False), "backward": (False, True)}
+_CAR_FERRIES = frozenset(
+    {"motorway", "trunk", "primary", "secondary", "tertiary", "unclassified", "residential"}
+    | {"service", "local", "track"}
+)
+# On a node with one of these, access tags are about that thing and not about the road.
+_OTHER_SUBJECTS = frozenset(
+    {"crossing", "amenity", "shop", "healthcare", "tourism", "leisure", "office", "craft"}
+    | {"public_transport", "aeroway"}
+)
+_BUS_TRAPS = frozenset({"bus_trap", "sump_buster"})
+DIRECTIONS = ("forward", "backward")
+
+
+def _meaning(text: str, profile: Profile) -> Access | None:
+    """Read one access value. Of several the most generous counts; a typo counts as untagged."""
+    own = profile.modes + profile.borrowed_modes
+    values = values_of(text.lower().replace("emergency_vehicle", "emergency"))
+    meanings = [Access.YES if value in own else _MEANINGS.get(value) for value in values]
+    best = max((meaning for meaning in meanings if meaning is not None), default=None)
+    return Access.YES if best is Access.ENDS_ONLY and profile.ignores_private else best
+
+
+def _first_meaning(tags: Tags, keys: tuple[str, ...], profile: Profile) -> Access | None:
+    for key in keys:
+        if key in tags and (meaning := _meaning(tags[key], profile)) is not None:
+            return meaning
+    return None
+
+
+def mode_access(tags: Tags, profile: Profile) -> Access | None:
+    """Return what the tags say of this traveller in particular, if anything."""
+    own = _first_meaning(tags, profile.modes[:1], profile)
+    if own is not None:
+        return own
+    if _first_meaning(tags, profile.borrowed_modes, profile):
+        return Access.YES
+    if "emergency" in profile.modes and tags.get("service") == "emergency_access":
+        return Access.YES
+    if "emergency" in profile.modes and "emergency" in tags.get("access", ""):
+        return Access.YES
+    return _first_meaning(tags, profile.modes[1:], profile)
+
+
+def tagged_access(tags: Tags, profile: Profile) -> Access | None:
+    """Return what the most specific access tag says, if there is one."""
+    access = mode_access(tags, profile)
+    return _first_meaning(tags, ("access",), profile) if access is None else access
+
+
+def has_unknown_access(tags: Tags, profile: Profile) -> bool:
+    keys = (key for key in (*profile.modes, "access") if key in tags and key != "emergency")
+    return any(_meaning(tags[key], profile) is None for key in keys)
+
+
+def facing(tags: Tags, direction: str) -> Tags:
+    """Return the tags as they are in one direction, where `key:forward` outranks `key`."""
+    suffix = f":{direction}"
+    return tags | {key.removesuffix(suffix): tags[key] for key in tags if key.endswith(suffix)}
+
+
+def road_access(tags: Tags, highway: str, profile: Profile) -> Access:
+    if "railway" in tags:  # Then it is the track that is out of use, and not the road along it.
+        tags = {key: value for key, value in tags.items() if key not in ("disused", "abandoned")}
+    if not profile.impassable.isdisjoint(tags.items()):
+        return Access.NO
+    if profile.is_motor:
+        tags = _lanes_as_one(tags, profile) | tags
+    access = _legal_access(tags, highway, profile)
+    is_for_others = profile.is_motor and not profile.ignores_private and _is_for_car_pools(tags)
+    if is_for_others or not profile.last_resort.isdisjoint(tags.items()):
+        access = min(access, Access.ENDS_ONLY)
+    return access and min(access, _size_access(tags, profile))
+
+
+def _lanes_as_one(tags: Tags, profile: Profile) -> Tags:
+    """Read `access:lanes=no|yes` as `access=no;yes`, unless a lane is left blank."""
+    keys = (*profile.modes, *profile.borrowed_modes, "access")
+    lanes = {key: tags[f"{key}:lanes"].split("|") for key in keys if f"{key}:lanes" in tags}
+    return {key: ";".join(values) for key, values in lanes.items() if all(values)}
+
+
+def _is_for_car_pools(tags: Tags) -> bool:
+    lanes = tags.get("hov:lanes", tags.get("hov", ""))
+    return all(lane == "designated" for lane in lanes.split("|"))
+
+
+def _size_access(tags: Tags, profile: Profile) -> Access:
+    if not any(key.startswith(("max", "width")) and key != "maxspeed" for key in tags):
+        return Access.YES
+    exceeded = exceeded_limits(tags, profile.vehicle, profile.modes)
+    if any(tags.get(f"{key}:destination") != "none" for key in exceeded):
+        return Access.NO
+    return Access.ENDS_ONLY if exceeded and not profile.ignores_private else Access.YES
+
+
+def _legal_access(tags: Tags, highway: str, profile: Profile) -> Access:
+    if highway not in profile.road_kmh:
+        permission = mode_access(tags, profile) if highway in profile.by_permission_kmh else None
+        return permission or Access.NO
+    if tags.get("motorroad") == "yes" and not profile.is_motor:
+        return mode_access(tags, profile) or Access.NO
+    access = tagged_access(tags, profile)
+    if access is not None:
+        return access
+    return Access.YES if profile.closed_by_default.isdisjoint(tags.items()) else Access.NO
+
+
+def ferry_access(tags: Tags, profile: Profile) -> Access:
+    """A ferry carries those that it names. One that names nobody is taken to carry everybody."""
+    if "yes" in (tags.get("disused"), tags.get("abandoned")):
+        return Access.NO
+    if mode_access(tags, profile) is None and profile.is_motor and _is_for_passengers(tags):
+        return Access.NO
+    # Whoever buys a ticket is a customer.
+    access = tagged_access({k: v.replace("customers", "yes") for k, v in tags.items()}, profile)
+    return min(Access.YES if access is None else access, _size_access(tags, profile))
+
+
+def _is_for_passengers(tags: Tags) -> bool:
+    is_for_cars = tags.get("route") == "shuttle_train" or tags.get("ferry") in _CAR_FERRIES
+    if is_for_cars or tags.get("hgv") in ("yes", "designated"):
+        return False
+    return tags.get("ferry") in ("footway", "pedestrian", "path", "cycleway") or any(
+        tags.get(key, "no") != "no" for key in ("foot", "bicycle")
+    )
+
+
+def directions(tags: Tags, profile: Profile) -> tuple[bool, bool]:
+    """Return whether one-way rules let a way be used along its order, and against it."""
+    # Only a tag for this very traveller, such as `bicycle:backward=yes`, lifts a one-way rule.
+    forward, backward = (
+        is_open or _meaning(tags.get(f"{profile.modes[0]}:{direction}", ""), profile) is Access.YES
+        for direction, is_open in zip(DIRECTIONS, _oneway(tags, profile), strict=True)
+    )
+    return forward, backward
+
+
+def _oneway(tags: Tags, profile: Profile) -> tuple[bool, bool]:
+    for mode in profile.modes:
+        if own := _ONEWAY.get(tags.get(f"oneway:{mode}", "")):
+            return own
+    general = _ONEWAY.get(tags.get("oneway", "").strip().lower())
+    if tags.get("conveying", "no") != "no" and general != (True, True):
+        return _CONVEYING.get(tags["conveying"]) or general or (True, True)
+    if not profile.is_vehicle or ("bicycle" in profile.modes and _has_contraflow_lane(tags)):
+        return True, True
+    if general:
+        return general
+    is_ring = tags.get("junction") in ("roundabout", "circular")
+    return True, not (is_ring or tags.get("highway") == "motorway")
+
+
+def _has_contraflow_lane(tags: Tags) -> bool:
+    against = "yes" if tags.get("oneway") == "-1" else "-1"
+    return any(
+        tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in (against, "no")
+        for key in _CYCLEWAY_KEYS
+        if tags.get(key) not in ("no", "separate")  # A separate track is a way of its own.
+    )
+
+
+def node_access(tags: Tags, profile: Profile) -> Access:
+    """Return whether a node of a road can be passed."""
+    barriers = values_of(tags.get("barrier", ""))
+    if tags.get("sensory") in ("audible", "audio"):
+        barriers = [barrier for barrier in barriers if barrier != "fence"]  # It only scares game.
+    if not barriers:
+        # Only an opening's width is the road's.
+        tags = {key: value for key, value in tags.items() if key != "width"}
+    if not governs_road(tags):
+        return _barrier_access(tags, barriers, profile)
+    if not _BUS_TRAPS.isdisjoint(barriers):
+        profile = replace(profile, borrowed_modes=())  # Only a bus's own wheels clear one.
+    access = tagged_access(tags, profile)
+    if access is None:
+        access = _barrier_access(tags, barriers, profile)
+    return min(access, _size_access(tags, profile))
+
+
+def governs_road(tags: Tags) -> bool:
+    """Tell whether a node's access tags and limits are about the road that it lies on."""
+    if tags.get("barrier", "no") not in ("no", "kerb") or tags.get("amenity") == "parking_entrance":
+        return True
+    return tags.get("highway") != "crossing" and _OTHER_SUBJECTS.isdisjoint(tags)
+
+
+def _barrier_access(tags: Tags, barriers: list[str], profile: Profile) -> Access:
+    if profile.passes_only is None:
+        is_blocked = not profile.blocked_by.isdisjoint(barriers)
+    else:
+        is_high_kerb = "kerb" in barriers and tags.get("kerb") == "raised"
+        is_blocked = not profile.passes_only.issuperset(barriers)
+        is_blocked |= is_high_kerb and tags.get("highway") != "crossing"
+    if is_blocked:
+        return Access.NO
+    is_locked = tags.get("locked") == "yes" and not profile.ignores_private
+    return Access.ENDS_ONLY if is_locked else Access.YES
+
+
+def access_keys(modes: tuple[str, ...]) -> list[str]:
+    """Return the keys that can close a road to these modes, least specific first."""
+    limits = [key for key in LIMIT_KEYS if key != "width"]
+    return [*limits, "access", *reversed(modes)]

@@ -1,0 +1,1 @@
+"""Reads map files, Overpass replies, downloads and OSMnx graphs into one Extract."""

@@ -1,0 +1,172 @@
+"""From streets to the directed graph: turn rules and private roads become copies of junctions.
+
+A trip passes through up to three phases: leaving the private area that it starts in, the public
+roads, and entering the private area that it ends in. A copy remembers the phase and the history.
+Public roads that lie behind private ones leave the phase as it is. Costs stay real seconds or
+metres, with no hidden penalties.
+"""
+
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._values import Metric, ProfileName
+from oracle.building.road_map import RoadMap, TurnRule
+from oracle.building.shape.connectivity import no_through_legs, public_junctions, tempting_legs
+from oracle.building.shape.legs import LegView, least_ms
+from oracle.building.shape.turns import History, Turns
+from oracle.building.shape.u_turns import rule_u_turns
+from oracle.graph.model import NO_VERTEX
+from oracle.graph.streets import CLOSED, edge_lengths_cm
+from oracle.graph.timed import TimedRules
+from oracle.kernels.arrays import I32, I64, Bools
+
+_LEAVING, _PUBLIC, _ENTERING = range(3)
+_State = tuple[int, int, History]  # junction, phase, history
+
+
+class TimedBans(NamedTuple):
+    """The arcs that timed turn rules forbid while they bind."""
+
+    row_rule: I32  # per turn row of TimedRules, the rule that it imposes or lifts
+    stands: Bools  # per rule, whether it binds when none of its rows holds
+    arc: I32  # per ban
+    rule: I32  # per ban
+
+
+class Expansion(NamedTuple):
+    """The graph before its vertices get their final numbers. Vertex j is junction j's first."""
+
+    junction: I32  # per vertex
+    is_stop: Bools  # per vertex
+    arcs: I32  # the rows tail, head, the cost of turning, and leg
+    leg_entry: I32
+    timed_bans: TimedBans
+
+
+class _Copier:
+    """Finds the copies that a trip can reach, and their arcs."""
+
+    def __init__(
+        self, roads: LegView, turns: Turns, restricted: Bools, is_public: Bools, u_turn_cost: int
+    ) -> None:
+        self.roads, self.turns, self.u_turn_cost = roads, turns, u_turn_cost
+        self.restricted = restricted.data  # per leg
+        self.is_public = is_public.data  # per junction
+        self.copies: dict[_State, int] = {}
+        self.arcs = array("i")  # four numbers each, as in Expansion
+        self.bans: list[tuple[int, int]] = []  # arc and timed rule
+        self._waiting: list[_State] = []
+
+    def first_phase(self, junction: int) -> int:
+        return _PUBLIC if self.is_public[junction] else _LEAVING
+
+    def vertex(self, state: _State) -> int:
+        junction, phase, history = state
+        if not history and phase == self.first_phase(junction):
+            return junction
+        if state not in self.copies:
+            self.copies[state] = len(self.is_public) + len(self.copies)
+            self._waiting.append(state)
+        return self.copies[state]
+
+    def drive(self, phase: int, history: History, leg: int) -> int:
+        """Return the vertex that a leg leads to, or NO_VERTEX if it may not be taken."""
+        if self.restricted[leg]:
+            phase = _ENTERING if phase == _PUBLIC and self.roads.is_private[leg] else phase
+        elif phase == _ENTERING:
+            return NO_VERTEX
+        else:
+            phase = _PUBLIC
+        following = self.turns.after(history, leg)
+        if following is None:
+            return NO_VERTEX
+        return self.vertex((self.roads.head(leg), phase, following))
+
+    def add_arc(self, state: _State, leg: int) -> None:
+        _, phase, history = state
+        head = self.drive(phase, history, leg)
+        if head != NO_VERTEX:
+            is_charged = history[-1:] == (leg ^ 1,) and leg ^ 1 in self.turns.charged_u_turns
+            arc = len(self.arcs) // 4
+            self.bans += [(arc, rule) for rule in self.turns.timed_against(history, leg)]
+            self.arcs.extend((self.vertex(state), head, is_charged * self.u_turn_cost, leg))
+
+    def add_arcs_of_copies(self) -> None:
+        while self._waiting:
+            state = self._waiting.pop()
+            for leg in self.roads.exits(state[0]):
+                self.add_arc(state, leg)
+
+    def vertices(self) -> tuple[I32, Bools]:
+        """Return `Expansion.junction` and `is_stop`."""
+        count = len(self.is_public)
+        junction = np.arange(count + len(self.copies), dtype=np.int32)
+        junction[count:] = [state[0] for state in self.copies]
+        # Whoever comes out of a private road at a public junction has used it as a through road.
+        is_stop = np.ones(len(junction), np.bool_)
+        is_stop[count:] = [
+            phase != _ENTERING or not self.is_public[at] for at, phase, _ in self.copies
+        ]
+        return junction, is_stop
+
+
+def _rules_of_rows(timed: TimedRules) -> list[TurnRule]:
+    bounds = zip(timed.turn_first_leg[:-1], timed.turn_first_leg[1:], timed.turn_only, strict=True)
+    return [
+        TurnRule(tuple(timed.turn_leg[start:stop].tolist()), bool(only))
+        for start, stop, only in bounds
+    ]
+
+
+def _u_turn_costs(road_map: RoadMap, metric: Metric, profile: ProfileName) -> tuple[I64, int]:
+    """Return the least that each leg can cost, and the price of turning round."""
+    if metric == "distance":
+        return edge_lengths_cm(road_map.streets).repeat(2).astype(np.int64), 0
+    return least_ms(road_map.streets, road_map.leg_times().delay_ms, profile), road_map.u_turn_ms
+
+
+def expand(road_map: RoadMap, metric: Metric, profile: ProfileName) -> Expansion:
+    streets, roads = road_map.streets, LegView(road_map.streets)
+    tails = streets.leg_tail
+    heads = tails.reshape(-1, 2)[:, ::-1].ravel()
+    is_open = streets.leg_ms != CLOSED
+    restricted = no_through_legs(streets)
+
+    # A rule that demands a closed leg would trap the driver, and one that bans it says nothing.
+    rules = dict.fromkeys(rule for rule in road_map.turn_rules if is_open[list(rule.legs)].all())
+    rows = _rules_of_rows(road_map.timed_rules)
+    timed = {rule: number for number, rule in enumerate(dict.fromkeys(rows))}
+    turns = Turns((rule for rule in rules if rule not in timed), timed)
+    least_cost, u_turn_cost = _u_turn_costs(road_map, metric, profile)
+    rule_u_turns(roads, turns, [*rules, *timed], restricted, least_cost, u_turn_cost)
+
+    remembered = np.zeros(len(tails), np.bool_)
+    remembered[[history[-1] for history in turns.histories]] = True
+    has_rules = np.bincount(heads[remembered], minlength=roads.junction_count) > 0
+    restricted = tempting_legs(streets, restricted, has_rules)
+    copier = _Copier(roads, turns, restricted, public_junctions(streets, restricted), u_turn_cost)
+    special = remembered | restricted
+    leg_entry = np.where(is_open, heads, NO_VERTEX).astype(np.int32)
+    for leg in np.flatnonzero(is_open & special).data:
+        tail = roads.tail[leg]
+        copier.add_arc((tail, copier.first_phase(tail), ()), leg)
+        leg_entry[leg] = copier.drive(_LEAVING, (), leg)
+    copier.add_arcs_of_copies()
+
+    plain = np.flatnonzero(is_open & ~special).astype(np.int32)
+    arcs = np.hstack(
+        [
+            np.stack([tails[plain], heads[plain], np.zeros_like(plain), plain]),
+            np.asarray(copier.arcs, np.int32).reshape(-1, 4).T,
+        ]
+    )
+    banned_arc, banning_rule = np.array(copier.bans, np.int32).reshape(-1, 2).T.copy()
+    timed_bans = TimedBans(
+        np.array([timed[rule] for rule in rows], np.int32),
+        np.array([rule in rules for rule in timed], np.bool_),
+        banned_arc + len(plain),
+        banning_rule,
+    )
+    return Expansion(*copier.vertices(), arcs, leg_entry, timed_bans)
