@@ -112,10 +112,9 @@ def build(
     report("Reading the map", 0.0)
 
     from oracle.building.facilities.lists import ListOptions
-    from oracle.building.load import load_map
-    from oracle.building.pipeline import build_file
+    from oracle.building.pipeline import build_file, load_map
     from oracle.building.resources import Stage, Stages
-    from oracle.building.speeds.weights import read_sources
+    from oracle.building.speeds.weighing import read_sources
 
     with _within_memory():
         sources = read_sources(model_file, feeds, at, tables)
@@ -210,6 +209,6 @@ def keep_updated(
 
     This never ends. It yields each file's Info, or the error that left the last file in place.
     """
-    from oracle.building.watching import watch
+    from oracle.building.updating import watch
 
     return watch(_update_job(file, output, **options))

@@ -36,8 +36,7 @@ def calibrate(
             raise BuildError(f"the chart's name must end in one of {', '.join(_CHART_FORMATS)}")
         check_output(picture, [*inputs, model])
 
-    from oracle.building.speeds.calibration.learning import calibrate_file
-    from oracle.building.speeds.calibration.routing import MAX_SNAP_M
+    from oracle.building.speeds.calibration.learning import MAX_SNAP_M, calibrate_file
 
     def open_file(path: Path) -> Callable[[Point, Point], Route]:
         opened = Oracle.open(path)

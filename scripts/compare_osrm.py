@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from oracle import Answer, Oracle, Point, build
-from oracle.building.load import load_map
+from oracle.building.pipeline import load_map
 from oracle.graph.geo import E7, metres_between
 from scripts.peers.osrm import LatLon, Osrm, Server
 

@@ -1,30 +1,123 @@
-"""The offline build, from a road map to the file."""
+"""The build: from map sources to a RoadMap, and from that to the oracle file."""
 
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from oracle._errors import BuildError
 from oracle._info import Info
 from oracle._machine import release_memory
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
 from oracle.building.facilities.attach import Attached, attach
+from oracle.building.facilities.labels import FACILITY_KEYS
+from oracle.building.facilities.lists import ListOptions, read_own_data
+from oracle.building.facilities.mapped import map_sites
+from oracle.building.osm.roads.implied import with_implied_roads
+from oracle.building.osm.roads.profiles import sized_profile
+from oracle.building.osm.roads.restrictions import TimedTurn, make_turn_rules
+from oracle.building.osm.roads.streets import (
+    CLIPPED,
+    CutRoads,
+    doubtful_ferries,
+    make_names,
+    make_streets,
+)
+from oracle.building.osm.sources.read import read_sources
 from oracle.building.resources import Progress, Stage, Stages, check_memory
 from oracle.building.road_map import RoadMap
-from oracle.building.shape.assemble import assemble
-from oracle.building.shape.shape import Shape, needed_by, shape_arrays
-from oracle.building.speeds.weighing import Draft, network_at, weigh
-from oracle.building.speeds.weights import OWN_SPEEDS, SpeedSources, utc_text, work_out
+from oracle.building.shape.shape import Shape, assemble, needed_by, shape_arrays
+from oracle.building.speeds.weighing import (
+    OWN_SPEEDS,
+    Draft,
+    SpeedSources,
+    network_at,
+    utc_text,
+    weigh,
+    work_out,
+)
 from oracle.graph.geo import E7
 from oracle.graph.streets import Streets
-from oracle.graph.timed import TIMED_REASONS
+from oracle.graph.timed import TIMED_REASONS, TimedRules, pack_timed_rules
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
 from oracle.store.layout import facility_arrays, info_of, street_arrays
 
+_SHARE_READ, _SHARE_CUT = 0.4, 0.6  # of the work; the rest finds the facilities
+
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
+
+
+def load_map(
+    source: object,
+    *,
+    profile: str = "car",
+    labels: str | os.PathLike[str] | None = None,
+    facilities: Sequence[object] = (),
+    list_options: ListOptions | None = None,
+    height: float | None = None,
+    width: float | None = None,
+    length: float | None = None,
+    weight: float | None = None,
+    report: Callable[[float], None] = lambda share: None,
+) -> RoadMap:
+    """Read a map file, a Download or an OSMnx graph as one profile sees it, or raise BuildError.
+
+    A list of sources makes one map. Sizes are in metres and tonnes. `facilities` holds paths of
+    the user's lists and GeoDataFrames.
+    """
+    traveller = sized_profile(profile, height=height, width=width, length=length, weight=weight)
+    # The user's files come first, so that a slip in one shows before a long read.
+    own = read_own_data(labels, facilities, list_options or ListOptions())
+    left_out: Counter[str] = Counter()
+    warnings: list[str] = []
+    keys = FACILITY_KEYS | own.custom.keys
+    name, extract = read_sources(source, keys, warnings, is_vehicle=traveller.is_vehicle)
+    report(_SHARE_READ)
+
+    roads = with_implied_roads(extract, traveller, left_out)
+    cut = make_streets(roads, traveller, left_out)
+    if cut is None:
+        cause = ": its ways lack their nodes" if CLIPPED in left_out else ""
+        raise BuildError(f"{name} has no roads that the {profile} profile can use{cause}")
+    turn_rules, timed_turns = make_turn_rules(roads, cut.streets, traveller, left_out)
+    conditions, timed_rules = _numbered(cut, timed_turns)
+    report(_SHARE_CUT)
+    return RoadMap(
+        source=name,
+        streets=cut.streets,
+        leg_delay_ms=cut.leg_delay_ms,
+        names=make_names(roads, cut.edge_way),
+        turn_rules=turn_rules,
+        u_turn_ms=round(traveller.u_turn_s * 1000),
+        conditions=conditions,
+        timed_rules=timed_rules,
+        vehicle={measure: size for measure, size in traveller.vehicle._asdict().items() if size},
+        sites=map_sites(extract, cut.streets, traveller, own, left_out),
+        own=own,
+        left_out=left_out,
+        warnings=warnings + doubtful_ferries(cut.streets),
+    )
+
+
+def _numbered(cut: CutRoads, turns: list[TimedTurn]) -> tuple[tuple[str, ...], TimedRules]:
+    """Return each distinct expression once, and the timed rules that refer to them."""
+    numbers: dict[str, int] = {}
+
+    def number(hours: str) -> int:
+        return numbers.setdefault(hours, len(numbers))
+
+    timed_rules = pack_timed_rules(
+        [(leg, number(hours), closes) for leg, (hours, closes) in cut.closures],
+        [(leg, number(hours), moving_ms) for leg, hours, moving_ms in cut.limits],
+        [(rule.legs, rule.only, number(hours), binds) for rule, hours, binds in turns],
+    )
+    return tuple(numbers), timed_rules
 
 
 def _bbox(streets: Streets) -> BoundingBox:

@@ -7,20 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.building.facilities.sites import OwnData, Site
+from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.graph.names import Names, no_names
 from oracle.graph.streets import Streets
 from oracle.graph.timed import TimedRules, pack_timed_rules
 from oracle.kernels.arrays import I32
-
-
-class TurnRule(NamedTuple):
-    """A chain of two or more consecutive legs that is forbidden as a whole.
-
-    With `only` it is mandatory instead: whoever drives the first leg must follow the rest.
-    """
-
-    legs: tuple[int, ...]
-    only: bool = False
 
 
 class LegTimes(NamedTuple):

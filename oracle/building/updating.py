@@ -1,28 +1,45 @@
-"""Weighs an oracle file afresh, from the file alone."""
+"""Gives an oracle file new speeds or lists without its map: once, or whenever an input changes."""
 
-from collections.abc import Sequence
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from oracle._errors import BuildError
+from oracle._errors import BuildError, OracleError
 from oracle._info import Info
+from oracle._machine import release_memory
 from oracle.building.facilities.attach import relist
 from oracle.building.facilities.lists import ListOptions
 from oracle.building.resources import Progress
-from oracle.building.shape.shape import Shape, shape_of
-from oracle.building.speeds.weighing import Draft, network_at, weigh
-from oracle.building.speeds.weights import SpeedSources, read_sources, work_out
+from oracle.building.shape.shape import conditions_of, open_with_shape, shape_of
+from oracle.building.speeds.model import SpeedModel
+from oracle.building.speeds.weighing import (
+    Draft,
+    MapClock,
+    SpeedSources,
+    draft_of,
+    moment_of,
+    network_at,
+    read_sources,
+    weigh,
+    work_out,
+)
 from oracle.store import container
+from oracle.store.container import version_of
 from oracle.store.layout import (
     Stored,
     facility_arrays,
     info_of,
-    lasting_arrays,
-    open_file,
     section_of,
-    too_old_for,
 )
 from oracle.tools.tables.table import TableOptions
+
+POLL_S = 0.2  # An input must also stand still for this long before it is read.
+RETRY_S = 30.0
+_LINE_FORMATS = (".csv", ".tsv", ".txt", ".toml", "")
 
 
 class UpdateJob(NamedTuple):
@@ -37,17 +54,6 @@ class UpdateJob(NamedTuple):
 
     def read_sources(self) -> SpeedSources:
         return read_sources(self.model, self.speeds, self.at, self.tables)
-
-
-def open_with_shape(path: Path, feature: str) -> Stored:
-    stored = open_file(path)
-    if "timed_left_out" not in stored.meta:
-        raise BuildError(f"{path}: {too_old_for(feature)}")
-    return stored
-
-
-def draft_of(stored: Stored, shape: Shape) -> Draft:
-    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), stored.meta)
 
 
 def _relisted(draft: Draft, stored: Stored, lists: Sequence[object], options: ListOptions) -> Draft:
@@ -87,3 +93,108 @@ def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> In
     written = container.write(job.output, meta, arrays)
     progress("Writing the file", 1.0)
     return info_of(written)
+
+
+def _stamp(path: Path) -> object:
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+
+
+def _ends_its_line(path: Path) -> bool:
+    with suppress(OSError):
+        if path.suffix.lower() in _LINE_FORMATS and path.is_file():
+            with path.open("rb") as file:
+                file.seek(-1, os.SEEK_END)
+                return file.read() in b"\r\n\0"  # UTF-16 ends its line with a zero.
+    return False
+
+
+class Watcher:
+    """Each `step` looks at the inputs once, and updates if that is due."""
+
+    def __init__(self, job: UpdateJob) -> None:
+        self._job = job
+        lists = [Path(each) for each in job.facilities or () if isinstance(each, str | os.PathLike)]
+        self._inputs = [*filter(None, [job.model]), *job.speeds, *lists]
+        self._model = SpeedModel()
+        self._clock: MapClock | None = None
+        self._set_clock()
+        self._seen = self._stamps()
+        self._tried: object = None  # The inputs, the file and the time of the last attempt.
+        self._retry_at = math.inf
+        self._failure = ""
+        self._ended_lines: set[Path] = set()
+
+    def _set_clock(self) -> None:
+        stored = open_with_shape(self._job.file, "new speeds and facilities")
+        if self._job.at is not None:
+            self._clock = MapClock(stored.network.streets, conditions_of(stored))
+
+    def _stamps(self) -> list[object]:
+        return [_stamp(path) for path in self._inputs]
+
+    def _version(self) -> str | None:
+        try:
+            return version_of(self._job.file)
+        except OracleError:
+            return None
+
+    def _timing(self, at: object) -> object:
+        """Return all that the time has a say in."""
+        if self._clock is None:
+            return None
+        moment = moment_of(at, self._clock.zone)
+        return self._model.hour_factor(moment), self._clock.holding(moment).tobytes()
+
+    def _check_whole(self) -> None:
+        """A row that is cut short can look sound, but it lacks the line break that others had."""
+        for path in self._inputs:
+            if _ends_its_line(path):
+                self._ended_lines.add(path)
+            elif path in self._ended_lines and path.is_file():
+                raise BuildError(
+                    f"{path} seems half-written: it no longer ends with a line break, as it must"
+                )
+
+    def _update(self, stamps: list[object], version: str | None) -> Info | None:
+        self._check_whole()
+        sources = self._job.read_sources()
+        if self._stamps() != stamps:
+            return None
+        if self._clock:
+            self._set_clock()  # The file may have been built anew.
+        self._model = sources.model or SpeedModel()
+        at = self._clock and moment_of(self._job.at, self._clock.zone)
+        info = update_file(self._job, sources._replace(at=at), lambda stage, share: None)
+        in_place = self._job.output.resolve() == self._job.file.resolve()
+        self._tried = stamps, info.version if in_place else version, self._timing(at)
+        return info
+
+    def step(self) -> Info | OracleError | None:
+        """Return what was written, or why not; or None if there is no news."""
+        before, self._seen = self._seen, self._stamps()
+        version = self._version()
+        state = self._seen, version, self._timing(self._job.at)
+        is_retry = state == self._tried
+        if self._seen != before or (is_retry and time.monotonic() < self._retry_at):
+            return None
+        self._tried, self._retry_at = state, math.inf
+        try:
+            return self._update(self._seen, version)
+        except (OracleError, MemoryError) as error:
+            failure = error if isinstance(error, OracleError) else BuildError("out of memory")
+            is_news, self._failure = not is_retry or str(failure) != self._failure, str(failure)
+            self._retry_at = time.monotonic() + RETRY_S  # A disk may be full for a while.
+            return failure if is_news else None
+
+
+def watch(job: UpdateJob) -> Iterator[Info | OracleError]:
+    watcher = Watcher(job)
+    while True:
+        time.sleep(POLL_S)
+        if (outcome := watcher.step()) is not None:
+            release_memory()
+            yield outcome

@@ -29,7 +29,7 @@ class Records(NamedTuple):
     # Format 1 lacks the rest.
     alias_hash: I64  # ascending; of the other ids of a site that the map has several objects for
     aliased: I32  # per alias, its facility
-    ledger: U8  # what only new lists of facilities need; see oracle/building/facilities/ledger.py
+    ledger: U8  # what only new lists of facilities need; see oracle/building/facilities/attach.py
 
 
 class Described(Protocol):

@@ -2,7 +2,7 @@
 
 from xml.etree import ElementTree
 
-from oracle.building.load import load_map
+from oracle.building.pipeline import load_map
 from tests.maps.asking import AREA, HOSPITAL, ONE_WAY, tags
 from tests.support.drawn import osm_xml
 

@@ -12,8 +12,8 @@ import oracle
 from app.cli import cli
 from oracle.building.osm import extract
 from oracle.building.osm.roads import streets
-from oracle.building.osm.sources import opl, osm_file
-from oracle.building.osm.sources.repeats import pbf_ids_ascend
+from oracle.building.osm.sources import opl, read
+from oracle.building.osm.sources.formats import pbf_ids_ascend
 from tests.maps.asking import about, ids
 from tests.maps.sample_town import XML, elements, summary
 from tests.maps.test_files import line_of
@@ -129,7 +129,7 @@ def test_positions_on_ways_keep_multipolygons(tmp_path, whole, name, copies):
 
 def test_a_large_maps_blocks_and_index_on_disk_change_nothing(whole, monkeypatch):
     expected = summary(whole)
-    monkeypatch.setattr(osm_file, "_INDEX_ON_DISK_FROM_BYTES", 0)
+    monkeypatch.setattr(read, "_INDEX_ON_DISK_FROM_BYTES", 0)
     monkeypatch.setattr(opl, "_BATCH_BYTES", 100)
     monkeypatch.setattr(extract, "BLOCK", 3)
     monkeypatch.setattr(streets, "BLOCK", 3)

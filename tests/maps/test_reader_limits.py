@@ -18,13 +18,13 @@ import osmium
 import pytest
 
 import oracle
-from oracle.building.load import load_map
+from oracle.building.osm.roads.access import parse_size
 from oracle.building.osm.roads.conditions import old_style_hours, settle
 from oracle.building.osm.roads.profiles import CAR
-from oracle.building.osm.roads.sizes import parse_size
 from oracle.building.osm.roads.speed_tags import parse_duration_s, parse_maxspeed
 from oracle.building.osm.sources import formats, opl
 from oracle.building.osm.sources.overpass import read_elements
+from oracle.building.pipeline import load_map
 from tests.maps.sample_town import XML, elements
 from tests.maps.test_files import converted
 
@@ -42,7 +42,8 @@ def refusal(folder, content):
 @pytest.mark.parametrize("start", [b"", b'<osm version="0.6">', b'{"elements":', b"<graphml>"])
 @pytest.mark.parametrize("packer", [gzip, bz2])
 def test_500_mb_of_spaces_are_refused_in_little_memory(tmp_path, packer, start):
-    import oracle.building.osm.sources.osmnx_graph  # noqa: F401  Its libraries are not the reader's memory.
+    # The memory of its libraries is not the reader's.
+    import oracle.building.osm.sources.osmnx_graph  # noqa: F401
 
     content = packer.compress(start) + packer.compress(b" " * MEGABYTE) * 500
     tracemalloc.start()

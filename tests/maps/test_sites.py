@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.building.facilities import usable
+from oracle.building.facilities.labels import NOT_FOR_VEHICLE, OUT_OF_USE, PRIVATE, living_tags
 from tests.maps.asking import AREA, HOSPITAL, about, costs, ids, node, tags
 from tests.support.drawn import osm_xml
 from tests.support.servers import app_client
@@ -224,9 +224,9 @@ def test_only_what_is_there_and_may_be_used(by_distance, profile, also, not_for_
         expected.remove("amenity=fuel access=no motorcar=yes")
     assert {each.tags["note"] for each in town.oracle.facilities()} == expected
     counted = town.oracle.info.left_out
-    assert counted[usable.CLOSED] == len(CLOSED)
-    assert counted[usable.PRIVATE] == len(BARRED) + (profile in ("bike", "foot"))
-    assert counted.get(usable.NOT_FOR_VEHICLE, 0) == not_for_vehicle
+    assert counted[OUT_OF_USE] == len(CLOSED)
+    assert counted[PRIVATE] == len(BARRED) + (profile in ("bike", "foot"))
+    assert counted.get(NOT_FOR_VEHICLE, 0) == not_for_vehicle
 
 
 @pytest.mark.parametrize(
@@ -245,7 +245,7 @@ def test_only_what_is_there_and_may_be_used(by_distance, profile, also, not_for_
     ],
 )
 def test_hours_that_say_it_has_shut(hours, is_there):
-    living = usable.living_tags({"shop": "bakery", "opening_hours": hours}, date(2026, 3, 1))
+    living = living_tags({"shop": "bakery", "opening_hours": hours}, date(2026, 3, 1))
     assert ("shop" in living) == is_there
 
 

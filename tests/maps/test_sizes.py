@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.building.osm.roads.sizes import parse_size
+from oracle.building.osm.roads.access import parse_size
 from tests.maps.asking import path, tags
 from tests.maps.test_roads import chord_town
 

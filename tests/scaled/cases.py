@@ -8,9 +8,8 @@ import numpy as np
 
 from oracle._method import BuildInput
 from oracle.building.road_map import RoadMap
-from oracle.building.shape.assemble import assemble
-from oracle.building.speeds.weighing import network_at
-from oracle.building.speeds.weights import OWN_SPEEDS, work_out
+from oracle.building.shape.shape import assemble
+from oracle.building.speeds.weighing import OWN_SPEEDS, network_at, work_out
 from oracle.graph.model import Terminals
 from oracle.kernels.arrays import frozen, owners
 from oracle.scaled import method

@@ -9,7 +9,7 @@ import pytest
 import oracle
 from oracle import _machine
 from oracle.building import resources
-from oracle.building.shape.connectivity import reach_classes
+from oracle.building.shape.expand import reach_classes
 from oracle.graph.model import graph_from_arcs
 from oracle.graph.snap import size_class
 from oracle.store import container, squeezing

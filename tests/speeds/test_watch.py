@@ -9,8 +9,8 @@ import pytest
 import oracle
 from oracle._build import _update_job
 from oracle._times import read_time
-from oracle.building import watching
-from oracle.building.speeds import conditions
+from oracle.building import updating
+from oracle.building.speeds import weighing
 from tests.maps.asking import about
 from tests.speeds.test_update import DRAWING, LISBON, WAY_HEADER, WAYS, A, D
 from tests.support.needs import ROOT
@@ -37,7 +37,7 @@ def news(watcher):
 
 def test_it_writes_once_for_each_change_and_survives_bad_feeds(file, write):
     feed = write("feed.csv", WAY_HEADER, "1001,18,")
-    watcher = watching.Watcher(_update_job(file, speeds=feed))
+    watcher = updating.Watcher(_update_job(file, speeds=feed))
     assert (len(news(watcher)), way_back_s(file)) == (1, about(60))
 
     for text, reason in (
@@ -57,7 +57,7 @@ def test_it_writes_once_for_each_change_and_survives_bad_feeds(file, write):
 
 
 def test_a_rebuilt_file_gets_the_speeds_again(town, file, write):
-    watcher = watching.Watcher(_update_job(file, speeds=write("feed.csv", WAY_HEADER, "1001,18,")))
+    watcher = updating.Watcher(_update_job(file, speeds=write("feed.csv", WAY_HEADER, "1001,18,")))
     news(watcher)
     oracle.build(town.path.with_suffix(".osm"), file, epsilon=0.01)
     [info] = news(watcher)
@@ -68,10 +68,10 @@ def test_it_writes_when_the_clock_changes_a_speed_and_only_then(file, write, mon
     def at_the_time(value, zone):
         return read_time(now if value == "now" else value, zone)
 
-    monkeypatch.setattr(conditions, "read_time", at_the_time)
+    monkeypatch.setattr(weighing, "read_time", at_the_time)
     model = write("model.toml", f"hours.all = {[1] * 8 + [2] + [1] * 15}")
     now = "2026-07-06T06:30"
-    watcher = watching.Watcher(_update_job(file, model=model, at="now"))
+    watcher = updating.Watcher(_update_job(file, model=model, at="now"))
     for now, writes, back_s in (  # noqa: B007 - the clock reads `now`.
         ("2026-07-06T06:30", 1, 30),
         ("2026-07-06T07:59", 0, 30),
@@ -82,8 +82,8 @@ def test_it_writes_when_the_clock_changes_a_speed_and_only_then(file, write, mon
 
 
 def test_a_failed_write_is_tried_again(file, write, monkeypatch):
-    watcher = watching.Watcher(_update_job(file, speeds=write("feed.csv", WAY_HEADER, "1001,18,")))
-    monkeypatch.setattr(watching, "RETRY_S", 0)
+    watcher = updating.Watcher(_update_job(file, speeds=write("feed.csv", WAY_HEADER, "1001,18,")))
+    monkeypatch.setattr(updating, "RETRY_S", 0)
 
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")

@@ -7,8 +7,10 @@ from itertools import accumulate
 import numpy as np
 
 import oracle
+from oracle.building.facilities.sites import Site
+from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.building.pipeline import build_file
-from oracle.building.road_map import RoadMap, Site, TurnRule
+from oracle.building.road_map import RoadMap
 from oracle.graph.streets import CLOSED, RESTRICTED, Streets
 
 LABEL_SHARES = {"rare": 0.01, "some": 0.06, "many": 0.3}

@@ -1,18 +1,27 @@
-"""Join the map's facilities and the user's to the streets, and group them by label."""
+"""Attaches the map's facilities and the user's to the streets, and groups them by label.
 
+The file also gets a *ledger*, from which an update recovers the map's facilities when it replaces
+the user's lists. The ledger has an entry for each facility of the map, in order. An entry holds
+only entrances and aliases if the catalogue has the rest. It holds the details too for a facility
+that a user's row replaced, or that is far from any road.
+"""
+
+import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from oracle._errors import BuildError
 from oracle._info import Info
 from oracle._limits import MAX_DELAY_S
-from oracle._values import Metric
+from oracle._values import FacilityDetails, Metric
+from oracle.building.facilities.custom_labels import CustomLabels
 from oracle.building.facilities.frontage import MAX_WALK_M, frontages
-from oracle.building.facilities.ledger import Ledger, pack_ledger, read_ledger
 from oracle.building.facilities.lists import ListOptions, read_lists
 from oracle.building.facilities.sites import OwnData, Site, join_sites
 from oracle.graph.network import Network
@@ -24,6 +33,8 @@ from oracle.store.layout import too_old_for
 _MOST_ROWS_NAMED = 100
 _TOO_FAR = f"more than {MAX_WALK_M:,.0f} m from a usable road"
 _OFF_ROAD = f"facilities {_TOO_FAR}"
+
+_details = attrgetter("id", "name", "lat", "lon", "labels", "tags", "delay_s")
 
 
 class Attached(NamedTuple):
@@ -127,3 +138,40 @@ def relist(
     outdated = set(ledger.warnings)
     warnings = [warning for warning in info.warnings if warning not in outdated]
     return attached, left_out | attached.left_out, warnings + attached.warnings
+
+
+class Ledger(NamedTuple):
+    mapped: list[Site]
+    custom: CustomLabels
+    warnings: list[str]  # Those of the file's that other lists would outdate.
+
+
+def pack_ledger(ledger: Ledger, kept: list[Site]) -> bytes:
+    catalogued = {site.id for site in kept if site.origin is None}
+    entries = [
+        (None if site.id in catalogued else _details(site), site.entrances, site.aliases)
+        for site in ledger.mapped
+    ]
+    parts = [entries, ledger.custom.definitions, ledger.warnings]
+    return zlib.compress(orjson.dumps(parts, option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+def read_ledger(catalogue: Catalogue) -> Ledger:
+    entries, definitions, warnings = orjson.loads(zlib.decompress(catalogue.ledger.data))
+    catalogued = iter(catalogue.details(range(catalogue.count)))
+    mapped = []
+    for own_details, entrances, aliases in entries:
+        details = FacilityDetails(*own_details) if own_details else next(catalogued)
+        site = Site(
+            id=details.id,
+            name=details.name,
+            lat=details.lat,
+            lon=details.lon,
+            labels=tuple(details.labels),
+            tags=details.tags,
+            delay_s=details.delay_s,
+            entrances=tuple(map(tuple, entrances)),
+            aliases=tuple(aliases),
+        )
+        mapped.append(site)
+    return Ledger(mapped, CustomLabels(definitions), warnings)

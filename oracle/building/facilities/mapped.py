@@ -7,12 +7,24 @@ from datetime import date
 import numpy as np
 import shapely
 
-from oracle.building.facilities import outlines, usable
+from oracle.building.facilities import outlines
 from oracle.building.facilities.custom_labels import CustomLabels
-from oracle.building.facilities.labels import FACILITY_KEYS, kind_labels, tag_labels
-from oracle.building.facilities.merging import Feature, merge_doubles, shapes_of
+from oracle.building.facilities.labels import (
+    FACILITY_KEYS,
+    OUT_OF_USE,
+    kind_labels,
+    living_tags,
+    refusal,
+    tag_labels,
+)
+from oracle.building.facilities.merging import (
+    Feature,
+    merge_doubles,
+    names_a_door,
+    shapes_of,
+    words_in,
+)
 from oracle.building.facilities.outlines import Plane
-from oracle.building.facilities.site_names import names_a_door, words_in
 from oracle.building.facilities.sites import OwnData, Site, settle_labels
 from oracle.building.osm.extract import Extract, Tags, is_area_relation
 from oracle.building.osm.roads.profiles import Profile
@@ -44,7 +56,7 @@ def map_sites(
     sites = []
     for feature, (lat, lon) in zip(features, positions, strict=True):
         labels = tag_labels(feature.tags)
-        if labels and (reason := usable.refusal(feature.tags, profile)):
+        if labels and (reason := refusal(feature.tags, profile)):
             left_out[reason] += 1
             labels = []
         # The user's own rules see the tags of a private facility, as they may want just those.
@@ -102,14 +114,14 @@ def _living(features: list[Feature], custom: CustomLabels, left_out: Counter[str
     today, living = date.today(), []
     for feature in features:
         if _has_label(feature.tags, custom):
-            tags = usable.living_tags(feature.tags, today)
+            tags = living_tags(feature.tags, today)
             is_disused = "yes" in (tags.get("disused"), tags.get("abandoned"))
             if tags is feature.tags:
                 living.append(feature)
             elif not is_disused and _has_label(tags, custom):
                 living.append(replace(feature, tags=tags))
             else:
-                left_out[usable.CLOSED] += 1
+                left_out[OUT_OF_USE] += 1
     return living
 
 

@@ -1,26 +1,32 @@
 """The shape: all of a build that no speed, closure or time of day changes.
 
-Most of it is in the file anyway, for questions. The rest is stored under `shape.`, compressed.
+`assemble` makes it from a road map, and `shape_of` recovers it from a file. Queries need most of
+it anyway. The rest is stored in the arrays named `shape.*`, compressed.
 """
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from oracle._values import MethodName
-from oracle.building.road_map import LegTimes
-from oracle.building.shape.expand import TimedBans
-from oracle.graph.boxes import Boxes
-from oracle.graph.model import Graph, Junctions
-from oracle.graph.streets import Streets
+from oracle._errors import BuildError
+from oracle._method import Report
+from oracle._values import MethodName, Metric, ProfileName
+from oracle.building.road_map import LegTimes, RoadMap
+from oracle.building.shape.expand import TimedBans, expand, reach_classes
+from oracle.graph.boxes import Boxes, build_boxes
+from oracle.graph.locate import index_nodes
+from oracle.graph.model import NO_VERTEX, Graph, Junctions, graph_from_arcs
+from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.graph.timed import TimedRules
-from oracle.kernels.arrays import I32, I64, Bools, Ints, frozen
+from oracle.kernels.arrays import I32, I64, Bools, Ints, frozen, offsets
 from oracle.kernels.bundles import pack, unpack
-from oracle.planar.drawing import Drawing
+from oracle.planar.decompose import check_separation, decompose
+from oracle.planar.drawing import Drawing, planarize, renumbered
 from oracle.planar.pieces import Pieces
-from oracle.store.layout import Stored
+from oracle.store.layout import Stored, open_file, too_old_for
 from oracle.store.squeezing import pack_squeezed, unpack_squeezed
 
 
@@ -118,6 +124,14 @@ def _all_arcs(stored: Stored, bans: TimedBans, timed_arcs: _TimedArcs) -> Graph:
     )
 
 
+def open_with_shape(path: Path, feature: str) -> Stored:
+    """Open an oracle file. If it is too old to hold a shape, the error names `feature`."""
+    stored = open_file(path)
+    if "timed_left_out" not in stored.meta:
+        raise BuildError(f"{path}: {too_old_for(feature)}")
+    return stored
+
+
 def conditions_of(stored: Stored) -> tuple[str, ...]:
     return tuple(orjson.loads(stored.arrays["shape.conditions"].data))
 
@@ -140,4 +154,64 @@ def shape_of(stored: Stored) -> Shape:
         bans,
         unpack(arrays, "shape.pieces", Pieces),
         Drawing(int(counts[0]), int(counts[1]), edge_ends, *lines),
+    )
+
+
+def _inverse(order: Ints) -> I32:
+    inverse = np.empty(len(order), np.int32)
+    inverse[order] = np.arange(len(order), dtype=np.int32)
+    return inverse
+
+
+def assemble(
+    road_map: RoadMap,
+    metric: Metric,
+    profile: ProfileName,
+    leaf_vertices: int,
+    report: Report = lambda share: None,
+) -> Shape:
+    """`report` follows the cutting, which is most of the work."""
+    streets = frozen(road_map.streets)
+    boxes = frozen(build_boxes(streets))
+    drawing = planarize(streets, boxes)
+    junction, is_stop, (tail, head, cost, leg), entry, bans = expand(road_map, metric, profile)
+    copies = np.bincount(junction).astype(np.int32)
+    report(0.0)
+    pieces, junction_order = decompose(drawing, copies, leaf_vertices, report)
+
+    new_junction = _inverse(junction_order)
+    vertex_order = np.argsort(new_junction[junction], kind="stable")
+    new_vertex = _inverse(vertex_order)
+    tail, head = new_vertex[tail], new_vertex[head]
+    arcs = frozen(graph_from_arcs(len(new_vertex), tail, head, cost, leg))
+    check_separation(pieces, arcs)
+    if len(bans.arc):
+        bans = bans._replace(arc=_inverse(np.argsort(tail, kind="stable"))[bans.arc])
+    del tail, head, cost, leg
+
+    entry = np.where(entry == NO_VERTEX, NO_VERTEX, new_vertex[entry])
+    usual = without_arcs(arcs, banned_arcs(bans, bans.stands))
+    junctions = Junctions(
+        offsets(copies[junction_order]),
+        is_stop[vertex_order],
+        streets.leg_ms,
+        entry,
+        reach_classes(usual, entry, edge_lengths_cm(streets)),
+    )
+    del usual
+    streets = frozen(streets._replace(leg_tail=new_junction[streets.leg_tail]))
+    node_points = index_nodes(streets)
+    node_points.flags.writeable = False
+    return Shape(
+        streets,
+        boxes,
+        node_points,
+        frozen(junctions),
+        arcs,
+        road_map.leg_times(),
+        road_map.conditions,
+        road_map.timed_rules,
+        bans,
+        pieces,
+        renumbered(drawing, new_junction, streets),
     )

@@ -1,16 +1,23 @@
-"""Reads a feed of speeds: OSRM's traffic file, or a table by way."""
+"""Reads feeds of speeds (OSRM's traffic file, or a table by way), and applies them to the legs.
+
+A *segment* joins two consecutive points of an edge, in one direction. Segment 2p runs from point p
+to point p + 1, and segment 2p + 1 runs back.
+"""
 
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from oracle._errors import BuildError
-from oracle.kernels.arrays import F64, I64
+from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
+from oracle.kernels.arrays import F64, I64, Bools, Ints, gather, offsets, owners
 from oracle.tools.tables.cells import parse_number
 from oracle.tools.tables.fields import WAY_SPEEDS, words_of
 from oracle.tools.tables.reader import open_table
@@ -23,6 +30,10 @@ _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
 _ID = re.compile(r"(?:way/|node/)?(-?\d{1,18})(?:\.0+)?")
 _MPH = 1.609344
+
+NO_NODE = -1
+
+LEAST_KMH = 1.0
 
 
 @dataclass
@@ -114,3 +125,142 @@ def read_feed(path: Path, options: TableOptions) -> Feed:
     with open_table(path, options, WAY_SPEEDS) as table:
         rows = _table_rows(table, unreadable)
     return Feed(name, modified_at, "way" in table.roles, *rows, unreadable, table.warnings)
+
+
+class RowSegments(NamedTuple):
+    """Pairs of a row and a segment that it names, in the order of the rows."""
+
+    row: Ints
+    segment: I64
+
+
+def _equal(keys: Ints, wanted: Ints) -> tuple[Ints, I64]:
+    """Return each pair of an index into `wanted` and an index into `keys` with the same value."""
+    order = np.argsort(keys, kind="stable")
+    ascending = keys[order]
+    start = ascending.searchsorted(wanted)
+    first = offsets(ascending.searchsorted(wanted, side="right") - start)
+    row = owners(first)
+    return row, order[np.arange(first[-1]) + (start - first[:-1])[row]]
+
+
+def node_indexes(streets: Streets, node_ids: I64) -> I64:
+    index = np.minimum(streets.node_id.searchsorted(node_ids), len(streets.node_id) - 1)
+    return np.where(streets.node_id[index] == node_ids, index, NO_NODE)
+
+
+def segments_between(streets: Streets, from_node: I64, to_node: I64) -> RowSegments:
+    """Take indexes of nodes, or NO_NODE."""
+    is_named = np.zeros(len(streets.node_id) + 1, np.bool_)
+    is_named[from_node] = is_named[to_node] = True
+    at_point = is_named[streets.point_node]
+    is_wanted = at_point[:-1] & at_point[1:]
+    is_wanted[streets.first_point[1:-1] - 1] = False
+    point = np.flatnonzero(is_wanted)
+    one, other = streets.point_node[point].astype(np.int64), streets.point_node[point + 1]
+    count = len(is_named)
+    keys = np.column_stack([one * count + other, one + np.int64(count) * other]).ravel()
+    is_known = (from_node != NO_NODE) & (to_node != NO_NODE)
+    row, index = _equal(keys, np.where(is_known, from_node * count + to_node, -1))
+    return RowSegments(row, 2 * point[index >> 1] + (index & 1))
+
+
+def segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> RowSegments:
+    row, edge = _equal(streets.way_id, way_id)
+    first, point = gather(streets.first_point, edge)
+    row, point = np.delete(row[owners(first)], first[1:] - 1), np.delete(point, first[1:] - 1)
+    is_meant = (directions[row, None] & np.array([FORWARD, BACKWARD])).ravel() != 0
+    return RowSegments(
+        row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant]
+    )
+
+
+def legs_of(streets: Streets, segment: I64) -> I64:
+    edge = streets.first_point.searchsorted((segment >> 1).astype(np.int32), side="right") - 1
+    return np.asarray(2 * edge + (segment & 1))
+
+
+def lengths_cm_of(streets: Streets, segment: I64) -> Ints:
+    point = segment >> 1
+    return np.asarray(streets.point_offset_cm[point + 1] - streets.point_offset_cm[point])
+
+
+@dataclass
+class Traffic:
+    """The speeds that the feeds give, and what became of their rows."""
+
+    segments: list[I64] = field(default_factory=list)
+    speeds_kmh: list[F64] = field(default_factory=list)  # per segment; 0 closes it
+    applied: int = 0
+    capped: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _find(streets: Streets, feed: Feed) -> RowSegments:
+    if feed.by_way:
+        return segments_of_ways(streets, *feed.roads.T)
+    return segments_between(streets, *(node_indexes(streets, nodes) for nodes in feed.roads.T))
+
+
+def _example(feed: Feed, rows: Bools) -> str:
+    row = int(rows.argmax())
+    one, other = feed.roads[row]
+    road = f"way {one}" if feed.by_way else f"nodes {one} to {other}"
+    return f"{road} at {feed.kmh[row]:g} km/h"
+
+
+def _add(traffic: Traffic, streets: Streets, feed: Feed, top_kmh: float) -> None:
+    row, segment = _find(streets, feed)
+    is_usable = (streets.leg_ms[legs_of(streets, segment)] != CLOSED) & (feed.kmh[row] >= 0)
+    is_known, is_applied = (
+        np.bincount(some, minlength=len(feed.kmh)) > 0 for some in (row, row[is_usable])
+    )
+    skipped = SkippedRows(feed.unreadable.counts.copy(), feed.unreadable.examples.copy())
+    for reason, rows in (
+        ("not on a usable road of this map", ~is_known),
+        ("with a speed below 0", is_known & (feed.kmh < 0)),
+        ("against a one-way road", is_known & ~is_applied & (feed.kmh >= 0)),
+    ):
+        if rows.any():
+            skipped.add(reason, _example(feed, rows), int(rows.sum()))
+    if skipped.counts and not is_applied.any():
+        raise BuildError(f"no row of {feed.name} fits this map: {'; '.join(skipped.lines())}")
+
+    kmh = np.where(feed.kmh > 0, np.clip(feed.kmh, LEAST_KMH, top_kmh), 0)
+    is_capped = is_applied & (kmh != feed.kmh)
+    traffic.segments.append(segment[is_usable])
+    traffic.speeds_kmh.append(kmh[row[is_usable]])
+    traffic.applied += int(is_applied.sum())
+    traffic.capped += int(is_capped.sum())
+    traffic.skipped += skipped.counts
+    traffic.warnings += feed.warnings + [f"{feed.name}: skipped {each}" for each in skipped.lines()]
+    if is_capped.any():
+        traffic.warnings.append(
+            f"{feed.name}: capped {is_capped.sum():,} outside {LEAST_KMH:g} to {top_kmh:g} km/h, "
+            f"such as {_example(feed, is_capped)}"
+        )
+
+
+def match_feeds(streets: Streets, feeds: Sequence[Feed], top_kmh: float) -> Traffic:
+    """Raise BuildError if a feed has rows, but none that fits."""
+    traffic = Traffic()
+    for feed in feeds:
+        _add(traffic, streets, feed, top_kmh)
+    return traffic
+
+
+def apply_traffic(traffic: Traffic, streets: Streets, moving_ms: F64, is_closed: Bools) -> None:
+    """Change the legs' times in place. What no row names of a leg keeps its share."""
+    if not traffic.applied:
+        return
+    # np.unique gives the first of each, and the last row for a segment is to count.
+    segment, latest = np.unique(np.concatenate(traffic.segments)[::-1], return_index=True)
+    kmh = np.concatenate(traffic.speeds_kmh)[::-1][latest]
+    leg = legs_of(streets, segment)
+    is_closed[leg[kmh == 0]] = True
+    segment, leg, kmh = segment[kmh > 0], leg[kmh > 0], kmh[kmh > 0]
+    length_cm = lengths_cm_of(streets, segment)
+    whole_cm = np.maximum(edge_lengths_cm(streets).repeat(2), 1)
+    moving_ms *= 1 - np.bincount(leg, length_cm, len(moving_ms)) / whole_cm
+    moving_ms += np.bincount(leg, 36.0 * length_cm / kmh, len(moving_ms))

@@ -1,29 +1,191 @@
-"""The weighing, which a build and an update share: from a shape and its weights to the file."""
+"""The weighing, which a build and an update share: from a shape and speeds to the file's arrays.
 
+A leg's time starts as the map's own. The model, the timed rules and each feed then change it, in
+that order. The method builds its oracle on the resulting costs.
+"""
+
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from oracle._errors import BuildError
+from oracle._info import SpeedsInfo
 from oracle._method import Arrays, BuildInput, Report
-from oracle._values import Metric
+from oracle._times import map_zone, read_time
+from oracle._values import Metric, ProfileName
 from oracle.building.shape.shape import Shape, banned_arcs, without_arcs
-from oracle.building.speeds.weights import Weights, utc_text
+from oracle.building.shape.turns import TOP_KMH, least_ms
+from oracle.building.speeds.feeds import Feed, apply_traffic, match_feeds, read_feed
+from oracle.building.speeds.model import SpeedModel, read_model
+from oracle.graph.geo import E7
 from oracle.graph.model import Graph, Terminals, graph_from_arcs
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, select
-from oracle.graph.streets import CLOSED, edge_lengths_cm
+from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
 from oracle.graph.timed import TIMED_REASONS, UNJUDGED
-from oracle.kernels.arrays import I32, frozen, gather, owners
+from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
-from oracle.store.layout import weighed_arrays
+from oracle.store.layout import Stored, lasting_arrays, weighed_arrays
 from oracle.store.methods import METHODS
+from oracle.tools.tables.table import TableOptions
 
 _MOST_LEG_COST = 2**29 - 1
+
+
+class SpeedSources(NamedTuple):
+    """What the user gives. With none of it, the map's own speeds hold."""
+
+    model: SpeedModel | None = None
+    model_name: str | None = None
+    feeds: Sequence[Feed] = ()
+    at: object = None  # as given; see `read_time`
+
+
+OWN_SPEEDS = SpeedSources()
+
+
+class Weights(NamedTuple):
+    leg_ms: I32  # A leg that is closed for now has its usual time.
+    closed_legs: I32  # ascending
+    binding_rules: Bools  # per timed turn rule
+    info: SpeedsInfo
+
+
+def read_sources(
+    model: Path | None, speeds: Sequence[Path], at: object, options: TableOptions
+) -> SpeedSources:
+    if at is not None:
+        moment_of(at, UTC)  # A slip shows before the map is read.
+    feeds = [read_feed(path, options) for path in speeds]
+    if model is None:
+        return SpeedSources(feeds=feeds, at=at)
+    return SpeedSources(read_model(model), model.name.encode(errors="replace").decode(), feeds, at)
+
+
+def utc_text(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _apply_limits(shape: Shape, holds: Bools, factors: F64, moving_ms: F64) -> int:
+    timed = shape.timed_rules
+    rows = deciding_rows(timed.speed_leg, timed.speed_condition, holds)
+    leg, limit_ms = timed.speed_leg[rows], timed.speed_moving_ms[rows]
+    # A lower limit cannot speed up what the model has slowed; a higher one is modelled likewise.
+    is_lower = limit_ms >= shape.own_times.moving_ms[leg]
+    moving_ms[leg] = np.where(
+        is_lower, np.maximum(moving_ms[leg], limit_ms), factors[leg] * limit_ms
+    )
+    return len(np.unique(shape.streets.way_id[leg >> 1]))
+
+
+def _apply_closures(shape: Shape, holds: Bools, is_closed: Bools) -> int:
+    timed = shape.timed_rules
+    rows = deciding_rows(timed.access_leg, timed.access_condition, holds)
+    leg = timed.access_leg[rows[timed.access_closes[rows]]]
+    is_closed[leg] = True
+    return len(np.unique(shape.streets.way_id[leg >> 1]))
+
+
+def _binding_rules(shape: Shape, holds: Bools) -> Bools:
+    timed, bans = shape.timed_rules, shape.timed_bans
+    rows = deciding_rows(bans.row_rule, timed.turn_condition, holds)
+    binds = bans.stands.copy()
+    binds[bans.row_rule[rows]] = timed.turn_binds[rows]
+    return binds
+
+
+def _whole_ms(shape: Shape, profile: ProfileName, total_ms: F64) -> I32:
+    """Round the legs' times, and keep them from beating the top speed."""
+    own = shape.own_times
+    floor_ms = np.minimum(
+        least_ms(shape.streets, own.delay_ms, profile), own.moving_ms + own.delay_ms
+    )
+    leg_ms = np.clip(np.rint(total_ms), floor_ms, np.iinfo(np.int32).max).astype(np.int32)
+    leg_ms[own.moving_ms == CLOSED] = CLOSED
+    return leg_ms
+
+
+def work_out(shape: Shape, profile: ProfileName, sources: SpeedSources) -> Weights:
+    streets, own, model = shape.streets, shape.own_times, sources.model or SpeedModel()
+    at, holds = None, np.zeros(len(shape.conditions), np.bool_)
+    if sources.at is not None:
+        clock = MapClock(streets, shape.conditions)
+        at = moment_of(sources.at, clock.zone)
+        holds = clock.holding(at)
+
+    factors = model.edge_factors(streets, at).repeat(2)
+    moving_ms, is_closed = factors * own.moving_ms, np.zeros(len(factors), np.bool_)
+    binds = _binding_rules(shape, holds)
+    applied = int((binds != shape.timed_bans.stands).sum())
+    applied += _apply_limits(shape, holds, factors, moving_ms)
+    applied += _apply_closures(shape, holds, is_closed)
+    traffic = match_feeds(streets, sources.feeds, TOP_KMH[profile])
+    apply_traffic(traffic, streets, moving_ms, is_closed)
+
+    closed_legs = np.flatnonzero(is_closed).astype(np.int32)
+    modified_at = max((feed.modified_at for feed in sources.feeds), default=None)
+    info = SpeedsInfo(
+        at=at.isoformat(timespec="seconds") if at else None,
+        rows_applied=traffic.applied,
+        rows_skipped=traffic.skipped.total(),
+        rows_capped=traffic.capped,
+        skipped=dict(traffic.skipped),
+        model=sources.model_name,
+        feeds=[feed.name for feed in sources.feeds],
+        feed_modified_at=utc_text(modified_at) if modified_at else None,
+        closed_ways=len(np.unique(streets.way_id[closed_legs >> 1])),
+        conditions_applied=applied,
+        warnings=traffic.warnings,
+    )
+    moving_ms += factors * own.delay_ms
+    return Weights(_whole_ms(shape, profile, moving_ms), closed_legs, binds, info)
+
+
+@lru_cache(maxsize=4096)
+def _hours(condition: str, zone: tzinfo, lat: float, lon: float) -> Any:
+    from opening_hours import OpeningHours
+
+    # Holidays and sunsets need the place, and finding its country takes a while.
+    needs_place = any(word in condition.lower() for word in ("ph", "sh", "sun", "dawn", "dusk"))
+    named = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
+    return OpeningHours(condition, timezone=named, coords=(lat, lon) if needs_place else None)
+
+
+def moment_of(at: object, zone: tzinfo) -> datetime:
+    try:
+        return read_time(at, zone)
+    except ValueError as error:
+        raise BuildError(f"at {error}") from None
+
+
+class MapClock:
+    """A map's local time. Its holidays and sunsets are those of its median node."""
+
+    def __init__(self, streets: Streets, conditions: tuple[str, ...]) -> None:
+        sample = np.arange(0, len(streets.node_id), len(streets.node_id) // 1000 + 1)
+        node = sample[np.argsort(streets.lon_e7[sample])[len(sample) // 2]]
+        self._lat, self._lon = int(streets.lat_e7[node]) / E7, int(streets.lon_e7[node]) / E7
+        self._conditions = conditions
+        self.zone = map_zone(streets.lat_e7, streets.lon_e7)
+
+    def holding(self, at: datetime) -> Bools:
+        """Return for each condition whether it holds."""
+        parsed = (_hours(each, self.zone, self._lat, self._lon) for each in self._conditions)
+        return np.array([hours.is_open(at) for hours in parsed], np.bool_)
+
+
+def deciding_rows(subject: I32, condition: I32, holds: Bools) -> I64:
+    """Return, of the rows for each leg or rule, the last whose condition holds."""
+    rows = np.flatnonzero(holds[condition])[::-1]
+    return rows[np.unique(subject[rows], return_index=True)[1]]
 
 
 class Draft(NamedTuple):
@@ -34,6 +196,10 @@ class Draft(NamedTuple):
     sites: tuple[Sites, Sites]
     arrays: Arrays  # Those that no weighing changes.
     meta: dict[str, Any]
+
+
+def draft_of(stored: Stored, shape: Shape) -> Draft:
+    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), stored.meta)
 
 
 def _leg_costs(shape: Shape, metric: Metric, leg_ms: I32) -> I32:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import opening_hours
 
 from oracle.building.osm.extract import Tags, values_of
+from oracle.building.osm.roads.access import LIMIT_KEYS, parse_size
 from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
-from oracle.building.osm.roads.sizes import LIMIT_KEYS, parse_size
 
 OLD_TIME_KEYS = ("hour_on", "hour_off", "day_on", "day_off", "date_on", "date_off", "time")
 _MAX_CHARACTERS = 255  # OpenStreetMap's own limit on a value.

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import NamedTuple
 
 from oracle._errors import BuildError
-from oracle.building.osm.roads.sizes import Vehicle
 
 WALKING_KMH = 5.0
 HEAVY_OVER_T = 3.5  # From here on, the signs for heavy goods vehicles apply.
@@ -14,9 +14,18 @@ _OTHER_MODES = """agricultural forestry military emergency emergency_vehicle psv
     minibus coach tourist_bus school_bus hov hgv goods hazmat trailer caravan motorcycle moped
     mofa snowmobile horse foot bicycle"""
 OTHER_MODES = frozenset(_OTHER_MODES.split())
-_LARGEST = Vehicle(height_m=10, width_m=10, length_m=100, weight_t=500)
 
 TagPairs = frozenset[tuple[str, str]]
+
+
+class Vehicle(NamedTuple):
+    height_m: float = 0.0
+    width_m: float = 0.0
+    length_m: float = 0.0
+    weight_t: float = 0.0
+
+
+_LARGEST = Vehicle(height_m=10, width_m=10, length_m=100, weight_t=500)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,6 @@ from oracle.building.osm.extract import (
 )
 from oracle.building.osm.roads.conditions import OLD_TIME_KEYS, TimedTag, old_style_hours, settle
 from oracle.building.osm.roads.profiles import Profile
-from oracle.building.road_map import TurnRule
 from oracle.graph.streets import CLOSED, Streets
 from oracle.graph.timed import TIMED_TURNS, UNJUDGED
 
@@ -30,6 +29,16 @@ Chain = tuple[int, ...]
 
 class _UnusableError(Exception):
     """Its argument is the reason under which the restriction is counted."""
+
+
+class TurnRule(NamedTuple):
+    """A chain of two or more consecutive legs that is forbidden as a whole.
+
+    With `only` it is mandatory instead: whoever drives the first leg must follow the rest.
+    """
+
+    legs: tuple[int, ...]
+    only: bool = False
 
 
 class TimedTurn(NamedTuple):

@@ -1,4 +1,4 @@
-"""Sums up what a way's tags mean to a profile."""
+"""What the tags of each way, and of each node on a road, mean to a profile."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,12 +16,14 @@ from oracle.building.osm.roads.access import (
     directions,
     facing,
     ferry_access,
+    governs_road,
     has_unknown_access,
+    has_unknown_limit,
+    node_access,
     road_access,
 )
 from oracle.building.osm.roads.conditions import OLD_TIME_KEYS, Settled, settle_road
-from oracle.building.osm.roads.profiles import Profile
-from oracle.building.osm.roads.sizes import has_unknown_limit
+from oracle.building.osm.roads.profiles import PROFILES, Profile
 from oracle.building.osm.roads.speed_tags import (
     parse_duration_s,
     parse_maxspeed,
@@ -40,7 +42,7 @@ from oracle.graph.streets import (
     TUNNEL,
 )
 from oracle.graph.timed import TIMED_CLOSURES, TIMED_LIMITS, UNJUDGED
-from oracle.kernels.arrays import I32
+from oracle.kernels.arrays import I32, U8
 
 FERRY_KMH = 15.0  # Where no duration is tagged.
 OPENS_AT_TIMES = "ways and gates that open only at certain times, and are taken as shut"
@@ -69,6 +71,12 @@ _CLASS_OF = {name: number for number, name in enumerate(ROAD_CLASSES)}
 _CLASS_OF |= dict.fromkeys(("unclassified", "living_street", "road"), _CLASS_OF["residential"])
 _CLASS_OF |= dict.fromkeys(("track", "busway"), _CLASS_OF["service"])
 _FERRY = "route=ferry"  # In place of a `highway` value.
+
+_MODES = tuple({mode: None for each in PROFILES.values() for mode in (*each.modes, "hgv")})
+# A node with none of these stops nobody.
+NODE_KEYS = frozenset(
+    {"barrier", *(key + end for key in access_keys(_MODES) for end in ("", ":conditional"))}
+)
 
 
 class TimedClosure(NamedTuple):
@@ -255,3 +263,28 @@ def _timed_legs(
                 reasons.add(TIMED_LIMITS)
         legs.append(TimedLeg(closures_of(passage.access, accesses, reasons), limits))
     return legs
+
+
+def node_rules(
+    extract: Extract, road_nodes: I32, profile: Profile, left_out: Counter[str]
+) -> tuple[U8, dict[int, list[TimedClosure]]]:
+    """Return each node's Access, and the closures of those that shut at times."""
+    is_on_road = np.zeros(len(extract.node_id), np.bool_)
+    is_on_road[road_nodes] = True
+    access = np.full(len(extract.node_id), Access.YES, np.uint8)
+    timed_gates = {}
+    keys = [*access_keys(profile.modes), "locked"]
+    for node, tags in extract.node_tags.items():
+        if NODE_KEYS.isdisjoint(tags) or not is_on_road[node]:
+            continue
+        settled = settle_road(tags, keys, profile)
+        access[node] = usual = node_access(settled.tags, profile)
+        reasons = unapplied_access(settled, profile) if governs_road(tags) else set()
+        timed = [
+            (hours, node_access(settled.tags | {key: value}, profile))
+            for key, value, hours in settled.timed
+        ]
+        if closures := closures_of(usual, timed, reasons):
+            timed_gates[node] = closures
+        left_out.update(sorted(reasons))
+    return access, timed_gates

@@ -1,4 +1,4 @@
-"""Cuts the usable ways into edges between junctions, and times them."""
+"""Cuts the usable ways into edges between junctions, and gives each its times and its name."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.building.osm.extract import ABSENT, BLOCK, Extract
+from oracle.building.osm.extract import ABSENT, BLOCK, Extract, Tags, is_ferry_route, values_of
 from oracle.building.osm.roads.access import Access
-from oracle.building.osm.roads.delays import junction_delays_s, node_delays_s
-from oracle.building.osm.roads.node_rules import node_rules
 from oracle.building.osm.roads.profiles import Profile
-from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, rules_for
-from oracle.graph.geo import metres_between
+from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, node_rules, rules_for
+from oracle.graph.geo import E7, metres_between
+from oracle.graph.names import FERRY_LINE, KEEPS_LEFT, LINK, ROUNDABOUT, Names, Sign, pack_names
 from oracle.graph.streets import CLOSED, FERRY, RESTRICTED, Streets, edge_lengths_cm
-from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets, owners
+from oracle.kernels.arrays import F64, I32, I64, U8, Bools, gather, offsets, owners
 
 CLIPPED = "ways cut short where the map lacks their nodes"
 _INT32_MAX = np.iinfo(np.int32).max
 _SLOWEST_FERRY_KMH = 2
 _LONG_CROSSING_H = 4
+
+_STOPPING_BARRIERS = ("gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth")
+
+_MAX_CHARACTERS = 255  # OpenStreetMap's own limit on a value.
 
 
 class _Stretches(NamedTuple):
@@ -229,3 +232,89 @@ def _gated_edges(streets: Streets, leaves_gate: Bools, length_m: F64) -> Iterato
         )
         for *_, edge in by_importance[2 if len(edges) > 2 else 1 :]:
             yield legs[0], edge
+
+
+def junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
+    """Charge for each junction by how the road ranks among those that meet there."""
+    rank: U8 = np.repeat(rules["road_class"], 2)
+    degree = np.bincount(leg_tail)
+    best, worst = np.full(len(degree), 255, np.uint8), np.zeros(len(degree), np.uint8)
+    np.minimum.at(best, leg_tail, rank)
+    np.maximum.at(worst, leg_tail, rank)
+
+    head, rank = leg_tail.reshape(-1, 2)[:, ::-1], rank.reshape(-1, 2)
+    delay_s: F64 = np.select(
+        [
+            (degree[head] < 3) | rules["has_priority"][:, None],
+            rank > best[head],
+            rank < worst[head],
+        ],
+        [0.0, profile.minor_junction_s, profile.major_junction_s],
+        profile.equal_junction_s,
+    )
+    return delay_s
+
+
+def node_delays_s(extract: Extract, first_point: I32, point_node: I32, profile: Profile) -> F64:
+    """Charge for the signals, stop signs and gates on each edge."""
+    at_node = np.zeros((len(extract.node_id), 2), np.float32)
+    for node, tags in extract.node_tags.items():
+        if delay_s := _node_delay_s(tags, profile):
+            facing = tags.get("traffic_signals:direction") or tags.get("direction")
+            at_node[node] = delay_s * (facing != "backward"), delay_s * (facing != "forward")
+    at_point = at_node[point_node]
+    at_point[first_point[:-1], 0] = 0
+    at_point[first_point[1:] - 1, 1] = 0
+    return np.add.reduceat(at_point, first_point[:-1]).astype(np.float64)
+
+
+def _node_delay_s(tags: Tags, profile: Profile) -> float:
+    if tags.get("highway") == "traffic_signals":
+        return profile.signal_s
+    if tags.get("highway") == "stop" or tags.get("barrier") in _STOPPING_BARRIERS:
+        return profile.stop_s
+    return 0
+
+
+def make_names(extract: Extract, edge_way: I32) -> Names:
+    used, edge_tag_set = np.unique(extract.way_tag_set[edge_way], return_inverse=True)
+    keeps_left = _keeps_left(extract)
+    numbers: dict[Sign, int] = {}
+    signs = (_sign(extract.tag_sets[tag_set], keeps_left) for tag_set in used.tolist())
+    sign_of = np.array([numbers.setdefault(sign, len(numbers)) for sign in signs], np.int32)
+    return pack_names(sign_of[edge_tag_set], list(numbers))
+
+
+def _sign(tags: Tags, keeps_left: bool) -> Sign:
+    is_link = tags.get("highway", "").endswith("_link")
+    flags = (
+        ROUNDABOUT * (tags.get("junction") in ("roundabout", "circular"))
+        | LINK * is_link
+        | FERRY_LINE * is_ferry_route(tags)
+        | KEEPS_LEFT * {"left": True, "right": False}.get(tags.get("driving_side", ""), keeps_left)
+    )
+    destination = ""
+    if is_link or "oneway" in tags:
+        parts = _listed(tags, "destination:ref"), _listed(tags, "destination")
+        destination = ": ".join(filter(None, parts)) if tags.get("oneway") != "no" else ""
+    return Sign(tags.get("name", "")[:_MAX_CHARACTERS], _listed(tags, "ref"), destination, flags)
+
+
+def _listed(tags: Tags, key: str) -> str:
+    return ", ".join(values_of(tags[key][:_MAX_CHARACTERS])) if key in tags else ""
+
+
+def _keeps_left(extract: Extract) -> bool:
+    """Traffic keeps left where most roundabouts turn clockwise."""
+    is_ring = [
+        tags.get("junction") == "roundabout" and tags.get("oneway", "yes") == "yes"
+        for tags in extract.tag_sets
+    ]
+    ways = np.flatnonzero(np.array(is_ring, np.bool_)[extract.way_tag_set])
+    first, refs = gather(extract.first_ref, ways)
+    node, way = extract.ref_node[refs], owners(first)
+    node, way = node[node != ABSENT], way[node != ABSENT]
+    north = np.diff(extract.lat_e7[node] / E7)
+    east = (np.diff(extract.lon_e7[node] / E7) + 180) % 360 - 180
+    leftward = (east[:-1] * north[1:] - north[:-1] * east[1:]) * (way[:-2] == way[2:])
+    return bool(np.sign(np.bincount(way[:-2], leftward)).sum() < 0)

@@ -1,22 +1,60 @@
-"""From one or more map sources to one Extract. A source's libraries are imported only if used."""
+"""Reads one or more map sources into one Extract.
+
+osmium filters .osm.pbf and .osm files, so most objects never reach Python. Where sources overlap,
+it keeps the newest version of each object. Other sources' libraries are imported only if used.
+"""
 
 import os
+import shutil
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import osmium
+from osmium.filter import IdFilter, KeyFilter
+from osmium.osm import NODE, RELATION, WAY
 
 from oracle._errors import BuildError
 from oracle._values import Download
-from oracle.building.osm.extract import Extract
-from oracle.building.osm.sources.formats import detect_format, read_whole
-from oracle.building.osm.sources.joining import with_graph
-from oracle.building.osm.sources.osm_file import OsmFile, inspect_file, read_osm_files
+from oracle.building.osm.extract import (
+    Extract,
+    Nodes,
+    Tags,
+    Ways,
+    assemble,
+    is_area_relation,
+    is_ferry_route,
+    is_road_area,
+    is_turn_restriction,
+)
+from oracle.building.osm.roads.rules import NODE_KEYS
+from oracle.building.osm.sources import opl
+from oracle.building.osm.sources.formats import (
+    OsmFile,
+    detect_format,
+    for_osmium,
+    inspect_file,
+    open_unpacked,
+    read_whole,
+)
 from oracle.building.osm.sources.overpass import parse_reply, read_elements
+from oracle.graph.geo import E7
+from oracle.graph.streets import NAMELESS_NODE
+from oracle.kernels.arrays import I64, offsets
+
+_ROAD_KEYS = ("highway", "route", "man_made", "railway", "public_transport")
+# The index of positions takes 16 bytes for every node of a file, be it of a road or a house.
+_INDEX_ON_DISK_FROM_BYTES = 500 << 20
+_MAX_FILTERED_ID = 2**36  # osmium's id filter is a bitmap over ids from 0.
+
+# With history, the file can say that an object is deleted.
+_JOINED_FORMAT = "pbf,history=true,add_metadata=version,locations_on_ways=true,pbf_compression=none"
+_NAMELESS_PER_SOURCE = 2**40
 
 
 @dataclass
@@ -118,3 +156,169 @@ def _reading(name: str) -> Iterator[None]:
         words = " ".join(str(error).split())[:300]
         cause = "".join(letter if letter.isprintable() else "?" for letter in words)
         raise BuildError(f"{name} is damaged or truncated: {cause}") from error
+
+
+def read_osm_files(
+    files: Sequence[OsmFile], replies: Sequence[Extract], facility_keys: Collection[str]
+) -> Extract:
+    """Read the roads, and whatever has one of the keys, from files and Overpass replies."""
+
+    def wants_relation(tags: Tags) -> bool:
+        is_site = is_area_relation(tags) and not tags.keys().isdisjoint(facility_keys)
+        return is_site or is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
+
+    found = opl.Collector({name for file in files for name in file.deleted}, wants_relation)
+    with TemporaryDirectory(prefix="nearest-") as folder:
+        if replies or len(files) > 1 or not files[0].is_plain:
+            source = newest_objects([file[:2] for file in files], replies, Path(folder))
+        else:
+            source = for_osmium(files[0].path, files[0].format)
+        is_large = sum(file.path.stat().st_size for file in files) > _INDEX_ON_DISK_FROM_BYTES
+        _collect(
+            _Passes(source, Path(folder)),
+            found,
+            facility_keys,
+            index=f"sparse_file_array,{folder}/positions" if is_large else "flex_mem",
+            positions_on_ways=any(file.has_positions_on_ways for file in files),
+        )
+    return assemble(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
+
+
+class _Passes:
+    """Runs through a file as often as asked."""
+
+    def __init__(self, file: osmium.io.File, scratch: Path) -> None:
+        self._file = file
+        self._text = scratch / "pass.opl"
+
+    def lines(self, kinds: osmium.osm.osm_entity_bits, *handlers: Any) -> Iterator[bytes]:
+        """Yield the objects that pass the handlers, as OPL."""
+        output = osmium.io.File(str(self._text), opl.OPTIONS)
+        with (
+            osmium.io.Reader(self._file, kinds) as reader,
+            osmium.SimpleWriter(output, overwrite=True) as writer,
+        ):
+            osmium.apply(reader, *handlers, writer)
+        with self._text.open("rb") as text:
+            yield from text
+
+
+def _collect(
+    file: _Passes,
+    found: opl.Collector,
+    facility_keys: Collection[str],
+    *,
+    index: str,
+    positions_on_ways: bool,
+) -> None:
+    locate = osmium.NodeLocationsForWays(osmium.index.create_map(index))
+    locate.ignore_errors()
+    way_keys = {*_ROAD_KEYS, *facility_keys}
+    # Nodes have a pass before the ways', so their order in the file does not matter.
+    node_keys = KeyFilter(*{"type", "entrance", *way_keys, *NODE_KEYS})
+    found.add_nodes_and_relations(file.lines(NODE | RELATION, locate, node_keys))
+    found.add_ways(file.lines(WAY, KeyFilter(*way_keys), locate))
+
+    member_ids = (
+        member.ref
+        for relation in found.relations
+        for member in relation.members
+        if member.kind == "way" and not is_turn_restriction(relation.tags)
+    )
+    members = set(found.lacking_ways(np.fromiter(member_ids, np.int64)).tolist())
+
+    def add_members(*handlers: Any) -> None:
+        if members:
+            can_filter = min(members) > 0 and max(members) < _MAX_FILTERED_ID
+            lines = file.lines(WAY, *([IdFilter(members)] if can_filter else []), *handlers)
+            found.add_ways(line for line in lines if int(line[1 : line.index(b" ")]) in members)
+
+    add_members(locate)
+    if found.has_negative_refs():
+        # osmium's index holds no negative ids, which editors give to new nodes.
+        found.add_nodes_and_relations(line for line in file.lines(NODE) if line.startswith(b"n-"))
+    if positions_on_ways:
+        # Looking nodes up overwrites the positions that ways carry themselves.
+        found.add_ways(file.lines(WAY, KeyFilter(*way_keys)))
+        add_members()
+
+
+def newest_objects(
+    files: Sequence[tuple[Path, str]], replies: Sequence[Extract], scratch: Path
+) -> osmium.io.File:
+    """Write one sorted file with each object once. Of equal versions the last counts."""
+    merged = osmium.MergeInputReader()
+    # A reply often holds an object bare, as a mere member, which must not replace a tagged one.
+    lines = [line for number, reply in enumerate(replies) for line in _opl_lines(reply, number)]
+    if lines:
+        lines.sort(key=lambda line: " T " not in line)
+        merged.add_buffer("".join(lines).encode(), "opl")
+    for path, file_format in files:
+        # This reader goes by a file's name, which may mislead.
+        copy = scratch / f"part.{file_format.partition('.')[0]}"
+        with open_unpacked(path) as unpacked, copy.open("wb") as output:
+            shutil.copyfileobj(unpacked, output)
+        merged.add_file(str(copy))
+    joined = osmium.io.File(str(scratch / "joined"), _JOINED_FORMAT)
+    with osmium.SimpleWriter(joined) as writer:
+        merged.apply(writer, simplify=True)
+    return osmium.io.File(str(scratch / "joined"), "pbf")
+
+
+def _apart(ids: I64, source: int) -> I64:
+    """Give each source a range of its own for the objects that it names itself."""
+    return np.where(ids <= NAMELESS_NODE, ids - source * _NAMELESS_PER_SOURCE, ids)
+
+
+def _opl_lines(extract: Extract, source: int) -> Iterator[str]:
+    versions = dict(extract.versions)
+
+    def line(name: str, tags: dict[str, str], rest: str) -> str:
+        return f"{name} v{versions.pop(name, 0)} {opl.format_tags(tags)} {rest}\n"
+
+    node_id = _apart(extract.node_id, source)
+    lat, lon = (extract.lat_e7 / E7).tolist(), (extract.lon_e7 / E7).tolist()
+    for node, osm_id in enumerate(node_id.tolist()):
+        position = f"x{lon[node]:.7f} y{lat[node]:.7f}"
+        yield line(f"n{osm_id}", extract.node_tags.get(node, {}), position)
+    ref_id = _apart(extract.ref_ids(), source)
+    for way, osm_id in enumerate(_apart(extract.way_id, source).tolist()):
+        refs = ref_id[extract.first_ref[way] : extract.first_ref[way + 1]].tolist()
+        tags = extract.tag_sets[extract.way_tag_set[way]]
+        yield line(f"w{osm_id}", tags, "N" + ",".join(f"n{ref}" for ref in refs))
+    for relation in extract.relations:
+        refs = _apart(np.array([member.ref for member in relation.members], np.int64), source)
+        members = (
+            f"{member.kind[0]}{ref}@{opl.escape(member.role)}"
+            for member, ref in zip(relation.members, refs.tolist(), strict=True)
+        )
+        yield line(f"r{relation.id}", relation.tags, "M" + ",".join(members))
+    yield from (f"{name} v{version} dD T \n" for name, version in versions.items())
+
+
+def with_graph(extract: Extract, graph: Extract) -> Extract:
+    """Add an OSMnx graph's roads. It has no versions, so it yields wherever both hold an object."""
+    lowest = min(int(extract.node_id.min(initial=0)), NAMELESS_NODE)
+    source = (NAMELESS_NODE - lowest) // _NAMELESS_PER_SOURCE + 1
+    graph_node_id = _apart(graph.node_id, source)
+    nodes = Nodes(
+        np.append(graph_node_id, extract.node_id),
+        np.append(graph.lat_e7, extract.lat_e7),
+        np.append(graph.lon_e7, extract.lon_e7),
+    )
+    node_tags = {
+        int(ids[node]): tags
+        for ids, each in ((graph_node_id, graph), (extract.node_id, extract))
+        for node, tags in each.node_tags.items()
+    }
+    is_new = ~np.isin(graph.way_id, extract.way_id) | extract.ways_in_pieces
+    ref_counts = np.diff(graph.first_ref)
+    new_refs = _apart(graph.ref_ids(), source)[is_new.repeat(ref_counts)]
+    ways = Ways(
+        id=np.append(extract.way_id, graph.way_id[is_new]),
+        tag_set=np.append(extract.way_tag_set, graph.way_tag_set[is_new] + len(extract.tag_sets)),
+        first_ref=offsets(np.append(np.diff(extract.first_ref), ref_counts[is_new])),
+        ref=np.append(extract.ref_ids(), new_refs),
+        tag_sets=extract.tag_sets + graph.tag_sets,
+    )
+    return assemble(nodes, node_tags, ways, extract.relations, ways_in_pieces=True)
