@@ -111,33 +111,27 @@ def build(
     report = progress or (lambda stage, share: None)
     report("Reading the map", 0.0)
 
-    from oracle.building.facilities.lists import ListOptions
-    from oracle.building.pipeline import build_file, load_map
+    from oracle.building.facilities.custom_labels import CustomLabels, read_custom_labels
+    from oracle.building.facilities.sites import Lists, read_lists
+    from oracle.building.osm.roads.profiles import sized_profile
+    from oracle.building.pipeline import Settings, build_file, load_map
     from oracle.building.resources import Stage, Stages
-    from oracle.building.speeds.weighing import read_sources
+    from oracle.building.speeds.weighing import read_speed_sources
 
     with _within_memory():
-        sources = read_sources(model_file, feeds, at, tables)
+        # The user's files come first, so that a mistake in one shows before the map's long read.
+        sources = read_speed_sources(model_file, feeds, at, tables)
+        traveller = sized_profile(profile, height=height, width=width, length=length, weight=weight)
+        custom = CustomLabels() if labels is None else read_custom_labels(Path(labels))
+        given = Lists(lists, facility_label, tables)
+        reading = Stages(report, method).reporter(Stage.READING)
         return build_file(
-            load_map(
-                source,
-                profile=profile,
-                labels=labels,
-                facilities=lists,
-                list_options=ListOptions(label=facility_label, table=tables),
-                height=height,
-                width=width,
-                length=length,
-                weight=weight,
-                report=Stages(report, method).reporter(Stage.READING),
-            ),
+            # No variable holds the map, so that `build_file` can free it.
+            load_map(source, traveller, read_lists(given, custom), reading),
             Path(output),
-            epsilon=float(epsilon),
-            metric=metric,
-            method=method,
-            profile=profile,
-            progress=report,
-            sources=sources,
+            Settings(method, profile, metric, float(epsilon)),
+            sources,
+            report,
         )
 
 
@@ -153,6 +147,7 @@ def _update_job(
     columns: Mapping[str, str] | None = None,
     crs: str | None = None,
 ) -> "UpdateJob":
+    from oracle.building.facilities.sites import Lists
     from oracle.building.updating import UpdateJob
 
     path = path_of(file, "file")
@@ -162,7 +157,8 @@ def _update_job(
     version_of(path)  # A file that is missing is reported as that, and not as unwritable.
     check_output(target, [model_file, *feeds, *(lists or ())])
     tables = table_options(columns, crs, len(feeds) + len(lists or ()))
-    return UpdateJob(path, target, model_file, feeds, at, lists, facility_label, tables)
+    given = None if lists is None else Lists(lists, facility_label, tables)
+    return UpdateJob(path, target, model_file, feeds, at, tables, given)
 
 
 def update(

@@ -8,7 +8,7 @@ from oracle._errors import BuildError
 from oracle._facade import Oracle
 from oracle._info import Calibration
 from oracle._values import Point, Route
-from oracle.store.container import FilePath
+from oracle.store.container import FilePath, replace_file
 
 _CHART_FORMATS = (".png", ".svg", ".pdf")
 
@@ -42,11 +42,13 @@ def calibrate(
         opened = Oracle.open(path)
         return lambda origin, to: opened.route(origin, to=to, max_snap_m=MAX_SNAP_M)
 
-    return calibrate_file(
-        *inputs,
-        model,
-        chart=picture,
-        options=table_options(columns, crs, 1),
-        open_file=open_file,
-        progress=progress or (lambda stage, share: None),
-    )
+    progress = progress or (lambda stage, share: None)
+    options = table_options(columns, crs, 1)
+    text, report, held_out = calibrate_file(*inputs, options, open_file, progress)
+    replace_file(model, [text.encode()])
+    if picture:
+        from oracle.building.speeds.calibration.chart import draw_chart
+
+        replace_file(picture, [draw_chart(*held_out[:3], report, picture.suffix[1:].lower())])
+    progress("Fitting all trips", 1.0)
+    return report

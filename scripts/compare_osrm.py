@@ -21,6 +21,8 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from oracle import Answer, Oracle, Point, build
+from oracle.building.facilities.sites import OwnData
+from oracle.building.osm.roads.profiles import CAR
 from oracle.building.pipeline import load_map
 from oracle.graph.geo import E7, metres_between
 from scripts.peers.osrm import LatLon, Osrm, Server
@@ -51,7 +53,7 @@ class Outcome:
 
 
 def road_nodes(source: Path, rng: random.Random) -> Iterator[LatLon]:
-    streets = load_map(source).streets
+    streets = load_map(source, CAR, OwnData()).streets
     while True:
         node = rng.randrange(len(streets.node_id))
         yield round(int(streets.lat_e7[node]) / 1e7, 6), round(int(streets.lon_e7[node]) / 1e7, 6)

@@ -1,104 +1,80 @@
 """The build: from map sources to a RoadMap, and from that to the oracle file."""
 
-import os
 from collections import Counter
-from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oracle._errors import BuildError
 from oracle._info import Info
 from oracle._machine import release_memory
+from oracle._method import Report
 from oracle._values import BoundingBox, MethodName, Metric, ProfileName
 from oracle.building.facilities.attach import Attached, attach
 from oracle.building.facilities.labels import FACILITY_KEYS
-from oracle.building.facilities.lists import ListOptions, read_own_data
 from oracle.building.facilities.mapped import map_sites
+from oracle.building.facilities.sites import OwnData
 from oracle.building.osm.roads.implied import with_implied_roads
-from oracle.building.osm.roads.profiles import sized_profile
+from oracle.building.osm.roads.profiles import Profile
 from oracle.building.osm.roads.restrictions import TimedTurn, make_turn_rules
-from oracle.building.osm.roads.streets import (
-    CLIPPED,
-    CutRoads,
-    doubtful_ferries,
-    make_names,
-    make_streets,
-)
+from oracle.building.osm.roads.streets import CLIPPED, CutRoads, doubtful_ferries, make_streets
 from oracle.building.osm.sources.read import read_sources
 from oracle.building.resources import Progress, Stage, Stages, check_memory
 from oracle.building.road_map import RoadMap
 from oracle.building.shape.shape import Shape, assemble, needed_by, shape_arrays
-from oracle.building.speeds.weighing import (
-    OWN_SPEEDS,
-    Draft,
-    SpeedSources,
-    network_at,
-    utc_text,
-    weigh,
-    work_out,
-)
+from oracle.building.speeds.weighing import Draft, SpeedSources, utc_text, weigh, weights_of
 from oracle.graph.geo import E7
 from oracle.graph.streets import Streets
 from oracle.graph.timed import TIMED_REASONS, TimedRules, pack_timed_rules
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
-from oracle.store.layout import facility_arrays, info_of, street_arrays
+from oracle.store.layout import info_of, street_arrays
 
 _SHARE_READ, _SHARE_CUT = 0.4, 0.6  # of the work; the rest finds the facilities
 
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
 
 
-def load_map(
-    source: object,
-    *,
-    profile: str = "car",
-    labels: str | os.PathLike[str] | None = None,
-    facilities: Sequence[object] = (),
-    list_options: ListOptions | None = None,
-    height: float | None = None,
-    width: float | None = None,
-    length: float | None = None,
-    weight: float | None = None,
-    report: Callable[[float], None] = lambda share: None,
-) -> RoadMap:
-    """Read a map file, a Download or an OSMnx graph as one profile sees it, or raise BuildError.
+class Settings(NamedTuple):
+    method: MethodName
+    profile: ProfileName
+    metric: Metric
+    epsilon: float
 
-    A list of sources makes one map. Sizes are in metres and tonnes. `facilities` holds paths of
-    the user's lists and GeoDataFrames.
-    """
-    traveller = sized_profile(profile, height=height, width=width, length=length, weight=weight)
-    # The user's files come first, so that a slip in one shows before a long read.
-    own = read_own_data(labels, facilities, list_options or ListOptions())
+
+def load_map(
+    source: object, profile: Profile, own: OwnData, report: Report = lambda share: None
+) -> RoadMap:
+    """Read a map file, a Download, an OSMnx graph or a list of those, or raise BuildError."""
     left_out: Counter[str] = Counter()
     warnings: list[str] = []
     keys = FACILITY_KEYS | own.custom.keys
-    name, extract = read_sources(source, keys, warnings, is_vehicle=traveller.is_vehicle)
+    name, extract = read_sources(source, keys, warnings, is_vehicle=profile.is_vehicle)
     report(_SHARE_READ)
 
-    roads = with_implied_roads(extract, traveller, left_out)
-    cut = make_streets(roads, traveller, left_out)
+    roads = with_implied_roads(extract, profile, left_out)
+    cut = make_streets(roads, profile, left_out)
     if cut is None:
         cause = ": its ways lack their nodes" if CLIPPED in left_out else ""
-        raise BuildError(f"{name} has no roads that the {profile} profile can use{cause}")
-    turn_rules, timed_turns = make_turn_rules(roads, cut.streets, traveller, left_out)
+        raise BuildError(f"{name} has no roads that the {profile.name} profile can use{cause}")
+    turn_rules, timed_turns = make_turn_rules(roads, cut.streets, profile, left_out)
     conditions, timed_rules = _numbered(cut, timed_turns)
     report(_SHARE_CUT)
     return RoadMap(
         source=name,
         streets=cut.streets,
-        leg_delay_ms=cut.leg_delay_ms,
-        names=make_names(roads, cut.edge_way),
+        own_times=cut.own_times,
+        names=cut.names,
         turn_rules=turn_rules,
-        u_turn_ms=round(traveller.u_turn_s * 1000),
+        u_turn_ms=round(profile.u_turn_s * 1000),
         conditions=conditions,
         timed_rules=timed_rules,
-        vehicle={measure: size for measure, size in traveller.vehicle._asdict().items() if size},
-        sites=map_sites(extract, cut.streets, traveller, own, left_out),
+        timed_turns=[turn.rule for turn in timed_turns],
+        vehicle={measure: size for measure, size in profile.vehicle._asdict().items() if size},
+        sites=map_sites(extract, cut.streets, profile, own, left_out),
         own=own,
         left_out=left_out,
         warnings=warnings + doubtful_ferries(cut.streets),
@@ -129,15 +105,15 @@ def _bbox(streets: Streets) -> BoundingBox:
 
 
 def _meta(
-    road_map: RoadMap, shape: Shape, attached: Attached, settings: dict[str, Any]
+    road_map: RoadMap, shape: Shape, attached: Attached, settings: Settings
 ) -> dict[str, Any]:
     """Describe the file, but for what the weighing fills in."""
     drawing, left_out = shape.drawing, {**road_map.left_out, **attached.left_out}
     left_out = {reason: count for reason, count in left_out.items() if count}
     info = {
-        "source": road_map.source.encode(errors="replace").decode(),
+        "source": road_map.source,
         "built_at": utc_text(datetime.now(UTC)),
-        **settings,
+        **settings._asdict(),
         "vehicle": road_map.vehicle,
         "bbox": _bbox(shape.streets),
         "counts": {
@@ -147,8 +123,7 @@ def _meta(
             "arcs": len(shape.arcs.head),
             "crossings": drawing.corner_count - drawing.junction_count,
             "turn_restrictions": len(road_map.turn_rules),
-            "facilities": len(attached.kept),
-            "labels": len(attached.label_sets),
+            **attached.counts,
             "levels": depth_of(shape.pieces),
         },
         "left_out": left_out,
@@ -162,15 +137,12 @@ def _meta(
 def build_file(
     road_map: RoadMap,
     output: Path,
-    *,
-    epsilon: float,
-    metric: Metric,
-    method: MethodName,
-    profile: ProfileName,
+    settings: Settings,
+    sources: SpeedSources,
     progress: Progress,
-    sources: SpeedSources = OWN_SPEEDS,
     leaf_vertices: int = LEAF_VERTICES,
 ) -> Info:
+    method, profile, metric, _ = settings
     check_memory(len(road_map.streets.way_id))
     stages = Stages(progress, method)
     stages.start(Stage.DRAWING)
@@ -179,24 +151,16 @@ def build_file(
     release_memory()
 
     stages.start(Stage.PLACING)
-    weights = work_out(shape, profile, sources)
-    network = network_at(shape, metric, weights)
-    attached = attach(network, road_map.sites, metric, road_map.own)
-    settings = {"method": method, "profile": profile, "metric": metric, "epsilon": epsilon}
-    draft = Draft(
-        shape.pieces,
-        shape.drawing,
-        attached.sites,
-        shape_arrays(shape)
-        | street_arrays(network, road_map.edge_names())
-        | facility_arrays(attached.sites, attached.records),
-        _meta(road_map, shape, attached, settings),
-    )
+    weights = weights_of(shape, profile, metric, sources)
+    attached = attach(weights.network, road_map.sites, metric, road_map.own)
+    arrays = shape_arrays(shape) | street_arrays(weights.network, road_map.names) | attached.arrays
+    meta = _meta(road_map, shape, attached, settings)
+    draft = Draft(shape.pieces, shape.drawing, attached.sites, arrays, meta)
     del road_map, shape, attached  # The weighing needs the memory.
     release_memory()
 
-    meta, arrays = weigh(draft, network, weights, stages.start(Stage.WEIGHING))
+    weighed = weigh(draft, weights, stages.start(Stage.WEIGHING))
     report = stages.start(Stage.WRITING)
-    written = container.write(output, meta, arrays)
+    written = container.write(output, *weighed)
     report(1.0)
     return info_of(written)

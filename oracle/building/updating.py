@@ -11,8 +11,8 @@ from typing import NamedTuple
 from oracle._errors import BuildError, OracleError
 from oracle._info import Info
 from oracle._machine import release_memory
-from oracle.building.facilities.attach import relist
-from oracle.building.facilities.lists import ListOptions
+from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
+from oracle.building.facilities.sites import Lists, read_lists
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import conditions_of, open_with_shape, shape_of
 from oracle.building.speeds.model import SpeedModel
@@ -22,19 +22,13 @@ from oracle.building.speeds.weighing import (
     SpeedSources,
     draft_of,
     moment_of,
-    network_at,
-    read_sources,
+    read_speed_sources,
     weigh,
-    work_out,
+    weights_of,
 )
 from oracle.store import container
 from oracle.store.container import version_of
-from oracle.store.layout import (
-    Stored,
-    facility_arrays,
-    info_of,
-    section_of,
-)
+from oracle.store.layout import Stored, info_of, section_of, too_old_for
 from oracle.tools.tables.table import TableOptions
 
 POLL_S = 0.2  # An input must also stand still for this long before it is read.
@@ -48,27 +42,37 @@ class UpdateJob(NamedTuple):
     model: Path | None
     speeds: Sequence[Path]
     at: object
-    facilities: Sequence[object] | None  # None keeps the user's lists.
-    facility_label: str | None
     tables: TableOptions
+    lists: Lists | None  # None keeps the file's lists.
 
     def read_sources(self) -> SpeedSources:
-        return read_sources(self.model, self.speeds, self.at, self.tables)
+        return read_speed_sources(self.model, self.speeds, self.at, self.tables)
+
+    def is_in_place(self) -> bool:
+        return self.output.resolve() == self.file.resolve()
 
 
-def _relisted(draft: Draft, stored: Stored, lists: Sequence[object], options: ListOptions) -> Draft:
-    attached, left_out, warnings = relist(
-        stored.catalogue, stored.network, stored.info, lists, options
-    )
-    info = draft.meta["info"]
-    counts = info["counts"] | {"facilities": len(attached.kept), "labels": len(attached.label_sets)}
-    info = info | {"counts": counts, "left_out": left_out, "warnings": warnings}
+def _with_lists(draft: Draft, stored: Stored, lists: Lists) -> Draft:
+    """Replace the user's lists of facilities, with the same result as a fresh build."""
+    if not len(stored.catalogue.ledger):
+        raise BuildError(too_old_for("new lists of facilities"))
+    mapped, custom, outdated = read_ledger(stored.catalogue)
+    own = read_lists(lists, custom)
+    if own.map_frames:
+        raise BuildError(
+            "a frame of OSMnx features is part of the map, so it needs a new build; "
+            "give it a label column to use it as a list of your own"
+        )
+    attached = attach(stored.network, mapped, stored.info.metric, own)
+    left_out = {why: count for why, count in stored.info.left_out.items() if why != OFF_ROAD}
+    info = draft.meta["info"] | {
+        "counts": draft.meta["info"]["counts"] | attached.counts,
+        "left_out": left_out | attached.left_out,
+        "warnings": [w for w in stored.info.warnings if w not in outdated] + attached.warnings,
+    }
     others = {name: each for name, each in draft.arrays.items() if section_of(name) != "facilities"}
-    return draft._replace(
-        sites=attached.sites,
-        arrays=others | facility_arrays(attached.sites, attached.records),
-        meta=draft.meta | {"info": info},
-    )
+    meta = draft.meta | {"info": info}
+    return draft._replace(sites=attached.sites, arrays=others | attached.arrays, meta=meta)
 
 
 def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> Info:
@@ -76,19 +80,16 @@ def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> In
     stored = open_with_shape(job.file, "new speeds and facilities")
     shape = shape_of(stored)
     draft = draft_of(stored, shape)
-    weights = work_out(shape, stored.info.profile, sources)
-    if job.facilities is not None:
+    weights = weights_of(shape, stored.info.profile, stored.info.metric, sources)
+    if job.lists is not None:
         progress("Placing the facilities", 0.15)
-        options = ListOptions(label=job.facility_label, table=job.tables)
-        draft = _relisted(draft, stored, job.facilities, options)
-    network = network_at(shape, stored.info.metric, weights)
+        draft = _with_lists(draft, stored, job.lists)
     del shape  # The weighing needs the memory.
     meta, arrays = weigh(
-        draft, network, weights, lambda share: progress("Weighing the pieces", 0.2 + 0.7 * share)
+        draft, weights, lambda share: progress("Weighing the pieces", 0.2 + 0.7 * share)
     )
     progress("Writing the file", 0.9)
-    in_place = job.output.resolve() == job.file.resolve()
-    if in_place and container.version_of(job.file) != stored.info.version:
+    if job.is_in_place() and container.version_of(job.file) != stored.info.version:
         raise BuildError(f"{job.file} was replaced during the update, and is kept; update it again")
     written = container.write(job.output, meta, arrays)
     progress("Writing the file", 1.0)
@@ -117,7 +118,8 @@ class Watcher:
 
     def __init__(self, job: UpdateJob) -> None:
         self._job = job
-        lists = [Path(each) for each in job.facilities or () if isinstance(each, str | os.PathLike)]
+        given = job.lists.sources if job.lists else ()
+        lists = [Path(each) for each in given if isinstance(each, str | os.PathLike)]
         self._inputs = [*filter(None, [job.model]), *job.speeds, *lists]
         self._model = SpeedModel()
         self._clock: MapClock | None = None
@@ -166,11 +168,10 @@ class Watcher:
             return None
         if self._clock:
             self._set_clock()  # The file may have been built anew.
-        self._model = sources.model or SpeedModel()
+        self._model = sources.model
         at = self._clock and moment_of(self._job.at, self._clock.zone)
         info = update_file(self._job, sources._replace(at=at), lambda stage, share: None)
-        in_place = self._job.output.resolve() == self._job.file.resolve()
-        self._tried = stamps, info.version if in_place else version, self._timing(at)
+        self._tried = stamps, info.version if self._job.is_in_place() else version, self._timing(at)
         return info
 
     def step(self) -> Info | OracleError | None:

@@ -2,6 +2,8 @@
 
 from xml.etree import ElementTree
 
+from oracle.building.facilities.sites import OwnData
+from oracle.building.osm.roads.profiles import CAR
 from oracle.building.pipeline import load_map
 from tests.maps.asking import AREA, HOSPITAL, ONE_WAY, tags
 from tests.support.drawn import osm_xml
@@ -64,7 +66,7 @@ def elements():
 
 def summary(source):
     """Return all that a build takes from a source of this town, in a form that compares."""
-    road_map = load_map(source)
+    road_map = load_map(source, CAR, OwnData())
     assert (len(road_map.turn_rules), len(road_map.sites)) == (1, 2)
     streets = [column.tolist() for column in road_map.streets]
     return streets, road_map.turn_rules, road_map.sites, road_map.left_out

@@ -18,6 +18,7 @@ import osmium
 import pytest
 
 import oracle
+from oracle.building.facilities.sites import OwnData
 from oracle.building.osm.roads.access import parse_size
 from oracle.building.osm.roads.conditions import old_style_hours, settle
 from oracle.building.osm.roads.profiles import CAR
@@ -34,7 +35,7 @@ MEGABYTE = 1 << 20
 def refusal(folder, content):
     (folder / "map").write_bytes(content)
     with pytest.raises(oracle.BuildError) as caught:
-        load_map(folder / "map")
+        load_map(folder / "map", CAR, OwnData())
     assert str(caught.value).isprintable()
     return str(caught.value)
 
@@ -208,7 +209,7 @@ def test_any_damaged_file_is_read_or_refused(tmp_path, form):
             content[rng.randrange(len(content))] = rng.choice(b"\0\x01\x7f\xff-9<")
         (tmp_path / "map").write_bytes(content)
         try:
-            load_map([tmp_path / "map"] * (2 if "joined" in form else 1))
+            load_map([tmp_path / "map"] * (2 if "joined" in form else 1), CAR, OwnData())
         except oracle.BuildError as error:
             refusals.append(str(error))
     assert 0 < len(refusals) < 30

@@ -7,15 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from oracle._method import BuildInput
-from oracle.building.road_map import RoadMap
 from oracle.building.shape.shape import assemble
-from oracle.building.speeds.weighing import OWN_SPEEDS, network_at, work_out
+from oracle.building.speeds.weighing import SpeedSources, weights_of
 from oracle.graph.model import Terminals
 from oracle.kernels.arrays import frozen, owners
 from oracle.scaled import method
 from oracle.scaled.construct import labels_of, plan
 from oracle.scaled.scales import choose_scales, longest_distance
-from tests.support.random_maps import RandomMap, Road, _streets, random_map
+from tests.support.random_maps import RandomMap, Road, random_map, road_map_of
 
 LABEL_SHARES = (0.0, 0.02, 0.1, 0.4)
 
@@ -54,9 +53,8 @@ def _terminals(rng, count, share):
 
 class Case:
     def __init__(self, town, epsilon):
-        road_map = RoadMap("", _streets(town), town.rules, [])
-        shape = assemble(road_map, "time", "car", 6)
-        network = network_at(shape, "time", work_out(shape, "car", OWN_SPEEDS))
+        shape = assemble(road_map_of(town), "time", "car", 6)
+        network = weights_of(shape, "car", "time", SpeedSources()).network
         self.graphs, self.epsilon = network.graphs, epsilon
         self.count, self.tail = len(network.junctions.is_stop), owners(self.graphs[0].first_out)
         rng = np.random.default_rng(town.seed)

@@ -9,8 +9,11 @@ import numpy as np
 import oracle
 from oracle.building.facilities.sites import Site
 from oracle.building.osm.roads.restrictions import TurnRule
-from oracle.building.pipeline import build_file
+from oracle.building.osm.roads.streets import LegTimes
+from oracle.building.pipeline import Settings, build_file
 from oracle.building.road_map import RoadMap
+from oracle.building.speeds.weighing import SpeedSources
+from oracle.graph.names import no_names
 from oracle.graph.streets import CLOSED, RESTRICTED, Streets
 
 LABEL_SHARES = {"rare": 0.01, "some": 0.06, "many": 0.3}
@@ -151,6 +154,13 @@ def _streets(town):
     )
 
 
+def road_map_of(town, sites=(), u_turn_ms=0):
+    streets = _streets(town)
+    times = LegTimes(streets.leg_ms.copy(), np.zeros_like(streets.leg_ms))
+    names = no_names(len(streets.way_id))
+    return RoadMap(f"seed {town.seed}", streets, times, names, town.rules, list(sites), u_turn_ms)
+
+
 def file_name(town, method, epsilon, metric="time"):
     return f"{town.seed}-{method}-{epsilon}-{metric}.oracle"
 
@@ -170,13 +180,11 @@ def build_random(town, folder, method="compact", epsilon=0.05, metric="time", le
     ]
     path = folder / file_name(town, method, epsilon, metric)
     build_file(
-        RoadMap(f"seed {town.seed}", _streets(town), town.rules, sites, town.u_turn_ms),
+        road_map_of(town, sites, town.u_turn_ms),
         path,
-        epsilon=epsilon,
-        metric=metric,
-        method=method,
-        profile="car",
-        progress=lambda stage, share: None,
-        leaf_vertices=leaf_vertices,
+        Settings(method, "car", metric, epsilon),
+        SpeedSources(),
+        lambda stage, share: None,
+        leaf_vertices,
     )
     return oracle.Oracle.open(path)

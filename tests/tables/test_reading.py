@@ -7,7 +7,7 @@ import pytest
 
 from oracle import BuildError
 from oracle.building.facilities.custom_labels import CustomLabels
-from oracle.building.facilities.lists import list_sites
+from oracle.building.facilities.sites import list_sites
 from oracle.tools.tables.cells import parse_degrees
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import TableError

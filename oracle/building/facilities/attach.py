@@ -8,40 +8,136 @@ that a user's row replaced, or that is far from any road.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from oracle._errors import BuildError
-from oracle._info import Info
 from oracle._limits import MAX_DELAY_S
-from oracle._values import FacilityDetails, Metric
+from oracle._values import Metric
 from oracle.building.facilities.custom_labels import CustomLabels
-from oracle.building.facilities.frontage import MAX_WALK_M, frontages
-from oracle.building.facilities.lists import ListOptions, read_lists
 from oracle.building.facilities.sites import OwnData, Site, join_sites
+from oracle.graph.locate import SNAP_M, Places, Rule, locate
 from oracle.graph.network import Network
-from oracle.graph.places import Sites, delay_costs, make_sites, select
-from oracle.kernels.arrays import I32
-from oracle.store.catalogue import Catalogue, Records, make_records
-from oracle.store.layout import too_old_for
+from oracle.graph.places import Sites, delay_costs, joined_places, make_sites, select
+from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, SLIP_ROAD, TUNNEL
+from oracle.kernels.arrays import F64, I32, Bools, frozen, offsets, owners
+from oracle.store.catalogue import Catalogue, make_records
+from oracle.store.layout import facility_arrays
+
+MAX_WALK_M = 1000.0
+_TO_THE_GROUND_M = 300.0  # How much further than a bridge a street may be, and still be chosen.
+_BESIDE_M = 150.0  # From a slip road or a motorway.
+# How much further than those the nearest street must be, for them to be chosen.
+_FAR_M = 250.0
+_FAR_FOR_ROADSIDE_M = 50.0
+_ON_THE_ROAD_M = 0.1
+_ROADSIDE = frozenset(
+    ("amenity=fuel", "amenity=charging_station", "highway=services", "highway=rest_area")
+)
 
 _MOST_ROWS_NAMED = 100
 _TOO_FAR = f"more than {MAX_WALK_M:,.0f} m from a usable road"
-_OFF_ROAD = f"facilities {_TOO_FAR}"
+OFF_ROAD = f"facilities {_TOO_FAR}"
 
-_details = attrgetter("id", "name", "lat", "lon", "labels", "tags", "delay_s")
+_details = attrgetter("id", "name", "lat", "lon", "labels", "tags", "delay_s")  # as in Site
+
+
+class _Choice(NamedTuple):
+    """A place for each way in, and how far that is from its road; infinite if it has none."""
+
+    places: Places
+    snap_m: F64
+
+
+def _place_doors(
+    network: Network, degrees: F64, departing: bool, on_edges: Bools | None, is_asked: Bools
+) -> _Choice:
+    """Snap the entrances asked for to some edges, or with None by the usual rule."""
+    asked = np.flatnonzero(is_asked)
+    if on_edges is not None:
+        # Nothing snaps to a ferry, so that flag hides an edge.
+        flags = np.where(on_edges, 0, FERRY).astype(np.uint8)
+        network = network._replace(streets=frozen(network.streets._replace(flags=flags)))
+    found = locate(
+        network,
+        np.zeros(len(asked), np.int64),
+        degrees[asked],
+        departing=departing,
+        rule=Rule.FACILITY,
+        max_snap_m=MAX_WALK_M,
+    )
+    spots, snap_m = np.zeros(len(degrees), np.int64), np.full(len(degrees), np.inf)
+    spots[asked] = np.diff(found.places.first)
+    snap_m[asked] = np.where(spots[asked] > 0, found.where[:, SNAP_M], np.inf)
+    return _Choice(found.places._replace(first=offsets(spots)), snap_m)
+
+
+def _either(is_other: Bools, one: _Choice, other: _Choice) -> _Choice:
+    both = joined_places(one.places, other.places)
+    chosen = np.arange(len(is_other)) + len(is_other) * is_other
+    return _Choice(select(both, chosen), np.where(is_other, other.snap_m, one.snap_m))
+
+
+def _any_spot(choice: _Choice, is_spot: Bools) -> Bools:
+    found = np.zeros(len(choice.snap_m), np.bool_)
+    found[owners(choice.places.first)[is_spot]] = True
+    return found
+
+
+def _may_be_aloft(site: Site) -> bool:
+    is_on_bridge = site.tags.get("bridge", "no") != "no" or site.tags.get("location") == "bridge"
+    return is_on_bridge or "highway=bus_stop" in site.labels
+
+
+def _frontages(network: Network, sites: list[Site], departing: bool) -> Places:
+    """Snap each entrance to its road. A facility with no road within MAX_WALK_M gets no spot.
+
+    That road is the nearest, with two exceptions. A bridge only passes overhead, so a street on the
+    ground is preferred. A slip road or a motorway serves what stands beside it, far from a street.
+    """
+    entrances = [site.entrances or ((site.lat, site.lon),) for site in sites]
+    first_door = offsets(np.array([len(each) for each in entrances], np.int64))
+    degrees = np.array([door for each in entrances for door in each], np.float64).reshape(-1, 2)
+    site_of, flags = owners(first_door), network.streets.flags
+    place = partial(_place_doors, network, degrees, departing)
+    choice = place(None, np.ones(len(degrees), np.bool_))
+
+    edge, position = choice.places.edge, choice.places.position
+    is_road_node = _any_spot(choice, position % 1 == 0) & (choice.snap_m <= _ON_THE_ROAD_M)
+    is_aloft = is_road_node | np.array([*map(_may_be_aloft, sites)], np.bool_)[site_of]
+    is_below = _any_spot(choice, flags[edge] & BRIDGE != 0) & ~is_aloft
+    ground = place(flags & (FERRY | NO_FRONTAGE | BRIDGE) == 0, is_below)
+    choice = _either(is_below & (ground.snap_m <= choice.snap_m + _TO_THE_GROUND_M), choice, ground)
+
+    is_roadside = np.array([not _ROADSIDE.isdisjoint(s.labels) for s in sites], np.bool_)[site_of]
+    is_motorway = flags & (FERRY | NO_FRONTAGE | TUNNEL | BRIDGE) == NO_FRONTAGE
+    # With no street in reach, the usual rule has made do with whatever is nearest.
+    has_street = _any_spot(choice, flags[choice.places.edge] & NO_FRONTAGE == 0)
+    street_m = np.where(has_street, choice.snap_m, np.inf)
+    for on_edges, far_m in (
+        (is_motorway, np.where(is_roadside, _FAR_M, np.inf)),
+        (
+            is_motorway & (flags & SLIP_ROAD != 0),
+            np.where(is_roadside, _FAR_FOR_ROADSIDE_M, _FAR_M),
+        ),
+    ):
+        if on_edges.any():
+            beside = place(on_edges, street_m > far_m)
+            is_better = (beside.snap_m <= _BESIDE_M) & (beside.snap_m + far_m < street_m)
+            choice = _either(is_better, choice, beside)
+    return choice.places._replace(first=choice.places.first[first_door])
 
 
 class Attached(NamedTuple):
-    kept: list[Site]
     sites: tuple[Sites, Sites]  # for `to` and `from`
-    label_sets: dict[str, int]
-    records: Records
+    arrays: dict[str, NDArray[Any]]  # the file's section for facilities
+    counts: dict[str, int]  # of facilities and of labels
     left_out: dict[str, int]
     warnings: list[str]
 
@@ -61,7 +157,7 @@ def _label_sets(sites: list[Site]) -> tuple[dict[str, int], list[I32]]:
 def _swapped_ids(network: Network, off_road: list[Site]) -> set[str]:
     """Return the rows that would be on the map with their lat and lon exchanged."""
     turned = [replace(row, lat=row.lon, lon=row.lat) for row in off_road if abs(row.lon) <= 90]
-    spots = np.diff(frontages(network, turned, departing=False).first)
+    spots = np.diff(_frontages(network, turned, departing=False).first)
     return {row.id for row, count in zip(turned, spots, strict=True) if count}
 
 
@@ -85,16 +181,13 @@ def _lost_rows(network: Network, own: OwnData, off_road: list[Site]) -> list[str
     return warnings
 
 
-def attach(
-    network: Network, mapped: list[Site], metric: Metric, own: OwnData | None = None
-) -> Attached:
+def attach(network: Network, mapped: list[Site], metric: Metric, own: OwnData) -> Attached:
     """Nothing here depends on the roads' speeds, so new speeds keep the result."""
-    own = own or OwnData()
     sites, warnings = join_sites(mapped, own)
     for site in sites:
         if not 0 <= site.delay_s <= MAX_DELAY_S:
             raise BuildError(f"{site.origin or site.id}: delay_s must be from 0 to {MAX_DELAY_S}")
-    arriving, departing = (frontages(network, sites, departing) for departing in (False, True))
+    arriving, departing = (_frontages(network, sites, departing) for departing in (False, True))
     on_road = np.diff(arriving.first) > 0
     chosen = np.flatnonzero(on_road)
     kept = [sites[index] for index in chosen]
@@ -106,72 +199,33 @@ def attach(
     delay = delay_costs(np.array([site.delay_s for site in kept], np.float64), metric)
     names, members = _label_sets(kept)
     to, away = (make_sites(select(each, chosen), delay, members) for each in (arriving, departing))
-    records = make_records(
-        kept,
-        names,
-        {alias: index for index, site in enumerate(kept) for alias in site.aliases},
-        pack_ledger(Ledger(mapped, own.custom, warnings), kept),
-    )
-    left_out = {_OFF_ROAD: len(off_road)} if off_road else {}
-    return Attached(kept, (to, away), names, records, left_out, warnings)
+    aliases = {alias: index for index, site in enumerate(kept) for alias in site.aliases}
+    records = make_records(kept, names, aliases, _pack_ledger(mapped, kept, own.custom, warnings))
+    counts = {"facilities": len(kept), "labels": len(names)}
+    left_out = {OFF_ROAD: len(off_road)} if off_road else {}
+    return Attached((to, away), facility_arrays((to, away), records), counts, left_out, warnings)
 
 
-def relist(
-    catalogue: Catalogue,
-    network: Network,
-    info: Info,
-    facilities: Sequence[object],
-    options: ListOptions,
-) -> tuple[Attached, dict[str, int], list[str]]:
-    """Replace a file's lists, as a fresh build would. Also return its new left_out and warnings."""
-    if not len(catalogue.ledger):
-        raise BuildError(too_old_for("new lists of facilities"))
-    ledger = read_ledger(catalogue)
-    own = read_lists(facilities, ledger.custom, options)
-    if own.map_frames:
-        raise BuildError(
-            "a frame of OSMnx features is part of the map, so it needs a new build; "
-            "give it a label column to use it as a list of your own"
-        )
-    attached = attach(network, ledger.mapped, info.metric, own)
-    left_out = {reason: count for reason, count in info.left_out.items() if reason != _OFF_ROAD}
-    outdated = set(ledger.warnings)
-    warnings = [warning for warning in info.warnings if warning not in outdated]
-    return attached, left_out | attached.left_out, warnings + attached.warnings
-
-
-class Ledger(NamedTuple):
-    mapped: list[Site]
-    custom: CustomLabels
-    warnings: list[str]  # Those of the file's that other lists would outdate.
-
-
-def pack_ledger(ledger: Ledger, kept: list[Site]) -> bytes:
+def _pack_ledger(
+    mapped: list[Site], kept: list[Site], custom: CustomLabels, warnings: list[str]
+) -> bytes:
     catalogued = {site.id for site in kept if site.origin is None}
     entries = [
         (None if site.id in catalogued else _details(site), site.entrances, site.aliases)
-        for site in ledger.mapped
+        for site in mapped
     ]
-    parts = [entries, ledger.custom.definitions, ledger.warnings]
+    parts = [entries, custom.definitions, warnings]
     return zlib.compress(orjson.dumps(parts, option=orjson.OPT_SERIALIZE_NUMPY))
 
 
-def read_ledger(catalogue: Catalogue) -> Ledger:
+def read_ledger(catalogue: Catalogue) -> tuple[list[Site], CustomLabels, set[str]]:
+    """Return the map's facilities, the user's label rules, and the warnings that `attach` gave."""
     entries, definitions, warnings = orjson.loads(zlib.decompress(catalogue.ledger.data))
-    catalogued = iter(catalogue.details(range(catalogue.count)))
+    catalogued = map(_details, catalogue.details(range(catalogue.count)))
     mapped = []
-    for own_details, entrances, aliases in entries:
-        details = FacilityDetails(*own_details) if own_details else next(catalogued)
-        site = Site(
-            id=details.id,
-            name=details.name,
-            lat=details.lat,
-            lon=details.lon,
-            labels=tuple(details.labels),
-            tags=details.tags,
-            delay_s=details.delay_s,
-            entrances=tuple(map(tuple, entrances)),
-            aliases=tuple(aliases),
-        )
+    for details, entrances, aliases in entries:
+        site = Site(*(details or next(catalogued)))
+        site.entrances = tuple(map(tuple, entrances))
+        site.labels, site.aliases = tuple(site.labels), tuple(aliases)
         mapped.append(site)
-    return Ledger(mapped, CustomLabels(definitions), warnings)
+    return mapped, CustomLabels(definitions), set(warnings)

@@ -60,13 +60,13 @@ def frame_features(frame: Any, plane: Plane) -> list[Feature]:
     return features
 
 
-def frame_table(frame: Any, options: TableOptions | None) -> Table:
+def frame_table(frame: Any, options: TableOptions) -> Table:
     features = [
         {"id": row_id, "properties": cells, "geometry": shape and shape.__geo_interface__}
         for row_id, cells, shape in _records(frame)
     ]
     # The frame is in degrees by now, whatever `crs` says of the files beside it.
-    request = Request("the GeoDataFrame", FACILITIES, replace(options or TableOptions(), crs=None))
+    request = Request("the GeoDataFrame", FACILITIES, replace(options, crs=None))
     table = feature_table(request.name, lambda: features, request)
     table.row_word = "row"
     return table

@@ -18,9 +18,9 @@ from oracle.building.facilities.labels import (
     tag_labels,
 )
 from oracle.building.facilities.merging import (
+    DOOR_WORDS,
     Feature,
     merge_doubles,
-    names_a_door,
     shapes_of,
     words_in,
 )
@@ -52,7 +52,7 @@ def map_sites(
     doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
     features = merge_doubles(_living(placed, own.custom, left_out), own.custom.keys)
     _add_entrances(features, doors, streets, plane)
-    positions = outlines.lat_lon(outlines.inner_points(shapes_of(features)))
+    positions = outlines.inner_points(shapes_of(features))
     sites = []
     for feature, (lat, lon) in zip(features, positions, strict=True):
         labels = tag_labels(feature.tags)
@@ -85,15 +85,15 @@ def _find_features(extract: Extract, plane: Plane, custom: CustomLabels) -> list
 
     tagged = extract.node_tags.items()
     nodes = np.array([node for node, tags in tagged if _is_way_in(tags) or is_facility(tags)], int)
-    points = shapely.points(outlines.node_xy(extract, plane, nodes))
+    points = shapely.points(plane.xy(extract, nodes))
     features = [
         Feature(f"node/{extract.node_id[node]}", extract.node_tags[node], point)
         for node, point in zip(nodes.tolist(), points, strict=True)
     ]
-    ways = np.flatnonzero(np.array([*map(is_facility, extract.tag_sets)])[extract.way_tag_set])
+    ways = np.flatnonzero(extract.ways_where(is_facility))
     ways = ways[np.unique(extract.way_id[ways], return_index=True)[1]]
     features += [
-        Feature(f"way/{extract.way_id[way]}", extract.tag_sets[extract.way_tag_set[way]], shape)
+        Feature(f"way/{extract.way_id[way]}", extract.way_tags(int(way)), shape)
         for way, shape in zip(ways, outlines.way_shapes(extract, plane, ways), strict=True)
     ]
     features += [
@@ -134,7 +134,9 @@ def _add_entrances(
     _add_mapped_entrances(areas, doors)
     # A road that enters a building inside the grounds has come through their gate already.
     enclosed = {part for feature in everything for part in feature.inner}
-    _add_road_entrances([a for a in areas if not (a.entrances or a in enclosed)], streets, plane)
+    doorless = [area for area in areas if not (area.entrances or area in enclosed)]
+    for index, position in outlines.road_crossings(streets, plane, shapes_of(doorless)):
+        doorless[index].entrances.append(position)
     for feature in features:
         if feature.inner or feature.beside:
             feature.entrances = _ways_into(feature)
@@ -146,9 +148,9 @@ def _ways_into(feature: Feature, *, is_enclosed: bool = False) -> list[tuple[flo
         *feature.entrances,
         *(door for part in feature.inner for door in _ways_into(part, is_enclosed=True)),
     ]
-    is_door = _is_way_in(feature.tags) or names_a_door(words_in(feature.tags.get("name", "")))
+    is_door = _is_way_in(feature.tags) or DOOR_WORDS & words_in(feature.tags.get("name", ""))
     if not found and (not is_enclosed or (is_door and feature.id.startswith("node/"))):
-        found = outlines.lat_lon(outlines.inner_points(shapes_of([feature])))
+        found = outlines.inner_points(shapes_of([feature]))
     return found + [door for part in feature.beside for door in _ways_into(part)]
 
 
@@ -185,14 +187,7 @@ def _is_way_in(tags: Tags) -> bool:
     return tags.get("entrance", "no") not in _NO_WAY_IN and tags.get("access") != "no"
 
 
-def _add_road_entrances(areas: list[Feature], streets: Streets, plane: Plane) -> None:
-    area, xy = outlines.road_crossings(streets, plane, shapes_of(areas))
-    for index, position in zip(area.tolist(), outlines.lat_lon(xy), strict=True):
-        areas[index].entrances.append(position)
-
-
 def _spread(entrances: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
     distinct = sorted(set(entrances))
-    if len(distinct) <= MAX_ENTRANCES:
-        return tuple(distinct)
-    return tuple(distinct[i * len(distinct) // MAX_ENTRANCES] for i in range(MAX_ENTRANCES))
+    count = min(len(distinct), MAX_ENTRANCES)
+    return tuple(distinct[i * len(distinct) // count] for i in range(count))

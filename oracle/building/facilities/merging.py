@@ -48,7 +48,7 @@ _MOST_WORDS = 30
 _NUMBER = re.compile(r".*\d.*|[ivx]+")
 _UNACCENTED = str.maketrans("ħłøđı", "hlodi", "'\u2019")
 
-_DOOR_WORDS = "entrance entry gate eingang einfahrt zufahrt entree entrada ingresso ingang"
+_DOORS = "entrance entry gate eingang einfahrt zufahrt entree entrada ingresso ingang"
 _PART_WORDS = """emergency casualty reception wing ward block building annex annexe pavilion unit
     department dept section outpatients maternity gym canteen library notaufnahme gebaude haus bau
     trakt turnhalle sporthalle mensa abteilung urgences batiment pavillon urgencias edificio
@@ -58,8 +58,8 @@ _TITLE_WORDS = """hospital infirmary hopital hospitalier ospedale sptar krankenh
     ziekenhuis szpital fire feuerwehr feuerwache pompiers bomberos bombeiros brandweer police
     polizei policia polizia pulizija politie ambulance rettungswache university universitat
     universite universidad universidade universita"""
-_DOORS, _TITLES = frozenset(_DOOR_WORDS.split()), frozenset(_TITLE_WORDS.split())
-_PARTS = _DOORS.union(_PART_WORDS.split())
+DOOR_WORDS, _TITLES = frozenset(_DOORS.split()), frozenset(_TITLE_WORDS.split())
+_PARTS = DOOR_WORDS.union(_PART_WORDS.split())
 
 
 @dataclass(slots=True, eq=False)
@@ -73,6 +73,9 @@ class Feature:
     entrances: list[tuple[float, float]] = field(default_factory=list)
     inner: list["Feature"] = field(default_factory=list)  # What it took in from its grounds.
     beside: list["Feature"] = field(default_factory=list)  # And from next door.
+
+    def kinds(self) -> frozenset[str]:
+        return frozenset(kind_labels(self.tags))
 
     def parts(self) -> Iterator["Feature"]:
         for part in (*self.inner, *self.beside):
@@ -111,7 +114,7 @@ def _contents(ranked: list[Feature]) -> Iterator[tuple[Feature, list[Feature]]]:
     sizes = shapely.area(shapes)
     areas = np.flatnonzero(sizes > 0)
     around, inside = shapely.STRtree(shapes).query(shapes[areas], predicate="intersects")
-    kinds = [frozenset(kind_labels(feature.tags)) for feature in ranked]
+    kinds = [feature.kinds() for feature in ranked]
     rank_of = {feature.id: rank for rank, feature in enumerate(ranked)}
     found: dict[int, set[int]] = {}
     for whole, part in zip(areas[around].tolist(), inside.tolist(), strict=True):
@@ -125,10 +128,6 @@ def _contents(ranked: list[Feature]) -> Iterator[tuple[Feature, list[Feature]]]:
                 found.setdefault(whole, set()).add(part)
     for whole in sorted(found):
         yield ranked[whole], [ranked[part] for part in sorted(found[whole], reverse=True)]
-
-
-def _shared_kinds(one: Feature, other: Feature) -> set[str]:
-    return set(kind_labels(one.tags)).intersection(kind_labels(other.tags))
 
 
 def _full_name(feature: Feature) -> Words:
@@ -153,7 +152,7 @@ def _are_namesakes(one: Feature, other: Feature) -> bool:
     """Tell whether two have the same name, in any language or by way of Wikidata."""
     item = one.tags.get("wikidata")
     return (
-        are_same(_name(one), _name(other))
+        (_lies_within(_name(one), _name(other)) and _lies_within(_name(other), _name(one)))
         or (item is not None and item == other.tags.get("wikidata"))
         or not _all_names(one).isdisjoint(_all_names(other))
     )
@@ -161,21 +160,21 @@ def _are_namesakes(one: Feature, other: Feature) -> bool:
 
 def _differ_in(one: Feature, other: Feature, *keys: str) -> bool:
     return any(
-        not are_alike(words_in(one.tags.get(key, "")), words_in(other.tags.get(key, "")))
+        not _are_alike(words_in(one.tags.get(key, "")), words_in(other.tags.get(key, "")))
         for key in keys
     )
 
 
 def _is_annex(feature: Feature) -> bool:
-    return "entrance" in feature.tags or names_a_part(_name(feature))
+    return "entrance" in feature.tags or not _PARTS.isdisjoint(_name(feature))
 
 
 def _parts_among(whole: Feature, inside: list[Feature]) -> Iterator[Feature]:
     """Yield what belongs to the grounds, which the caller lets take a name as it goes."""
     # "St Mary's Infants" and "St Mary's Juniors" are each like "St Mary's", but they are two.
     named = {_name(part) for part in inside if _name(part) and not _is_annex(part)}
-    claims = [name for name in named if are_alike(name, _name(whole))]
-    is_shared = not all(are_alike(*pair) for pair in combinations(claims, 2))
+    claims = [name for name in named if _are_alike(name, _name(whole))]
+    is_shared = not all(_are_alike(*pair) for pair in combinations(claims, 2))
     for part in sorted(inside, key=_is_annex):
         if _belongs(part, whole, is_shared):
             yield part
@@ -183,7 +182,7 @@ def _parts_among(whole: Feature, inside: list[Feature]) -> Iterator[Feature]:
 
 def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
     name, whole_name = _name(part), _name(whole)
-    kinds = _shared_kinds(part, whole)
+    kinds = part.kinds() & whole.kinds()
     # Public chargers in a private yard are another facility, as are private ones in a public one.
     access = part.tags.get("access")
     if access and access != whole.tags.get("access", "yes") and _SPREAD_OUT.isdisjoint(kinds):
@@ -192,19 +191,19 @@ def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
         return True
     if _CAMPUSES.isdisjoint(kinds):
         is_annex = _is_annex(part) and not _SPREAD_OUT.isdisjoint(kinds)
-        return is_annex or (are_alike(name, whole_name) and not is_shared)
-    if _is_annex(part) or are_alike(name, whole_name):
+        return is_annex or (_are_alike(name, whole_name) and not is_shared)
+    if _is_annex(part) or _are_alike(name, whole_name):
         return True
     if _differ_in(part, whole, "operator"):
         return False
     # A node that is named as the grounds are, but otherwise, is a second institution.
-    is_titled = names_an_institution(_full_name(part)), names_an_institution(_full_name(whole))
-    return not part.id.startswith("node/") or is_titled[0] != is_titled[1]
+    is_untitled = [_TITLES.isdisjoint(_full_name(each)) for each in (part, whole)]
+    return not part.id.startswith("node/") or is_untitled[0] != is_untitled[1]
 
 
 def _lend_tags(whole: Feature, part: Feature, lent_keys: Set[str]) -> None:
     """The whole gets the part's labels, and its other tags if both describe the same thing."""
-    is_twin = are_alike(_name(part), _name(whole)) and not _is_annex(part)
+    is_twin = _are_alike(_name(part), _name(whole)) and not _is_annex(part)
     is_twin = is_twin or _are_namesakes(part, whole)
     merged = dict(whole.tags)
     for key, value in part.tags.items():
@@ -218,7 +217,7 @@ def _lend_tags(whole: Feature, part: Feature, lent_keys: Set[str]) -> None:
 
 def _join_neighbours(ranked: list[Feature], joined: set[Feature], lent_keys: Set[str]) -> None:
     premises = [feature for feature in ranked if _reach_m(feature)]
-    kinds = [frozenset(kind_labels(feature.tags)) for feature in premises]
+    kinds = [feature.kinds() for feature in premises]
     reach_m = np.array([*map(_reach_m, premises)])
     leader = list(range(len(premises)))
 
@@ -240,7 +239,7 @@ def _join_neighbours(ranked: list[Feature], joined: set[Feature], lent_keys: Set
 
 
 def _reach_m(feature: Feature) -> float:
-    kinds = kind_labels(feature.tags)
+    kinds = feature.kinds()
     if not _SPREAD_OUT.isdisjoint(kinds):
         return _SAME_CAMPUS_M
     is_premises = not (_PREMISES.isdisjoint(kinds) and set(_PREMISES_KEYS).isdisjoint(feature.tags))
@@ -250,7 +249,7 @@ def _reach_m(feature: Feature) -> float:
 def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
     if _differ_in(part, whole, "operator", "brand", "ref", "addr:housenumber", "access"):
         return False
-    kinds = _shared_kinds(part, whole)
+    kinds = part.kinds() & whole.kinds()
     name, whole_name = _name(part), _name(whole)
     is_next_door = gap_m <= _NEXT_DOOR_M
     if name and whole_name:
@@ -259,7 +258,8 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
             return is_near
         # Next door, "Lincoln" and "Lincoln High" are two schools, but not two pharmacies.
         is_plain = is_next_door and _SPREAD_OUT.isdisjoint(kinds)
-        return are_alike(name, whole_name) and (is_plain or (is_near and _is_annex_of(part, whole)))
+        is_annex = is_near and not _PARTS.isdisjoint(name ^ whole_name)
+        return _are_alike(name, whole_name) and (is_plain or is_annex)
     if not is_next_door or _SELDOM_NEXT_DOOR.isdisjoint(kinds):
         return False
     # Two grounds that touch are two sites, and so are two bare nodes.
@@ -267,10 +267,6 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
         nameless = whole if name else part
         return nameless.shape.area == 0 or "building" in nameless.tags
     return "building" in whole.tags or (whole.shape.area > 0 and "building" in part.tags)
-
-
-def _is_annex_of(one: Feature, other: Feature) -> bool:
-    return names_a_part(_name(one) ^ _name(other))
 
 
 @lru_cache(maxsize=1 << 14)
@@ -287,26 +283,10 @@ def _is_same_word(word: str, other: str) -> bool:
     return Indel.distance(word, other) <= _MOST_EDITS and fuzz.ratio(word, other) >= _LEAST_LIKENESS
 
 
-def lies_within(words: Set[str], others: Set[str]) -> bool:
+def _lies_within(words: Set[str], others: Set[str]) -> bool:
     return all(any(_is_same_word(word, other) for other in others) for word in words - others)
 
 
-def are_same(words: Words, others: Words) -> bool:
-    return lies_within(words, others) and lies_within(others, words)
-
-
-def are_alike(words: Words, others: Words) -> bool:
+def _are_alike(words: Words, others: Words) -> bool:
     """Tell whether one name is the other with more words. No name at all is like any."""
-    return lies_within(words, others) or lies_within(others, words)
-
-
-def names_a_door(words: Words) -> bool:
-    return not _DOORS.isdisjoint(words)
-
-
-def names_a_part(words: Words) -> bool:
-    return not _PARTS.isdisjoint(words)
-
-
-def names_an_institution(words: Words) -> bool:
-    return not _TITLES.isdisjoint(words)
+    return _lies_within(words, others) or _lies_within(others, words)

@@ -12,6 +12,7 @@ from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, Streets
 from oracle.kernels.arrays import F64, I32, I64, Ints, gather, owners
 
 Shapes = NDArray[Any]  # Of shapely geometries; None where nothing of an object is in the map.
+LatLon = tuple[float, float]
 _EDGES_AT_ONCE = 20_000  # Each takes some hundred bytes as a shape.
 _METRES_PER_DEGREE = METRES_PER_UNIT * E7
 
@@ -27,21 +28,17 @@ class Plane(NamedTuple):
         gaps = np.diff(used, prepend=used[-1] - 360)
         return cls(float(used[gaps.argmax()] - 180 - (gaps.max() - 1) / 2))
 
-    def xy(self, lat_e7: I32, lon_e7: I32) -> F64:
-        return self.unwrap(np.column_stack([lon_e7, lat_e7]) / E7)
+    def xy(self, source: Extract | Streets, nodes: Ints) -> F64:
+        return self.unwrap(np.column_stack([source.lon_e7[nodes], source.lat_e7[nodes]]) / E7)
 
     def unwrap(self, lon_lat: F64) -> F64:
         xy: F64 = lon_lat + (lon_lat[:, :1] < self.cut_lon) * (360, 0)
         return xy
 
 
-def lat_lon(xy: F64) -> list[tuple[float, float]]:
+def lat_lon(xy: F64) -> list[LatLon]:
     lon = np.where(xy[:, 0] > 180, xy[:, 0] - 360, xy[:, 0])
     return list(zip(xy[:, 1].round(7).tolist(), lon.round(7).tolist(), strict=True))
-
-
-def node_xy(extract: Extract, plane: Plane, nodes: Ints) -> F64:
-    return plane.xy(extract.lat_e7[nodes], extract.lon_e7[nodes])
 
 
 def way_shapes(extract: Extract, plane: Plane, ways: I64) -> Shapes:
@@ -52,7 +49,7 @@ def way_shapes(extract: Extract, plane: Plane, ways: I64) -> Shapes:
     long = np.flatnonzero(np.diff(first) >= 4)
     is_closed[long] = node[first[long]] == node[first[long + 1] - 1]
 
-    xy, owner = node_xy(extract, plane, node[node != ABSENT]), owner[node != ABSENT]
+    xy, owner = plane.xy(extract, node[node != ABSENT]), owner[node != ABSENT]
     count = np.bincount(owner, minlength=len(ways))
     shapes = np.full(len(ways), None)
     shapes[count > 0] = shapely.points(xy[(np.cumsum(count) - count + count // 2)[count > 0]])
@@ -70,15 +67,10 @@ def repaired(shapes: Shapes) -> Shapes:
     return shapes
 
 
-def member_ways(extract: Extract, relation: Relation) -> list[int]:
-    ways = (extract.find_way(member.ref) for member in relation.members if member.kind == "way")
-    return [way for way in ways if way != ABSENT]
-
-
 def relation_shape(extract: Extract, plane: Plane, relation: Relation) -> Any:
     """Return the area inside the member ways, or their nodes where they enclose none."""
-    nodes = [extract.way_nodes(way) for way in member_ways(extract, relation)]
-    lines = [node_xy(extract, plane, line[line != ABSENT]) for line in nodes]
+    nodes = [extract.way_nodes(way) for way in extract.member_ways(relation)]
+    lines = [plane.xy(extract, line[line != ABSENT]) for line in nodes]
     if not any(map(len, lines)):
         return None
     outline = shapely.MultiLineString([line for line in lines if len(line) > 1])
@@ -86,34 +78,31 @@ def relation_shape(extract: Extract, plane: Plane, relation: Relation) -> Any:
     return shapely.multipoints(np.concatenate(lines)) if area.is_empty else area
 
 
-def inner_points(shapes: Shapes) -> F64:
+def inner_points(shapes: Shapes) -> list[LatLon]:
     """Return each shape's centre or, where that lies outside it, some point within."""
     points = shapely.centroid(shapes)
     is_outside = ~shapely.intersects(shapes, points)
     points[is_outside] = shapely.point_on_surface(shapes[is_outside])
-    xy: F64 = shapely.get_coordinates(points)
-    return xy
+    return lat_lon(shapely.get_coordinates(points))
 
 
-def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> tuple[I64, F64]:
+def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> list[tuple[int, LatLon]]:
     """Return where streets meet the areas' outlines, as area indexes and positions."""
     edges = np.flatnonzero(streets.flags & (FERRY | NO_FRONTAGE | BRIDGE) == 0)
     if not len(edges) or not len(areas):
-        return np.empty(0, np.int64), np.empty((0, 2))
+        return []
     borders = shapely.boundary(areas)
     tree = shapely.STRtree(borders)
-    found = []
+    found: list[tuple[int, LatLon]] = []
     for start in range(0, len(edges), _EDGES_AT_ONCE):
         first, points = gather(streets.first_point, edges[start : start + _EDGES_AT_ONCE])
-        nodes = streets.point_node[points]
-        xy = plane.xy(streets.lat_e7[nodes], streets.lon_e7[nodes])
+        xy = plane.xy(streets, streets.point_node[points])
         roads = shapely.linestrings(xy, indices=owners(first))
         road, area = tree.query(roads, predicate="intersects")
         crossings = shapely.intersection(borders[area], roads[road])
         xy, pair = shapely.get_coordinates(crossings, return_index=True)
-        found.append((area[pair], xy))
-    area, xy = map(np.concatenate, zip(*found, strict=True))
-    return area, xy
+        found += zip(area[pair].tolist(), lat_lon(xy), strict=True)
+    return found
 
 
 def near_pairs(shapes: Shapes, reach_m: F64) -> list[tuple[int, int, float]]:

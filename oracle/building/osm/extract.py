@@ -1,16 +1,17 @@
 """OpenStreetMap objects in the one form that every source is turned into."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.geo import E7
+from oracle.graph.geo import E7, metres_between
 from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets
 
 Tags = dict[str, str]
 ABSENT = -1
+MAX_TAG_CHARS = 255  # OpenStreetMap's own limit on a tag's value.
 BLOCK = 1 << 18  # Long arrays are worked on in such blocks, which keeps temporaries small.
 
 
@@ -84,15 +85,8 @@ class Extract:
     # From an Overpass reply that gives them, by names such as "w8". Deleted objects have one too.
     versions: dict[str, int] = field(default_factory=dict)
 
-    def find_node(self, node_id: int) -> int:
-        """Return the index of a node, or ABSENT."""
-        return _find(self.node_id, node_id)
-
-    def find_way(self, way_id: int) -> int:
-        """Return the index of a way, or ABSENT."""
-        return _find(self.way_id, way_id)
-
     def ref_ids(self) -> I64:
+        """Return the OSM id of each entry of ref_node."""
         ids = np.append(self.node_id, 0)[self.ref_node]
         ids[self.ref_node == ABSENT] = self.absent_id
         return ids
@@ -100,8 +94,24 @@ class Extract:
     def way_nodes(self, way: int) -> I32:
         return self.ref_node[self.first_ref[way] : self.first_ref[way + 1]]
 
+    def way_tags(self, way: int) -> Tags:
+        return self.tag_sets[int(self.way_tag_set[way])]
 
-def _find(ids: I64, wanted: int) -> int:
+    def ways_where(self, matches: Callable[[Tags], bool]) -> Bools:
+        return np.array([*map(matches, self.tag_sets)], np.bool_)[self.way_tag_set]
+
+    def member_ways(self, relation: Relation) -> list[int]:
+        ways = (find(self.way_id, each.ref) for each in relation.members if each.kind == "way")
+        return [way for way in ways if way != ABSENT]
+
+    def steps_m(self, nodes: I32) -> F64:
+        """Return the distance from each of the nodes to the next."""
+        lat, lon = (e7[nodes].astype(np.float64) for e7 in (self.lat_e7, self.lon_e7))
+        return np.asarray(metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:]))
+
+
+def find(ids: I64, wanted: int) -> int:
+    """Return the index of an id among ascending ids, or ABSENT."""
     index = int(ids.searchsorted(wanted))
     return index if index < len(ids) and ids[index] == wanted else ABSENT
 
@@ -122,10 +132,6 @@ def pack_nodes(positions: Mapping[int, tuple[float, float]]) -> Nodes:
     return Nodes.from_degrees(np.array(list(positions), np.int64), lat, lon)
 
 
-def join_nodes(batches: Iterable[Nodes]) -> Nodes:
-    return Nodes(*(np.concatenate(arrays) for arrays in zip(pack_nodes({}), *batches, strict=True)))
-
-
 def pack_ways(ways: Iterable[Way]) -> Ways:
     listed = list(ways)
     numbers: dict[tuple[tuple[str, str], ...], int] = {}
@@ -139,7 +145,7 @@ def pack_ways(ways: Iterable[Way]) -> Ways:
     )
 
 
-def assemble(
+def make_extract(
     nodes: Nodes,
     node_tags: Mapping[int, Tags],
     ways: Ways,

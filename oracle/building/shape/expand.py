@@ -14,14 +14,12 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from oracle._values import Metric, ProfileName
-from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.building.road_map import RoadMap
 from oracle.building.shape.turns import History, LegView, Turns, least_ms, rule_u_turns
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.snap import size_class
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm, restricted_legs
-from oracle.graph.timed import TimedRules
-from oracle.kernels.arrays import I32, I64, U8, Bools, Ints, owners
+from oracle.kernels.arrays import I32, U8, Bools, Ints, owners
 
 Connection = Literal["weak", "strong"]
 
@@ -44,7 +42,7 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
         _parts(count, streets.leg_tail[some], streets.leg_tail[some ^ 1], connection)
         for some in (legs, public_legs)
     )
-    junctions = np.flatnonzero(public_junctions(streets, restricted))
+    junctions = np.flatnonzero(_public_junctions(streets, restricted))
     size = np.bincount(public[junctions], minlength=count)
     by_size = junctions[np.argsort(size[public[junctions]], kind="stable")]
     main = np.zeros(count, np.int32)
@@ -58,7 +56,7 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
     return np.asarray(cut_off)
 
 
-def no_through_legs(streets: Streets) -> Bools:
+def _no_through_legs(streets: Streets) -> Bools:
     """Mark the legs closed to through traffic, with the public ones that lie behind them."""
     restricted = restricted_legs(streets)
     one_way = np.flatnonzero(streets.leg_ms == CLOSED)
@@ -69,21 +67,21 @@ def no_through_legs(streets: Streets) -> Bools:
     return restricted
 
 
-def public_junctions(streets: Streets, restricted: Bools) -> Bools:
+def _public_junctions(streets: Streets, restricted: Bools) -> Bools:
     """Mark the junctions at which a leg that is not restricted starts or ends."""
     is_public = np.zeros(int(streets.leg_tail.max()) + 1, np.bool_)
     is_public[streets.leg_tail.reshape(-1, 2)[~(restricted[::2] & restricted[1::2])]] = True
     return is_public
 
 
-def tempting_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
+def _shortcut_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
     """Keep the restricted legs that through traffic could gain from; only they need copies.
 
     A private area with one gate leads nowhere, unless it offers a way round a turn rule.
     """
     legs = np.flatnonzero(restricted)
     area = _parts(len(has_rules), streets.leg_tail[legs], streets.leg_tail[legs ^ 1], "weak")
-    temptation = has_rules.astype(np.int8) + public_junctions(streets, restricted)
+    temptation = has_rules.astype(np.int8) + _public_junctions(streets, restricted)
     return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[streets.leg_tail]])
 
 
@@ -201,41 +199,29 @@ class _Copier:
         return junction, is_stop
 
 
-def _rules_of_rows(timed: TimedRules) -> list[TurnRule]:
-    bounds = zip(timed.turn_first_leg[:-1], timed.turn_first_leg[1:], timed.turn_only, strict=True)
-    return [
-        TurnRule(tuple(timed.turn_leg[start:stop].tolist()), bool(only))
-        for start, stop, only in bounds
-    ]
-
-
-def _u_turn_costs(road_map: RoadMap, metric: Metric, profile: ProfileName) -> tuple[I64, int]:
-    """Return the least that each leg can cost, and the price of turning round."""
-    if metric == "distance":
-        return edge_lengths_cm(road_map.streets).repeat(2).astype(np.int64), 0
-    return least_ms(road_map.streets, road_map.leg_times().delay_ms, profile), road_map.u_turn_ms
-
-
 def expand(road_map: RoadMap, metric: Metric, profile: ProfileName) -> Expansion:
     streets, roads = road_map.streets, LegView(road_map.streets)
     tails = streets.leg_tail
     heads = tails.reshape(-1, 2)[:, ::-1].ravel()
     is_open = streets.leg_ms != CLOSED
-    restricted = no_through_legs(streets)
+    restricted = _no_through_legs(streets)
 
     # A rule that demands a closed leg would trap the driver, and one that bans it says nothing.
     rules = dict.fromkeys(rule for rule in road_map.turn_rules if is_open[list(rule.legs)].all())
-    rows = _rules_of_rows(road_map.timed_rules)
+    rows = road_map.timed_turns
     timed = {rule: number for number, rule in enumerate(dict.fromkeys(rows))}
     turns = Turns((rule for rule in rules if rule not in timed), timed)
-    least_cost, u_turn_cost = _u_turn_costs(road_map, metric, profile)
+    least_cost, u_turn_cost = edge_lengths_cm(streets).repeat(2).astype(np.int64), 0
+    if metric == "time":
+        least_cost = least_ms(streets, road_map.own_times.delay_ms, profile)
+        u_turn_cost = road_map.u_turn_ms
     rule_u_turns(roads, turns, [*rules, *timed], restricted, least_cost, u_turn_cost)
 
     remembered = np.zeros(len(tails), np.bool_)
     remembered[[history[-1] for history in turns.histories]] = True
     has_rules = np.bincount(heads[remembered], minlength=roads.junction_count) > 0
-    restricted = tempting_legs(streets, restricted, has_rules)
-    copier = _Copier(roads, turns, restricted, public_junctions(streets, restricted), u_turn_cost)
+    restricted = _shortcut_legs(streets, restricted, has_rules)
+    copier = _Copier(roads, turns, restricted, _public_junctions(streets, restricted), u_turn_cost)
     special = remembered | restricted
     leg_entry = np.where(is_open, heads, NO_VERTEX).astype(np.int32)
     for leg in np.flatnonzero(is_open & special).data:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from oracle._errors import BuildError
 from oracle._method import Report
 from oracle._values import MethodName, Metric, ProfileName
-from oracle.building.road_map import LegTimes, RoadMap
+from oracle.building.osm.roads.streets import LegTimes
+from oracle.building.road_map import RoadMap
 from oracle.building.shape.expand import TimedBans, expand, reach_classes
 from oracle.graph.boxes import Boxes, build_boxes
 from oracle.graph.locate import index_nodes
@@ -208,7 +209,7 @@ def assemble(
         node_points,
         frozen(junctions),
         arcs,
-        road_map.leg_times(),
+        road_map.own_times,
         road_map.conditions,
         road_map.timed_rules,
         bans,

@@ -7,15 +7,15 @@ to point p + 1, and segment 2p + 1 runs back.
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from oracle._errors import BuildError
+from oracle.building.osm.extract import ABSENT, find_all
+from oracle.building.osm.roads.speed_tags import MPH
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64, Bools, Ints, gather, offsets, owners
 from oracle.tools.tables.cells import parse_number
@@ -29,9 +29,7 @@ _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(
 )
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
 _ID = re.compile(r"(?:way/|node/)?(-?\d{1,18})(?:\.0+)?")
-_MPH = 1.609344
 
-NO_NODE = -1
 
 LEAST_KMH = 1.0
 
@@ -109,7 +107,7 @@ def _table_rows(table: Table, unreadable: SkippedRows) -> tuple[I64, F64]:
             roads.append(road)
         except ValueError as error:
             unreadable.add("unreadable", f"{table.row_word} {row.number}: {error}")
-    unit_kmh = _MPH if "mph" in words_of(table.header("speed_kmh")) else 1.0
+    unit_kmh = MPH if "mph" in words_of(table.header("speed_kmh")) else 1.0
     return np.array(roads, np.int64).reshape(-1, 2), unit_kmh * np.array(speeds)
 
 
@@ -127,13 +125,6 @@ def read_feed(path: Path, options: TableOptions) -> Feed:
     return Feed(name, modified_at, "way" in table.roles, *rows, unreadable, table.warnings)
 
 
-class RowSegments(NamedTuple):
-    """Pairs of a row and a segment that it names, in the order of the rows."""
-
-    row: Ints
-    segment: I64
-
-
 def _equal(keys: Ints, wanted: Ints) -> tuple[Ints, I64]:
     """Return each pair of an index into `wanted` and an index into `keys` with the same value."""
     order = np.argsort(keys, kind="stable")
@@ -144,13 +135,8 @@ def _equal(keys: Ints, wanted: Ints) -> tuple[Ints, I64]:
     return row, order[np.arange(first[-1]) + (start - first[:-1])[row]]
 
 
-def node_indexes(streets: Streets, node_ids: I64) -> I64:
-    index = np.minimum(streets.node_id.searchsorted(node_ids), len(streets.node_id) - 1)
-    return np.where(streets.node_id[index] == node_ids, index, NO_NODE)
-
-
-def segments_between(streets: Streets, from_node: I64, to_node: I64) -> RowSegments:
-    """Take indexes of nodes, or NO_NODE."""
+def segments_between(streets: Streets, from_node: Ints, to_node: Ints) -> tuple[Ints, I64]:
+    """Return (row, segment) for each segment that joins a row's two nodes, given as indexes."""
     is_named = np.zeros(len(streets.node_id) + 1, np.bool_)
     is_named[from_node] = is_named[to_node] = True
     at_point = is_named[streets.point_node]
@@ -160,19 +146,17 @@ def segments_between(streets: Streets, from_node: I64, to_node: I64) -> RowSegme
     one, other = streets.point_node[point].astype(np.int64), streets.point_node[point + 1]
     count = len(is_named)
     keys = np.column_stack([one * count + other, one + np.int64(count) * other]).ravel()
-    is_known = (from_node != NO_NODE) & (to_node != NO_NODE)
-    row, index = _equal(keys, np.where(is_known, from_node * count + to_node, -1))
-    return RowSegments(row, 2 * point[index >> 1] + (index & 1))
+    is_known = (from_node != ABSENT) & (to_node != ABSENT)
+    row, index = _equal(keys, np.where(is_known, from_node * np.int64(count) + to_node, -1))
+    return row, 2 * point[index >> 1] + (index & 1)
 
 
-def segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> RowSegments:
+def _segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> tuple[Ints, I64]:
     row, edge = _equal(streets.way_id, way_id)
     first, point = gather(streets.first_point, edge)
     row, point = np.delete(row[owners(first)], first[1:] - 1), np.delete(point, first[1:] - 1)
     is_meant = (directions[row, None] & np.array([FORWARD, BACKWARD])).ravel() != 0
-    return RowSegments(
-        row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant]
-    )
+    return row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant]
 
 
 def legs_of(streets: Streets, segment: I64) -> I64:
@@ -189,6 +173,8 @@ def lengths_cm_of(streets: Streets, segment: I64) -> Ints:
 class Traffic:
     """The speeds that the feeds give, and what became of their rows."""
 
+    streets: Streets
+    top_kmh: float
     segments: list[I64] = field(default_factory=list)
     speeds_kmh: list[F64] = field(default_factory=list)  # per segment; 0 closes it
     applied: int = 0
@@ -196,11 +182,57 @@ class Traffic:
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
+    def add(self, feed: Feed) -> None:
+        """Match a feed's rows to segments. Raise BuildError if it has rows, but none that fits."""
+        streets, top_kmh = self.streets, self.top_kmh
+        if feed.by_way:
+            row, segment = _segments_of_ways(streets, *feed.roads.T)
+        else:
+            nodes = (find_all(streets.node_id, node_ids) for node_ids in feed.roads.T)
+            row, segment = segments_between(streets, *nodes)
+        is_usable = (streets.leg_ms[legs_of(streets, segment)] != CLOSED) & (feed.kmh[row] >= 0)
+        is_known, is_applied = (
+            np.bincount(some, minlength=len(feed.kmh)) > 0 for some in (row, row[is_usable])
+        )
+        skipped = SkippedRows(feed.unreadable.counts.copy(), feed.unreadable.examples.copy())
+        for reason, rows in (
+            ("not on a usable road of this map", ~is_known),
+            ("with a speed below 0", is_known & (feed.kmh < 0)),
+            ("against a one-way road", is_known & ~is_applied & (feed.kmh >= 0)),
+        ):
+            if rows.any():
+                skipped.add(reason, _example(feed, rows), int(rows.sum()))
+        if skipped.counts and not is_applied.any():
+            raise BuildError(f"no row of {feed.name} fits this map: {'; '.join(skipped.lines())}")
 
-def _find(streets: Streets, feed: Feed) -> RowSegments:
-    if feed.by_way:
-        return segments_of_ways(streets, *feed.roads.T)
-    return segments_between(streets, *(node_indexes(streets, nodes) for nodes in feed.roads.T))
+        kmh = np.where(feed.kmh > 0, np.clip(feed.kmh, LEAST_KMH, top_kmh), 0)
+        is_capped = is_applied & (kmh != feed.kmh)
+        self.segments.append(segment[is_usable])
+        self.speeds_kmh.append(kmh[row[is_usable]])
+        self.applied += int(is_applied.sum())
+        self.capped += int(is_capped.sum())
+        self.skipped += skipped.counts
+        self.warnings += feed.warnings + [f"{feed.name}: skipped {why}" for why in skipped.lines()]
+        if is_capped.any():
+            self.warnings.append(
+                f"{feed.name}: capped {is_capped.sum():,} outside {LEAST_KMH:g} to {top_kmh:g} "
+                f"km/h, such as {_example(feed, is_capped)}"
+            )
+
+    def apply(self, moving_ms: F64, is_closed: Bools) -> None:
+        """Change the legs' times in place. Segments that no row names keep their time."""
+        if not self.applied:
+            return
+        # The last row for a segment wins. np.unique finds the first, hence the reversal.
+        segment, latest = np.unique(np.concatenate(self.segments)[::-1], return_index=True)
+        kmh = np.concatenate(self.speeds_kmh)[::-1][latest]
+        leg = legs_of(self.streets, segment)
+        is_closed[leg[kmh == 0]] = True
+        segment, leg, kmh = segment[kmh > 0], leg[kmh > 0], kmh[kmh > 0]
+        length_cm = lengths_cm_of(self.streets, segment)
+        whole_cm = np.maximum(edge_lengths_cm(self.streets).repeat(2), 1)
+        moving_ms *= 1 - np.bincount(leg, length_cm, len(moving_ms)) / whole_cm
+        moving_ms += np.bincount(leg, 36.0 * length_cm / kmh, len(moving_ms))
 
 
 def _example(feed: Feed, rows: Bools) -> str:
@@ -208,59 +240,3 @@ def _example(feed: Feed, rows: Bools) -> str:
     one, other = feed.roads[row]
     road = f"way {one}" if feed.by_way else f"nodes {one} to {other}"
     return f"{road} at {feed.kmh[row]:g} km/h"
-
-
-def _add(traffic: Traffic, streets: Streets, feed: Feed, top_kmh: float) -> None:
-    row, segment = _find(streets, feed)
-    is_usable = (streets.leg_ms[legs_of(streets, segment)] != CLOSED) & (feed.kmh[row] >= 0)
-    is_known, is_applied = (
-        np.bincount(some, minlength=len(feed.kmh)) > 0 for some in (row, row[is_usable])
-    )
-    skipped = SkippedRows(feed.unreadable.counts.copy(), feed.unreadable.examples.copy())
-    for reason, rows in (
-        ("not on a usable road of this map", ~is_known),
-        ("with a speed below 0", is_known & (feed.kmh < 0)),
-        ("against a one-way road", is_known & ~is_applied & (feed.kmh >= 0)),
-    ):
-        if rows.any():
-            skipped.add(reason, _example(feed, rows), int(rows.sum()))
-    if skipped.counts and not is_applied.any():
-        raise BuildError(f"no row of {feed.name} fits this map: {'; '.join(skipped.lines())}")
-
-    kmh = np.where(feed.kmh > 0, np.clip(feed.kmh, LEAST_KMH, top_kmh), 0)
-    is_capped = is_applied & (kmh != feed.kmh)
-    traffic.segments.append(segment[is_usable])
-    traffic.speeds_kmh.append(kmh[row[is_usable]])
-    traffic.applied += int(is_applied.sum())
-    traffic.capped += int(is_capped.sum())
-    traffic.skipped += skipped.counts
-    traffic.warnings += feed.warnings + [f"{feed.name}: skipped {each}" for each in skipped.lines()]
-    if is_capped.any():
-        traffic.warnings.append(
-            f"{feed.name}: capped {is_capped.sum():,} outside {LEAST_KMH:g} to {top_kmh:g} km/h, "
-            f"such as {_example(feed, is_capped)}"
-        )
-
-
-def match_feeds(streets: Streets, feeds: Sequence[Feed], top_kmh: float) -> Traffic:
-    """Raise BuildError if a feed has rows, but none that fits."""
-    traffic = Traffic()
-    for feed in feeds:
-        _add(traffic, streets, feed, top_kmh)
-    return traffic
-
-
-def apply_traffic(traffic: Traffic, streets: Streets, moving_ms: F64, is_closed: Bools) -> None:
-    """Change the legs' times in place. What no row names of a leg keeps its share."""
-    if not traffic.applied:
-        return
-    # np.unique gives the first of each, and the last row for a segment is to count.
-    segment, latest = np.unique(np.concatenate(traffic.segments)[::-1], return_index=True)
-    kmh = np.concatenate(traffic.speeds_kmh)[::-1][latest]
-    leg = legs_of(streets, segment)
-    is_closed[leg[kmh == 0]] = True
-    segment, leg, kmh = segment[kmh > 0], leg[kmh > 0], kmh[kmh > 0]
-    length_cm = lengths_cm_of(streets, segment)
-    whole_cm = np.maximum(edge_lengths_cm(streets).repeat(2), 1)
-    moving_ms *= 1 - np.bincount(leg, length_cm, len(moving_ms)) / whole_cm
-    moving_ms += np.bincount(leg, 36.0 * length_cm / kmh, len(moving_ms))

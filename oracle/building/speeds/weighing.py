@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from opening_hours import OpeningHours
 
 from oracle._errors import BuildError
 from oracle._info import SpeedsInfo
@@ -22,10 +23,10 @@ from oracle._times import map_zone, read_time
 from oracle._values import Metric, ProfileName
 from oracle.building.shape.shape import Shape, banned_arcs, without_arcs
 from oracle.building.shape.turns import TOP_KMH, least_ms
-from oracle.building.speeds.feeds import Feed, apply_traffic, match_feeds, read_feed
+from oracle.building.speeds.feeds import Feed, Traffic, read_feed
 from oracle.building.speeds.model import SpeedModel, read_model
 from oracle.graph.geo import E7
-from oracle.graph.model import Graph, Terminals, graph_from_arcs
+from oracle.graph.model import Terminals, graph_from_arcs
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
@@ -43,23 +44,21 @@ _MOST_LEG_COST = 2**29 - 1
 class SpeedSources(NamedTuple):
     """What the user gives. With none of it, the map's own speeds hold."""
 
-    model: SpeedModel | None = None
+    model: SpeedModel = SpeedModel()
     model_name: str | None = None
     feeds: Sequence[Feed] = ()
     at: object = None  # as given; see `read_time`
 
 
-OWN_SPEEDS = SpeedSources()
-
-
 class Weights(NamedTuple):
-    leg_ms: I32  # A leg that is closed for now has its usual time.
-    closed_legs: I32  # ascending
+    """A shape at one set of speeds."""
+
+    network: Network
     binding_rules: Bools  # per timed turn rule
     info: SpeedsInfo
 
 
-def read_sources(
+def read_speed_sources(
     model: Path | None, speeds: Sequence[Path], at: object, options: TableOptions
 ) -> SpeedSources:
     if at is not None:
@@ -76,7 +75,7 @@ def utc_text(moment: datetime) -> str:
 
 def _apply_limits(shape: Shape, holds: Bools, factors: F64, moving_ms: F64) -> int:
     timed = shape.timed_rules
-    rows = deciding_rows(timed.speed_leg, timed.speed_condition, holds)
+    rows = _deciding_rows(timed.speed_leg, timed.speed_condition, holds)
     leg, limit_ms = timed.speed_leg[rows], timed.speed_moving_ms[rows]
     # A lower limit cannot speed up what the model has slowed; a higher one is modelled likewise.
     is_lower = limit_ms >= shape.own_times.moving_ms[leg]
@@ -88,7 +87,7 @@ def _apply_limits(shape: Shape, holds: Bools, factors: F64, moving_ms: F64) -> i
 
 def _apply_closures(shape: Shape, holds: Bools, is_closed: Bools) -> int:
     timed = shape.timed_rules
-    rows = deciding_rows(timed.access_leg, timed.access_condition, holds)
+    rows = _deciding_rows(timed.access_leg, timed.access_condition, holds)
     leg = timed.access_leg[rows[timed.access_closes[rows]]]
     is_closed[leg] = True
     return len(np.unique(shape.streets.way_id[leg >> 1]))
@@ -96,7 +95,7 @@ def _apply_closures(shape: Shape, holds: Bools, is_closed: Bools) -> int:
 
 def _binding_rules(shape: Shape, holds: Bools) -> Bools:
     timed, bans = shape.timed_rules, shape.timed_bans
-    rows = deciding_rows(bans.row_rule, timed.turn_condition, holds)
+    rows = _deciding_rows(bans.row_rule, timed.turn_condition, holds)
     binds = bans.stands.copy()
     binds[bans.row_rule[rows]] = timed.turn_binds[rows]
     return binds
@@ -113,8 +112,10 @@ def _whole_ms(shape: Shape, profile: ProfileName, total_ms: F64) -> I32:
     return leg_ms
 
 
-def work_out(shape: Shape, profile: ProfileName, sources: SpeedSources) -> Weights:
-    streets, own, model = shape.streets, shape.own_times, sources.model or SpeedModel()
+def weights_of(
+    shape: Shape, profile: ProfileName, metric: Metric, sources: SpeedSources
+) -> Weights:
+    streets, own, model = shape.streets, shape.own_times, sources.model
     at, holds = None, np.zeros(len(shape.conditions), np.bool_)
     if sources.at is not None:
         clock = MapClock(streets, shape.conditions)
@@ -127,10 +128,11 @@ def work_out(shape: Shape, profile: ProfileName, sources: SpeedSources) -> Weigh
     applied = int((binds != shape.timed_bans.stands).sum())
     applied += _apply_limits(shape, holds, factors, moving_ms)
     applied += _apply_closures(shape, holds, is_closed)
-    traffic = match_feeds(streets, sources.feeds, TOP_KMH[profile])
-    apply_traffic(traffic, streets, moving_ms, is_closed)
+    traffic = Traffic(streets, TOP_KMH[profile])
+    for feed in sources.feeds:
+        traffic.add(feed)
+    traffic.apply(moving_ms, is_closed)
 
-    closed_legs = np.flatnonzero(is_closed).astype(np.int32)
     modified_at = max((feed.modified_at for feed in sources.feeds), default=None)
     info = SpeedsInfo(
         at=at.isoformat(timespec="seconds") if at else None,
@@ -141,18 +143,18 @@ def work_out(shape: Shape, profile: ProfileName, sources: SpeedSources) -> Weigh
         model=sources.model_name,
         feeds=[feed.name for feed in sources.feeds],
         feed_modified_at=utc_text(modified_at) if modified_at else None,
-        closed_ways=len(np.unique(streets.way_id[closed_legs >> 1])),
+        closed_ways=len(np.unique(streets.way_id[np.flatnonzero(is_closed) >> 1])),
         conditions_applied=applied,
         warnings=traffic.warnings,
     )
     moving_ms += factors * own.delay_ms
-    return Weights(_whole_ms(shape, profile, moving_ms), closed_legs, binds, info)
+    leg_ms = _whole_ms(shape, profile, moving_ms)  # A leg closed for now keeps its time.
+    del factors, moving_ms, traffic  # The graphs need the memory.
+    return Weights(_network(shape, metric, leg_ms, is_closed, binds), binds, info)
 
 
 @lru_cache(maxsize=4096)
-def _hours(condition: str, zone: tzinfo, lat: float, lon: float) -> Any:
-    from opening_hours import OpeningHours
-
+def _hours(condition: str, zone: tzinfo, lat: float, lon: float) -> OpeningHours:
     # Holidays and sunsets need the place, and finding its country takes a while.
     needs_place = any(word in condition.lower() for word in ("ph", "sh", "sun", "dawn", "dusk"))
     named = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
@@ -182,7 +184,7 @@ class MapClock:
         return np.array([hours.is_open(at) for hours in parsed], np.bool_)
 
 
-def deciding_rows(subject: I32, condition: I32, holds: Bools) -> I64:
+def _deciding_rows(subject: I32, condition: I32, holds: Bools) -> I64:
     """Return, of the rows for each leg or rule, the last whose condition holds."""
     rows = np.flatnonzero(holds[condition])[::-1]
     return rows[np.unique(subject[rows], return_index=True)[1]]
@@ -214,27 +216,19 @@ def _leg_costs(shape: Shape, metric: Metric, leg_ms: I32) -> I32:
     return cost
 
 
-def _both_ways(graph: Graph) -> tuple[Graph, Graph]:
-    """Return a graph and its transpose."""
-    count, tail = len(graph.first_out) - 1, owners(graph.first_out)
-    return frozen(graph), frozen(graph_from_arcs(count, graph.head, tail, graph.cost, graph.leg))
-
-
-def network_at(shape: Shape, metric: Metric, weights: Weights) -> Network:
-    leg_cost = _leg_costs(shape, metric, weights.leg_ms)
-    arcs = without_arcs(shape.arcs, banned_arcs(shape.timed_bans, weights.binding_rules))
-    graphs = whole = _both_ways(arcs._replace(cost=arcs.cost + leg_cost[arcs.leg]))
-    if len(weights.closed_legs):
-        is_closed = np.zeros(len(leg_cost), np.bool_)
-        is_closed[weights.closed_legs] = True
-        to, back = (without_arcs(each, np.flatnonzero(is_closed[each.leg])) for each in whole)
-        graphs = to, back
-    streets = frozen(shape.streets._replace(leg_ms=weights.leg_ms))
+def _network(shape: Shape, metric: Metric, leg_ms: I32, is_closed: Bools, binds: Bools) -> Network:
+    leg_cost = _leg_costs(shape, metric, leg_ms)
+    arcs = without_arcs(shape.arcs, banned_arcs(shape.timed_bans, binds))
+    arcs = frozen(arcs._replace(cost=arcs.cost + leg_cost[arcs.leg]))
+    count = len(arcs.first_out) - 1
+    transposed = graph_from_arcs(count, arcs.head, owners(arcs.first_out), arcs.cost, arcs.leg)
+    whole = arcs, frozen(transposed)
+    to, back = (without_arcs(each, np.flatnonzero(is_closed[each.leg])) for each in whole)
+    closed = np.flatnonzero(is_closed).astype(np.int32)
+    streets = frozen(shape.streets._replace(leg_ms=leg_ms))
     junctions = frozen(shape.junctions._replace(leg_cost=leg_cost))
     return frozen(
-        Network(
-            streets, shape.boxes, shape.node_points, junctions, graphs, weights.closed_legs, whole
-        )
+        Network(streets, shape.boxes, shape.node_points, junctions, (to, back), closed, whole)
     )
 
 
@@ -252,8 +246,9 @@ def _label_terminals(network: Network, sites: Sites, departing: bool) -> list[Te
     ]
 
 
-def _described(draft: Draft, network: Network, weights: Weights, connections: int) -> Any:
-    info = draft.meta["info"]
+def _described(draft: Draft, weights: Weights, connections: int) -> Any:
+    """Return the draft's `info`, with the figures that depend on the weighing."""
+    info, network = draft.meta["info"], weights.network
     left_out = {why: count for why, count in info["left_out"].items() if why not in TIMED_REASONS}
     speeds = replace(
         weights.info,
@@ -269,11 +264,9 @@ def _described(draft: Draft, network: Network, weights: Weights, connections: in
     }
 
 
-def weigh(
-    draft: Draft, network: Network, weights: Weights, report: Report
-) -> tuple[dict[str, Any], Arrays]:
-    """Return the file's meta and arrays. `network` is the shape's at these weights."""
-    info = draft.meta["info"]
+def weigh(draft: Draft, weights: Weights, report: Report) -> tuple[dict[str, Any], Arrays]:
+    """Build the oracle, and return the file's meta and arrays."""
+    info, network = draft.meta["info"], weights.network
     labels = (
         _label_terminals(network, draft.sites[0], departing=False),
         _label_terminals(network, draft.sites[1], departing=True),
@@ -291,5 +284,5 @@ def weigh(
         if ferries and info["metric"] == "time":  # A mistyped duration is the usual cause.
             raise BuildError(f"{error}. Note that {ferries[0]}") from error
         raise
-    meta = draft.meta | {"info": _described(draft, network, weights, built.connection_count)}
+    meta = draft.meta | {"info": _described(draft, weights, built.connection_count)}
     return meta, {**draft.arrays, **weighed_arrays(network, weights.binding_rules, built.arrays)}

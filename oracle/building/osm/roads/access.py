@@ -7,7 +7,7 @@ from enum import IntEnum
 from math import inf
 
 from oracle.building.osm.extract import Tags, values_of
-from oracle.building.osm.roads.profiles import OTHER_MODES, Profile, Vehicle
+from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
 
 # The measure that each key limits.
 LIMIT_KEYS = {
@@ -162,7 +162,7 @@ def _is_for_car_pools(tags: Tags) -> bool:
 def _size_access(tags: Tags, profile: Profile) -> Access:
     if not any(key.startswith(("max", "width")) and key != "maxspeed" for key in tags):
         return Access.YES
-    exceeded = exceeded_limits(tags, profile.vehicle, profile.modes)
+    exceeded = [key for key, limit, own in _limits(tags, profile) if limit and own > limit]
     if any(tags.get(f"{key}:destination") != "none" for key in exceeded):
         return Access.NO
     return Access.ENDS_ONLY if exceeded and not profile.ignores_private else Access.YES
@@ -295,28 +295,22 @@ def _parse_one(text: str, measure: str) -> float | None:
     return None
 
 
-def _limits(
-    tags: Tags, vehicle: Vehicle, modes: tuple[str, ...]
-) -> Iterator[tuple[str, float | None, float]]:
+def _limits(tags: Tags, profile: Profile) -> Iterator[tuple[str, float | None, float]]:
     """Yield (key, limit or None if unreadable, the vehicle's own measure)."""
     for key, measure in LIMIT_KEYS.items():
-        own = getattr(vehicle, measure)
+        own = getattr(profile.vehicle, measure)
         if not own or (key == "width" and own <= _OVERHANGS_UP_TO_M):
             continue
-        text = next((tags[k] for mode in modes if (k := f"{key}:{mode}") in tags), tags.get(key))
+        keys = (*(f"{key}:{mode}" for mode in profile.modes), key)
+        text = next((tags[each] for each in keys if each in tags), None)
         if text is not None and text not in _NO_LIMIT:
             yield key, parse_size(text, measure), own
 
 
-def exceeded_limits(tags: Tags, vehicle: Vehicle, modes: tuple[str, ...]) -> list[str]:
-    """Return the keys of the limits that the vehicle is over."""
-    return [key for key, limit, own in _limits(tags, vehicle, modes) if limit and own > limit]
-
-
-def has_unknown_limit(tags: Tags, vehicle: Vehicle, modes: tuple[str, ...]) -> bool:
+def has_unknown_limit(tags: Tags, profile: Profile) -> bool:
     """Tell whether a limit might stop the vehicle, but is unreadable or is on an axle or a lane."""
-    limits = {key: limit for key, limit, _ in _limits(tags, vehicle, modes) if key != "width"}
-    if None in limits.values():
+    vehicle = profile.vehicle
+    if any(limit is None and key != "width" for key, limit, _ in _limits(tags, profile)):
         return True
     if tags.get("barrier") == "height_restrictor" and vehicle.height_m > _LOWEST_RESTRICTOR_M:
         return not any(key.startswith("maxheight") for key in tags)

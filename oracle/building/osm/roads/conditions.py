@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import opening_hours
 
-from oracle.building.osm.extract import Tags, values_of
+from oracle.building.osm.extract import MAX_TAG_CHARS, Tags, values_of
 from oracle.building.osm.roads.access import LIMIT_KEYS, parse_size
 from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
 
 OLD_TIME_KEYS = ("hour_on", "hour_off", "day_on", "day_off", "date_on", "date_off", "time")
-_MAX_CHARACTERS = 255  # OpenStreetMap's own limit on a value.
 
 _AND = re.compile(r"\s(?:and|&&?)\s", re.IGNORECASE)
 _COMPARISON = re.compile(r"(?:max)?(height|width|length|weight)(?:rating)? ?([<>]=?|=) ?(.+)")
@@ -75,7 +74,8 @@ def settle(tags: Tags, keys: Iterable[str], profile: Profile) -> Settled:
         clauses = split_clauses(text)
         has_unjudged |= not clauses
         for value, condition in clauses:
-            if key in LIMIT_KEYS and value == "none" and _names_purposes(condition):
+            words = re.split(r"[;, ]+", condition.lower())
+            if key in LIMIT_KEYS and value == "none" and not _PURPOSES.isdisjoint(words):
                 plain[f"{key}:destination"] = value
                 continue
             match _judge(condition, profile):
@@ -125,10 +125,6 @@ def split_clauses(text: str) -> list[tuple[str, str]]:
     return clauses
 
 
-def _names_purposes(condition: str) -> bool:
-    return not _PURPOSES.isdisjoint(re.split(r"[;, ]+", condition.lower()))
-
-
 def _judge(condition: str, profile: Profile) -> bool | str | None:
     """Return whether a condition holds, or the hours in which it does, or None if unknown."""
     times = []
@@ -161,7 +157,7 @@ def _date(year: str, month: str, day: str) -> str:
 def read_hours(text: str) -> str | None:
     """Return an expression that opening-hours-py parses, or None if the text names no times."""
     # A comment parses, but says nothing; and no calendar of school holidays is at hand.
-    if len(text) > _MAX_CHARACTERS or '"' in text or re.search(r"\bsh\b", text, re.IGNORECASE):
+    if len(text) > MAX_TAG_CHARS or '"' in text or re.search(r"\bsh\b", text, re.IGNORECASE):
         return None
     for pattern, repair in _REPAIRS:
         text = pattern.sub(repair, text)

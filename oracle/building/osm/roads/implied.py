@@ -15,6 +15,7 @@ from oracle.building.osm.extract import (
     Extract,
     Relation,
     Tags,
+    find,
     is_ferry_route,
     is_platform,
     is_road_area,
@@ -23,8 +24,8 @@ from oracle.building.osm.roads.access import ferry_access
 from oracle.building.osm.roads.profiles import Profile
 from oracle.building.osm.roads.rules import UNKNOWN_DURATION
 from oracle.building.osm.roads.speed_tags import parse_duration_s
-from oracle.graph.geo import E7, metres_between
-from oracle.kernels.arrays import Bools, gather, offsets, owners
+from oracle.graph.geo import E7
+from oracle.kernels.arrays import gather, offsets, owners
 
 _LINE_ROLES = ("", "forward", "backward", "route", "main")
 _LEVEL_CROSSINGS = ("level_crossing", "crossing")
@@ -35,10 +36,6 @@ def with_implied_roads(extract: Extract, profile: Profile, left_out: Counter[str
     areas = {} if profile.is_motor else _joined_to_roads(extract, _walkable_outlines(extract))
     extract = _without_level_crossings(_retagged(extract, areas | ferries), list(ferries))
     return _joined_at_180(extract)
-
-
-def _tags_of(extract: Extract, way: int) -> Tags:
-    return extract.tag_sets[int(extract.way_tag_set[way])]
 
 
 def _is_road(tags: Tags) -> bool:
@@ -69,8 +66,8 @@ def _ferry_members(extract: Extract, profile: Profile, left_out: Counter[str]) -
 def _route_tags(extract: Extract, route: Relation, left_out: Counter[str]) -> dict[int, Tags]:
     """Return each member's tags, with its share of the route's duration."""
     lines = (m.ref for m in route.members if m.kind == "way" and m.role in _LINE_ROLES)
-    members = [extract.find_way(way_id) for way_id in dict.fromkeys(lines)]
-    own_tags = {way: _tags_of(extract, way) for way in members if way != ABSENT}
+    members = [find(extract.way_id, way_id) for way_id in dict.fromkeys(lines)]
+    own_tags = {way: extract.way_tags(way) for way in members if way != ABSENT}
     length_m = {
         way: _length_m(extract, way)
         for way, tags in own_tags.items()
@@ -97,12 +94,9 @@ def _route_tags(extract: Extract, route: Relation, left_out: Counter[str]) -> di
 
 
 def _length_m(extract: Extract, way: int) -> float:
-    """Return NaN for a way that the map's edge cuts."""
+    """Return NaN for a way that lacks nodes, because the map was clipped."""
     nodes = extract.way_nodes(way)
-    if ABSENT in nodes:
-        return np.nan
-    lat, lon = (e7[nodes].astype(np.float64) for e7 in (extract.lat_e7, extract.lon_e7))
-    return float(np.sum(metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:])))
+    return np.nan if ABSENT in nodes else float(extract.steps_m(nodes).sum())
 
 
 def _without_level_crossings(extract: Extract, lines: list[int]) -> Extract:
@@ -121,25 +115,18 @@ def _without_level_crossings(extract: Extract, lines: list[int]) -> Extract:
     return replace(extract, first_ref=first_ref, ref_node=np.delete(extract.ref_node, dropped))
 
 
-def _ways_where(extract: Extract, tag_set_matches: list[bool]) -> Bools:
-    matches: Bools = np.array(tag_set_matches, np.bool_)[extract.way_tag_set]
-    return matches
-
-
 def _walkable_outlines(extract: Extract) -> dict[int, Tags]:
     """Return the platforms, and the ways round squares that are mapped as relations."""
 
     def as_road(tags: Tags) -> Tags:
         return tags if _is_road(tags) else tags | {"highway": "platform"}
 
-    is_bare = [is_platform(tags) and not _is_road(tags) for tags in extract.tag_sets]
-    platforms = np.flatnonzero(_ways_where(extract, is_bare)).tolist()
-    way_tags = {way: as_road(_tags_of(extract, way)) for way in platforms}
+    is_bare = extract.ways_where(lambda tags: is_platform(tags) and not _is_road(tags))
+    way_tags = {way: as_road(extract.way_tags(way)) for way in np.flatnonzero(is_bare).tolist()}
     for relation in extract.relations:
         if is_road_area(relation.tags):
-            for member in relation.members:
-                way = extract.find_way(member.ref) if member.kind == "way" else ABSENT
-                if way != ABSENT and not _is_road(_tags_of(extract, way)):
+            for way in extract.member_ways(relation):
+                if not _is_road(extract.way_tags(way)):
                     way_tags.setdefault(way, as_road(relation.tags) | {"oneway": "no"})
     return way_tags
 
@@ -148,8 +135,7 @@ def _joined_to_roads(extract: Extract, outlines: dict[int, Tags]) -> dict[int, T
     """Drop the outlines that no road leads to, which would only trap the points near them."""
     if not outlines:
         return outlines
-    is_road = _ways_where(extract, [*map(_is_road, extract.tag_sets)])
-    road_nodes = extract.ref_node[is_road[owners(extract.first_ref)]]
+    road_nodes = extract.ref_node[extract.ways_where(_is_road)[owners(extract.first_ref)]]
     first, refs = gather(extract.first_ref, np.array(list(outlines)))
     outline, node = owners(first), extract.ref_node[refs]
     is_known = node != ABSENT
@@ -165,9 +151,9 @@ def _joined_at_180(extract: Extract) -> Extract:
     """Lead each way that ends at longitude -180 on to the road's node at the same spot on +180."""
     if not (extract.lon_e7 == -180 * E7).any():
         return extract
-    is_road = [_is_road(tags) or is_ferry_route(tags) for tags in extract.tag_sets]
+    is_road = extract.ways_where(lambda tags: _is_road(tags) or is_ferry_route(tags))
     way = owners(extract.first_ref)
-    refs = np.flatnonzero(_ways_where(extract, is_road)[way] & (extract.ref_node != ABSENT))
+    refs = np.flatnonzero(is_road[way] & (extract.ref_node != ABSENT))
     lon_e7 = extract.lon_e7[extract.ref_node[refs]]
     twin_at = {int(extract.lat_e7[n]): n for n in extract.ref_node[refs[lon_e7 == 180 * E7]]}
     places, twins, longer = [], [], []

@@ -32,6 +32,7 @@ _LARGEST = Vehicle(height_m=10, width_m=10, length_m=100, weight_t=500)
 class Profile:
     """One kind of traveller."""
 
+    name: str
     # The access keys that speak of it, most specific first. The general `access` comes after them.
     modes: tuple[str, ...]
     # Speed by `highway` value where no limit is tagged. These are open unless tags close them.
@@ -103,6 +104,7 @@ _OPENINGS = """no entrance arch gate lift_gate swing_gate sliding_gate sliding_b
     coupure kerb"""
 
 CAR = Profile(
+    name="car",
     modes=("motorcar", "motor_vehicle", "vehicle"),
     road_kmh={
         "motorway": 90,
@@ -142,6 +144,7 @@ CAR = Profile(
 
 EMERGENCY = replace(
     CAR,
+    name="emergency",
     modes=("emergency", *CAR.modes),
     road_kmh={**CAR.road_kmh, "busway": 30},
     closed_by_default=frozenset(),
@@ -151,6 +154,7 @@ EMERGENCY = replace(
 )
 
 BIKE = Profile(
+    name="bike",
     modes=("bicycle", "vehicle"),
     road_kmh=_each(f"{_STREETS} cycleway", 16)
     | _each("service living_street track path", 12)
@@ -174,6 +178,7 @@ BIKE = Profile(
 )
 
 FOOT = Profile(
+    name="foot",
     modes=("foot",),
     road_kmh=_each(f"{_STREETS} service living_street track path footway pedestrian", WALKING_KMH)
     | _each("cycleway bridleway platform corridor pier", WALKING_KMH)
@@ -185,13 +190,11 @@ FOOT = Profile(
     blocked_by=_WALLS,
 )
 
-PROFILES = {"car": CAR, "foot": FOOT, "bike": BIKE, "emergency": EMERGENCY}
+PROFILES = {each.name: each for each in (CAR, FOOT, BIKE, EMERGENCY)}
 
 
 def sized_profile(name: str, **sizes: float | None) -> Profile:
     """Return a profile, with any of `height`, `width`, `length` and `weight` changed."""
-    if name not in PROFILES:
-        raise BuildError(f"unknown profile {name!r}; choose from {', '.join(PROFILES)}")
     profile = PROFILES[name]
     measures = profile.vehicle._asdict()
     for measure, largest in _LARGEST._asdict().items():

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from oracle.building.osm.extract import (
     Extract,
     Relation,
     Tags,
+    find,
     is_turn_restriction,
     values_of,
 )
@@ -58,9 +60,10 @@ def make_turn_rules(
         if not is_turn_restriction(relation.tags):
             continue
         kind, timed_kinds = _kinds(relation.tags, profile, left_out)
+        rules_of = partial(_rules, extract, streets, relation)
         try:
-            rules = _rules(relation, kind, extract, streets)
-            changes = _changes(relation, rules, timed_kinds, extract, streets)
+            rules = rules_of(kind)
+            changes = _changes(rules, [(rules_of(each), hours) for each, hours in timed_kinds])
         except _UnusableError as error:
             left_out[error.args[0]] += 1
             continue
@@ -100,39 +103,29 @@ def _kinds(
     return kind(plain), [(kind(plain | {key: value}), hours) for key, value, hours in timed]
 
 
-def _rules(relation: Relation, kind: str, extract: Extract, streets: Streets) -> list[TurnRule]:
-    if not kind.startswith(("no_", "only_")) or kind.endswith("_on_red"):
-        return []
-    chains = _chains(relation, kind, extract, streets)
-    return [TurnRule(chain, only=kind.startswith("only_")) for chain in chains]
-
-
-def _changes(
-    relation: Relation,
-    standing: list[TurnRule],
-    timed_kinds: list[tuple[str, str]],
-    extract: Extract,
-    streets: Streets,
-) -> list[TimedTurn]:
+def _changes(standing: list[TurnRule], timed: list[tuple[list[TurnRule], str]]) -> list[TimedTurn]:
     """During its hours, each timed value replaces all that the relation said before it."""
     changes: list[TimedTurn] = []
     earlier = dict.fromkeys(standing)
-    for kind, hours in timed_kinds:
-        rules = _rules(relation, kind, extract, streets)
+    for rules, hours in timed:
         if changes or rules != standing:
             earlier |= dict.fromkeys(rules)
             changes += [TimedTurn(rule, hours, rule in rules) for rule in earlier]
     return changes
 
 
-def _chains(relation: Relation, kind: str, extract: Extract, streets: Streets) -> list[Chain]:
+def _rules(extract: Extract, streets: Streets, relation: Relation, kind: str) -> list[TurnRule]:
+    """Return the rules that a relation makes with one value, such as "no_left_turn"."""
+    if not kind.startswith(("no_", "only_")) or kind.endswith("_on_red"):
+        return []
+
     def members(role: str, member_kind: str) -> list[int]:
         return [m.ref for m in relation.members if (m.role, m.kind) == (role, member_kind)]
 
     from_ways, to_ways = members("from", "way"), members("to", "way")
     via_nodes, via_ways = members("via", "node"), members("via", "way")
-    found = [*map(extract.find_way, from_ways + to_ways + via_ways)]
-    found += map(extract.find_node, via_nodes)
+    found = [find(extract.way_id, way) for way in from_ways + to_ways + via_ways]
+    found += [find(extract.node_id, node) for node in via_nodes]
     if ABSENT in found or not (from_ways and to_ways and (via_nodes or via_ways)):
         raise _UnusableError(_MISSING)
     if len(via_nodes) > 1 and not via_ways:
@@ -151,7 +144,7 @@ def _chains(relation: Relation, kind: str, extract: Extract, streets: Streets) -
     has_two_exits = kind.startswith("only_") and len({c[0] for c in chains}) < len(set(chains))
     if (turns and not any(turns)) or has_two_exits:
         raise _UnusableError(_MALFORMED)
-    return chains
+    return [TurnRule(chain, only=kind.startswith("only_")) for chain in chains]
 
 
 def _legs(streets: Streets, way_id: int) -> range:

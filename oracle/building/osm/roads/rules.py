@@ -61,7 +61,7 @@ _RULE = np.dtype(
         ("duration_s", np.float64, (2,)),  # Of a whole ferry crossing, or 0.
         ("road_class", np.uint8),
         ("flags", np.uint8),
-        ("has_priority", np.bool_),  # Traffic on it flows through junctions unchecked.
+        ("has_priority", np.bool_),  # Traffic on it loses no time at junctions.
     ]
 )
 _Rule = tuple[Sequence[float], Sequence[float], int, int, bool]
@@ -207,7 +207,7 @@ def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> 
         if is_reversible and _passages(tags | {"oneway": "no"}, profile) != passages:
             return {OPENS_AT_TIMES}
         return {UNJUDGED} if settled.has_unjudged else set()
-    reasons = unapplied_access(settled, profile)
+    reasons = _unapplied_access(settled, profile)
     if _highway(tags) == _FERRY:
         if "duration" in tags and parse_duration_s(tags["duration"]) is None:
             reasons.add(UNKNOWN_DURATION)
@@ -218,7 +218,7 @@ def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> 
     return reasons
 
 
-def unapplied_access(settled: Settled, profile: Profile) -> set[str]:
+def _unapplied_access(settled: Settled, profile: Profile) -> set[str]:
     """Return the reasons under which an open way or gate is counted."""
     tags = settled.tags
     has_times = any(tags.get(key, always) != always for key, always in _ALWAYS.items())
@@ -227,12 +227,12 @@ def unapplied_access(settled: Settled, profile: Profile) -> set[str]:
         UNJUDGED: settled.has_unjudged,
         _IGNORED_TIMES: has_times or not tags.keys().isdisjoint(OLD_TIME_KEYS),
         _UNKNOWN_ACCESS: has_unknown_access(tags, profile),
-        _UNKNOWN_SIZE: has_limits and has_unknown_limit(tags, profile.vehicle, profile.modes),
+        _UNKNOWN_SIZE: has_limits and has_unknown_limit(tags, profile),
     }
     return {reason for reason, is_found in found.items() if is_found}
 
 
-def closures_of(
+def _closures_of(
     usual: Access, timed: list[tuple[str, Access]], reasons: set[str]
 ) -> list[TimedClosure]:
     """Compare access during some hours with the usual, and add the reasons to count it under."""
@@ -261,7 +261,7 @@ def _timed_legs(
             elif passage.access and (limits or passages[side].kmh != passage.kmh):
                 limits.append((tag.hours, passages[side].kmh))
                 reasons.add(TIMED_LIMITS)
-        legs.append(TimedLeg(closures_of(passage.access, accesses, reasons), limits))
+        legs.append(TimedLeg(_closures_of(passage.access, accesses, reasons), limits))
     return legs
 
 
@@ -279,12 +279,12 @@ def node_rules(
             continue
         settled = settle_road(tags, keys, profile)
         access[node] = usual = node_access(settled.tags, profile)
-        reasons = unapplied_access(settled, profile) if governs_road(tags) else set()
+        reasons = _unapplied_access(settled, profile) if governs_road(tags) else set()
         timed = [
             (hours, node_access(settled.tags | {key: value}, profile))
             for key, value, hours in settled.timed
         ]
-        if closures := closures_of(usual, timed, reasons):
+        if closures := _closures_of(usual, timed, reasons):
             timed_gates[node] = closures
         left_out.update(sorted(reasons))
     return access, timed_gates

@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.building.osm.extract import ABSENT, BLOCK, Extract, Tags, is_ferry_route, values_of
+from oracle.building.osm.extract import (
+    ABSENT,
+    BLOCK,
+    MAX_TAG_CHARS,
+    Extract,
+    Tags,
+    is_ferry_route,
+    values_of,
+)
 from oracle.building.osm.roads.access import Access
 from oracle.building.osm.roads.profiles import Profile
 from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, node_rules, rules_for
-from oracle.graph.geo import E7, metres_between
+from oracle.graph.geo import E7
 from oracle.graph.names import FERRY_LINE, KEEPS_LEFT, LINK, ROUNDABOUT, Names, Sign, pack_names
 from oracle.graph.streets import CLOSED, FERRY, RESTRICTED, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I32, I64, U8, Bools, gather, offsets, owners
@@ -22,8 +30,6 @@ _LONG_CROSSING_H = 4
 
 _STOPPING_BARRIERS = ("gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth")
 
-_MAX_CHARACTERS = 255  # OpenStreetMap's own limit on a value.
-
 
 class _Stretches(NamedTuple):
     """Unbroken stretches of ways, each of two nodes or more."""
@@ -33,12 +39,19 @@ class _Stretches(NamedTuple):
     way: I32  # per line
 
 
+class LegTimes(NamedTuple):
+    """The two parts of Streets.leg_ms, which add up to it."""
+
+    moving_ms: I32  # per leg, at the map's own speed; or CLOSED
+    delay_ms: I32  # per leg, at junctions, signals and gates; 0 where closed
+
+
 class CutRoads(NamedTuple):
     """The streets, and what else was learnt of them while they were cut."""
 
     streets: Streets
-    edge_way: I32  # per edge, an index into the extract's ways
-    leg_delay_ms: I32
+    own_times: LegTimes
+    names: Names
     closures: list[tuple[int, TimedClosure]]  # by leg
     limits: list[tuple[int, str, int]]  # leg, hours, moving time in ms
 
@@ -64,8 +77,8 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     rules = ways.rules[edges.way]
     road_class, flags = rules["road_class"].copy(), rules["flags"].copy()
     is_open = (rules["kmh"] > 0).ravel()
-    seconds = junction_delays_s(rules, leg_tail, profile)
-    seconds += node_delays_s(extract, edges.first, edges.node, profile)
+    seconds = _junction_delays_s(rules, leg_tail, profile)
+    seconds += _node_delays_s(extract, edges.first, edges.node, profile)
     delay_ms = _whole(seconds, 1000) * is_open
     seconds += _moving_time_s(rules, length_m, edges.way, is_clipped)
     leg_ms = _whole(seconds, 1000)
@@ -96,7 +109,8 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
         if is_open[leg]
     ]
     way_closures, limits = _timed_legs(ways, edges.way, length_m)
-    return CutRoads(streets, edges.way, delay_ms, closures + way_closures, limits)
+    times = LegTimes(leg_ms - delay_ms, delay_ms)
+    return CutRoads(streets, times, _names(extract, edges.way), closures + way_closures, limits)
 
 
 def _whole(values: F64, per_unit: int) -> I32:
@@ -169,9 +183,7 @@ def _measured(extract: Extract, edges: _Stretches) -> tuple[I32, F64]:
     # Summing whole micrometres keeps an edge's length independent of the edges before it.
     step_um = np.zeros(len(edges.node), np.int64)
     for start in range(1, len(step_um), BLOCK):
-        nodes = edges.node[start - 1 : start + BLOCK]
-        lat, lon = (e7[nodes].astype(np.float64) for e7 in (extract.lat_e7, extract.lon_e7))
-        step_m = metres_between(lat[:-1], lon[:-1], lat[1:], lon[1:])
+        step_m = extract.steps_m(edges.node[start - 1 : start + BLOCK])
         step_um[start : start + BLOCK] = np.rint(step_m * 1e6)
     step_um[edges.first[:-1]] = 0
     total_um = np.cumsum(step_um, out=step_um)
@@ -234,7 +246,7 @@ def _gated_edges(streets: Streets, leaves_gate: Bools, length_m: F64) -> Iterato
             yield legs[0], edge
 
 
-def junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
+def _junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
     """Charge for each junction by how the road ranks among those that meet there."""
     rank: U8 = np.repeat(rules["road_class"], 2)
     degree = np.bincount(leg_tail)
@@ -243,7 +255,7 @@ def junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
     np.maximum.at(worst, leg_tail, rank)
 
     head, rank = leg_tail.reshape(-1, 2)[:, ::-1], rank.reshape(-1, 2)
-    delay_s: F64 = np.select(
+    return np.select(
         [
             (degree[head] < 3) | rules["has_priority"][:, None],
             rank > best[head],
@@ -252,10 +264,9 @@ def junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
         [0.0, profile.minor_junction_s, profile.major_junction_s],
         profile.equal_junction_s,
     )
-    return delay_s
 
 
-def node_delays_s(extract: Extract, first_point: I32, point_node: I32, profile: Profile) -> F64:
+def _node_delays_s(extract: Extract, first_point: I32, point_node: I32, profile: Profile) -> F64:
     """Charge for the signals, stop signs and gates on each edge."""
     at_node = np.zeros((len(extract.node_id), 2), np.float32)
     for node, tags in extract.node_tags.items():
@@ -276,7 +287,7 @@ def _node_delay_s(tags: Tags, profile: Profile) -> float:
     return 0
 
 
-def make_names(extract: Extract, edge_way: I32) -> Names:
+def _names(extract: Extract, edge_way: I32) -> Names:
     used, edge_tag_set = np.unique(extract.way_tag_set[edge_way], return_inverse=True)
     keeps_left = _keeps_left(extract)
     numbers: dict[Sign, int] = {}
@@ -297,21 +308,19 @@ def _sign(tags: Tags, keeps_left: bool) -> Sign:
     if is_link or "oneway" in tags:
         parts = _listed(tags, "destination:ref"), _listed(tags, "destination")
         destination = ": ".join(filter(None, parts)) if tags.get("oneway") != "no" else ""
-    return Sign(tags.get("name", "")[:_MAX_CHARACTERS], _listed(tags, "ref"), destination, flags)
+    return Sign(tags.get("name", "")[:MAX_TAG_CHARS], _listed(tags, "ref"), destination, flags)
 
 
 def _listed(tags: Tags, key: str) -> str:
-    return ", ".join(values_of(tags[key][:_MAX_CHARACTERS])) if key in tags else ""
+    return ", ".join(values_of(tags[key][:MAX_TAG_CHARS])) if key in tags else ""
 
 
 def _keeps_left(extract: Extract) -> bool:
     """Traffic keeps left where most roundabouts turn clockwise."""
-    is_ring = [
-        tags.get("junction") == "roundabout" and tags.get("oneway", "yes") == "yes"
-        for tags in extract.tag_sets
-    ]
-    ways = np.flatnonzero(np.array(is_ring, np.bool_)[extract.way_tag_set])
-    first, refs = gather(extract.first_ref, ways)
+    is_ring = extract.ways_where(
+        lambda tags: tags.get("junction") == "roundabout" and tags.get("oneway", "yes") == "yes"
+    )
+    first, refs = gather(extract.first_ref, np.flatnonzero(is_ring))
     node, way = extract.ref_node[refs], owners(first)
     node, way = node[node != ABSENT], way[node != ABSENT]
     north = np.diff(extract.lat_e7[node] / E7)

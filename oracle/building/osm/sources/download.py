@@ -177,11 +177,14 @@ def _geocode(name: str, url: str) -> Place:
     reply = _ask(
         "Nominatim", "GET", f"{url}/search", params=query | {"key": osmnx.settings.nominatim_key}
     )
+    malformed = AttributeError, LookupError, RecursionError, TypeError, ValueError
     try:
-        places = places_of(json.loads(reply))
-    except (ValueError, RecursionError) as error:
+        if not isinstance(results := json.loads(reply), list):
+            raise TypeError("not a list")
+        places = [*map(_place, sorted(results, key=lambda each: -(each.get("importance") or 0)))]
+    except (*malformed, shapely.errors.ShapelyError) as error:
         raise BuildError(f"{_host(url)} did not answer as a Nominatim server does") from error
-    return best_area(name, places)
+    return _best_area(name, places)
 
 
 def _host(url: str) -> str:
@@ -240,16 +243,6 @@ def _send(server: str, method: str, url: str, content: dict[str, Any]) -> reques
         raise BuildError(f"cannot reach {server}; check the address and the network") from error
 
 
-def places_of(results: Any) -> list[Place]:
-    """Read a reply, with the most important place first. A malformed one raises ValueError."""
-    try:
-        if not isinstance(results, list):
-            raise TypeError("not a list")
-        return [_place(each) for each in sorted(results, key=lambda r: -(r.get("importance") or 0))]
-    except (AttributeError, KeyError, IndexError, TypeError, shapely.errors.ShapelyError) as error:
-        raise ValueError(str(error)) from error
-
-
 def _place(result: Any) -> Place:
     key = result.get("class") or result.get("category")
     shape = shapely.geometry.shape(result["geojson"]) if "geojson" in result else shapely.Point()
@@ -262,7 +255,7 @@ def _place(result: Any) -> Place:
     return Place(str(result["display_name"]), tag, shapely.make_valid(shape), box)
 
 
-def best_area(name: str, places: list[Place]) -> Place:
+def _best_area(name: str, places: list[Place]) -> Place:
     if not places:
         raise BuildError(f"Nominatim knows no place {name!r}; check its spelling")
     areas = [place for place in places if place.is_area]

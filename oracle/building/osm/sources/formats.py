@@ -77,9 +77,9 @@ def _compression(path: Path) -> str:
     return next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), "")
 
 
-def check_unpacked_size(path: Path, packed: int, unpacked: int, *, is_pbf: bool = False) -> None:
+def _check_unpacked_size(path: Path, packed: int, unpacked: int, *, is_pbf: bool = False) -> None:
     if unpacked > (FREE_PBF_BYTES if is_pbf else FREE_BYTES) + MAX_UNPACKED_RATIO * packed:
-        remedy = "write it with pbf_compression=none" if is_pbf else "unpack it first"
+        remedy = "write it with pbf_compression=none" if is_pbf else _UNPACK
         raise BuildError(
             f"{path} unpacks to over {MAX_UNPACKED_RATIO} times its size, which no real map "
             f"does; if you trust it, {remedy}"
@@ -97,7 +97,7 @@ class _Unpacker(RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count = self._unpacked.readinto(buffer)
-        check_unpacked_size(self._path, self._packed.tell(), self._unpacked.tell())
+        _check_unpacked_size(self._path, self._packed.tell(), self._unpacked.tell())
         return count
 
 
@@ -152,14 +152,11 @@ def detect_format(path: Path) -> str:
         if b"<!ENTITY" in text[: root.start()]:
             raise BuildError(f"{path} is not a map: it declares XML entities")
         return "graphml" if root[1] == b"graphml" else "osm" + _compression(path)
-    raise BuildError(f"{path} is not a map: {_advice(start)}")
-
-
-def _advice(start: bytes) -> str:
     for pattern, what in _OTHER_FORMATS.items():
         if re.match(pattern, start, re.DOTALL):
-            return f"it is {what}"
-    return "expected .osm.pbf, .osm (plain, gz or bz2), an Overpass JSON reply or OSMnx GraphML"
+            raise BuildError(f"{path} is not a map: it is {what}")
+    expected = ".osm.pbf, .osm (plain, gz or bz2), an Overpass JSON reply or OSMnx GraphML"
+    raise BuildError(f"{path} is not a map: expected {expected}")
 
 
 class OsmFile(NamedTuple):
@@ -178,7 +175,7 @@ def for_osmium(path: Path, file_format: str) -> osmium.io.File:
 
 def inspect_file(path: Path, file_format: str) -> OsmFile:
     if file_format == "pbf":
-        check_unpacked_size(path, path.stat().st_size, pbf_unpacked_bytes(path), is_pbf=True)
+        _check_unpacked_size(path, path.stat().st_size, _pbf_unpacked_bytes(path), is_pbf=True)
         with osmium.io.Reader(for_osmium(path, "pbf"), NOTHING) as reader:
             features = [reader.header().get(f"pbf_optional_feature_{n}") for n in range(8)]
         return OsmFile(path, "pbf", pbf_ids_ascend(path), "LocationsOnWays" in features, set())
@@ -187,13 +184,15 @@ def inspect_file(path: Path, file_format: str) -> OsmFile:
 
 def _scan_xml(path: Path, file_format: str) -> OsmFile:
     """Look for what osmium overlooks, such as JOSM's way of marking deletions."""
-    order, deleted = IdOrder(), set()
+    order, deleted = _IdOrder(), set()
     has_invisible = has_positions = has_new = False
     for text in _whole_elements(path):
         if failure := _OVERPASS_FAILURE.search(text):
             remark = " ".join(failure[1].decode(errors="replace").split())
             raise BuildError(f"{path} is an incomplete Overpass reply: {remark}")
-        order.follow_xml(text)
+        for kind, pattern in enumerate(_XML_IDS):
+            if order.ascends:
+                order.follow(kind, np.fromiter(map(int, pattern.findall(text)), np.int64))
         has_invisible |= b"false" in text and bool(_INVISIBLE.search(text))
         has_positions = has_positions or bool(_PLACED_REF.search(text))
         has_new = has_new or b'id="-' in text or b"id='-" in text
@@ -219,7 +218,7 @@ def _whole_elements(path: Path) -> Iterator[bytes]:
     yield rest
 
 
-class IdOrder:
+class _IdOrder:
     """Follows the ids of nodes, ways and relations through a file."""
 
     def __init__(self) -> None:
@@ -232,15 +231,10 @@ class IdOrder:
             self.ascends &= bool(before < ids[0] and (ids[:-1] < ids[1:]).all())
             self._last[kind] = int(ids[-1])
 
-    def follow_xml(self, text: bytes) -> None:
-        for kind, pattern in enumerate(_XML_IDS):
-            if self.ascends:
-                self.follow(kind, np.fromiter(map(int, pattern.findall(text)), np.int64))
-
 
 def pbf_ids_ascend(path: Path) -> bool:
     """Return False too for whatever is unusual, which osmium then reads or refuses."""
-    order = IdOrder()
+    order = _IdOrder()
     try:
         for block in _data_blocks(path):
             for group in (value for number, value in _fields(block) if number == 2):
@@ -252,7 +246,7 @@ def pbf_ids_ascend(path: Path) -> bool:
     return True
 
 
-def pbf_unpacked_bytes(path: Path) -> int:
+def _pbf_unpacked_bytes(path: Path) -> int:
     """Add up what the blocks say that they unpack to. osmium holds each to its word."""
     total = 0
     with suppress(IndexError, KeyError, ValueError):
@@ -311,8 +305,10 @@ def _group_ids(group: memoryview) -> tuple[int, I64]:
     """A group holds objects of one kind."""
     kind = group[0] >> 3 if len(group) else _NODES
     if kind == _DENSE_NODES:
-        packed = [dict(_fields(nodes))[1] for _, nodes in _fields(group)]
-        return _NODES, np.cumsum(_signed(_varints_at(*_packed(b"".join(packed)))))
+        packed = b"".join(dict(_fields(nodes))[1] for _, nodes in _fields(group))
+        data = np.frombuffer(packed, np.uint8)
+        starts = np.append(0, np.flatnonzero(data < 128) + 1)[:-1]  # A byte < 128 ends an id.
+        return _NODES, np.cumsum(_signed(_varints_at(data, starts)))
     data = np.frombuffer(group, np.uint8)
     starts = np.fromiter(_object_starts(group), np.int64)
     if (data[starts] != 1 << 3).any():
@@ -327,12 +323,6 @@ def _object_starts(group: memoryview) -> Iterator[int]:
         size, at = (group[at + 1], at + 2) if group[at + 1] < 128 else _varint(group, at + 1)
         yield at
         at += size
-
-
-def _packed(text: bytes) -> tuple[U8, I64]:
-    """Return the bytes of a run of numbers, and where each starts."""
-    data = np.frombuffer(text, np.uint8)
-    return data, np.append(0, np.flatnonzero(data < 128) + 1)[:-1]
 
 
 def _varints_at(data: U8, starts: I64) -> I64:

@@ -15,7 +15,7 @@ from sys import intern
 
 import numpy as np
 
-from oracle.building.osm.extract import Member, Nodes, Relation, Tags, Ways, join_nodes
+from oracle.building.osm.extract import Member, Nodes, Relation, Tags, Ways
 from oracle.kernels.arrays import F64, I64, offsets
 
 OPTIONS = "opl,add_metadata=version,locations_on_ways=true"
@@ -56,7 +56,7 @@ def _role(text: str) -> str:
     return intern(_unescape(text))
 
 
-def parse_members(field: bytes) -> list[Member]:
+def _parse_members(field: bytes) -> list[Member]:
     members = (text.partition("@") for text in field[1:].decode(errors="replace").split(","))
     return [Member(_KINDS[ref[0]], int(ref[1:]), _role(role)) for ref, _, role in members if ref]
 
@@ -70,8 +70,8 @@ class Collector:
         self._deleted = deleted  # Such as b"w8".
         self._wants_relation = wants_relation
         self._shared_tags = lru_cache(maxsize=_SHARED_TAG_SETS)(parse_tags)
-        self._node_batches: list[Nodes] = []
-        self._point_batches: list[Nodes] = []  # The positions that came with ways.
+        self._nodes: list[Nodes] = []  # in batches
+        self._points: list[Nodes] = []  # The positions that came with ways.
         self._tag_sets: dict[bytes, int] = {}
         self._way_id, self._ref = array("q"), array("q")
         self._way_tag_set, self._ref_count = array("i"), array("i")
@@ -99,8 +99,8 @@ class Collector:
                     if tags:
                         self.node_tags[osm_id] = tags
                 elif self._wants_relation(tags):
-                    self.relations.append(Relation(osm_id, tags, parse_members(rest[0])))
-            self._node_batches.append(Nodes.from_degrees(*_parse_points(b"".join(points))))
+                    self.relations.append(Relation(osm_id, tags, _parse_members(rest[0])))
+            self._nodes.append(Nodes.from_degrees(*_parse_points(b"".join(points))))
 
     def add_ways(self, lines: Iterable[bytes]) -> None:
         numbers = self._tag_sets
@@ -110,7 +110,7 @@ class Collector:
             self._ref_count.extend([record[4].count(b"n") for record in batch])
             ref, lat, lon = _parse_points(b"".join([record[4][1:] for record in batch]))
             self._ref.frombytes(ref.tobytes())
-            self._point_batches.append(Nodes.from_degrees(ref, lat, lon).distinct())
+            self._points.append(Nodes.from_degrees(ref, lat, lon).distinct())
 
     def lacking_ways(self, way_ids: I64) -> I64:
         return np.setdiff1d(way_ids, np.frombuffer(self._way_id, np.int64))
@@ -120,8 +120,8 @@ class Collector:
 
     def take_nodes(self) -> Nodes:
         """Hand the positions over, and forget them."""
-        nodes = join_nodes(self._point_batches + self._node_batches)
-        self._point_batches, self._node_batches = [], []
+        nodes = Nodes(*map(np.concatenate, zip(*self._points, *self._nodes, strict=True)))
+        self._points, self._nodes = [], []
         deleted = [int(name[1:]) for name in self._deleted if name.startswith(b"n")]
         return nodes.take(~np.isin(nodes.id, deleted)) if deleted else nodes
 

@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from io import BytesIO
 from itertools import count
 from pathlib import Path
@@ -16,7 +16,7 @@ import pyproj
 import shapely
 
 from oracle._errors import BuildError
-from oracle.building.osm.extract import Extract, Nodes, Tags, Way, assemble, pack_ways
+from oracle.building.osm.extract import Extract, Nodes, Tags, Way, make_extract, pack_ways
 from oracle.building.osm.sources.formats import read_whole
 from oracle.graph.streets import NAMELESS_NODE, ROAD_CLASSES
 
@@ -85,11 +85,11 @@ def _convert(graph: Any) -> Extract:
     if (np.abs(lat) > 90).any():
         raise ValueError("its coordinates are not degrees, and its crs does not say what they are")
     nodes = Nodes.from_degrees(np.array(list(xy), np.int64), lat, lon)
-    return assemble(nodes, node_tags, pack_ways(ways), ways_in_pieces=True)
+    return make_extract(nodes, node_tags, pack_ways(ways), ways_in_pieces=True)
 
 
-def _stretches(graph: Any, xy: dict[int, XY]) -> Iterator[tuple[int, Tags, int, list[XY], int]]:
-    """Yield (way id, tags, tail, shape points, head), once for both edges of a two-way road."""
+def _stretches(graph: Any, xy: dict[int, XY]) -> list[tuple[int, Tags, int, list[XY], int]]:
+    """Return (way id, tags, tail, shape points, head), once for both edges of a two-way road."""
     has_edge_per_direction = graph.is_directed() and not _is_all_oneway(graph)
     unpaired: dict[tuple[object, ...], list[tuple[Tags, str]]] = {}
     stretches = []
@@ -118,7 +118,7 @@ def _stretches(graph: Any, xy: dict[int, XY]) -> Iterator[tuple[int, Tags, int, 
         else:
             _set_two_way(tags, "" if "no" in oneway else is_reversed)
         stretches.append((way_id, tags, tail, shape, head))
-    yield from stretches  # Only now, because a later edge can still make one two-way.
+    return stretches
 
 
 def _is_all_oneway(graph: Any) -> bool:

@@ -14,7 +14,7 @@ from oracle.building.osm.extract import (
     Relation,
     Tags,
     Way,
-    assemble,
+    make_extract,
     pack_nodes,
     pack_ways,
 )
@@ -52,7 +52,7 @@ def read_elements(name: str, elements: Iterable[Element]) -> Extract:
                 found.add(element)
         ways = pack_ways(found.ways.values())
         nodes = pack_nodes(found.positions)
-        extract = assemble(nodes, found.node_tags, ways, found.relations.values())
+        extract = make_extract(nodes, found.node_tags, ways, found.relations.values())
         return replace(extract, versions=versions)
     except (
         AttributeError,

@@ -9,7 +9,7 @@ import shutil
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -26,11 +26,11 @@ from oracle.building.osm.extract import (
     Nodes,
     Tags,
     Ways,
-    assemble,
     is_area_relation,
     is_ferry_route,
     is_road_area,
     is_turn_restriction,
+    make_extract,
 )
 from oracle.building.osm.roads.rules import NODE_KEYS
 from oracle.building.osm.sources import opl
@@ -57,14 +57,6 @@ _JOINED_FORMAT = "pbf,history=true,add_metadata=version,locations_on_ways=true,p
 _NAMELESS_PER_SOURCE = 2**40
 
 
-@dataclass
-class _Parts:
-    names: list[str] = field(default_factory=list)
-    files: list[OsmFile] = field(default_factory=list)
-    replies: list[Extract] = field(default_factory=list)
-    graphs: list[Extract] = field(default_factory=list)
-
-
 def read_sources(
     source: object, keys: Collection[str], warnings: list[str], *, is_vehicle: bool
 ) -> tuple[str, Extract]:
@@ -72,30 +64,30 @@ def read_sources(
     sources = source if isinstance(source, list | tuple) else [source]
     if not sources:
         raise BuildError("the list of maps is empty; name at least one")
-    parts = _Parts()
+    names, files, replies, graphs = [], [], [], []
     for each in sources:
-        graph = _add(parts, each, keys)
-        if graph is not None:
-            from oracle.building.osm.sources import osmnx_graph
+        name, opened = _open_source(each, keys)
+        names.append(name)
+        if isinstance(opened, OsmFile):
+            files.append(opened)
+        elif isinstance(opened, Extract):
+            replies.append(opened)
+        else:
+            from oracle.building.osm.sources.osmnx_graph import cautions, read_graph
 
             name = str(each) if isinstance(each, str | os.PathLike) else "the source"
-            parts.graphs.append(osmnx_graph.read_graph(name, graph))
-            cautions = osmnx_graph.cautions(graph, is_vehicle=is_vehicle)
-            warnings += [caution for caution in cautions if caution not in warnings]
+            graphs.append(read_graph(name, opened))
+            warnings += [c for c in cautions(opened, is_vehicle=is_vehicle) if c not in warnings]
 
-    if len(edited := [file.path.name for file in parts.files if file.has_new_objects]) > 1:
+    if len(edited := [file.path.name for file in files if file.has_new_objects]) > 1:
         warnings.append(
             f"{_listed(edited)} each hold objects with negative ids, and equal ids were taken for "
             "one object; if the files were drawn apart, merge them in the editor"
         )
-    extracts = parts.replies + parts.graphs
-    if parts.files or len(parts.replies) > 1:
-        with _reading(" or ".join(str(file.path) for file in parts.files) or "a reply"):
-            extracts = [read_osm_files(parts.files, parts.replies, keys), *parts.graphs]
-    extract, *graphs = extracts
-    for other in graphs:
-        extract = with_graph(extract, other)
-    return _listed(parts.names), extract
+    if files or len(replies) > 1:
+        with _reading(" or ".join(str(file.path) for file in files) or "a reply"):
+            replies = [_read_with_osmium(files, replies, keys)]
+    return _listed(names), reduce(_with_graph, replies + graphs)
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -103,37 +95,28 @@ def _listed(names: Sequence[str]) -> str:
     return " + ".join(dict.fromkeys(names)).encode(errors="replace").decode()
 
 
-def _add(parts: _Parts, source: object, keys: Collection[str]) -> Any:
-    """Take in one source or, if it is an OSMnx graph, return that."""
-    if isinstance(source, str | os.PathLike):
-        parts.names.append(Path(source).name)
-        with _reading(str(source)):
-            return _add_file(parts, Path(source))
+def _open_source(source: object, keys: Collection[str]) -> tuple[str, Any]:
+    """Return a source's name, and an OsmFile, an Overpass reply's Extract or an OSMnx graph."""
     if isinstance(source, Download):
         from oracle.building.osm.sources.download import fetch
 
-        name, extract = fetch(source, keys)
-        parts.names.append(name)
-        parts.replies.append(extract)
-        return None
+        return fetch(source, keys)
     if hasattr(source, "is_multigraph"):
-        parts.names.append("OSMnx graph")
-        return source
-    kind = type(source).__name__
-    raise BuildError(f"the map must be a path, a Download or an OSMnx graph, not a {kind}")
+        return "OSMnx graph", source
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise BuildError(f"the map must be a path, a Download or an OSMnx graph, not a {kind}")
+    path = Path(source)
+    with _reading(str(source)):
+        match detect_format(path):
+            case "graphml":
+                from oracle.building.osm.sources.osmnx_graph import load_graphml
 
-
-def _add_file(parts: _Parts, path: Path) -> Any:
-    match detect_format(path):
-        case "graphml":
-            from oracle.building.osm.sources.osmnx_graph import load_graphml
-
-            return load_graphml(path)
-        case "json":
-            parts.replies.append(read_elements(str(path), parse_reply(str(path), read_whole(path))))
-        case file_format:
-            parts.files.append(inspect_file(path, file_format))
-    return None
+                return path.name, load_graphml(path)
+            case "json":
+                return path.name, read_elements(str(path), parse_reply(str(path), read_whole(path)))
+            case file_format:
+                return path.name, inspect_file(path, file_format)
 
 
 @contextmanager
@@ -158,66 +141,48 @@ def _reading(name: str) -> Iterator[None]:
         raise BuildError(f"{name} is damaged or truncated: {cause}") from error
 
 
-def read_osm_files(
-    files: Sequence[OsmFile], replies: Sequence[Extract], facility_keys: Collection[str]
+def _read_with_osmium(
+    files: Sequence[OsmFile], replies: Sequence[Extract], keys: Collection[str]
 ) -> Extract:
-    """Read the roads, and whatever has one of the keys, from files and Overpass replies."""
+    with TemporaryDirectory(prefix="nearest-") as folder:
+        if replies or len(files) > 1 or not files[0].is_plain:
+            source = _newest_objects(files, replies, Path(folder))
+        else:
+            source = for_osmium(files[0].path, files[0].format)
+        found = _collect(source, files, keys, Path(folder))
+    return make_extract(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
+
+
+def _collect(
+    source: osmium.io.File, files: Sequence[OsmFile], facility_keys: Collection[str], scratch: Path
+) -> opl.Collector:
+    """Gather the roads, and whatever has one of the keys. `source` was made from `files`."""
 
     def wants_relation(tags: Tags) -> bool:
         is_site = is_area_relation(tags) and not tags.keys().isdisjoint(facility_keys)
         return is_site or is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
 
-    found = opl.Collector({name for file in files for name in file.deleted}, wants_relation)
-    with TemporaryDirectory(prefix="nearest-") as folder:
-        if replies or len(files) > 1 or not files[0].is_plain:
-            source = newest_objects([file[:2] for file in files], replies, Path(folder))
-        else:
-            source = for_osmium(files[0].path, files[0].format)
-        is_large = sum(file.path.stat().st_size for file in files) > _INDEX_ON_DISK_FROM_BYTES
-        _collect(
-            _Passes(source, Path(folder)),
-            found,
-            facility_keys,
-            index=f"sparse_file_array,{folder}/positions" if is_large else "flex_mem",
-            positions_on_ways=any(file.has_positions_on_ways for file in files),
-        )
-    return assemble(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
-
-
-class _Passes:
-    """Runs through a file as often as asked."""
-
-    def __init__(self, file: osmium.io.File, scratch: Path) -> None:
-        self._file = file
-        self._text = scratch / "pass.opl"
-
-    def lines(self, kinds: osmium.osm.osm_entity_bits, *handlers: Any) -> Iterator[bytes]:
-        """Yield the objects that pass the handlers, as OPL."""
-        output = osmium.io.File(str(self._text), opl.OPTIONS)
+    def scan(kinds: osmium.osm.osm_entity_bits, *handlers: Any) -> Iterator[bytes]:
+        """Read the source once, and yield as OPL the objects that pass the handlers."""
+        output = osmium.io.File(str(scratch / "pass.opl"), opl.OPTIONS)
         with (
-            osmium.io.Reader(self._file, kinds) as reader,
+            osmium.io.Reader(source, kinds) as reader,
             osmium.SimpleWriter(output, overwrite=True) as writer,
         ):
             osmium.apply(reader, *handlers, writer)
-        with self._text.open("rb") as text:
+        with (scratch / "pass.opl").open("rb") as text:
             yield from text
 
-
-def _collect(
-    file: _Passes,
-    found: opl.Collector,
-    facility_keys: Collection[str],
-    *,
-    index: str,
-    positions_on_ways: bool,
-) -> None:
+    found = opl.Collector({name for file in files for name in file.deleted}, wants_relation)
+    is_large = sum(file.path.stat().st_size for file in files) > _INDEX_ON_DISK_FROM_BYTES
+    index = f"sparse_file_array,{scratch}/positions" if is_large else "flex_mem"
     locate = osmium.NodeLocationsForWays(osmium.index.create_map(index))
     locate.ignore_errors()
     way_keys = {*_ROAD_KEYS, *facility_keys}
     # Nodes have a pass before the ways', so their order in the file does not matter.
     node_keys = KeyFilter(*{"type", "entrance", *way_keys, *NODE_KEYS})
-    found.add_nodes_and_relations(file.lines(NODE | RELATION, locate, node_keys))
-    found.add_ways(file.lines(WAY, KeyFilter(*way_keys), locate))
+    found.add_nodes_and_relations(scan(NODE | RELATION, locate, node_keys))
+    found.add_ways(scan(WAY, KeyFilter(*way_keys), locate))
 
     member_ids = (
         member.ref
@@ -230,21 +195,22 @@ def _collect(
     def add_members(*handlers: Any) -> None:
         if members:
             can_filter = min(members) > 0 and max(members) < _MAX_FILTERED_ID
-            lines = file.lines(WAY, *([IdFilter(members)] if can_filter else []), *handlers)
+            lines = scan(WAY, *([IdFilter(members)] if can_filter else []), *handlers)
             found.add_ways(line for line in lines if int(line[1 : line.index(b" ")]) in members)
 
     add_members(locate)
     if found.has_negative_refs():
         # osmium's index holds no negative ids, which editors give to new nodes.
-        found.add_nodes_and_relations(line for line in file.lines(NODE) if line.startswith(b"n-"))
-    if positions_on_ways:
+        found.add_nodes_and_relations(line for line in scan(NODE) if line.startswith(b"n-"))
+    if any(file.has_positions_on_ways for file in files):
         # Looking nodes up overwrites the positions that ways carry themselves.
-        found.add_ways(file.lines(WAY, KeyFilter(*way_keys)))
+        found.add_ways(scan(WAY, KeyFilter(*way_keys)))
         add_members()
+    return found
 
 
-def newest_objects(
-    files: Sequence[tuple[Path, str]], replies: Sequence[Extract], scratch: Path
+def _newest_objects(
+    files: Sequence[OsmFile], replies: Sequence[Extract], scratch: Path
 ) -> osmium.io.File:
     """Write one sorted file with each object once. Of equal versions the last counts."""
     merged = osmium.MergeInputReader()
@@ -253,10 +219,10 @@ def newest_objects(
     if lines:
         lines.sort(key=lambda line: " T " not in line)
         merged.add_buffer("".join(lines).encode(), "opl")
-    for path, file_format in files:
+    for file in files:
         # This reader goes by a file's name, which may mislead.
-        copy = scratch / f"part.{file_format.partition('.')[0]}"
-        with open_unpacked(path) as unpacked, copy.open("wb") as output:
+        copy = scratch / f"part.{file.format.partition('.')[0]}"
+        with open_unpacked(file.path) as unpacked, copy.open("wb") as output:
             shutil.copyfileobj(unpacked, output)
         merged.add_file(str(copy))
     joined = osmium.io.File(str(scratch / "joined"), _JOINED_FORMAT)
@@ -284,8 +250,7 @@ def _opl_lines(extract: Extract, source: int) -> Iterator[str]:
     ref_id = _apart(extract.ref_ids(), source)
     for way, osm_id in enumerate(_apart(extract.way_id, source).tolist()):
         refs = ref_id[extract.first_ref[way] : extract.first_ref[way + 1]].tolist()
-        tags = extract.tag_sets[extract.way_tag_set[way]]
-        yield line(f"w{osm_id}", tags, "N" + ",".join(f"n{ref}" for ref in refs))
+        yield line(f"w{osm_id}", extract.way_tags(way), "N" + ",".join(f"n{ref}" for ref in refs))
     for relation in extract.relations:
         refs = _apart(np.array([member.ref for member in relation.members], np.int64), source)
         members = (
@@ -296,7 +261,7 @@ def _opl_lines(extract: Extract, source: int) -> Iterator[str]:
     yield from (f"{name} v{version} dD T \n" for name, version in versions.items())
 
 
-def with_graph(extract: Extract, graph: Extract) -> Extract:
+def _with_graph(extract: Extract, graph: Extract) -> Extract:
     """Add an OSMnx graph's roads. It has no versions, so it yields wherever both hold an object."""
     lowest = min(int(extract.node_id.min(initial=0)), NAMELESS_NODE)
     source = (NAMELESS_NODE - lowest) // _NAMELESS_PER_SOURCE + 1
@@ -321,4 +286,4 @@ def with_graph(extract: Extract, graph: Extract) -> Extract:
         ref=np.append(extract.ref_ids(), new_refs),
         tag_sets=extract.tag_sets + graph.tag_sets,
     )
-    return assemble(nodes, node_tags, ways, extract.relations, ways_in_pieces=True)
+    return make_extract(nodes, node_tags, ways, extract.relations, ways_in_pieces=True)

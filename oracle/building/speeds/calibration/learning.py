@@ -1,8 +1,7 @@
 """Routes past trips and fits a speed model to them, then measures its error on held-out trips."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -14,26 +13,25 @@ from oracle._info import Accuracy, Calibration
 from oracle._method import Report
 from oracle._times import map_zone
 from oracle._values import Point, Route
+from oracle.building.osm.extract import ABSENT, find_all
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import open_with_shape, shape_of
 from oracle.building.shape.turns import TOP_KMH
 from oracle.building.speeds.calibration.fitting import RoutedTrips, fit_model
 from oracle.building.speeds.calibration.log import PastTrip, TripLog, read_log
-from oracle.building.speeds.feeds import NO_NODE, legs_of, lengths_cm_of, segments_between
+from oracle.building.speeds.feeds import legs_of, lengths_cm_of, segments_between
 from oracle.building.speeds.model import HOURS, SpeedModel, model_text
-from oracle.building.speeds.weighing import SpeedSources, draft_of, network_at, weigh, work_out
+from oracle.building.speeds.weighing import SpeedSources, draft_of, weigh, weights_of
 from oracle.graph.geo import E7
 from oracle.graph.streets import CLOSED, FERRY, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64
 from oracle.store import container
-from oracle.store.container import replace_file
 from oracle.store.layout import Stored
 from oracle.tools.tables.table import TableOptions
 
 MAX_SNAP_M = 200
 
-FindRoute = Callable[[Point, Point], Route]
-OpenFile = Callable[[Path], FindRoute]
+OpenFile = Callable[[Path], Callable[[Point, Point], Route]]  # Opens an oracle file for routing.
 
 LEAST_TRIPS = 20
 MOST_TRIPS = 50_000
@@ -62,7 +60,8 @@ def _keys(lat_e7: I64, lon_e7: I64) -> I64:
 
 class TripRouter:
     def __init__(self, stored: Stored, open_file: OpenFile) -> None:
-        self._open_file, self._info = open_file, stored.info
+        self._open_file = open_file
+        self._profile, self._metric = stored.info.profile, stored.info.metric
         self._shape = shape_of(stored)
         draft = draft_of(stored, self._shape)
         # Both methods route alike, and this one weighs sooner.
@@ -74,24 +73,14 @@ class TripRouter:
         keys = _keys(self.streets.lat_e7.astype(np.int64), self.streets.lon_e7.astype(np.int64))
         self._node_key, self._keyed_node = np.unique(keys, return_index=True)
 
-    @contextmanager
-    def _weighed(self, model: SpeedModel) -> Iterator[FindRoute]:
-        weights = work_out(self._shape, self._info.profile, SpeedSources(model))
-        network = network_at(self._shape, self._info.metric, weights)
-        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            path = Path(folder, "trial.oracle")
-            container.write(path, *weigh(self._draft, network, weights, lambda share: None))
-            yield self._open_file(path)
-
     def _edges(self, lines: list[F64]) -> list[tuple[I64, F64]]:
         """Return the edges along each line. The parts of segments at its ends are left out."""
         lon, lat = np.rint(np.concatenate([np.empty((0, 2)), *lines]) * E7).astype(np.int64).T
-        keys = _keys(lat, lon)
-        index = np.minimum(self._node_key.searchsorted(keys), len(self._node_key) - 1)
-        node = np.where(self._node_key[index] == keys, self._keyed_node[index], NO_NODE)
+        index = find_all(self._node_key, _keys(lat, lon))
+        node = np.where(index == ABSENT, ABSENT, self._keyed_node[index])
         stops = np.cumsum([len(line) for line in lines], dtype=np.int64)
         following = np.roll(node, -1)
-        following[stops - 1] = NO_NODE
+        following[stops - 1] = ABSENT
         step, segment = segments_between(self.streets, node, following)
         leg = legs_of(self.streets, segment)
         is_open = np.flatnonzero(self.streets.leg_ms[leg] != CLOSED)
@@ -104,7 +93,11 @@ class TripRouter:
         """Return each trip's route at the model's average hour, or why it has none."""
         found: list[float | str] = []
         lines = []
-        with self._weighed(model) as find_route:
+        weights = weights_of(self._shape, self._profile, self._metric, SpeedSources(model))
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            path = Path(folder, "trial.oracle")
+            container.write(path, *weigh(self._draft, weights, lambda share: None))
+            find_route = self._open_file(path)
             for trip in trips:
                 try:
                     route = find_route(trip.origin, trip.destination)
@@ -265,15 +258,9 @@ def _warnings(log: TripLog, usable: Sequence[_Routed]) -> list[str]:
 
 
 def calibrate_file(
-    file: Path,
-    trips: Path,
-    output: Path,
-    *,
-    chart: Path | None,
-    options: TableOptions,
-    open_file: OpenFile,
-    progress: Progress,
-) -> Calibration:
+    file: Path, trips: Path, options: TableOptions, open_file: OpenFile, progress: Progress
+) -> tuple[str, Calibration, HeldOut]:
+    """Return the model as TOML, the report on it, and the held-out trips for a chart."""
     progress("Reading the trips", 0.0)
     stored = open_with_shape(file, "learning speeds")
     zone = map_zone(stored.network.streets.lat_e7, stored.network.streets.lon_e7)
@@ -302,10 +289,4 @@ def calibrate_file(
         f"Learnt from {len(usable):,} trips. On those held out, the median error went from "
         f"{report.before['all'].median_error:.0%} to {report.after['all'].median_error:.0%}."
     )
-    replace_file(output, [model_text(model, remark).encode()])
-    if chart:
-        from oracle.building.speeds.calibration.chart import draw_chart
-
-        replace_file(chart, [draw_chart(*held_out[:3], report, chart.suffix[1:].lower())])
-    progress("Fitting all trips", 1.0)
-    return report
+    return model_text(model, remark), report, held_out

@@ -77,13 +77,6 @@ def _entry(table: Table, row: Row, where: str) -> _Entry:
     return _Entry(where, origin, destination, start, end, _duration_s(table, row))
 
 
-def _trip(entry: _Entry, zone: tzinfo, day_first: bool) -> PastTrip:
-    start, duration_s = read_moment(entry.start, zone, day_first), entry.duration_s
-    if duration_s is None:
-        duration_s = read_moment(entry.end, zone, day_first).timestamp() - start.timestamp()
-    return PastTrip(entry.where, start, entry.origin, entry.destination, duration_s)
-
-
 def _flaw(trip: PastTrip, top_kmh: float) -> str | None:
     ends = trip.origin, trip.destination
     apart_m = metres_between(*(E7 * (each or 0) for end in ends for each in (end.lat, end.lon)))
@@ -107,21 +100,24 @@ def read_log(path: Path, options: TableOptions, zone: tzinfo, top_kmh: float) ->
                 dropped.add("unreadable", f"{where}: {error}")
     row_count = len(entries) + dropped.counts.total()
     try:
-        day_first = is_day_first(text for entry in entries for text in (entry.start, entry.end))
+        day_first = _is_day_first(text for entry in entries for text in (entry.start, entry.end))
     except ValueError as error:
         raise BuildError(f"{table.name}: {error}") from None
 
     trips: dict[tuple[object, ...], PastTrip] = {}
-    for entry in entries:
+    for where, origin, destination, start, end, duration_s in entries:
         try:
-            trip = _trip(entry, zone, day_first)
+            began = _read_moment(start, zone, day_first)
+            if duration_s is None:
+                duration_s = _read_moment(end, zone, day_first).timestamp() - began.timestamp()
         except ValueError as error:
-            dropped.add("unreadable", f"{entry.where}: {error}")
+            dropped.add("unreadable", f"{where}: {error}")
             continue
+        trip = PastTrip(where, began, origin, destination, duration_s)
         if flaw := _flaw(trip, top_kmh):
-            dropped.add(flaw, trip.where)
+            dropped.add(flaw, where)
         elif trips.setdefault(trip[1:], trip) is not trip:
-            dropped.add("repeating an earlier row", trip.where)
+            dropped.add("repeating an earlier row", where)
     return TripLog(row_count, list(trips.values()), dropped, table.warnings)
 
 
@@ -129,7 +125,7 @@ def _written(text: str) -> re.Match[str] | None:
     return _WRITTEN.fullmatch(" ".join(text.lower().split()))
 
 
-def is_day_first(texts: Iterable[str]) -> bool:
+def _is_day_first(texts: Iterable[str]) -> bool:
     """Tell from a whole log whether 01/07/2026 is in July, or raise ValueError if nothing does."""
     day_first = month_first = 0
     doubtful = None
@@ -169,7 +165,7 @@ def _from_parts(match: re.Match[str], day_first: bool) -> datetime:
     )
 
 
-def read_moment(text: str, zone: tzinfo, day_first: bool) -> datetime:
+def _read_moment(text: str, zone: tzinfo, day_first: bool) -> datetime:
     """Return a time in `zone`, which is also its own unless it has an offset."""
     text = text.lstrip("'")  # That is how spreadsheets mark text.
     if unix := _UNIX_TIME.fullmatch(text):
