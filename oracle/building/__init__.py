@@ -1,1 +1,1 @@
-"""Build time: from streets to the graph, its drawing, its pieces, their weights and the file."""
+"""Build time: from map sources to streets and facilities, their shape, its weights and the file."""

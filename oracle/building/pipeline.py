@@ -33,7 +33,7 @@ from oracle.planar.pieces import depth_of
 from oracle.store import container
 from oracle.store.layout import info_of, street_arrays
 
-_SHARE_READ, _SHARE_CUT = 0.4, 0.6  # of the work; the rest finds the facilities
+_SHARE_READ, _SHARE_CUT = 0.4, 0.6  # Progress once the sources are read, and the streets made.
 
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
 
@@ -82,7 +82,7 @@ def load_map(
 
 
 def _numbered(cut: CutRoads, turns: list[TimedTurn]) -> tuple[tuple[str, ...], TimedRules]:
-    """Return each distinct expression once, and the timed rules that refer to them."""
+    """Return the distinct opening-hours expressions, and the timed rules that index them."""
     numbers: dict[str, int] = {}
 
     def number(hours: str) -> int:
@@ -107,7 +107,7 @@ def _bbox(streets: Streets) -> BoundingBox:
 def _meta(
     road_map: RoadMap, shape: Shape, attached: Attached, settings: Settings
 ) -> dict[str, Any]:
-    """Describe the file, but for what the weighing fills in."""
+    """Return the file's metadata, except what `weigh` adds."""
     drawing, left_out = shape.drawing, {**road_map.left_out, **attached.left_out}
     left_out = {reason: count for reason, count in left_out.items() if count}
     info = {

@@ -1,4 +1,4 @@
-"""What a build takes of the machine: the memory that it will need, and the time of each stage."""
+"""A build's progress through its stages, and an early check that it has enough memory."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -9,16 +9,13 @@ from oracle._values import MethodName
 
 Progress = Callable[[str, float], None]
 
-# Beyond the map as it was read. It is the least that real maps take, so none that fits is refused.
+# On top of the loaded map. It is the least that real maps need, so none that fits is refused.
 _LEAST_BYTES_PER_EDGE = 350
-_SCALED_WEIGHING = 100  # times as long as that of `compact`
+_SCALED_WEIGHING = 100  # Weighing takes `scaled` this many times as long as `compact`.
 
 
 class Stage(Enum):
-    """A name, the work that one core does, and the work that all share.
-
-    The work is in CPU-seconds for a million junctions.
-    """
+    """A stage's name, then its serial and its parallel CPU-seconds for a million junctions."""
 
     READING = "Reading the map", 42, 0
     DRAWING = "Joining the roads", 10, 0

@@ -1,4 +1,4 @@
-"""What every map source ends in."""
+"""The RoadMap: a map's streets, turn rules and facilities, whatever its source."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,11 +22,11 @@ class RoadMap:
     names: Names
     turn_rules: list[TurnRule]
     sites: list[Site]  # In a stable order, which breaks ties between equal costs.
-    u_turn_ms: int = 0  # What it takes to turn round at a dead end.
+    u_turn_ms: int = 0  # The time that a U-turn takes.
     own: OwnData = field(default_factory=OwnData)  # The user's label rules and lists.
     conditions: tuple[str, ...] = ()  # Opening-hours expressions, which timed_rules refers to.
     timed_rules: TimedRules = field(default_factory=pack_timed_rules)
     timed_turns: Sequence[TurnRule] = ()  # The rule of each turn row of timed_rules.
     vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
-    left_out: Counter[str] = field(default_factory=Counter)  # By reason, in plain words.
+    left_out: Counter[str] = field(default_factory=Counter)  # What was not used, by reason.
     warnings: list[str] = field(default_factory=list)

@@ -31,7 +31,7 @@ from oracle.store.container import version_of
 from oracle.store.layout import Stored, info_of, section_of, too_old_for
 from oracle.tools.tables.table import TableOptions
 
-POLL_S = 0.2  # An input must also stand still for this long before it is read.
+POLL_S = 0.2  # An input is read only once it has been unchanged for this long.
 RETRY_S = 30.0
 _LINE_FORMATS = (".csv", ".tsv", ".txt", ".toml", "")
 
@@ -114,7 +114,7 @@ def _ends_its_line(path: Path) -> bool:
 
 
 class Watcher:
-    """Each `step` looks at the inputs once, and updates if that is due."""
+    """Each `step` polls the inputs once, and updates the file if anything has changed."""
 
     def __init__(self, job: UpdateJob) -> None:
         self._job = job
@@ -145,14 +145,14 @@ class Watcher:
             return None
 
     def _timing(self, at: object) -> object:
-        """Return all that the time has a say in."""
+        """Return what depends on the time: the model's hour factor, and which conditions hold."""
         if self._clock is None:
             return None
         moment = moment_of(at, self._clock.zone)
         return self._model.hour_factor(moment), self._clock.holding(moment).tobytes()
 
     def _check_whole(self) -> None:
-        """A row that is cut short can look sound, but it lacks the line break that others had."""
+        """Refuse an input that has lost its final line break, as a truncated row may parse."""
         for path in self._inputs:
             if _ends_its_line(path):
                 self._ended_lines.add(path)
@@ -175,7 +175,7 @@ class Watcher:
         return info
 
     def step(self) -> Info | OracleError | None:
-        """Return what was written, or why not; or None if there is no news."""
+        """Return the new file's Info, a new error, or None if there is nothing to report."""
         before, self._seen = self._seen, self._stamps()
         version = self._version()
         state = self._seen, version, self._timing(self._job.at)

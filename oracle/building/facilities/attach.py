@@ -32,8 +32,8 @@ from oracle.store.layout import facility_arrays
 
 MAX_WALK_M = 1000.0
 _TO_THE_GROUND_M = 300.0  # How much further than a bridge a street may be, and still be chosen.
-_BESIDE_M = 150.0  # From a slip road or a motorway.
-# How much further than those the nearest street must be, for them to be chosen.
+_BESIDE_M = 150.0  # The furthest that a slip road or a motorway may be, and still be chosen.
+# A slip road or a motorway is chosen only if the nearest street is this much further away.
 _FAR_M = 250.0
 _FAR_FOR_ROADSIDE_M = 50.0
 _ON_THE_ROAD_M = 0.1
@@ -49,7 +49,7 @@ _details = attrgetter("id", "name", "lat", "lon", "labels", "tags", "delay_s")  
 
 
 class _Choice(NamedTuple):
-    """A place for each way in, and how far that is from its road; infinite if it has none."""
+    """Where each entrance snaps to, and its distance from that road; infinite if it has none."""
 
     places: Places
     snap_m: F64
@@ -117,7 +117,7 @@ def _frontages(network: Network, sites: list[Site], departing: bool) -> Places:
 
     is_roadside = np.array([not _ROADSIDE.isdisjoint(s.labels) for s in sites], np.bool_)[site_of]
     is_motorway = flags & (FERRY | NO_FRONTAGE | TUNNEL | BRIDGE) == NO_FRONTAGE
-    # With no street in reach, the usual rule has made do with whatever is nearest.
+    # An entrance with no street in reach was snapped to a motorway or a tunnel instead.
     has_street = _any_spot(choice, flags[choice.places.edge] & NO_FRONTAGE == 0)
     street_m = np.where(has_street, choice.snap_m, np.inf)
     for on_edges, far_m in (
@@ -162,7 +162,7 @@ def _swapped_ids(network: Network, off_road: list[Site]) -> set[str]:
 
 
 def _lost_rows(network: Network, own: OwnData, off_road: list[Site]) -> list[str]:
-    """Warn of listed rows that are off the map, or refuse a list that is mostly swapped."""
+    """Warn of rows far from any road. Refuse a list if most rows have lat and lon swapped."""
     lost = [site for site in off_road if site.origin]
     swapped = _swapped_ids(network, lost) if lost else set()
     for name, rows in own.lists:
@@ -182,7 +182,7 @@ def _lost_rows(network: Network, own: OwnData, off_road: list[Site]) -> list[str
 
 
 def attach(network: Network, mapped: list[Site], metric: Metric, own: OwnData) -> Attached:
-    """Nothing here depends on the roads' speeds, so new speeds keep the result."""
+    """Snap the facilities and pack them for the file. Speeds play no part in the result."""
     sites, warnings = join_sites(mapped, own)
     for site in sites:
         if not 0 <= site.delay_s <= MAX_DELAY_S:

@@ -1,7 +1,8 @@
 """Labels that the user defines in a TOML file. docs/facilities.md has the format.
 
 A rule asks about *facts*: loose keys of labels and of tags, and `key=*` for a tag that is present.
-It never holds without some fact, so only the rules that a facility's facts trigger are tried.
+A loose key is a spelling as `loose_key` normalises it. No rule may hold without any fact, so each
+is indexed by its *triggers*, facts of which it needs one, and tried only if a facility has one.
 """
 
 import heapq
@@ -49,7 +50,7 @@ def _facts_in(term: _Group | str) -> Iterator[str]:
 
 
 def _triggers(term: _Group | str, mentions: Counter[str]) -> set[str]:
-    """For a term that fails without facts, return a few of which one must be true if it holds."""
+    """Return a few facts of which the term needs at least one. It must be false with no facts."""
     if isinstance(term, str):
         return {term}
     if term.word == "none":
@@ -87,7 +88,7 @@ class CustomLabels:
         self._rule_keys = list(self.names)
         self._mentions = Counter(fact for each in self._conditions for fact in _facts_in(each))
         self._triggered: dict[str, list[int]] = {}
-        self._narrowing = set()  # Rules that pick among those that have their label already.
+        self._narrowing = set()  # The labels whose rule's condition mentions that same label.
         for rule, (key, condition) in enumerate(zip(self.names, self._conditions, strict=True)):
             for fact in {key, *_triggers(condition, self._mentions)}:
                 self._triggered.setdefault(fact, []).append(rule)
@@ -104,9 +105,9 @@ class CustomLabels:
         self._conditions.append(condition)
 
     def apply(self, tags: Tags, labels: list[str], written: Collection[str] = ()) -> list[str]:
-        """Return the labels with the user's added. Those replace built-in ones of the same name.
+        """Return `labels` plus the user's that match. A rule replaces a built-in label of its name.
 
-        A label that a list has `written` for a row stays, unless its rule narrows that very label.
+        The labels `written` in a list's row stay, unless their rule narrows that same label.
         """
         if not self.names:
             return labels
@@ -175,7 +176,7 @@ def _read_text(path: Path) -> str:
 
 
 def _depth(text: str) -> int:
-    """Measure brackets and dotted keys, on which the TOML parser recurses or takes square time."""
+    """Return the depth of brackets and dotted keys, on which tomllib recurses or is quadratic."""
     deepest = brackets = dots = 0
     for mark in re.findall(r"[][{}.,=\n]", _TEXT_OR_COMMENT.sub("", text)):
         brackets = max(brackets + (mark in "[{") - (mark in "]}"), 0)

@@ -10,7 +10,7 @@ from oracle.building.osm.extract import Tags, values_of
 from oracle.building.osm.roads.profiles import Profile
 from oracle.store.schedules import stays_shut
 
-# Every value of these keys is a kind of facility.
+# A *kind* is a label that says what a facility is. Every value of these keys is one.
 KIND_KEYS = ("amenity", "shop", "healthcare", "emergency", "tourism", "leisure", "office", "craft")
 # Of these keys, only some values are.
 KIND_VALUES = {
@@ -19,9 +19,9 @@ KIND_VALUES = {
     "highway": ("bus_stop", "services", "rest_area"),
     "aeroway": ("aerodrome", "terminal", "helipad", "heliport"),
 }
-# These describe a facility further.
+# These keys give further labels to what is a facility already.
 DETAIL_KEYS = ("brand", "cuisine", "healthcare:speciality", "religion", "sport", "emergency")
-DETAIL_NAME_KEYS = ("brand", "cuisine")  # Their values are short names too, where those are free.
+DETAIL_NAME_KEYS = ("brand", "cuisine")  # Their values are short names too, unless already taken.
 ALL_KIND_KEYS = frozenset((*KIND_KEYS, *KIND_VALUES))
 FACILITY_KEYS = ALL_KIND_KEYS.union(DETAIL_NAME_KEYS)
 
@@ -30,7 +30,7 @@ _NAMES_OF = {
     for tags in SHORT_NAMES.values()
     for tag in tags
 }
-# The tags behind other short names that lists often use, for a map that has none of that kind.
+# The tag for each short name that users' lists often use, in case the map has no such facility.
 _USUAL_TAGS = {
     value: f"{key}={value}"
     for key, values in {
@@ -58,12 +58,12 @@ OUT_OF_USE = "facilities that have closed or are not yet open"
 PRIVATE = "facilities that are closed to the public"
 NOT_FOR_VEHICLE = "facilities that are closed to this profile's vehicle"
 
-# Stages of life, as in `disused=yes` and `disused:amenity=fuel`.
+# OpenStreetMap's lifecycle stages, as in `disused=yes` and `disused:amenity=fuel`.
 _STAGES = frozenset(
     """disused abandoned demolished razed removed destroyed dismantled ruined ruins closed
     decommissioned derelict mothballed obliterated vacant construction proposed planned""".split()  # noqa: SIM905
 )
-_HISTORY = frozenset(("was", "former", "old", "historic"))  # These may precede a new tenant.
+_HISTORY = frozenset(("was", "former", "old", "historic"))  # The place may have a new use now.
 _PREFIXES = _STAGES | _HISTORY
 _NOT_OPERATING = ("closed", "non_operational", "not_operational", "under_construction")
 _SIGHTS = frozenset(("attraction", "viewpoint", "artwork", "place_of_worship", "museum"))
@@ -71,7 +71,7 @@ _DATE = re.compile(r"\d{4}(-\d\d){0,2}")
 
 _NOT_PUBLIC = frozenset(("no", "private", "closed", "employees", "military", "residents", "permit"))
 _PERMITTED = frozenset(("yes", "designated", "permissive", "customers", "destination"))
-# Places that keep the public out and still do their job: crews leave them, or one belongs there.
+# Kinds that are kept even if private: crews drive out of them, or their visitors have permission.
 _GATED = frozenset(
     """fire_station ambulance_station police hospital clinic rescue_station mountain_rescue
     water_rescue lifeboat_station coast_guard lifeguard fire_hydrant water_tank suction_point
@@ -148,7 +148,7 @@ def _with_emergency_room(labels: list[str], tags: Tags) -> list[str]:
 
 
 def detail_names(labels: Iterable[str], taken: Container[str]) -> list[str]:
-    """Return short names for brands and cuisines, such as "pizza", whose loose key is free."""
+    """Return short names for brands and cuisines, such as "pizza", unless they are `taken`."""
     pairs = (label.partition("=") for label in labels if label.startswith(DETAIL_NAME_KEYS))
     return [
         name
@@ -170,7 +170,7 @@ def tags_by_name(counts: Mapping[str, int], redefined: Container[str]) -> dict[s
 
 
 def listed_labels(written: Iterable[str], tags: Tags, tag_of: Mapping[str, str]) -> list[str]:
-    """Return a row's labels in every spelling, so that it is found wherever the map's kind is."""
+    """Return a row's labels as both tags and short names, just as the map's facilities have."""
     labels = []
     for label in map(_built_in, written):
         labels.append(label)
@@ -234,7 +234,7 @@ def _has_closed(tags: Tags, today: date) -> bool:
 
 
 def refusal(tags: Tags, profile: Profile) -> str | None:
-    """Return why a facility is of no use to a profile's traveller, if it is not."""
+    """Return why a profile may not use a facility, or None if it may."""
     kinds = kind_labels(tags)
     if not _GATED.isdisjoint(kinds) or not tags.keys().isdisjoint(_GATED_KEYS):
         return None

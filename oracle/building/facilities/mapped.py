@@ -1,4 +1,4 @@
-"""Finds the map's facilities and the ways into them."""
+"""Finds the map's facilities and their entrances."""
 
 from collections import Counter
 from dataclasses import replace
@@ -17,13 +17,7 @@ from oracle.building.facilities.labels import (
     refusal,
     tag_labels,
 )
-from oracle.building.facilities.merging import (
-    DOOR_WORDS,
-    Feature,
-    merge_doubles,
-    shapes_of,
-    words_in,
-)
+from oracle.building.facilities.merging import Feature, is_named_as_door, merge_doubles, shapes_of
 from oracle.building.facilities.outlines import Plane
 from oracle.building.facilities.sites import OwnData, Site, settle_labels
 from oracle.building.osm.extract import Extract, Tags, is_area_relation
@@ -70,7 +64,7 @@ def map_sites(
 
 
 def _has_label(tags: Tags, custom: CustomLabels) -> bool:
-    if kind_labels(tags) or tag_labels(tags):  # The first is only quicker.
+    if kind_labels(tags) or tag_labels(tags):  # The first test is only a shortcut.
         return True
     # A road shares keys such as `emergency` and `wheelchair` with facilities.
     return ("highway" not in tags or "highway" in custom.keys) and bool(custom.apply(tags, []))
@@ -143,25 +137,25 @@ def _add_entrances(
 
 
 def _ways_into(feature: Feature, *, is_enclosed: bool = False) -> list[tuple[float, float]]:
-    """Return a feature's own entrances, and those that its parts lend it."""
+    """Return a feature's own entrances, and those of the features merged into it."""
     found = [
         *feature.entrances,
         *(door for part in feature.inner for door in _ways_into(part, is_enclosed=True)),
     ]
-    is_door = _is_way_in(feature.tags) or DOOR_WORDS & words_in(feature.tags.get("name", ""))
+    is_door = _is_way_in(feature.tags) or is_named_as_door(feature)
     if not found and (not is_enclosed or (is_door and feature.id.startswith("node/"))):
         found = outlines.inner_points(shapes_of([feature]))
     return found + [door for part in feature.beside for door in _ways_into(part)]
 
 
 def _note_ward(feature: Feature, door: Feature) -> None:
-    """A hospital with a door for emergencies takes them, unless it says otherwise."""
+    """Tag a hospital that has an emergency entrance `emergency=yes`, unless it has that key."""
     if door.tags.get("emergency") == _WARD_ENTRANCE and "hospital" in kind_labels(feature.tags):
         feature.tags = {"emergency": "yes"} | feature.tags
 
 
 def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
-    """Use the entrances on an outline; else service entrances there; else a main door inside."""
+    """Give each area the entrances on its outline; else its service ones; else main ones inside."""
     points, shapes = shapes_of(doors), shapes_of(areas)
     area, door = shapely.STRtree(points).query(shapes, predicate="intersects")
     is_on_outline = shapely.touches(shapes[area], points[door])

@@ -31,35 +31,35 @@ _CAMPUSES = frozenset(
 )
 _SPREAD_OUT = _CAMPUSES | {"school", "college", "kindergarten"}
 _SELDOM_NEXT_DOOR = _SPREAD_OUT | {"pharmacy", "supermarket", "post_office"}
-# Businesses. Two stops, benches or pumps of one name, on either side of a road, are two.
+# Only businesses merge with neighbours: two bus stops of one name, across a road, stay two.
 _PREMISES_KEYS = ("shop", "healthcare", "office", "craft")
 _PREMISES = _SELDOM_NEXT_DOOR.union(
     ("clinic", "doctor", "dentist", "veterinary", "bank", "library", "townhall", "museum"),
     ("restaurant", "cafe", "fast_food", "bar", "pub", "hotel", "hostel", "place_of_worship"),
 )
 _NAME_KEY = re.compile(r"((alt|short|official|int|loc)_)?name(:[a-z]{2,3})?")
-_OWN_KEYS = ("access", "building", "entrance", "layer", "level")  # True of the part alone.
+_OWN_KEYS = ("access", "building", "entrance", "layer", "level")  # Never copied to the whole.
 
 Words = frozenset[str]
 
 _LEAST_LIKENESS = 80  # Of 100: "Schule" and "Schulen" pass, "East" and "West" do not.
-_MOST_EDITS = 2  # "Ostschule" and "Westschule" are alike enough, but this parts them.
+_MOST_EDITS = 2  # Keeps "Ostschule" and "Westschule" apart, which pass the likeness test.
 _MOST_WORDS = 30
 _NUMBER = re.compile(r".*\d.*|[ivx]+")
 _UNACCENTED = str.maketrans("ħłøđı", "hlodi", "'\u2019")
 
-_DOORS = "entrance entry gate eingang einfahrt zufahrt entree entrada ingresso ingang"
+_DOOR_WORDS = "entrance entry gate eingang einfahrt zufahrt entree entrada ingresso ingang"
 _PART_WORDS = """emergency casualty reception wing ward block building annex annexe pavilion unit
     department dept section outpatients maternity gym canteen library notaufnahme gebaude haus bau
     trakt turnhalle sporthalle mensa abteilung urgences batiment pavillon urgencias edificio
     pabellon bloco padiglione"""
-# What institutions call themselves.
+# Words that mark a name as that of a whole institution, and not of one of its buildings.
 _TITLE_WORDS = """hospital infirmary hopital hospitalier ospedale sptar krankenhaus klinikum spital
     ziekenhuis szpital fire feuerwehr feuerwache pompiers bomberos bombeiros brandweer police
     polizei policia polizia pulizija politie ambulance rettungswache university universitat
     universite universidad universidade universita"""
-DOOR_WORDS, _TITLES = frozenset(_DOORS.split()), frozenset(_TITLE_WORDS.split())
-_PARTS = DOOR_WORDS.union(_PART_WORDS.split())
+_DOORS, _TITLES = frozenset(_DOOR_WORDS.split()), frozenset(_TITLE_WORDS.split())
+_PARTS = _DOORS.union(_PART_WORDS.split())
 
 
 @dataclass(slots=True, eq=False)
@@ -71,8 +71,8 @@ class Feature:
     shape: Any
     outline_ids: tuple[str, ...] = ()  # A relation's member ways.
     entrances: list[tuple[float, float]] = field(default_factory=list)
-    inner: list["Feature"] = field(default_factory=list)  # What it took in from its grounds.
-    beside: list["Feature"] = field(default_factory=list)  # And from next door.
+    inner: list["Feature"] = field(default_factory=list)  # Merged into it, from inside its area.
+    beside: list["Feature"] = field(default_factory=list)  # Merged into it, from next door.
 
     def kinds(self) -> frozenset[str]:
         return frozenset(kind_labels(self.tags))
@@ -88,10 +88,10 @@ def shapes_of(features: list[Feature]) -> outlines.Shapes:
 
 
 def merge_doubles(features: list[Feature], label_keys: Set[str]) -> list[Feature]:
-    """Return one feature for each site, in order. It has all its parts' values of `label_keys`."""
+    """Return one feature per facility, in order. It inherits `label_keys` from its parts."""
     lent_keys = FACILITY_KEYS.union(DETAIL_KEYS, label_keys)
     bounds = shapely.bounds(shapes_of(features)).reshape(-1, 4)
-    # By its box, a relation is as large as its outer way, whatever holes it has.
+    # Rank by bounding box, so that a relation with holes is no smaller than its outer way.
     extents = np.prod(bounds[:, 2:] - bounds[:, :2], axis=1).tolist()
     order = sorted(
         range(len(features)),
@@ -131,7 +131,7 @@ def _contents(ranked: list[Feature]) -> Iterator[tuple[Feature, list[Feature]]]:
 
 
 def _full_name(feature: Feature) -> Words:
-    return words_in(feature.tags.get("name") or feature.tags.get("brand", ""))
+    return _words_in(feature.tags.get("name") or feature.tags.get("brand", ""))
 
 
 def _name(feature: Feature) -> Words:
@@ -140,12 +140,12 @@ def _name(feature: Feature) -> Words:
 
 
 def _kind_words(feature: Feature) -> Words:
-    return words_in(" ".join(label for label in kind_labels(feature.tags) if "=" not in label))
+    return _words_in(" ".join(label for label in kind_labels(feature.tags) if "=" not in label))
 
 
 def _all_names(feature: Feature) -> set[Words]:
     texts = (text for key, text in feature.tags.items() if _NAME_KEY.fullmatch(key))
-    return {words_in(text) - _kind_words(feature) for text in texts} - {frozenset()}
+    return {_words_in(text) - _kind_words(feature) for text in texts} - {frozenset()}
 
 
 def _are_namesakes(one: Feature, other: Feature) -> bool:
@@ -160,9 +160,13 @@ def _are_namesakes(one: Feature, other: Feature) -> bool:
 
 def _differ_in(one: Feature, other: Feature, *keys: str) -> bool:
     return any(
-        not _are_alike(words_in(one.tags.get(key, "")), words_in(other.tags.get(key, "")))
+        not _are_alike(_words_in(one.tags.get(key, "")), _words_in(other.tags.get(key, "")))
         for key in keys
     )
+
+
+def is_named_as_door(feature: Feature) -> bool:
+    return not _DOORS.isdisjoint(_words_in(feature.tags.get("name", "")))
 
 
 def _is_annex(feature: Feature) -> bool:
@@ -170,7 +174,7 @@ def _is_annex(feature: Feature) -> bool:
 
 
 def _parts_among(whole: Feature, inside: list[Feature]) -> Iterator[Feature]:
-    """Yield what belongs to the grounds, which the caller lets take a name as it goes."""
+    """Yield the features to merge into `whole`, lazily, as each merge may give `whole` a name."""
     # "St Mary's Infants" and "St Mary's Juniors" are each like "St Mary's", but they are two.
     named = {_name(part) for part in inside if _name(part) and not _is_annex(part)}
     claims = [name for name in named if _are_alike(name, _name(whole))]
@@ -196,13 +200,13 @@ def _belongs(part: Feature, whole: Feature, is_shared: bool) -> bool:
         return True
     if _differ_in(part, whole, "operator"):
         return False
-    # A node that is named as the grounds are, but otherwise, is a second institution.
+    # A node with another name is a second facility, unless just one name says e.g. "hospital".
     is_untitled = [_TITLES.isdisjoint(_full_name(each)) for each in (part, whole)]
     return not part.id.startswith("node/") or is_untitled[0] != is_untitled[1]
 
 
 def _lend_tags(whole: Feature, part: Feature, lent_keys: Set[str]) -> None:
-    """The whole gets the part's labels, and its other tags if both describe the same thing."""
+    """Copy to `whole` the part's tags that give labels, and the rest if their names match."""
     is_twin = _are_alike(_name(part), _name(whole)) and not _is_annex(part)
     is_twin = is_twin or _are_namesakes(part, whole)
     merged = dict(whole.tags)
@@ -262,7 +266,7 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
         return _are_alike(name, whole_name) and (is_plain or is_annex)
     if not is_next_door or _SELDOM_NEXT_DOOR.isdisjoint(kinds):
         return False
-    # Two grounds that touch are two sites, and so are two bare nodes.
+    # Two grounds that touch are two facilities, and so are two nodes without names.
     if name or whole_name:
         nameless = whole if name else part
         return nameless.shape.area == 0 or "building" in nameless.tags
@@ -270,7 +274,7 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
 
 
 @lru_cache(maxsize=1 << 14)
-def words_in(name: str) -> Words:
+def _words_in(name: str) -> Words:
     """Return a name's words, without case, accents or punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold().translate(_UNACCENTED))
     plain = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
@@ -288,5 +292,5 @@ def _lies_within(words: Set[str], others: Set[str]) -> bool:
 
 
 def _are_alike(words: Words, others: Words) -> bool:
-    """Tell whether one name is the other with more words. No name at all is like any."""
+    """Tell whether one name's words are all in the other. An empty name is like every name."""
     return _lies_within(words, others) or _lies_within(others, words)

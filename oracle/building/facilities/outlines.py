@@ -18,7 +18,7 @@ _METRES_PER_DEGREE = METRES_PER_UNIT * E7
 
 
 class Plane(NamedTuple):
-    """Longitude and latitude as x and y, cut open where the map has nothing rather than at 180."""
+    """Longitude and latitude as x and y. Longitude wraps in the map's widest gap, not at 180."""
 
     cut_lon: float
 
@@ -106,7 +106,7 @@ def road_crossings(streets: Streets, plane: Plane, areas: Shapes) -> list[tuple[
 
 
 def near_pairs(shapes: Shapes, reach_m: F64) -> list[tuple[int, int, float]]:
-    """Return the pairs that lie within the reach of both, with their gaps, the closest first."""
+    """Return (shape, shape, gap in metres) for pairs within both their reaches, closest first."""
     if not len(shapes):
         return []
     narrowing = np.cos(np.radians(shapely.bounds(shapes)[:, 1])).clip(min=0.01)

@@ -45,7 +45,7 @@ class Site:
     labels: tuple[str, ...]  # Tags and short names alike, each passed through `label_key`.
     tags: dict[str, str] = field(default_factory=dict)
     delay_s: float = 0.0
-    # (lat, lon) of each way in. Each snaps to its nearest road; with none, the position does.
+    # (lat, lon) of each entrance. Each snaps to its nearest road; with none, the position does.
     entrances: tuple[tuple[float, float], ...] = ()
     # Where a user's list gave it, such as "depots.csv row 7", so that its loss can be reported.
     origin: str | None = None
@@ -64,7 +64,7 @@ class OwnData:
 
 
 class Spellings:
-    """Gives each label one spelling: the commonest of those it began with, or the first it sees."""
+    """Gives each label one spelling: the commonest among `sites`, or else the first one asked."""
 
     def __init__(self, sites: Iterable[Site]) -> None:
         self.counts = Counter(label for site in sites for label in site.labels)
@@ -112,7 +112,7 @@ def join_sites(mapped: list[Site], own: OwnData) -> tuple[list[Site], list[str]]
 
 def _labels_of_row(site: Site, tag_of: dict[str, str], custom: CustomLabels) -> list[str]:
     labels = custom.apply(site.tags, listed_labels(site.labels, site.tags, tag_of), site.labels)
-    # A brand lends its short name unless that already stands for something else.
+    # A brand's name is a short name too, unless that already stands for another kind of tag.
     return labels + [
         name
         for label in labels
@@ -122,7 +122,7 @@ def _labels_of_row(site: Site, tag_of: dict[str, str], custom: CustomLabels) -> 
 
 
 def _replacing(mapped: list[Site], listed: list[Site]) -> tuple[list[Site], list[str]]:
-    """A row with any id of a map's facility takes its place, and those ids that no row has."""
+    """A row with the id or an alias of a map's facility replaces it, and inherits its spare ids."""
     site_of = {each: site for site in mapped for each in (site.id, *site.aliases)} if listed else {}
     row_ids = {row.id for row in listed}
     replaced, rows, warnings = set(), [], []
@@ -224,7 +224,7 @@ def _warnings(table: Table, bad_hours: list[int]) -> list[str]:
 
 
 def _tag_keys(table: Table) -> dict[int, str]:
-    """Name the tag of each column that has no other use."""
+    """Return the tag key for each column that has no other use, by the column's index."""
     used = set(table.roles.values())
     # A column such as `type` stands in for the label, but label definitions may ask for it too.
     used -= {i for i in used if table.columns[i].casefold() in ("category", "type", "kind")}

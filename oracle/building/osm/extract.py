@@ -34,7 +34,7 @@ class Way(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Ids may repeat and come in any order."""
+    """Nodes as columns. Ids may repeat and come in any order."""
 
     id: I64
     lat_e7: I32
@@ -51,7 +51,7 @@ class Nodes(NamedTuple):
         return Nodes(self.id[chosen], self.lat_e7[chosen], self.lon_e7[chosen])
 
     def distinct(self) -> "Nodes":
-        """Sort by id. Of those that share one, the last counts."""
+        """Sort by id. Of nodes with the same id, keep the last."""
         order = np.argsort(self.id, kind="stable")
         return self.take(order[_is_last(self.id[order])])
 
@@ -68,7 +68,7 @@ class Ways(NamedTuple):
 
 @dataclass(frozen=True)
 class Extract:
-    """Objects sorted by id, so that a map gives the same result whatever order it came in."""
+    """A map's nodes, ways and relations, sorted by id so that the source's order has no effect."""
 
     node_id: I64  # per node with a position, strictly ascending
     lat_e7: I32
@@ -81,8 +81,8 @@ class Extract:
     ref_node: I32  # an index into the nodes, or ABSENT where the map was clipped
     relations: list[Relation]
     absent_id: I64  # the id of each ABSENT in ref_node, in order
-    ways_in_pieces: bool
-    # From an Overpass reply that gives them, by names such as "w8". Deleted objects have one too.
+    ways_in_pieces: bool  # Whether way ids may repeat, as in an OSMnx graph.
+    # Objects' versions by names such as "w8", if an Overpass reply gave them; deleted ones too.
     versions: dict[str, int] = field(default_factory=dict)
 
     def ref_ids(self) -> I64:
@@ -153,7 +153,7 @@ def make_extract(
     *,
     ways_in_pieces: bool = False,
 ) -> Extract:
-    """Sort and link objects. Of those that share an id, as in joined extracts, the last counts."""
+    """Sort objects, and resolve the ways' node ids. Of objects with the same id, keep the last."""
     node_id, lat_e7, lon_e7 = nodes.distinct()
     order = np.argsort(ways.id, kind="stable")
     if not ways_in_pieces:

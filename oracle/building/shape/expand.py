@@ -33,7 +33,7 @@ def _parts(count: int, tails: Ints, heads: Ints, connection: Connection) -> I32:
 
 
 def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) -> Bools:
-    """Mark the edges that join the main public roads of their part only through private ones."""
+    """Mark the edges that only private roads join to their component's largest public part."""
     ends = streets.leg_tail.reshape(-1, 2)
     count = int(ends.max()) + 1
     legs = np.flatnonzero(streets.leg_ms != CLOSED)
@@ -50,7 +50,7 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
     in_main = public[ends] == main[whole[ends]]
     cut_off = (whole[ends[:, 0]] == whole[ends[:, 1]]) & ~in_main.all(axis=1)
     if connection == "strong":
-        # Public one-way roads that close no loop by themselves have no main part to be cut from.
+        # Public one-way roads that form no cycle have no large strong component to be cut off from.
         has_main = 2 * size[main] > np.bincount(whole[junctions], minlength=count)
         cut_off &= has_main[whole[ends[:, 0]]]
     return np.asarray(cut_off)
@@ -77,7 +77,7 @@ def _public_junctions(streets: Streets, restricted: Bools) -> Bools:
 def _shortcut_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Bools:
     """Keep the restricted legs that through traffic could gain from; only they need copies.
 
-    A private area with one gate leads nowhere, unless it offers a way round a turn rule.
+    A private area with one gate is no shortcut, unless it offers a way round a turn rule.
     """
     legs = np.flatnonzero(restricted)
     area = _parts(len(has_rules), streets.leg_tail[legs], streets.leg_tail[legs ^ 1], "weak")
@@ -86,7 +86,7 @@ def _shortcut_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Boo
 
 
 def _spread(size: U8, tails: I32, heads: I32) -> U8:
-    """Raise each part to the largest size among those that reach it."""
+    """Give each strong component the largest size class among the components that reach it."""
     links = csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(size),) * 2)
     largest = size.copy()
     for each in np.unique(size[tails]):
@@ -114,16 +114,16 @@ def reach_classes(graph: Graph, leg_entry: I32, length_cm: I32) -> U8:
 
 
 class TimedBans(NamedTuple):
-    """The arcs that timed turn rules forbid while they bind."""
+    """The arcs that timed turn rules ban while they are in force."""
 
     row_rule: I32  # per turn row of TimedRules, the rule that it imposes or lifts
-    stands: Bools  # per rule, whether it binds when none of its rows holds
+    stands: Bools  # per rule, whether it is in force when no row's condition holds
     arc: I32  # per ban
     rule: I32  # per ban
 
 
 class Expansion(NamedTuple):
-    """The graph before its vertices get their final numbers. Vertex j is junction j's first."""
+    """The graph before its vertices are renumbered. Vertex j is the first copy of junction j."""
 
     junction: I32  # per vertex
     is_stop: Bools  # per vertex
@@ -133,7 +133,7 @@ class Expansion(NamedTuple):
 
 
 class _Copier:
-    """Finds the copies that a trip can reach, and their arcs."""
+    """Finds the copies of junctions that a trip can reach, and their arcs."""
 
     def __init__(
         self, roads: LegView, turns: Turns, restricted: Bools, is_public: Bools, u_turn_cost: int
@@ -142,7 +142,7 @@ class _Copier:
         self.restricted = restricted.data  # per leg
         self.is_public = is_public.data  # per junction
         self.copies: dict[_State, int] = {}
-        self.arcs = array("i")  # four numbers each, as in Expansion
+        self.arcs = array("i")  # per arc: tail, head, the cost of turning, and leg
         self.bans: list[tuple[int, int]] = []  # arc and timed rule
         self._waiting: list[_State] = []
 
@@ -206,7 +206,7 @@ def expand(road_map: RoadMap, metric: Metric, profile: ProfileName) -> Expansion
     is_open = streets.leg_ms != CLOSED
     restricted = _no_through_legs(streets)
 
-    # A rule that demands a closed leg would trap the driver, and one that bans it says nothing.
+    # Drop rules with a closed leg: demanding it would trap the driver, and banning it is moot.
     rules = dict.fromkeys(rule for rule in road_map.turn_rules if is_open[list(rule.legs)].all())
     rows = road_map.timed_turns
     timed = {rule: number for number, rule in enumerate(dict.fromkeys(rows))}

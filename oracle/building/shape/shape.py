@@ -32,13 +32,13 @@ from oracle.store.squeezing import pack_squeezed, unpack_squeezed
 
 
 class Shape(NamedTuple):
-    """Of `streets.leg_ms` and `junctions.leg_cost`, only where they are CLOSED is part of it."""
+    """Of `streets.leg_ms` and `junctions.leg_cost`, only the CLOSED marks belong to the shape."""
 
     streets: Streets
     boxes: Boxes
     node_points: I32
     junctions: Junctions
-    arcs: Graph  # Those that exist at any time, as driven. Each costs only its U-turn, if any.
+    arcs: Graph  # Including those that timed rules can ban. An arc's cost is only its U-turn's.
     own_times: LegTimes
     conditions: tuple[str, ...]
     timed_rules: TimedRules
@@ -72,12 +72,12 @@ def without_arcs(graph: Graph, arcs: Ints) -> Graph:
 
 
 def banned_arcs(bans: TimedBans, binds: Bools) -> I32:
-    """Return the arcs, ascending, that are forbidden while the marked rules bind."""
+    """Return the arcs, ascending, that the timed rules marked in `binds` ban."""
     return np.unique(bans.arc[binds[bans.rule]])
 
 
 def needed_by(method: MethodName, shape: Shape) -> Shape:
-    """Drop the drawing's lines, unless the method cuts them anew at each weighing."""
+    """Drop the drawing's lines, which only `scaled` needs: it decomposes anew at each weighing."""
     if method == "scaled":
         return shape
     none = np.empty(0, np.int32)
@@ -86,7 +86,7 @@ def needed_by(method: MethodName, shape: Shape) -> Shape:
 
 
 def shape_arrays(shape: Shape) -> dict[str, NDArray[Any]]:
-    """Return what `shape_of` needs, beyond the network."""
+    """Return the `shape.*` arrays: what `shape_of` needs besides the file's network."""
     arcs, drawing, timed = shape.arcs, shape.drawing, np.unique(shape.timed_bans.arc)
     timed_arcs = _TimedArcs(
         np.searchsorted(arcs.first_out, timed, side="right").astype(np.int32) - 1,
@@ -171,7 +171,7 @@ def assemble(
     leaf_vertices: int,
     report: Report = lambda share: None,
 ) -> Shape:
-    """`report` follows the cutting, which is most of the work."""
+    """Make the shape, with the vertices numbered in the order of the decomposition's pieces."""
     streets = frozen(road_map.streets)
     boxes = frozen(build_boxes(streets))
     drawing = planarize(streets, boxes)

@@ -25,14 +25,14 @@ from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm, restricted_legs
 from oracle.kernels.arrays import I32, I64, Bools, offsets
 
-# No model or feed makes a road quicker than this. The U-turn rule relies on it.
+# No model or feed makes a road quicker than this, which bounds how far a spur is followed.
 TOP_KMH: dict[ProfileName, int] = {"car": 160, "emergency": 160, "bike": 45, "foot": 20}
 
 History = tuple[int, ...]
 
-_LEAST_CLOSE_CM, _MOST_CLOSE_CM = 5_000, 60_000
-_CLOSE_SHARE = 0.6  # of the way round, so that going there and back is the longer
-_LONGEST_WAY_ROUND_CM = 150_000  # A longer one counts as none.
+_LEAST_CLOSE_CM, _MOST_CLOSE_CM = 5_000, 60_000  # Bounds on what counts as close to a turn rule.
+_CLOSE_SHARE = 0.6  # of the legal detour; over half, so that turning any further out is longer
+_LONGEST_WAY_ROUND_CM = 150_000  # A longer legal detour counts as none.
 _NO_TURNING_PLACE_YET = -1
 
 _Spur = tuple[int, bool]  # A leg, and whether the spur may go on over private roads.
@@ -45,7 +45,7 @@ def least_ms(streets: Streets, delay_ms: I32, profile: ProfileName) -> I64:
 
 
 class LegView:
-    """Open legs by junction. Memory views give plain ints, and copy nothing."""
+    """The open legs by junction, for Python loops: memoryviews give plain ints and copy nothing."""
 
     def __init__(self, streets: Streets) -> None:
         is_open = streets.leg_ms != CLOSED
@@ -78,12 +78,12 @@ class LegView:
 class Turns:
     """Which leg may follow which history, and where turning round is charged.
 
-    A timed rule has its histories, but forbids nothing until the file is weighed for a time.
+    A timed rule adds its histories, but bans nothing until the file is weighed for a given time.
     """
 
     def __init__(self, rules: Iterable[TurnRule], timed: Iterable[TurnRule]) -> None:
         self.histories: set[History] = set()
-        self.charged_u_turns: set[int] = set()  # The legs that lead up to them.
+        self.charged_u_turns: set[int] = set()  # The legs after which a U-turn has a cost.
         self._banned: defaultdict[History, set[int]] = defaultdict(set)
         self._only: defaultdict[History, set[int]] = defaultdict(set)
         self._timed: defaultdict[History, list[tuple[int, TurnRule]]] = defaultdict(list)
@@ -121,7 +121,7 @@ class Turns:
         return ()
 
     def timed_against(self, history: History, leg: int) -> list[int]:
-        """Return the numbers of the timed rules that forbid a leg while they bind."""
+        """Return the numbers of the timed rules that ban a leg while they are in force."""
         return [
             number
             for start in range(len(history))
@@ -131,7 +131,7 @@ class Turns:
 
 
 def _denied(roads: LegView, rule: TurnRule, length: int) -> list[int]:
-    """Return the legs that a driver gains by shaking off a rule after its first legs."""
+    """Return the legs that a rule still denies a driver who has driven `length` of its legs."""
     if not rule.only:
         is_about_turning = rule.legs[length:] == (rule.legs[length - 1] ^ 1,)
         return [] if is_about_turning else [rule.legs[-1]]
@@ -140,7 +140,7 @@ def _denied(roads: LegView, rule: TurnRule, length: int) -> list[int]:
 
 
 def _way_round_cm(roads: LegView, turns: Turns, driven: History, denied: list[int]) -> int:
-    """Return the longest of the legal ways to where the denied legs lead, or 0 if there is none."""
+    """Return the longest of the legal detours to the denied legs' heads, or 0 if there is none."""
     goals, longest_cm = {roads.head(leg) for leg in denied}, 0
     queue = [(0, driven[-1], driven)]
     seen: set[tuple[int, History]] = set()
@@ -164,7 +164,7 @@ def _way_round_cm(roads: LegView, turns: Turns, driven: History, denied: list[in
 def _spurs(
     roads: LegView, turns: Turns, rules: Iterable[TurnRule], restricted: Bools
 ) -> Iterator[tuple[_Spur, int]]:
-    """Yield each spur's first leg, and the length that is close along it."""
+    """Yield each spur's first leg, and the distance along it that counts as close to the rule."""
     for rule in rules:
         for length in range(1, len(rule.legs)):
             driven, denied = rule.legs[:length], _denied(roads, rule, length)
@@ -183,7 +183,7 @@ def _spurs(
 def _follow(
     roads: LegView, starts: Iterable[tuple[int, _Spur]], advance: Callable[[int, int], int | None]
 ) -> set[int]:
-    """Return the legs of the spurs, as far as `advance(measure, leg)` gives a new measure."""
+    """Return the spurs' legs, by Dijkstra. `advance(key, leg)` is the next key, or None to stop."""
     queue = sorted(starts)
     seen: set[_Spur] = set()
     found = set()
@@ -214,7 +214,7 @@ def _too_close(roads: LegView, spurs: set[tuple[_Spur, int]]) -> set[int]:
 
 
 def _doubtful(rules: Iterable[TurnRule]) -> set[int]:
-    """Return the legs after which a rule of the map may have a say in turning round."""
+    """Return the legs after which one of the map's own turn rules may ban a U-turn."""
     return {
         leg
         for rule in rules

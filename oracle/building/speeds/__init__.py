@@ -1,1 +1,1 @@
-"""Each leg's time, from the map's own speeds, a model, the map's timed rules and feeds."""
+"""Weighs a shape with the map's own speeds, a model, the map's timed rules and feeds."""

@@ -29,8 +29,6 @@ _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(
 )
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
 _ID = re.compile(r"(?:way/|node/)?(-?\d{1,18})(?:\.0+)?")
-
-
 LEAST_KMH = 1.0
 
 
@@ -66,7 +64,7 @@ class Feed:
 
 
 def _plain_osrm_rows(path: Path) -> tuple[I64, F64] | None:
-    """Read a faultless traffic file at once. Any other is read row by row, as a table."""
+    """Parse OSRM's traffic file with NumPy. None means that it must be read row by row."""
     with path.open("rb") as file:
         if not _OSRM_ROW.match(file.read(64)):
             return None

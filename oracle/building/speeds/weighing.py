@@ -42,7 +42,7 @@ _MOST_LEG_COST = 2**29 - 1
 
 
 class SpeedSources(NamedTuple):
-    """What the user gives. With none of it, the map's own speeds hold."""
+    """The user's model, feeds and time. The defaults give the map's own speeds."""
 
     model: SpeedModel = SpeedModel()
     model_name: str | None = None
@@ -62,7 +62,7 @@ def read_speed_sources(
     model: Path | None, speeds: Sequence[Path], at: object, options: TableOptions
 ) -> SpeedSources:
     if at is not None:
-        moment_of(at, UTC)  # A slip shows before the map is read.
+        moment_of(at, UTC)  # Refuse a bad time before the map is read.
     feeds = [read_feed(path, options) for path in speeds]
     if model is None:
         return SpeedSources(feeds=feeds, at=at)
@@ -77,7 +77,7 @@ def _apply_limits(shape: Shape, holds: Bools, factors: F64, moving_ms: F64) -> i
     timed = shape.timed_rules
     rows = _deciding_rows(timed.speed_leg, timed.speed_condition, holds)
     leg, limit_ms = timed.speed_leg[rows], timed.speed_moving_ms[rows]
-    # A lower limit cannot speed up what the model has slowed; a higher one is modelled likewise.
+    # A lower limit only caps the modelled speed. A higher limit is scaled by the model's factor.
     is_lower = limit_ms >= shape.own_times.moving_ms[leg]
     moving_ms[leg] = np.where(
         is_lower, np.maximum(moving_ms[leg], limit_ms), factors[leg] * limit_ms
@@ -102,7 +102,7 @@ def _binding_rules(shape: Shape, holds: Bools) -> Bools:
 
 
 def _whole_ms(shape: Shape, profile: ProfileName, total_ms: F64) -> I32:
-    """Round the legs' times, and keep them from beating the top speed."""
+    """Round the legs' times. None beats the top speed, unless the map's own time does."""
     own = shape.own_times
     floor_ms = np.minimum(
         least_ms(shape.streets, own.delay_ms, profile), own.moving_ms + own.delay_ms
@@ -185,18 +185,18 @@ class MapClock:
 
 
 def _deciding_rows(subject: I32, condition: I32, holds: Bools) -> I64:
-    """Return, of the rows for each leg or rule, the last whose condition holds."""
+    """For each subject, which is a leg or a rule, return its last row whose condition holds."""
     rows = np.flatnonzero(holds[condition])[::-1]
     return rows[np.unique(subject[rows], return_index=True)[1]]
 
 
 class Draft(NamedTuple):
-    """A file without its weights."""
+    """The parts of an oracle file that do not depend on speeds."""
 
     pieces: Pieces
     drawing: Drawing
     sites: tuple[Sites, Sites]
-    arrays: Arrays  # Those that no weighing changes.
+    arrays: Arrays  # The file's arrays that no weighing changes.
     meta: dict[str, Any]
 
 

@@ -9,7 +9,7 @@ from math import inf
 from oracle.building.osm.extract import Tags, values_of
 from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
 
-# The measure that each key limits.
+# The field of Vehicle that each key limits.
 LIMIT_KEYS = {
     "maxheight": "height_m",
     "maxheight:physical": "height_m",
@@ -29,7 +29,7 @@ _NO_LIMIT = frozenset(
 )
 # A path's `width` is that of its tread, which handlebars and shoulders may overhang.
 _OVERHANGS_UP_TO_M = 1.0
-_LOWEST_RESTRICTOR_M = 1.8  # They are there to let cars through.
+_LOWEST_RESTRICTOR_M = 1.8  # A height restrictor with no tagged limit still lets cars through.
 
 _FOOT_M, _INCH_M, _POUND_T = 0.3048, 0.0254, 0.00045359237
 _METRES = (
@@ -68,7 +68,7 @@ _ONEWAY = (
     dict.fromkeys(("yes", "true", "1"), (True, False))
     | dict.fromkeys(("-1", "reverse"), (False, True))
     | dict.fromkeys(("no", "false", "0", "alternating"), (True, True))
-    # Its direction changes by the hour, so neither can be promised.
+    # A reversible road changes direction by the hour, so both directions count as closed.
     | {"reversible": (False, False)}
 )
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
@@ -87,7 +87,7 @@ DIRECTIONS = ("forward", "backward")
 
 
 def _meaning(text: str, profile: Profile) -> Access | None:
-    """Read one access value. Of several the most generous counts; a typo counts as untagged."""
+    """Parse an access tag. Of several values the most permissive wins; an unknown one is None."""
     own = profile.modes + profile.borrowed_modes
     values = values_of(text.lower().replace("emergency_vehicle", "emergency"))
     meanings = [Access.YES if value in own else _MEANINGS.get(value) for value in values]
@@ -103,7 +103,7 @@ def _first_meaning(tags: Tags, keys: tuple[str, ...], profile: Profile) -> Acces
 
 
 def mode_access(tags: Tags, profile: Profile) -> Access | None:
-    """Return what the tags say of this traveller in particular, if anything."""
+    """Return what the keys of the profile's own modes say, such as `bicycle=no`, if anything."""
     own = _first_meaning(tags, profile.modes[:1], profile)
     if own is not None:
         return own
@@ -134,7 +134,7 @@ def facing(tags: Tags, direction: str) -> Tags:
 
 
 def road_access(tags: Tags, highway: str, profile: Profile) -> Access:
-    if "railway" in tags:  # Then it is the track that is out of use, and not the road along it.
+    if "railway" in tags:  # Then `disused` is about the railway, and not the road along it.
         tags = {key: value for key, value in tags.items() if key not in ("disused", "abandoned")}
     if not profile.impassable.isdisjoint(tags.items()):
         return Access.NO
@@ -181,7 +181,7 @@ def _legal_access(tags: Tags, highway: str, profile: Profile) -> Access:
 
 
 def ferry_access(tags: Tags, profile: Profile) -> Access:
-    """A ferry carries those that it names. One that names nobody is taken to carry everybody."""
+    """A ferry carries the modes that its tags name, or every mode if they name none."""
     if "yes" in (tags.get("disused"), tags.get("abandoned")):
         return Access.NO
     if mode_access(tags, profile) is None and profile.is_motor and _is_for_passengers(tags):
@@ -238,14 +238,14 @@ def node_access(tags: Tags, profile: Profile) -> Access:
     """Return whether a node of a road can be passed."""
     barriers = values_of(tags.get("barrier", ""))
     if tags.get("sensory") in ("audible", "audio"):
-        barriers = [barrier for barrier in barriers if barrier != "fence"]  # It only scares game.
+        barriers = [barrier for barrier in barriers if barrier != "fence"]  # Sound stops only deer.
     if not barriers:
-        # Only an opening's width is the road's.
+        # A node's `width` limits the road only if the node is a barrier.
         tags = {key: value for key, value in tags.items() if key != "width"}
     if not governs_road(tags):
         return _barrier_access(tags, barriers, profile)
     if not _BUS_TRAPS.isdisjoint(barriers):
-        profile = replace(profile, borrowed_modes=())  # Only a bus's own wheels clear one.
+        profile = replace(profile, borrowed_modes=())  # Only a real bus can cross a bus trap.
     access = tagged_access(tags, profile)
     if access is None:
         access = _barrier_access(tags, barriers, profile)
@@ -279,7 +279,7 @@ def access_keys(modes: tuple[str, ...]) -> list[str]:
 
 
 def parse_size(text: str, measure: str) -> float | None:
-    """Return metres or tonnes, whichever a Vehicle's field has. Of several the least counts."""
+    """Parse a limit in the unit of `measure`, a field of Vehicle. Of several, return the least."""
     text = text.lower().translate(_PLAIN_MARKS).replace("''", '"')
     parts = _THOUSANDS.sub("", text).replace(",", ".").split(";")
     sizes = (_parse_one(part.strip(), measure) for part in parts)

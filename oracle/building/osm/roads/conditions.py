@@ -1,7 +1,7 @@
 """Reads `*:conditional` tags, such as `no @ (Mo-Fr 07:00-19:00 AND weight>7.5)`.
 
-What depends on the vehicle is settled at once. What depends on the clock becomes an
-opening-hours expression, to be judged when the oracle is weighed for a given time.
+A condition on the vehicle is evaluated at once, which *settles* the tag. A condition on the clock
+becomes an opening-hours expression, evaluated when the oracle is weighed for a given time.
 """
 
 import operator
@@ -32,7 +32,7 @@ _PURPOSES = frozenset({"destination", "delivery", "customers", "residents", "pri
 
 _DAYS = "monday|tuesday|wednesday|thursday|friday|saturday|sunday|mon|tue|wed|thu|fri|sat|sun"
 _MONTHS = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
-# Mappers' usual slips, each with its repair.
+# Common mistakes in opening-hours expressions, each with its repair.
 _REPAIRS = [
     (re.compile(pattern, re.IGNORECASE), repair)
     for pattern, repair in (
@@ -59,13 +59,13 @@ class TimedTag(NamedTuple):
 
 
 class Settled(NamedTuple):
-    tags: Tags  # As they stand for this vehicle outside all of those hours.
+    tags: Tags  # The tags for this vehicle, at a time when no timed tag applies.
     timed: list[TimedTag]  # A later one outranks an earlier one.
-    has_unjudged: bool
+    has_unjudged: bool  # Whether some condition cannot be evaluated, such as `wet`.
 
 
 def settle(tags: Tags, keys: Iterable[str], profile: Profile) -> Settled:
-    """Work out the conditional forms of some keys, which come least specific first."""
+    """Evaluate `key:conditional` for each of the keys, which come least specific first."""
     plain, timed, has_unjudged = dict(tags), [], False
     is_conditional = any(key.endswith(":conditional") for key in tags)
     for key in keys if is_conditional else ():
@@ -89,7 +89,7 @@ def settle(tags: Tags, keys: Iterable[str], profile: Profile) -> Settled:
 
 
 def settle_road(tags: Tags, keys: Collection[str], profile: Profile) -> Settled:
-    """Settle the tags of a way or a gate, and note any other condition that might bind."""
+    """Settle a way's or a gate's tags. A relevant condition on any other key is unjudged."""
     settled = settle(tags, keys, profile)
     others = (key.removesuffix(":conditional") for key in tags if key.endswith(":conditional"))
     if any(key not in keys and _might_bind(key.split(":"), profile) for key in others):
@@ -109,7 +109,7 @@ def _might_bind(key_parts: list[str], profile: Profile) -> bool:
 
 
 def split_clauses(text: str) -> list[tuple[str, str]]:
-    """Return (value, condition) pairs. Semicolons part clauses, but may occur in either half."""
+    """Return (value, condition) pairs. Semicolons separate clauses, but also occur within."""
     value, *pieces = text.split("@")
     clauses = []
     for number, piece in enumerate(pieces, start=1):
@@ -156,7 +156,7 @@ def _date(year: str, month: str, day: str) -> str:
 @lru_cache(maxsize=4096)
 def read_hours(text: str) -> str | None:
     """Return an expression that opening-hours-py parses, or None if the text names no times."""
-    # A comment parses, but says nothing; and no calendar of school holidays is at hand.
+    # A quoted comment parses but names no time, and there is no calendar of school holidays (SH).
     if len(text) > MAX_TAG_CHARS or '"' in text or re.search(r"\bsh\b", text, re.IGNORECASE):
         return None
     for pattern, repair in _REPAIRS:

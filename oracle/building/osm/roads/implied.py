@@ -1,6 +1,6 @@
-"""Roads that no way's own tags describe: members of relations, platforms, and the 180th meridian.
+"""Adds the roads that no way's own tags describe: ferry routes, squares and platforms.
 
-Each step returns a changed copy of the extract. Facilities are found in the original.
+Also joins roads at the antimeridian. The extract is copied, as facilities need the original.
 """
 
 from collections import Counter
@@ -50,7 +50,7 @@ def _retagged(extract: Extract, way_tags: dict[int, Tags]) -> Extract:
 
 
 def _ferry_members(extract: Extract, profile: Profile, left_out: Counter[str]) -> dict[int, Tags]:
-    """Give ways their route's tags. Of several routes, the best for this profile counts."""
+    """Give each way of a ferry route that route's tags. Of several, use the profile's best."""
     offers: dict[int, list[Tags]] = {}
     for relation in extract.relations:
         if relation.tags.get("type") == "route" and is_ferry_route(relation.tags):
@@ -100,7 +100,7 @@ def _length_m(extract: Extract, way: int) -> float:
 
 
 def _without_level_crossings(extract: Extract, lines: list[int]) -> Extract:
-    """Nobody boards a train where a road crosses its track."""
+    """Take level crossings out of car trains' lines, since nobody can board there."""
     dropped = [
         ref
         for way in lines
@@ -148,7 +148,7 @@ def _joined_to_roads(extract: Extract, outlines: dict[int, Tags]) -> dict[int, T
 
 
 def _joined_at_180(extract: Extract) -> Extract:
-    """Lead each way that ends at longitude -180 on to the road's node at the same spot on +180."""
+    """Extend each way that ends at longitude -180 to a road's node at the same spot on +180."""
     if not (extract.lon_e7 == -180 * E7).any():
         return extract
     is_road = extract.ways_where(lambda tags: _is_road(tags) or is_ferry_route(tags))

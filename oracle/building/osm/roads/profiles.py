@@ -9,7 +9,7 @@ from oracle._errors import BuildError
 
 WALKING_KMH = 5.0
 HEAVY_OVER_T = 3.5  # From here on, the signs for heavy goods vehicles apply.
-# Kinds of traffic that a tag may single out. They mean somebody else unless a profile lists them.
+# Transport modes that a tag may name. They apply to a profile only if it lists them.
 _OTHER_MODES = """agricultural forestry military emergency emergency_vehicle psv bus taxi share_taxi
     minibus coach tourist_bus school_bus hov hgv goods hazmat trailer caravan motorcycle moped
     mofa snowmobile horse foot bicycle"""
@@ -33,7 +33,7 @@ class Profile:
     """One kind of traveller."""
 
     name: str
-    # The access keys that speak of it, most specific first. The general `access` comes after them.
+    # The access keys that apply to it, most specific first. The general `access` comes after them.
     modes: tuple[str, ...]
     # Speed by `highway` value where no limit is tagged. These are open unless tags close them.
     road_kmh: Mapping[str, float]
@@ -50,7 +50,7 @@ class Profile:
     ignores_private: bool = False
     # A motor vehicle drives at the speed limit and keeps off squares. Others only slow down to it.
     is_motor: bool = False
-    # Whether `oneway` and `restriction` bind it when they name no mode.
+    # Whether `oneway` and `restriction` apply to it when they name no mode.
     is_vehicle: bool = True
     top_kmh: float
     surface_kmh: Mapping[str, float] = field(default_factory=dict)  # Caps by `surface`.

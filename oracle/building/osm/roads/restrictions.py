@@ -52,7 +52,7 @@ class TimedTurn(NamedTuple):
 def make_turn_rules(
     extract: Extract, streets: Streets, profile: Profile, left_out: Counter[str]
 ) -> tuple[list[TurnRule], list[TimedTurn]]:
-    """Return the rules that stand when no time is given, and how they change with the time."""
+    """Return the rules in force when no time is given, and the timed changes to them."""
     standing: list[TurnRule] = []
     unchanging: set[TurnRule] = set()
     timed: list[TimedTurn] = []
@@ -81,7 +81,7 @@ def make_turn_rules(
 def _kinds(
     tags: Tags, profile: Profile, left_out: Counter[str]
 ) -> tuple[str, list[tuple[str, str]]]:
-    """Return the value that binds this profile, such as "no_left_turn", and (value, hours)."""
+    """Return the restriction for this profile, such as "no_left_turn", and its timed values."""
     if set(values_of(tags.get("except", "").replace(",", ";"))).intersection(profile.modes):
         return "", []
     keys = [f"restriction:{mode}" for mode in profile.modes]
@@ -190,7 +190,7 @@ def _through_ways(
 
 
 def _meant(streets: Streets, joined: list[Chain], kind: str) -> list[Chain]:
-    """Where a way runs on through the junction, choose by the turn that the restriction names."""
+    """Choose among chains by the named turn's angle. A way through the junction gives several."""
     chains = [chain for chain in joined if CLOSED not in streets.leg_ms[list(chain)]]
     degrees = _TURN_DEGREES.get(kind.partition("_")[2])
     if len(joined) == 1 or not chains or (degrees is None and kind.startswith("no_")):

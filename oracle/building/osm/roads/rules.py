@@ -73,7 +73,7 @@ _CLASS_OF |= dict.fromkeys(("track", "busway"), _CLASS_OF["service"])
 _FERRY = "route=ferry"  # In place of a `highway` value.
 
 _MODES = tuple({mode: None for each in PROFILES.values() for mode in (*each.modes, "hgv")})
-# A node with none of these stops nobody.
+# A node with none of these keys can be passed by every profile.
 NODE_KEYS = frozenset(
     {"barrier", *(key + end for key in access_keys(_MODES) for end in ("", ":conditional"))}
 )
@@ -98,7 +98,7 @@ class WayRules(NamedTuple):
 
 
 class _Passage(NamedTuple):
-    """What a way offers in one direction."""
+    """A way's access and speed in one direction."""
 
     access: Access
     kmh: float
@@ -150,7 +150,7 @@ def _highway(tags: Tags) -> str | None:
 
 
 def _passages(tags: Tags, profile: Profile) -> list[_Passage]:
-    """Return what a way offers along its order, and against it."""
+    """Return a way's access and speed forward, and backward."""
     highway = _highway(tags)
     if highway is None:
         return [_SHUT, _SHUT]
@@ -219,7 +219,7 @@ def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> 
 
 
 def _unapplied_access(settled: Settled, profile: Profile) -> set[str]:
-    """Return the reasons under which an open way or gate is counted."""
+    """Return the `left_out` reasons for the tags of an open way or gate that are not applied."""
     tags = settled.tags
     has_times = any(tags.get(key, always) != always for key, always in _ALWAYS.items())
     has_limits = any(key.startswith(("max", "barrier")) and key != "maxspeed" for key in tags)
@@ -235,7 +235,7 @@ def _unapplied_access(settled: Settled, profile: Profile) -> set[str]:
 def _closures_of(
     usual: Access, timed: list[tuple[str, Access]], reasons: set[str]
 ) -> list[TimedClosure]:
-    """Compare access during some hours with the usual, and add the reasons to count it under."""
+    """Return the hours in which access is less than usual, and add to the `left_out` reasons."""
     closures: list[TimedClosure] = []
     for hours, access in timed:
         if access > usual:

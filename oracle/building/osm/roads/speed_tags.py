@@ -48,7 +48,7 @@ _NAMED_KMH: dict[str, tuple[float, dict[str, float]]] = {
 }
 
 _ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
-# A zone's limit says nothing of how fast its yards and lanes can be driven.
+# On these roads, a zone's limit only caps the speed, as they are driven far slower.
 _SLOWER_THAN_THEIR_ZONE = ("service", "track", "living_street")
 
 _CLOCK = re.compile(r"(\d{1,6}):(\d\d?)(?::(\d\d?))? ?(?:h|hrs?|hours?)?")

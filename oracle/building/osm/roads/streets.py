@@ -34,9 +34,9 @@ _STOPPING_BARRIERS = ("gate", "lift_gate", "swing_gate", "sliding_gate", "toll_b
 class _Stretches(NamedTuple):
     """Unbroken stretches of ways, each of two nodes or more."""
 
-    first: I32  # line count + 1 offsets into node
+    first: I32  # stretch count + 1 offsets into node
     node: I32  # an index into the extract's nodes
-    way: I32  # per line
+    way: I32  # per stretch
 
 
 class LegTimes(NamedTuple):
@@ -47,7 +47,7 @@ class LegTimes(NamedTuple):
 
 
 class CutRoads(NamedTuple):
-    """The streets, and what else was learnt of them while they were cut."""
+    """The streets, with their times, their names and their timed rules."""
 
     streets: Streets
     own_times: LegTimes
@@ -201,7 +201,7 @@ def _renumbered(values: I32, limit: int) -> tuple[I64, I32]:
 
 
 def _number_junctions(leg_node: I32, is_blocked: Bools) -> I32:
-    """A node that blocks the way is a junction of its own for each leg."""
+    """Return each leg's tail junction. A barrier that blocks gets a separate one for each leg."""
     key, blocked = leg_node.copy(), np.flatnonzero(is_blocked[leg_node])
     key[blocked] = len(is_blocked) + np.arange(len(blocked))
     return _renumbered(key, len(is_blocked) + len(blocked))[1]
@@ -247,7 +247,7 @@ def _gated_edges(streets: Streets, leaves_gate: Bools, length_m: F64) -> Iterato
 
 
 def _junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
-    """Charge for each junction by how the road ranks among those that meet there."""
+    """Return each leg's delay at the junction that it reaches, by its road's rank there."""
     rank: U8 = np.repeat(rules["road_class"], 2)
     degree = np.bincount(leg_tail)
     best, worst = np.full(len(degree), 255, np.uint8), np.zeros(len(degree), np.uint8)
@@ -267,7 +267,7 @@ def _junction_delays_s(rules: Rules, leg_tail: I32, profile: Profile) -> F64:
 
 
 def _node_delays_s(extract: Extract, first_point: I32, point_node: I32, profile: Profile) -> F64:
-    """Charge for the signals, stop signs and gates on each edge."""
+    """Return each leg's delay at signals, stop signs and gates. The leg that arrives pays it."""
     at_node = np.zeros((len(extract.node_id), 2), np.float32)
     for node, tags in extract.node_tags.items():
         if delay_s := _node_delay_s(tags, profile):
@@ -316,7 +316,7 @@ def _listed(tags: Tags, key: str) -> str:
 
 
 def _keeps_left(extract: Extract) -> bool:
-    """Traffic keeps left where most roundabouts turn clockwise."""
+    """Tell whether traffic keeps left, which it does if most roundabouts turn clockwise."""
     is_ring = extract.ways_where(
         lambda tags: tags.get("junction") == "roundabout" and tags.get("oneway", "yes") == "yes"
     )

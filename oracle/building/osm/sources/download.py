@@ -1,4 +1,4 @@
-"""Downloads an area: Nominatim finds the place, and an Overpass query brings all that a file holds.
+"""Downloads an area: Nominatim finds the place, and Overpass returns its roads and facilities.
 
 OSMnx's own calls cannot serve here. They take a café's outline for a town, bring no turn
 restrictions, accept a reply that a time-out cut short, and wait out a rate limit without end. Its
@@ -192,7 +192,7 @@ def _host(url: str) -> str:
 
 
 def _user_agent() -> str:
-    """Both services demand the application's own name. One that OSMnx was given goes first."""
+    """Overpass and Nominatim require the application's name. OSMnx's setting, if any, leads."""
     agent = "nearest-facility"
     with suppress(metadata.PackageNotFoundError):
         agent += f"/{metadata.version(agent)}"
@@ -264,7 +264,7 @@ def _best_area(name: str, places: list[Place]) -> Place:
             f"{name!r} is no area or settlement: Nominatim found {places[0]}; "
             "add the region or the country, or give a bbox"
         )
-    # A town that is only a point may have a boundary further down, but so may a namesake abroad.
+    # A later result may be the outline of the first one's point. If it lies elsewhere, it is not.
     first = areas[0]
     for place in areas:
         if place.has_outline and (place is first or place.shape.intersects(first.shape)):

@@ -20,8 +20,8 @@ from osmium.osm import NOTHING
 from oracle._errors import BuildError
 from oracle.kernels.arrays import I64, U8
 
-# Real maps unpack to 5 to 20 times their size. The first bytes are free, since a small or a
-# regular map may pack far better.
+# A guard against decompression bombs: real maps unpack to 5 to 20 times their size. The first
+# FREE_BYTES are exempt, since a small or a regular map may compress far better.
 MAX_UNPACKED_RATIO = 100
 FREE_BYTES = 16 << 20
 FREE_PBF_BYTES = 128 << 20
@@ -32,7 +32,7 @@ _ROOT_ELEMENT = re.compile(rb"<(osm|graphml)[\s>/]")
 _UNPACK = "unpack it first"
 _CONVERT = "convert it with `osmium cat`"
 _ONLY_FACILITIES = "which can only be a list of facilities"
-# By a pattern for a file's first bytes.
+# What to tell the user of a file that is no map, by a pattern for its first bytes.
 _OTHER_FORMATS = {
     rb"PK[\3\5]": f"a zip archive or a workbook; if it holds a map, {_UNPACK}",
     rb"\xfd7zXZ": f"compressed with xz; {_UNPACK}",
@@ -67,8 +67,8 @@ _XML_IDS = [
     re.compile(rb"<%b\s(?:[^<]*?\s)??id\s*=\s*[\"'](-?\d{1,18})" % kind)
     for kind in (b"node", b"way", b"relation")
 ]
-_MAX_BLOCK_BYTES = 32 << 20  # The format's own limit.
-_NODES, _DENSE_NODES = 1, 2  # Fields of a PBF's group.
+_MAX_BLOCK_BYTES = 32 << 20  # The PBF format's own limit.
+_NODES, _DENSE_NODES = 1, 2  # Field numbers in a PBF's PrimitiveGroup.
 
 
 def _compression(path: Path) -> str:
@@ -87,7 +87,7 @@ def _check_unpacked_size(path: Path, packed: int, unpacked: int, *, is_pbf: bool
 
 
 class _Unpacker(RawIOBase):
-    """Stops as soon as what has come out is out of all proportion to what went in."""
+    """A decompressing stream that raises BuildError once it exceeds MAX_UNPACKED_RATIO."""
 
     def __init__(self, path: Path, packed: BinaryIO, unpacked: BufferedIOBase) -> None:
         self._path, self._packed, self._unpacked = path, packed, unpacked
@@ -162,10 +162,10 @@ def detect_format(path: Path) -> str:
 class OsmFile(NamedTuple):
     path: Path
     format: str  # osmium's name for it
-    is_plain: bool  # It holds each object once, and none is a deleted version.
+    is_plain: bool  # Whether it holds each object once, and no deleted version.
     has_positions_on_ways: bool
-    deleted: set[bytes]  # What an editor has marked for deletion, as OPL names.
-    has_new_objects: bool = False  # An editor numbers those from -1 down, in each file afresh.
+    deleted: set[bytes]  # Objects that an editor has marked for deletion, such as b"w8".
+    has_new_objects: bool = False  # With negative ids, which editors reuse in every file.
 
 
 def for_osmium(path: Path, file_format: str) -> osmium.io.File:
@@ -183,7 +183,7 @@ def inspect_file(path: Path, file_format: str) -> OsmFile:
 
 
 def _scan_xml(path: Path, file_format: str) -> OsmFile:
-    """Look for what osmium overlooks, such as JOSM's way of marking deletions."""
+    """Scan XML for what osmium ignores, such as JOSM's action="delete" and Overpass's errors."""
     order, deleted = _IdOrder(), set()
     has_invisible = has_positions = has_new = False
     for text in _whole_elements(path):
@@ -219,7 +219,11 @@ def _whole_elements(path: Path) -> Iterator[bytes]:
 
 
 class _IdOrder:
-    """Follows the ids of nodes, ways and relations through a file."""
+    """Tells cheaply whether a file may hold an object twice, as history and joined files do.
+
+    osmium's filters would show only the versions that pass them, and so miss a later one that lost
+    its tags. In an ordinary file the ids of each kind strictly ascend, which rules repeats out.
+    """
 
     def __init__(self) -> None:
         self.ascends = True
@@ -233,7 +237,7 @@ class _IdOrder:
 
 
 def pbf_ids_ascend(path: Path) -> bool:
-    """Return False too for whatever is unusual, which osmium then reads or refuses."""
+    """Tell whether ids strictly ascend. A malformed file gives False, and is left to osmium."""
     order = _IdOrder()
     try:
         for block in _data_blocks(path):
@@ -247,7 +251,7 @@ def pbf_ids_ascend(path: Path) -> bool:
 
 
 def _pbf_unpacked_bytes(path: Path) -> int:
-    """Add up what the blocks say that they unpack to. osmium holds each to its word."""
+    """Sum the unpacked sizes that the blocks declare. osmium refuses any that is larger."""
     total = 0
     with suppress(IndexError, KeyError, ValueError):
         for _, blob in _blobs(path):
@@ -256,7 +260,7 @@ def _pbf_unpacked_bytes(path: Path) -> int:
 
 
 def _blobs(path: Path) -> Iterator[tuple[bytes, dict[int, memoryview]]]:
-    """Yield each block's type, and its fields: 1 its bytes, or else 2 its size and 3 its zlib."""
+    """Yield each block's type and protobuf fields: 1 (raw), or 2 (raw_size) and 3 (zlib_data)."""
     with path.open("rb") as file:
         while prefix := file.read(4):
             header = dict(_fields(memoryview(file.read(min(int.from_bytes(prefix), 1 << 16)))))
@@ -277,7 +281,7 @@ def _data_blocks(path: Path) -> Iterator[memoryview]:
 
 
 def _varint(data: memoryview, at: int) -> tuple[int, int]:
-    """Return a number, and where it ends."""
+    """Return the protobuf varint that starts at an offset, and the offset after it."""
     value = 0
     for shift in range(0, 70, 7):
         byte = data[at]
@@ -302,7 +306,7 @@ def _fields(message: memoryview) -> Iterator[tuple[int, memoryview]]:
 
 
 def _group_ids(group: memoryview) -> tuple[int, I64]:
-    """A group holds objects of one kind."""
+    """Return the kind and the ids of the objects in a PBF's PrimitiveGroup, all of one kind."""
     kind = group[0] >> 3 if len(group) else _NODES
     if kind == _DENSE_NODES:
         packed = b"".join(dict(_fields(nodes))[1] for _, nodes in _fields(group))

@@ -1,4 +1,4 @@
-"""Parses OPL, osmium's format of one object a line, as written with `OPTIONS`.
+"""Parses OPL, osmium's text format of one object a line, as written with `OPTIONS`.
 
     n7 v1 dV Tbarrier=gate x14.5 y35.9
     w8 v1 dV Thighway=service,name=Quay%20%Road Nn7x14.5y35.9,n9xy
@@ -119,14 +119,14 @@ class Collector:
         return bool(np.frombuffer(self._ref, np.int64).min(initial=0) < 0)
 
     def take_nodes(self) -> Nodes:
-        """Hand the positions over, and forget them."""
+        """Return the nodes gathered so far, and free their batches."""
         nodes = Nodes(*map(np.concatenate, zip(*self._points, *self._nodes, strict=True)))
         self._points, self._nodes = [], []
         deleted = [int(name[1:]) for name in self._deleted if name.startswith(b"n")]
         return nodes.take(~np.isin(nodes.id, deleted)) if deleted else nodes
 
     def take_ways(self) -> Ways:
-        """Hand the ways over. Each tag set's text is dropped as soon as it is parsed."""
+        """Return the ways gathered. Each tag set's text is dropped as soon as it is parsed."""
         tag_sets = [parse_tags(self._tag_sets.popitem()[0]) for _ in range(len(self._tag_sets))]
         return Ways(
             id=np.frombuffer(self._way_id, np.int64),

@@ -130,7 +130,7 @@ def _is_all_oneway(graph: Any) -> bool:
 
 
 def _set_two_way(tags: Tags, is_reversed: str) -> None:
-    """OSMnx does not know that a motorway or a ring is one-way even with no tag to say so."""
+    """Mark a road as two-way, unless it is a motorway or roundabout, which OSMnx gets wrong."""
     is_implied = tags.get("highway") == "motorway" or tags.get("junction") in _RINGS
     implied = {"False": "yes", "True": "-1"}.get(is_reversed) if is_implied else None
     if implied or "conveying" not in tags:

@@ -24,7 +24,7 @@ Element = dict[str, Any]
 
 
 def parse_reply(name: str, data: bytes) -> list[Element]:
-    """Return a reply's elements. One that the server gave up on is refused, however full."""
+    """Return a reply's elements. Raise BuildError if the server reports that it stopped early."""
     try:
         is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         reply = orjson.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
@@ -70,7 +70,7 @@ def _name(element: Element) -> str:
 
 
 def _newest_versions(elements: list[Element]) -> tuple[dict[str, int], set[str]]:
-    """Return the newest version of each object that has any, and the objects that it deletes."""
+    """Return each versioned object's newest version, and the objects deleted in that version."""
     versions: dict[str, int] = {}
     deleted = set()
     for element in elements:
@@ -93,7 +93,7 @@ def _is_outdated(element: Element, versions: dict[str, int], deleted: set[str]) 
 
 
 class _Objects:
-    """Queries often print an object twice, once in full and once bare, so tags are never lost."""
+    """Gathers elements. A reply often repeats an object without tags; the tagged one is kept."""
 
     def __init__(self) -> None:
         self.positions: dict[int, tuple[float, float]] = {}

@@ -48,11 +48,11 @@ from oracle.graph.streets import NAMELESS_NODE
 from oracle.kernels.arrays import I64, offsets
 
 _ROAD_KEYS = ("highway", "route", "man_made", "railway", "public_transport")
-# The index of positions takes 16 bytes for every node of a file, be it of a road or a house.
+# osmium's index of node positions takes 16 bytes for every node, so a large file's goes on disk.
 _INDEX_ON_DISK_FROM_BYTES = 500 << 20
 _MAX_FILTERED_ID = 2**36  # osmium's id filter is a bitmap over ids from 0.
 
-# With history, the file can say that an object is deleted.
+# The format of merged sources. Only a history file can mark an object as deleted.
 _JOINED_FORMAT = "pbf,history=true,add_metadata=version,locations_on_ways=true,pbf_compression=none"
 _NAMELESS_PER_SOURCE = 2**40
 
@@ -135,7 +135,7 @@ def _reading(name: str) -> Iterator[None]:
     ) as error:
         if isinstance(error, OSError) and error.strerror:
             raise BuildError(f"cannot read {name}: {error.strerror}") from error
-        # It may quote the file, whose bytes must not reach a terminal.
+        # The error may quote the file, whose control characters must not reach a terminal.
         words = " ".join(str(error).split())[:300]
         cause = "".join(letter if letter.isprintable() else "?" for letter in words)
         raise BuildError(f"{name} is damaged or truncated: {cause}") from error
@@ -212,15 +212,15 @@ def _collect(
 def _newest_objects(
     files: Sequence[OsmFile], replies: Sequence[Extract], scratch: Path
 ) -> osmium.io.File:
-    """Write one sorted file with each object once. Of equal versions the last counts."""
+    """Merge the sources into one file with each object's newest version. The last wins a tie."""
     merged = osmium.MergeInputReader()
-    # A reply often holds an object bare, as a mere member, which must not replace a tagged one.
+    # A reply may repeat an object without tags, as a member. Sort those first, so that they lose.
     lines = [line for number, reply in enumerate(replies) for line in _opl_lines(reply, number)]
     if lines:
         lines.sort(key=lambda line: " T " not in line)
         merged.add_buffer("".join(lines).encode(), "opl")
     for file in files:
-        # This reader goes by a file's name, which may mislead.
+        # MergeInputReader takes the format from a file's name, so give it a well-named copy.
         copy = scratch / f"part.{file.format.partition('.')[0]}"
         with open_unpacked(file.path) as unpacked, copy.open("wb") as output:
             shutil.copyfileobj(unpacked, output)
@@ -232,7 +232,7 @@ def _newest_objects(
 
 
 def _apart(ids: I64, source: int) -> I64:
-    """Give each source a range of its own for the objects that it names itself."""
+    """Shift the made-up ids, from NAMELESS_NODE down, so that no two sources share one."""
     return np.where(ids <= NAMELESS_NODE, ids - source * _NAMELESS_PER_SOURCE, ids)
 
 
@@ -262,7 +262,7 @@ def _opl_lines(extract: Extract, source: int) -> Iterator[str]:
 
 
 def _with_graph(extract: Extract, graph: Extract) -> Extract:
-    """Add an OSMnx graph's roads. It has no versions, so it yields wherever both hold an object."""
+    """Add an OSMnx graph's roads. It has no versions, so the extract wins any shared object."""
     lowest = min(int(extract.node_id.min(initial=0)), NAMELESS_NODE)
     source = (NAMELESS_NODE - lowest) // _NAMELESS_PER_SOURCE + 1
     graph_node_id = _apart(graph.node_id, source)

@@ -2,7 +2,7 @@
 
 A trip's time is the sum over its edges of the map's own time x exp(overall + class + squares),
 times exp(hour). The fit makes the absolute logarithmic error small, which a few wild trips cannot
-sway. Every term but the overall one is expected to be near 0, and moves only as far as the trips
+sway. Every term but the overall one has a normal prior around 0, and moves only as far as the trips
 outweigh that. So a place or an hour without trips keeps the overall figure, and a short log gives
 little more than one factor.
 """
@@ -27,15 +27,15 @@ from oracle.kernels.arrays import F64, I64
 
 _SQUARE_M = 700
 _SQUARES_ACROSS = (1, 4)  # Small squares, and districts of 4 x 4 of them.
-# How far from 0 each kind of term is expected to lie, as a standard deviation.
+# The standard deviation of each kind of term's prior.
 _CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
-_HALF_TRUSTED_TRIPS = 100
-_ROUNDING = 0.02  # Of the absolute error's corner, so that it has a slope everywhere.
+_HALF_TRUSTED_TRIPS = 100  # With this many trips, the priors have half their full variance.
+_ROUNDING = 0.02  # Smooths the absolute error near 0, so that it has a gradient everywhere.
 _SLIGHT = 0.02  # A square's term below this is left out of the model.
 
 
 class RoutedTrips(NamedTuple):
-    """Trips as the time that they spend on each edge, at the map's own speeds."""
+    """An entry is one trip's time on one edge, at the map's own speeds."""
 
     trip: I64  # per entry
     edge: I64  # per entry
@@ -77,7 +77,7 @@ def _hour_basis() -> F64:
 
 
 class _Problem:
-    """The unknowns are the overall term, and the others in units of their spread."""
+    """The unknowns are the overall term, then each other term over its prior's deviation."""
 
     def __init__(self, streets: Streets, trips: RoutedTrips) -> None:
         self.squares = [_squares(streets, trips.edge, across) for across in _SQUARES_ACROSS]
@@ -134,7 +134,7 @@ class _Problem:
 def _solve(problem: _Problem) -> F64:
     unknowns = np.zeros(problem.size)
     unknowns[0] = -np.median(problem.errors(unknowns)[0])
-    # The second round knows better how much of the error is noise.
+    # The second round estimates the noise again, from the errors that the first one left.
     for _ in range(2):
         noise = max(float(np.abs(problem.errors(unknowns)[0]).mean()), _ROUNDING)
         options = {"maxiter": 300, "ftol": 1e-7}
@@ -155,7 +155,7 @@ def fit_model(streets: Streets, trips: RoutedTrips) -> SpeedModel:
         np.column_stack([each.boxes, _factors(terms)])[np.abs(terms) >= _SLIGHT]
         for each, terms in zip(problem.squares, squares, strict=True)
     ]
-    usual = math.log(np.exp(hours).mean())  # Moved into the overall factor, for the reader.
+    usual = math.log(np.exp(hours).mean())  # Moved to the overall factor: hours average 1.
     return SpeedModel(
         float(_factors(np.array(overall + usual))),
         _factors(classes),

@@ -39,7 +39,7 @@ _FEW_TRIPS = 200
 _HELD_OUT_EVERY = 5
 _MOST_ROUNDS = 8
 _LEAST_GAIN = 0.002  # The share of the error that one more round must remove.
-_MOST_RATIO = 10  # Between a trip's time and the map's, either way.
+_MOST_RATIO = 10  # A trip is dropped if it took this many times more or less than the map's time.
 _DAY_HOURS = range(7, 19)
 
 
@@ -64,7 +64,7 @@ class TripRouter:
         self._profile, self._metric = stored.info.profile, stored.info.metric
         self._shape = shape_of(stored)
         draft = draft_of(stored, self._shape)
-        # Both methods route alike, and this one weighs sooner.
+        # Both methods give the same routes, and `compact` is quicker to build.
         info = draft.meta["info"] | {"method": "compact"}
         self._draft = draft._replace(meta=draft.meta | {"info": info})
         self.streets, own = self._shape.streets, self._shape.own_times
@@ -123,7 +123,7 @@ class TripRouter:
 
 
 class HeldOut(NamedTuple):
-    """Per trip that the fit had not seen."""
+    """The test set: arrays with an entry for each trip that the fit had not seen."""
 
     measured_s: F64
     before_s: F64
@@ -180,7 +180,7 @@ def _rerouted(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) 
 
 
 def _estimates_s(routed: Sequence[_Routed], model: SpeedModel) -> F64:
-    """Take routes at the model's average hour, and time them at their own."""
+    """Rescale each route's time from the model's average hour to the hour of its trip."""
     usual = model.hour_factor(None)
     return np.array(
         [way.duration_s * model.hour_factor(trip.start) / usual for trip, way in routed]
@@ -210,7 +210,7 @@ def _learn(
 def _hold_out(
     router: TripRouter, routed: list[_Routed], report: Report
 ) -> tuple[HeldOut, list[_Routed]]:
-    """Learn without some of the trips. Also return all the routes at the speeds learnt."""
+    """Fit without the held-out trips, and predict those. Also return all trips, rerouted."""
     unseen = routed[::_HELD_OUT_EVERY]
     others = [each for n, each in enumerate(routed) if n % _HELD_OUT_EVERY]
     model, others = _learn(router, others, report)

@@ -49,7 +49,7 @@ class TripLog(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """A row whose dates are yet to be read, since only the whole log shows their order."""
+    """A row whose dates are still text: only the whole log shows if day or month comes first."""
 
     where: str
     origin: Point
@@ -166,7 +166,7 @@ def _from_parts(match: re.Match[str], day_first: bool) -> datetime:
 
 
 def _read_moment(text: str, zone: tzinfo, day_first: bool) -> datetime:
-    """Return a time in `zone`, which is also its own unless it has an offset."""
+    """Parse a time and return it in `zone`. A time without an offset is taken as local."""
     text = text.lstrip("'")  # That is how spreadsheets mark text.
     if unix := _UNIX_TIME.fullmatch(text):
         return datetime.fromtimestamp(int(unix[1]), zone)
