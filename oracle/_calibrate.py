@@ -8,7 +8,7 @@ from oracle._errors import BuildError
 from oracle._facade import Oracle
 from oracle._info import Calibration
 from oracle._values import Point, Route
-from oracle.store.container import FilePath
+from oracle.store.container import FilePath, replace_file
 
 _CHART_FORMATS = (".png", ".svg", ".pdf")
 
@@ -36,18 +36,19 @@ def calibrate(
             raise BuildError(f"the chart's name must end in one of {', '.join(_CHART_FORMATS)}")
         check_output(picture, [*inputs, model])
 
-    from oracle.building.calibration.learning import calibrate_file
-    from oracle.building.calibration.routing import MAX_SNAP_M
+    from oracle.building.speeds.calibration.learning import MAX_SNAP_M, calibrate_file
 
     def open_file(path: Path) -> Callable[[Point, Point], Route]:
         opened = Oracle.open(path)
         return lambda origin, to: opened.route(origin, to=to, max_snap_m=MAX_SNAP_M)
 
-    return calibrate_file(
-        *inputs,
-        model,
-        chart=picture,
-        options=table_options(columns, crs, 1),
-        open_file=open_file,
-        progress=progress or (lambda stage, share: None),
-    )
+    progress = progress or (lambda stage, share: None)
+    options = table_options(columns, crs, 1)
+    text, report, held_out = calibrate_file(*inputs, options, open_file, progress)
+    replace_file(model, [text.encode()])
+    if picture:
+        from oracle.building.speeds.calibration.chart import draw_chart
+
+        replace_file(picture, [draw_chart(*held_out[:3], report, picture.suffix[1:].lower())])
+    progress("Fitting all trips", 1.0)
+    return report

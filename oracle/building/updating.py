@@ -1,28 +1,39 @@
-"""Weighs an oracle file afresh, from the file alone."""
+"""Gives an oracle file new speeds or lists without its map: once, or whenever an input changes."""
 
-from collections.abc import Sequence
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from oracle._errors import BuildError
+from oracle._errors import BuildError, OracleError
 from oracle._info import Info
-from oracle.building.attach import relist
+from oracle._machine import release_memory
+from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
+from oracle.building.facilities.sites import Lists, read_lists
 from oracle.building.resources import Progress
-from oracle.building.shape import Shape, shape_of
-from oracle.building.speeds.weights import SpeedSources, read_sources, work_out
-from oracle.building.weighing import Draft, network_at, weigh
-from oracle.maps.lists import ListOptions
-from oracle.store import container
-from oracle.store.layout import (
-    Stored,
-    facility_arrays,
-    info_of,
-    lasting_arrays,
-    open_file,
-    section_of,
-    too_old_for,
+from oracle.building.shape.shape import conditions_of, open_with_shape, shape_of
+from oracle.building.speeds.model import SpeedModel
+from oracle.building.speeds.weighing import (
+    Draft,
+    MapClock,
+    SpeedSources,
+    draft_of,
+    moment_of,
+    read_speed_sources,
+    weigh,
+    weights_of,
 )
+from oracle.store import container
+from oracle.store.container import version_of
+from oracle.store.layout import Stored, info_of, section_of, too_old_for
 from oracle.tools.tables.table import TableOptions
+
+POLL_S = 0.2  # An input is read only once it has been unchanged for this long.
+RETRY_S = 30.0
+_LINE_FORMATS = (".csv", ".tsv", ".txt", ".toml", "")
 
 
 class UpdateJob(NamedTuple):
@@ -31,38 +42,37 @@ class UpdateJob(NamedTuple):
     model: Path | None
     speeds: Sequence[Path]
     at: object
-    facilities: Sequence[object] | None  # None keeps the user's lists.
-    facility_label: str | None
     tables: TableOptions
+    lists: Lists | None  # None keeps the file's lists.
 
     def read_sources(self) -> SpeedSources:
-        return read_sources(self.model, self.speeds, self.at, self.tables)
+        return read_speed_sources(self.model, self.speeds, self.at, self.tables)
+
+    def is_in_place(self) -> bool:
+        return self.output.resolve() == self.file.resolve()
 
 
-def open_with_shape(path: Path, feature: str) -> Stored:
-    stored = open_file(path)
-    if "timed_left_out" not in stored.meta:
-        raise BuildError(f"{path}: {too_old_for(feature)}")
-    return stored
-
-
-def draft_of(stored: Stored, shape: Shape) -> Draft:
-    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), stored.meta)
-
-
-def _relisted(draft: Draft, stored: Stored, lists: Sequence[object], options: ListOptions) -> Draft:
-    attached, left_out, warnings = relist(
-        stored.catalogue, stored.network, stored.info, lists, options
-    )
-    info = draft.meta["info"]
-    counts = info["counts"] | {"facilities": len(attached.kept), "labels": len(attached.label_sets)}
-    info = info | {"counts": counts, "left_out": left_out, "warnings": warnings}
+def _with_lists(draft: Draft, stored: Stored, lists: Lists) -> Draft:
+    """Replace the user's lists of facilities, with the same result as a fresh build."""
+    if not len(stored.catalogue.ledger):
+        raise BuildError(too_old_for("new lists of facilities"))
+    mapped, custom, outdated = read_ledger(stored.catalogue)
+    own = read_lists(lists, custom)
+    if own.map_frames:
+        raise BuildError(
+            "a frame of OSMnx features is part of the map, so it needs a new build; "
+            "give it a label column to use it as a list of your own"
+        )
+    attached = attach(stored.network, mapped, stored.info.metric, own)
+    left_out = {why: count for why, count in stored.info.left_out.items() if why != OFF_ROAD}
+    info = draft.meta["info"] | {
+        "counts": draft.meta["info"]["counts"] | attached.counts,
+        "left_out": left_out | attached.left_out,
+        "warnings": [w for w in stored.info.warnings if w not in outdated] + attached.warnings,
+    }
     others = {name: each for name, each in draft.arrays.items() if section_of(name) != "facilities"}
-    return draft._replace(
-        sites=attached.sites,
-        arrays=others | facility_arrays(attached.sites, attached.records),
-        meta=draft.meta | {"info": info},
-    )
+    meta = draft.meta | {"info": info}
+    return draft._replace(sites=attached.sites, arrays=others | attached.arrays, meta=meta)
 
 
 def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> Info:
@@ -70,20 +80,122 @@ def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> In
     stored = open_with_shape(job.file, "new speeds and facilities")
     shape = shape_of(stored)
     draft = draft_of(stored, shape)
-    weights = work_out(shape, stored.info.profile, sources)
-    if job.facilities is not None:
+    weights = weights_of(shape, stored.info.profile, stored.info.metric, sources)
+    if job.lists is not None:
         progress("Placing the facilities", 0.15)
-        options = ListOptions(label=job.facility_label, table=job.tables)
-        draft = _relisted(draft, stored, job.facilities, options)
-    network = network_at(shape, stored.info.metric, weights)
+        draft = _with_lists(draft, stored, job.lists)
     del shape  # The weighing needs the memory.
     meta, arrays = weigh(
-        draft, network, weights, lambda share: progress("Weighing the pieces", 0.2 + 0.7 * share)
+        draft, weights, lambda share: progress("Weighing the pieces", 0.2 + 0.7 * share)
     )
     progress("Writing the file", 0.9)
-    in_place = job.output.resolve() == job.file.resolve()
-    if in_place and container.version_of(job.file) != stored.info.version:
+    if job.is_in_place() and container.version_of(job.file) != stored.info.version:
         raise BuildError(f"{job.file} was replaced during the update, and is kept; update it again")
     written = container.write(job.output, meta, arrays)
     progress("Writing the file", 1.0)
     return info_of(written)
+
+
+def _stamp(path: Path) -> object:
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+
+
+def _ends_its_line(path: Path) -> bool:
+    with suppress(OSError):
+        if path.suffix.lower() in _LINE_FORMATS and path.is_file():
+            with path.open("rb") as file:
+                file.seek(-1, os.SEEK_END)
+                return file.read() in b"\r\n\0"  # UTF-16 ends its line with a zero.
+    return False
+
+
+class Watcher:
+    """Each `step` polls the inputs once, and updates the file if anything has changed."""
+
+    def __init__(self, job: UpdateJob) -> None:
+        self._job = job
+        given = job.lists.sources if job.lists else ()
+        lists = [Path(each) for each in given if isinstance(each, str | os.PathLike)]
+        self._inputs = [*filter(None, [job.model]), *job.speeds, *lists]
+        self._model = SpeedModel()
+        self._clock: MapClock | None = None
+        self._set_clock()
+        self._seen = self._stamps()
+        self._tried: object = None  # The inputs, the file and the time of the last attempt.
+        self._retry_at = math.inf
+        self._failure = ""
+        self._ended_lines: set[Path] = set()
+
+    def _set_clock(self) -> None:
+        stored = open_with_shape(self._job.file, "new speeds and facilities")
+        if self._job.at is not None:
+            self._clock = MapClock(stored.network.streets, conditions_of(stored))
+
+    def _stamps(self) -> list[object]:
+        return [_stamp(path) for path in self._inputs]
+
+    def _version(self) -> str | None:
+        try:
+            return version_of(self._job.file)
+        except OracleError:
+            return None
+
+    def _timing(self, at: object) -> object:
+        """Return what depends on the time: the model's hour factor, and which conditions hold."""
+        if self._clock is None:
+            return None
+        moment = moment_of(at, self._clock.zone)
+        return self._model.hour_factor(moment), self._clock.holding(moment).tobytes()
+
+    def _check_whole(self) -> None:
+        """Refuse an input that has lost its final line break, as a truncated row may parse."""
+        for path in self._inputs:
+            if _ends_its_line(path):
+                self._ended_lines.add(path)
+            elif path in self._ended_lines and path.is_file():
+                raise BuildError(
+                    f"{path} seems half-written: it no longer ends with a line break, as it must"
+                )
+
+    def _update(self, stamps: list[object], version: str | None) -> Info | None:
+        self._check_whole()
+        sources = self._job.read_sources()
+        if self._stamps() != stamps:
+            return None
+        if self._clock:
+            self._set_clock()  # The file may have been built anew.
+        self._model = sources.model
+        at = self._clock and moment_of(self._job.at, self._clock.zone)
+        info = update_file(self._job, sources._replace(at=at), lambda stage, share: None)
+        self._tried = stamps, info.version if self._job.is_in_place() else version, self._timing(at)
+        return info
+
+    def step(self) -> Info | OracleError | None:
+        """Return the new file's Info, a new error, or None if there is nothing to report."""
+        before, self._seen = self._seen, self._stamps()
+        version = self._version()
+        state = self._seen, version, self._timing(self._job.at)
+        is_retry = state == self._tried
+        if self._seen != before or (is_retry and time.monotonic() < self._retry_at):
+            return None
+        self._tried, self._retry_at = state, math.inf
+        try:
+            return self._update(self._seen, version)
+        except (OracleError, MemoryError) as error:
+            failure = error if isinstance(error, OracleError) else BuildError("out of memory")
+            is_news, self._failure = not is_retry or str(failure) != self._failure, str(failure)
+            self._retry_at = time.monotonic() + RETRY_S  # A disk may be full for a while.
+            return failure if is_news else None
+
+
+def watch(job: UpdateJob) -> Iterator[Info | OracleError]:
+    watcher = Watcher(job)
+    while True:
+        time.sleep(POLL_S)
+        if (outcome := watcher.step()) is not None:
+            release_memory()
+            yield outcome

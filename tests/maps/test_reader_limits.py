@@ -18,13 +18,14 @@ import osmium
 import pytest
 
 import oracle
-from oracle.maps import formats, opl
-from oracle.maps.conditions import old_style_hours, settle
-from oracle.maps.load import load_map
-from oracle.maps.overpass import read_elements
-from oracle.maps.profiles import CAR
-from oracle.maps.sizes import parse_size
-from oracle.maps.speeds import parse_duration_s, parse_maxspeed
+from oracle.building.facilities.sites import OwnData
+from oracle.building.osm.roads.access import parse_size
+from oracle.building.osm.roads.conditions import old_style_hours, settle
+from oracle.building.osm.roads.profiles import CAR
+from oracle.building.osm.roads.speed_tags import parse_duration_s, parse_maxspeed
+from oracle.building.osm.sources import formats, opl
+from oracle.building.osm.sources.overpass import read_elements
+from oracle.building.pipeline import load_map
 from tests.maps.sample_town import XML, elements
 from tests.maps.test_files import converted
 
@@ -34,7 +35,7 @@ MEGABYTE = 1 << 20
 def refusal(folder, content):
     (folder / "map").write_bytes(content)
     with pytest.raises(oracle.BuildError) as caught:
-        load_map(folder / "map")
+        load_map(folder / "map", CAR, OwnData())
     assert str(caught.value).isprintable()
     return str(caught.value)
 
@@ -42,7 +43,8 @@ def refusal(folder, content):
 @pytest.mark.parametrize("start", [b"", b'<osm version="0.6">', b'{"elements":', b"<graphml>"])
 @pytest.mark.parametrize("packer", [gzip, bz2])
 def test_500_mb_of_spaces_are_refused_in_little_memory(tmp_path, packer, start):
-    import oracle.maps.osmnx_graph  # noqa: F401  Its libraries are not the reader's memory.
+    # The memory of its libraries is not the reader's.
+    import oracle.building.osm.sources.osmnx_graph  # noqa: F401
 
     content = packer.compress(start) + packer.compress(b" " * MEGABYTE) * 500
     tracemalloc.start()
@@ -207,7 +209,7 @@ def test_any_damaged_file_is_read_or_refused(tmp_path, form):
             content[rng.randrange(len(content))] = rng.choice(b"\0\x01\x7f\xff-9<")
         (tmp_path / "map").write_bytes(content)
         try:
-            load_map([tmp_path / "map"] * (2 if "joined" in form else 1))
+            load_map([tmp_path / "map"] * (2 if "joined" in form else 1), CAR, OwnData())
         except oracle.BuildError as error:
             refusals.append(str(error))
     assert 0 < len(refusals) < 30

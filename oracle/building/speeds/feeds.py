@@ -1,4 +1,8 @@
-"""Reads a feed of speeds: OSRM's traffic file, or a table by way."""
+"""Reads feeds of speeds (OSRM's traffic file, or a table by way), and applies them to the legs.
+
+A *segment* joins two consecutive points of an edge, in one direction. Segment 2p runs from point p
+to point p + 1, and segment 2p + 1 runs back.
+"""
 
 import re
 import warnings
@@ -10,7 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from oracle._errors import BuildError
-from oracle.kernels.arrays import F64, I64
+from oracle.building.osm.extract import ABSENT, find_all
+from oracle.building.osm.roads.speed_tags import MPH
+from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
+from oracle.kernels.arrays import F64, I64, Bools, Ints, gather, offsets, owners
 from oracle.tools.tables.cells import parse_number
 from oracle.tools.tables.fields import WAY_SPEEDS, words_of
 from oracle.tools.tables.reader import open_table
@@ -22,7 +29,7 @@ _DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(
 )
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
 _ID = re.compile(r"(?:way/|node/)?(-?\d{1,18})(?:\.0+)?")
-_MPH = 1.609344
+LEAST_KMH = 1.0
 
 
 @dataclass
@@ -57,7 +64,7 @@ class Feed:
 
 
 def _plain_osrm_rows(path: Path) -> tuple[I64, F64] | None:
-    """Read a faultless traffic file at once. Any other is read row by row, as a table."""
+    """Parse OSRM's traffic file with NumPy. None means that it must be read row by row."""
     with path.open("rb") as file:
         if not _OSRM_ROW.match(file.read(64)):
             return None
@@ -98,7 +105,7 @@ def _table_rows(table: Table, unreadable: SkippedRows) -> tuple[I64, F64]:
             roads.append(road)
         except ValueError as error:
             unreadable.add("unreadable", f"{table.row_word} {row.number}: {error}")
-    unit_kmh = _MPH if "mph" in words_of(table.header("speed_kmh")) else 1.0
+    unit_kmh = MPH if "mph" in words_of(table.header("speed_kmh")) else 1.0
     return np.array(roads, np.int64).reshape(-1, 2), unit_kmh * np.array(speeds)
 
 
@@ -114,3 +121,120 @@ def read_feed(path: Path, options: TableOptions) -> Feed:
     with open_table(path, options, WAY_SPEEDS) as table:
         rows = _table_rows(table, unreadable)
     return Feed(name, modified_at, "way" in table.roles, *rows, unreadable, table.warnings)
+
+
+def _equal(keys: Ints, wanted: Ints) -> tuple[Ints, I64]:
+    """Return each pair of an index into `wanted` and an index into `keys` with the same value."""
+    order = np.argsort(keys, kind="stable")
+    ascending = keys[order]
+    start = ascending.searchsorted(wanted)
+    first = offsets(ascending.searchsorted(wanted, side="right") - start)
+    row = owners(first)
+    return row, order[np.arange(first[-1]) + (start - first[:-1])[row]]
+
+
+def segments_between(streets: Streets, from_node: Ints, to_node: Ints) -> tuple[Ints, I64]:
+    """Return (row, segment) for each segment that joins a row's two nodes, given as indexes."""
+    is_named = np.zeros(len(streets.node_id) + 1, np.bool_)
+    is_named[from_node] = is_named[to_node] = True
+    at_point = is_named[streets.point_node]
+    is_wanted = at_point[:-1] & at_point[1:]
+    is_wanted[streets.first_point[1:-1] - 1] = False
+    point = np.flatnonzero(is_wanted)
+    one, other = streets.point_node[point].astype(np.int64), streets.point_node[point + 1]
+    count = len(is_named)
+    keys = np.column_stack([one * count + other, one + np.int64(count) * other]).ravel()
+    is_known = (from_node != ABSENT) & (to_node != ABSENT)
+    row, index = _equal(keys, np.where(is_known, from_node * np.int64(count) + to_node, -1))
+    return row, 2 * point[index >> 1] + (index & 1)
+
+
+def _segments_of_ways(streets: Streets, way_id: I64, directions: I64) -> tuple[Ints, I64]:
+    row, edge = _equal(streets.way_id, way_id)
+    first, point = gather(streets.first_point, edge)
+    row, point = np.delete(row[owners(first)], first[1:] - 1), np.delete(point, first[1:] - 1)
+    is_meant = (directions[row, None] & np.array([FORWARD, BACKWARD])).ravel() != 0
+    return row.repeat(2)[is_meant], (2 * point[:, None] + np.arange(2)).ravel()[is_meant]
+
+
+def legs_of(streets: Streets, segment: I64) -> I64:
+    edge = streets.first_point.searchsorted((segment >> 1).astype(np.int32), side="right") - 1
+    return np.asarray(2 * edge + (segment & 1))
+
+
+def lengths_cm_of(streets: Streets, segment: I64) -> Ints:
+    point = segment >> 1
+    return np.asarray(streets.point_offset_cm[point + 1] - streets.point_offset_cm[point])
+
+
+@dataclass
+class Traffic:
+    """The speeds that the feeds give, and what became of their rows."""
+
+    streets: Streets
+    top_kmh: float
+    segments: list[I64] = field(default_factory=list)
+    speeds_kmh: list[F64] = field(default_factory=list)  # per segment; 0 closes it
+    applied: int = 0
+    capped: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, feed: Feed) -> None:
+        """Match a feed's rows to segments. Raise BuildError if it has rows, but none that fits."""
+        streets, top_kmh = self.streets, self.top_kmh
+        if feed.by_way:
+            row, segment = _segments_of_ways(streets, *feed.roads.T)
+        else:
+            nodes = (find_all(streets.node_id, node_ids) for node_ids in feed.roads.T)
+            row, segment = segments_between(streets, *nodes)
+        is_usable = (streets.leg_ms[legs_of(streets, segment)] != CLOSED) & (feed.kmh[row] >= 0)
+        is_known, is_applied = (
+            np.bincount(some, minlength=len(feed.kmh)) > 0 for some in (row, row[is_usable])
+        )
+        skipped = SkippedRows(feed.unreadable.counts.copy(), feed.unreadable.examples.copy())
+        for reason, rows in (
+            ("not on a usable road of this map", ~is_known),
+            ("with a speed below 0", is_known & (feed.kmh < 0)),
+            ("against a one-way road", is_known & ~is_applied & (feed.kmh >= 0)),
+        ):
+            if rows.any():
+                skipped.add(reason, _example(feed, rows), int(rows.sum()))
+        if skipped.counts and not is_applied.any():
+            raise BuildError(f"no row of {feed.name} fits this map: {'; '.join(skipped.lines())}")
+
+        kmh = np.where(feed.kmh > 0, np.clip(feed.kmh, LEAST_KMH, top_kmh), 0)
+        is_capped = is_applied & (kmh != feed.kmh)
+        self.segments.append(segment[is_usable])
+        self.speeds_kmh.append(kmh[row[is_usable]])
+        self.applied += int(is_applied.sum())
+        self.capped += int(is_capped.sum())
+        self.skipped += skipped.counts
+        self.warnings += feed.warnings + [f"{feed.name}: skipped {why}" for why in skipped.lines()]
+        if is_capped.any():
+            self.warnings.append(
+                f"{feed.name}: capped {is_capped.sum():,} outside {LEAST_KMH:g} to {top_kmh:g} "
+                f"km/h, such as {_example(feed, is_capped)}"
+            )
+
+    def apply(self, moving_ms: F64, is_closed: Bools) -> None:
+        """Change the legs' times in place. Segments that no row names keep their time."""
+        if not self.applied:
+            return
+        # The last row for a segment wins. np.unique finds the first, hence the reversal.
+        segment, latest = np.unique(np.concatenate(self.segments)[::-1], return_index=True)
+        kmh = np.concatenate(self.speeds_kmh)[::-1][latest]
+        leg = legs_of(self.streets, segment)
+        is_closed[leg[kmh == 0]] = True
+        segment, leg, kmh = segment[kmh > 0], leg[kmh > 0], kmh[kmh > 0]
+        length_cm = lengths_cm_of(self.streets, segment)
+        whole_cm = np.maximum(edge_lengths_cm(self.streets).repeat(2), 1)
+        moving_ms *= 1 - np.bincount(leg, length_cm, len(moving_ms)) / whole_cm
+        moving_ms += np.bincount(leg, 36.0 * length_cm / kmh, len(moving_ms))
+
+
+def _example(feed: Feed, rows: Bools) -> str:
+    row = int(rows.argmax())
+    one, other = feed.roads[row]
+    road = f"way {one}" if feed.by_way else f"nodes {one} to {other}"
+    return f"{road} at {feed.kmh[row]:g} km/h"
