@@ -10,10 +10,9 @@ import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
 from app.commands.head_start import HeadStart
-from app.commands.notices import download_notices
 from app.commands.speeds import AtFlag, FacilityLabelFlag, ModelFlag, SpeedsFlag, named_columns
 from app.commands.table_flags import ColumnFlag, CrsFlag
-from app.commands.terminal import progress_bar, remark, say
+from app.commands.terminal import download_notices, progress_bar, remark, say
 from oracle._for_app import MethodName, Metric, ProfileName, compilation_notice
 
 _DOWNLOAD = "Downloading in place of MAP"

@@ -1,5 +1,6 @@
 """Terminal output. Text from maps and users is printed as text, never as markup or escapes."""
 
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -47,3 +48,21 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     ) as bar:
         task = bar.add_task("Starting", total=1.0)
         yield lambda stage, share: bar.update(task, description=printable(stage), completed=share)
+
+
+class _DownloadRemarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        remark(record.getMessage())
+
+
+@contextmanager
+def download_notices() -> Iterator[None]:
+    logger, handler = logging.getLogger("oracle.download"), _DownloadRemarks()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -13,8 +13,7 @@ from starlette.types import Scope
 
 from app.api.answering import QuestionRoute, Served
 from app.api.requests import Model, Work
-from app.examples import Example
-from app.page.opening import find_opening
+from app.examples import Example, find_opening
 from app.settings import Settings
 from app.tiles import tile_source
 

@@ -18,8 +18,7 @@ from app.runtime.current import CurrentOracle
 from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
 from app.runtime.pool import Pool
-from app.runtime.run_folder import run_folder
-from app.runtime.snapshots import OracleFile, Snapshots
+from app.runtime.snapshots import OracleFile, Snapshots, run_folder
 from app.settings import Settings
 from oracle import Info, OracleError
 

@@ -20,8 +20,8 @@ from oracle.kernels.bundles import pack, unpack
 from oracle.maps.model import LegTimes
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
+from oracle.store.container import pack_squeezed, unpack_squeezed
 from oracle.store.layout import Stored
-from oracle.store.squeezing import pack_squeezed, unpack_squeezed
 
 
 class Shape(NamedTuple):

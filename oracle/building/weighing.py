@@ -20,8 +20,7 @@ from oracle.graph.timed import TIMED_REASONS, UNJUDGED
 from oracle.kernels.arrays import I32, frozen, gather, owners
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
-from oracle.store.layout import weighed_arrays
-from oracle.store.methods import METHODS
+from oracle.store.layout import METHODS, weighed_arrays
 
 _MOST_LEG_COST = 2**29 - 1
 

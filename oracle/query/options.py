@@ -17,8 +17,7 @@ from oracle.query import checks
 from oracle.query.avoiding import Avoider
 from oracle.query.facility_sets import FacilitySet, find_facility, set_of_labels
 from oracle.query.open_sets import OpenSets
-from oracle.query.targets.labels import KnownLabels
-from oracle.query.targets.older_labels import mended_labels
+from oracle.query.targets.labels import KnownLabels, mended_labels
 from oracle.query.terms import NO_CLOSURE, NOTHING, Terms, skip_or_raise
 from oracle.store.layout import Stored
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from oracle.kernels.arrays import Bools
 from oracle.kernels.jit import allocating_helper
-from oracle.planar.cycles import Tree, cheapest_tree
-from oracle.planar.mesh import Mesh
+from oracle.planar.cycles import Mesh, Tree, cheapest_tree
 
 
 @allocating_helper

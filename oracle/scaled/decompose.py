@@ -12,8 +12,17 @@ from oracle.graph.model import Graph
 from oracle.kernels.arrays import I32, I64, U8, Bools
 from oracle.kernels.heap import lower_bound
 from oracle.kernels.jit import allocating_helper, helper, kernel, wide
-from oracle.planar.cycles import INSIDE, ON_CYCLE, OUTSIDE, ROOT, DualTree, Tree, dual_tree
-from oracle.planar.mesh import Mesh, triangulate
+from oracle.planar.cycles import (
+    INSIDE,
+    ON_CYCLE,
+    OUTSIDE,
+    ROOT,
+    DualTree,
+    Mesh,
+    Tree,
+    dual_tree,
+    triangulate,
+)
 from oracle.scaled.branches import layered_tree
 from oracle.scaled.model import NONE
 

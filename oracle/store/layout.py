@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from oracle._errors import InvalidRequestError
 from oracle._info import Info, SpeedsInfo
-from oracle._method import Arrays, Index
+from oracle._method import Arrays, Index, Method
+from oracle._values import MethodName
+from oracle.compact import method as compact
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.names import Names
@@ -24,10 +26,19 @@ from oracle.kernels.bundles import (
     pack,
     unpack,
 )
+from oracle.scaled import method as scaled
 from oracle.store.catalogue import Catalogue, Records, read_records
-from oracle.store.container import Contents, FilePath, damaged, read
-from oracle.store.methods import METHODS
-from oracle.store.squeezing import SQUEEZED, unsqueezed, with_small_squeezed
+from oracle.store.container import (
+    SQUEEZED,
+    Contents,
+    FilePath,
+    damaged,
+    read,
+    unsqueezed,
+    with_small_squeezed,
+)
+
+METHODS: dict[MethodName, Method] = {"compact": compact, "scaled": scaled}
 
 _METHOD = "method."
 _LEG_MS = "streets.leg_ms"

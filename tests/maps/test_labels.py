@@ -11,9 +11,7 @@ import oracle
 from oracle.graph.locate import Places
 from oracle.graph.places import make_sites
 from oracle.maps.custom_labels import CustomLabels, read_custom_labels
-from oracle.query.targets.labels import KnownLabels
-from oracle.query.targets.older_labels import mended_labels
-from oracle.query.targets.suggestions import Suggester
+from oracle.query.targets.labels import KnownLabels, Suggester, mended_labels
 from tests.formats.town import FOLDER
 from tests.maps.asking import ids, node
 

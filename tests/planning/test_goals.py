@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from oracle.tools.planning import bounds, programs
+from oracle.tools.planning import solver
 from oracle.tools.planning.goals import Siting, choose
 from tests.support.needs import ROOT, need
 
@@ -51,8 +51,8 @@ def brute_force(siting, goal, count):
 def test_the_choice_is_that_of_brute_force(seed, goal, monkeypatch):
     siting, count = random_siting(seed), 1 + seed // 3 % 4
     best = brute_force(siting, goal, count)
-    for steps in (bounds._MAX_STEPS, 0):  # Without the steps, the solver has all the work.
-        monkeypatch.setattr(bounds, "_MAX_STEPS", steps)
+    for steps in (solver._MAX_STEPS, 0):  # Without the steps, the solver has all the work.
+        monkeypatch.setattr(solver, "_MAX_STEPS", steps)
         chosen, gap = choose(siting, goal, count, LIMIT, 600)
         assert (score(siting, goal, chosen), gap) == (best, 0)
         assert len(set(chosen)) == (len(chosen) if goal == "fewest" else count)
@@ -81,13 +81,13 @@ def test_sites_that_help_nobody_are_still_a_choice(goal):
 
 
 def test_the_solver_prints_nothing(monkeypatch, capfd):
-    solve, written = programs.milp, []
+    solve, written = solver.milp, []
 
     def noisy(*arguments, **options):
         written.append(os.write(1, b"a stray line"))
         return solve(*arguments, **options)
 
-    monkeypatch.setattr(programs, "milp", noisy)
+    monkeypatch.setattr(solver, "milp", noisy)
     choose(random_siting(5), "fewest", 0, LIMIT, 600)
     os.write(1, b"ours")
     assert written and capfd.readouterr().out == "ours"

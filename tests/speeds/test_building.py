@@ -12,7 +12,7 @@ from oracle.building import resources
 from oracle.building.connectivity import reach_classes
 from oracle.graph.model import graph_from_arcs
 from oracle.graph.snap import size_class
-from oracle.store import container, squeezing
+from oracle.store import container
 from tests.maps.asking import HOSPITAL, about, costs
 from tests.speeds.test_seeded import answering_arrays
 from tests.speeds.test_update import DRAWING, WAYS
@@ -68,9 +68,9 @@ def test_an_update_keeps_the_files_permissions(town, tmp_path):
 def test_a_squeezed_array_comes_back_whole(kind):
     extremes = np.iinfo(np.int32 if kind is np.float64 else kind)
     array = np.tile(np.array([extremes.min, extremes.max, 0, 7], kind), 10_000)
-    stored = squeezing.with_small_squeezed({"a": array, "large": np.tile(array, 40)})
+    stored = container.with_small_squeezed({"a": array, "large": np.tile(array, 40)})
     assert set(stored) == {"squeezed.a", "large"}
-    back = squeezing.unsqueezed(stored)["a"]
+    back = container.unsqueezed(stored)["a"]
     assert back.dtype == kind and np.array_equal(back, array) and not back.flags.writeable
 
 
@@ -78,8 +78,8 @@ def test_a_file_with_squeezed_arrays_takes_new_speeds_and_lists(
     build_map, write, updated, monkeypatch
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(squeezing, "_SMALL_BYTES", range(1, 1000))
-        patch.setattr(squeezing, "_WORTHWHILE_SHARE", 1000)
+        patch.setattr(container, "_SMALL_BYTES", range(1, 1000))
+        patch.setattr(container, "_WORTHWHILE_SHARE", 1000)
         town = build_map(DRAWING, WAYS, {"d": HOSPITAL})
     assert "squeezed.facilities.heads" in container.read(town.path).arrays
 

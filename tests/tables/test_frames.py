@@ -11,7 +11,7 @@ import shapely
 
 import oracle
 from oracle.tools.tables.cells import read_point
-from oracle.tools.tables.point_columns import read_point_columns
+from oracle.tools.tables.points import read_point_columns
 from oracle.tools.tables.table import Block, Row, Table
 
 

@@ -107,7 +107,7 @@ def test_code_page_is_guessed_aloud(read, page, name):
 
 @pytest.mark.parametrize("block_chars", [1, 2, 3, 7, 17, 18, 100])
 def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tools.tables.json_events.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tools.tables.geojson.BLOCK_CHARS", block_chars)
     text = json.dumps({"scale": 1.25e30, "features": FEATURES, "total": 12345}, indent=1)
     assert read(text) == (EXPECTED, [])
     line = text[: text.index("-70.125")].count("\n") + 1
@@ -117,7 +117,7 @@ def test_geojson_may_be_cut_into_blocks_anywhere(read, monkeypatch, block_chars)
 
 @pytest.mark.parametrize("block_chars", [1, 2, 3, 5, 1000])
 def test_geojson_need_not_be_strict_json(tmp_path, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tools.tables.json_events.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tools.tables.geojson.BLOCK_CHARS", block_chars)
     cells = {
         "NaN": float("nan"),
         "-Infinity": float("-inf"),
@@ -140,7 +140,7 @@ def test_geojson_need_not_be_strict_json(tmp_path, monkeypatch, block_chars):
 
 @pytest.mark.parametrize("block_chars", [1, 5, 1000])
 def test_json_texts_read_as_the_json_module_reads_them(tmp_path, monkeypatch, block_chars):
-    monkeypatch.setattr("oracle.tools.tables.json_events.BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("oracle.tools.tables.geojson.BLOCK_CHARS", block_chars)
     rng = random.Random(block_chars)
     parts = [r"\ud83d", r"\uDE91", r"\ud83d\ude91", r"\u0041", r"\\", r"\"", "\t", "NaN", "12"]
     for _ in range(200):

@@ -10,17 +10,88 @@ from oracle._errors import InvalidRequestError
 from oracle._values import Facility, Modifier, Route, Step, StepType
 from oracle.graph.geo import E7, metres_between
 from oracle.graph.names import Names, Sign, no_names
-from oracle.query.directions import words
-from oracle.query.directions.course import Course, Crossing, Mark
-from oracle.query.directions.manoeuvres import manoeuvres_of
-from oracle.query.directions.roads import RoadReader, bearing_between, turn_between
+from oracle.query.directions.course import (
+    Course,
+    Crossing,
+    Mark,
+    RoadReader,
+    bearing_between,
+    turn_between,
+)
+from oracle.query.directions.manoeuvres import Manoeuvre, manoeuvres_of
 from oracle.query.trips import Trip
 from oracle.store.layout import Stored, too_old_for
+
+_COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 
 Line = Sequence[Sequence[float]]  # [lon, lat] each
 
 _BESIDE_M = 5.0, 300.0  # Nearer than this a goal is on the road, and further it is out of sight.
 _ABREAST = 30, 150  # The turns toward a goal that lies to one side.
+
+
+def _road(word: str, sign: Sign) -> str:
+    both = sign.name and sign.ref and sign.ref not in sign.name
+    road = f"{sign.name} ({sign.ref})" if both else sign.name or sign.ref
+    if not sign.name and road[:1].isdigit():
+        road = f"route {road}"
+    return f" {word} {road}" if road else ""
+
+
+def _onto(sign: Sign) -> str:
+    return _road("onto", sign) + (f" towards {sign.destination}" if sign.destination else "")
+
+
+def _ordinal(number: int) -> str:
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{'th' if 10 < number % 100 < 14 else ending}"
+
+
+def _turn(modifier: Modifier) -> str:
+    if modifier == "straight":
+        return "Go straight"
+    return modifier.replace("slight", "Bear") if "slight" in modifier else f"Turn {modifier}"
+
+
+def departure(bearing: float, sign: Sign) -> str:
+    if sign.is_ferry:
+        return _boarding(sign)
+    return f"Head {_COMPASS[round(bearing / 45) % 8]}{_road('on', sign)}"
+
+
+def arrival(name: str | None, side: Modifier | None) -> str:
+    return f"Arrive at {name or 'your destination'}" + (f", on the {side}" if side else "")
+
+
+def _boarding(sign: Sign) -> str:
+    return f"Take the ferry {sign.name}".rstrip()
+
+
+def instruction(manoeuvre: Manoeuvre) -> str:
+    sign, modifier, number = manoeuvre.sign, manoeuvre.modifier, manoeuvre.exit
+    side = modifier.rpartition(" ")[2]
+    on_side = "" if side == "straight" else f" on the {side}"
+    if modifier == "uturn":
+        return f"Make a U-turn{_road('on', sign)}"
+    if sign.is_ferry:
+        return _boarding(sign)
+    if manoeuvre.type == "continue":
+        return _turn(modifier) + _road("to stay on", sign)
+    if manoeuvre.type == "roundabout" and number is None:
+        return "Enter the roundabout"
+    openings = {
+        "turn": _turn(modifier),
+        "new name": "Continue",
+        "end of road": f"At the end of the road, turn {side}",
+        "fork": f"Keep {side} at the fork",
+        "merge": f"Merge {side}",
+        "on ramp": f"Take the ramp{on_side}",
+        "off ramp": f"Take the exit{on_side}",
+        "roundabout": f"At the roundabout, take the {_ordinal(number or 0)} exit",
+        "exit roundabout": "Leave the roundabout",
+        "notification": "Leave the ferry" + (" and continue" if _onto(sign) else ""),
+    }
+    return openings[manoeuvre.type] + _onto(sign)
 
 
 class Cue(NamedTuple):
@@ -80,8 +151,8 @@ class Narrator:
             leaving = roads.bearing_at(ends[0].leg, ends[0].start, ahead=True)
             arriving = roads.bearing_at(ends[1].leg, ends[1].stop, ahead=False)
             side = _side_of(goal, line[-1], arriving)
-        start = words.departure(leaving, signs[0]) if course.end.driven_cm else "Start here"
-        end = words.arrival(goal.name if goal else None, side)
+        start = departure(leaving, signs[0]) if course.end.driven_cm else "Start here"
+        end = arrival(goal.name if goal else None, side)
         return (
             Cue(Mark(0, 0, 0), start, signs[0], "depart", None, None, 0.0, leaving),
             Cue(course.end, end, signs[1], "arrive", side, None, arriving, 0.0),
@@ -94,7 +165,7 @@ class Narrator:
         cues, firsts = [depart], [0]
         for each in manoeuvres_of(crossings, depart.sign, course.end.driven_cm, on_foot):
             at = crossings[each.first]
-            said = words.instruction(each), each.sign, each.type, each.modifier, each.exit
+            said = instruction(each), each.sign, each.type, each.modifier, each.exit
             cues.append(Cue(at.mark, *said, at.bearing_before, at.out.bearing))
             firsts.append(each.first)
         spans = pairwise([*firsts, len(crossings), len(crossings)])

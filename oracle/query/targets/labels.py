@@ -1,19 +1,77 @@
 """Finds the labels of a file, however a caller spells them."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz import fuzz, process
 
 from oracle._errors import UnknownLabelError
-from oracle._spelling import label_key, loose_key
+from oracle._spelling import EMERGENCY_ROOM, SHORT_NAMES, label_key, loose_key
 from oracle._values import LabelCount
 from oracle.graph.places import Sites
-from oracle.kernels.arrays import I32
+from oracle.kernels.arrays import I32, I64, gather
 from oracle.query.checks import shown
-from oracle.query.targets.suggestions import Suggester
+from oracle.store.layout import Stored
+
+_SUGGESTIONS = 5
+_LEAST_LIKENESS = 70  # Of 100.
+_COMPARED_CHARACTERS = 64  # One machine word, in which the comparison is quickest.
+_ALWAYS_COMPARED = 600
+_ALSO_COMPARED = 60  # Of the others, those that share the most trigrams with the wrong text.
+_MOST_POSTINGS = 2000
+_CHARACTER_BITS = 21
 
 _MOST_CHARACTERS = 400  # No tag is longer, and normalizing takes time.
+
+_MAP_ID = re.compile(r"(node|way|relation)/-?\d+")
+_NOBODY = np.empty(0, np.int32)
+
+
+def _trigrams(texts: list[str]) -> tuple[I64, I64]:
+    """Return each run of three characters as a number, and the text that it is in."""
+    joined = "".join(f"\0\0{text}" for text in texts) + "\0\0"
+    code = np.frombuffer(joined.encode("utf-32-le", "replace"), np.uint32).astype(np.int64)
+    trigram = (code[:-2] << _CHARACTER_BITS | code[1:-1]) << _CHARACTER_BITS | code[2:]
+    return trigram, np.repeat(np.arange(len(texts)), [len(text) + 2 for text in texts])
+
+
+class Suggester:
+    def __init__(self, texts: list[str]) -> None:
+        """The likeliest texts come first."""
+        self._common, self._rare = texts[:_ALWAYS_COMPARED], texts[_ALWAYS_COMPARED:]
+        trigram, text = _trigrams(self._rare)
+        order = trigram.argsort()
+        self._trigram, first = np.unique(trigram[order], return_index=True)
+        self._first: I32 = np.append(first, len(order)).astype(np.int32)
+        self._text = text[order].astype(np.int32)
+
+    def _rare_candidates(self, wrong: str) -> list[str]:
+        if not self._rare:
+            return []
+        trigram = _trigrams([wrong])[0]
+        place = self._trigram.searchsorted(trigram).clip(max=len(self._trigram) - 1)
+        place = place[self._trigram[place] == trigram]
+        # The rarest trigrams say the most, and have the shortest lists.
+        sizes = self._first[place + 1] - self._first[place]
+        order = sizes.argsort()
+        place = place[order[sizes[order].cumsum() <= _MOST_POSTINGS]]
+        texts, shared = np.unique(self._text[gather(self._first, place)[1]], return_counts=True)
+        best = texts[np.argsort(-shared, kind="stable")[:_ALSO_COMPARED]]
+        return [self._rare[text] for text in sorted(best.tolist())]
+
+    def like(self, wrong: str) -> list[str]:
+        """Return a few texts, the likest first."""
+        wrong = wrong[:_COMPARED_CHARACTERS]
+        matches = process.extract(
+            wrong,
+            self._common + self._rare_candidates(wrong),
+            scorer=fuzz.ratio,
+            limit=_SUGGESTIONS,
+            score_cutoff=_LEAST_LIKENESS,
+        )
+        return [match for match, _, _ in matches]
 
 
 class Label(NamedTuple):
@@ -72,3 +130,32 @@ class KnownLabels:
         keys = [key for key in self._keys if wanted in key]
         keys.sort(key=lambda key: (key != wanted, not key.startswith(wanted)))
         return [LabelCount(label.name, label.size) for label in map(self._by_key.__getitem__, keys)]
+
+
+def mended_labels(stored: Stored) -> dict[str, I32]:
+    """Return the facilities of each label that has more than the file says."""
+    if stored.info.format_version > 1:
+        return {}
+    sites, catalogue = stored.sites[0], stored.catalogue
+    sets: dict[str, list[I32]] = {}
+    for label, number in catalogue.label_sets.items():
+        members = sites.member[sites.first_member[number] : sites.first_member[number + 1]]
+        sets.setdefault(loose_key(label), []).append(members)
+    mended: dict[str, I32] = {}
+
+    def having(label: str) -> I32:
+        return np.unique(np.concatenate([mended.get(label, _NOBODY), *sets.get(label, ())]))
+
+    # A listed row had only the name that was written for it.
+    for name, tags in SHORT_NAMES.items():
+        synonyms = [other for other, theirs in SHORT_NAMES.items() if theirs == tags]
+        for label in (*tags, *synonyms):
+            lacking = np.setdiff1d(having(name), having(label)).tolist()
+            rows = [each for each in lacking if not _MAP_ID.fullmatch(catalogue.facility(each).id)]
+            # Two names that differ on the map's facilities were defined by the user.
+            if rows and (label in tags or rows == lacking):
+                mended[label] = np.union1d(having(label), rows).astype(np.int32)
+    rooms = np.intersect1d(having("hospital"), having("emergency=yes"))
+    if len(rooms) and EMERGENCY_ROOM not in sets:
+        mended[EMERGENCY_ROOM] = rooms
+    return mended

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.tools.tables.output.columns import Column, Values, distinct
-from oracle.tools.tables.point_columns import PointColumns
+from oracle.tools.tables.points import PointColumns
 
 NOTHING_IN_REACH = "no facility in reach"
 

@@ -18,7 +18,7 @@ from oracle.query.placing import Points
 from oracle.query.questions import NO_FACILITY, Found, Questions
 from oracle.tools.batch.answers import NOTHING_IN_REACH, AnswerRows, Summary
 from oracle.tools.tables.output.columns import Coded, Column, Values
-from oracle.tools.tables.point_columns import PointColumns
+from oracle.tools.tables.points import PointColumns
 
 _SEARCHED_AT_ONCE = 512  # Results. The searches of one call share a limit on their work.
 _MAX_LIGHT_K = 10

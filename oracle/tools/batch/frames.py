@@ -13,7 +13,7 @@ from oracle.tools.batch.answers import Asker, named_apart
 from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.output.arrow import arrow_array
 from oracle.tools.tables.output.columns import Column, Values
-from oracle.tools.tables.point_columns import read_point_columns
+from oracle.tools.tables.points import read_point_columns
 from oracle.tools.tables.table import Block, Table, TableError
 
 _FLAG_ADVICE = re.compile(r"[;,] [\w ]+ --column \w+=NAME")

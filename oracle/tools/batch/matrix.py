@@ -26,8 +26,7 @@ from oracle.tools.batch.cluster import Job, run_jobs
 from oracle.tools.tables.fields import POINTS
 from oracle.tools.tables.output.columns import Coded, Column
 from oracle.tools.tables.output.writer import TableWriter, check_output
-from oracle.tools.tables.point_columns import read_point_columns
-from oracle.tools.tables.points import LABEL_PREFIX
+from oracle.tools.tables.points import LABEL_PREFIX, read_point_columns
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import Table, TableError, TableOptions, cell_text, cells_of
 

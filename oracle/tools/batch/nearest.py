@@ -17,8 +17,7 @@ from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.geojson import read_areas
 from oracle.tools.tables.output.columns import Column
 from oracle.tools.tables.output.writer import TableWriter, check_output
-from oracle.tools.tables.point_columns import PointColumns, read_point_columns
-from oracle.tools.tables.points import open_points
+from oracle.tools.tables.points import PointColumns, open_points, read_point_columns
 from oracle.tools.tables.reader import completed, is_parquet
 from oracle.tools.tables.table import Block, Table, TableOptions
 

@@ -12,10 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.tools.planning.bounds import Narrowed, narrow
-from oracle.tools.planning.programs import fewest_covering, least_sum, least_uncovered
 from oracle.tools.planning.request import Goal
-from oracle.tools.planning.swaps import TOLERANCE, Sums, add_greedily, swap
+from oracle.tools.planning.solver import (
+    TOLERANCE,
+    Narrowed,
+    Sums,
+    add_greedily,
+    fewest_covering,
+    least_sum,
+    least_uncovered,
+    narrow,
+    swap,
+)
 
 _NONE = np.empty(0, np.int64)
 _ANY_COST = float(np.finfo(np.float64).max)

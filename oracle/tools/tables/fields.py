@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.coordinates import sparing_degrees, transformer
+from oracle.tools.tables.shapes import sparing_degrees, transformer
 from oracle.tools.tables.table import (
     Row,
     TableError,

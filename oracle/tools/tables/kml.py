@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 from xml.etree.ElementTree import Element
 
+from oracle.tools.tables.containers import elements
 from oracle.tools.tables.features import Record, records_table
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.markup import elements
 from oracle.tools.tables.shapes import point_inside
 from oracle.tools.tables.table import Table, TableError
 

@@ -21,8 +21,8 @@ import pyarrow as pa
 import pyogrio.raw
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.archive import Archive
 from oracle.tools.tables.arrow_blocks import FAULTS, Batches, Geometry, arrow_table
+from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.encoding import guess_encoding
 from oracle.tools.tables.fields import Request
 from oracle.tools.tables.table import Table, TableError, over_limit

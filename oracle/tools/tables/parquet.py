@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.archive import check_unpacked
 from oracle.tools.tables.arrow_blocks import (
     FAULTS,
     Batches,
@@ -21,6 +20,7 @@ from oracle.tools.tables.arrow_blocks import (
     damaged,
     is_text,
 )
+from oracle.tools.tables.containers import check_unpacked
 from oracle.tools.tables.fields import Request
 from oracle.tools.tables.table import Table, TableError, over_limit
 

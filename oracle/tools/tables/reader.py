@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from oracle.tools.tables.archive import Archive
+from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.delimited import read_delimited
 from oracle.tools.tables.encoding import detect_encoding
 from oracle.tools.tables.fields import FACILITIES, Fields, Request

@@ -16,9 +16,8 @@ from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.archive import Archive
+from oracle.tools.tables.containers import Archive, elements
 from oracle.tools.tables.fields import HEADER_SEARCH_ROWS, Request
-from oracle.tools.tables.markup import elements
 from oracle.tools.tables.table import (
     Row,
     Table,

@@ -1,17 +1,55 @@
 """True costs between places: through the graph, or along one edge."""
 
+from collections.abc import Iterator
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.model import NO_LEG, NO_VERTEX
+from oracle.graph.model import NO_LEG, NO_VERTEX, Graph
 from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import I64, gather, owners
+from oracle.kernels.heap import new_heap, pop, push
+from oracle.kernels.jit import kernel
 from oracle.kernels.keys import NO_COST
-from oracle.tools.verify.closed_roads import along_closed_legs
-from oracle.tools.verify.dijkstra import dijkstra
 from oracle.tools.verify.positions import NO_JUNCTION, Positions, junction_of, spent
+
+
+@kernel
+def dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
+    """Return the cost from the starting vertices to every vertex, or NO_COST."""
+    cost = np.full(len(graph.first_out) - 1, NO_COST, np.int64)
+    heap, size = new_heap(len(cost)), 0
+    for index, vertex in enumerate(starts):
+        if start_costs[index] < cost[vertex]:
+            cost[vertex] = start_costs[index]
+            size = push(heap, size, int(vertex), cost[vertex])
+    while size > 0:
+        tail, size = pop(heap, size)
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            head = graph.head[arc]
+            if cost[tail] + graph.cost[arc] < cost[head]:
+                cost[head] = cost[tail] + graph.cost[arc]
+                size = push(heap, size, int(head), cost[head])
+    return cost
+
+
+def along_closed_legs(
+    graph: Graph, closed: set[int], vertex: int, cost: int, leg: int
+) -> Iterator[tuple[int, int, int]]:
+    """Yield each vertex that closed legs lead on to, with its cost and the last of those legs."""
+    queue, seen = [(cost, vertex, leg)], set[int]()
+    while queue:
+        cost, vertex, came = heappop(queue)
+        if vertex in seen:
+            continue
+        seen.add(vertex)
+        yield vertex, cost, came
+        for arc in range(graph.first_out.item(vertex), graph.first_out.item(vertex + 1)):
+            leg = graph.leg.item(arc)
+            if leg in closed and leg != came ^ 1:
+                heappush(queue, (cost + graph.cost.item(arc), graph.head.item(arc), leg))
 
 
 class Links(NamedTuple):

@@ -1,14 +1,22 @@
 """Positions along edges, and what lies before them. Functions take arrays or single numbers."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.graph.geo import HALF_TURN
-from oracle.graph.streets import Streets
-from oracle.kernels.arrays import F64, I64
+from oracle._values import Point, RoadPoint
+from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, metres_between
+from oracle.graph.network import Network
+from oracle.graph.snap import SOUND
+from oracle.graph.streets import CLOSED, FERRY, Streets
+from oracle.kernels.arrays import F64, I64, gather, owners
 
 NO_JUNCTION = -1
+
+_TIE_M = 0.001
+_AT_A_NODE_CM = 10  # Coordinates this close to a node mean the node.
+_ROUNDING_M = 0.02
 
 
 class Positions(NamedTuple):
@@ -66,3 +74,93 @@ def spent(streets: Streets, per_leg: Any, leg: Any, position: Any) -> Any:
     from_tail_cm = along_cm(streets, position)
     driven_cm = np.where(leg % 2, length_cm - from_tail_cm, from_tail_cm)
     return per_leg[leg] * driven_cm // np.maximum(length_cm, 1)
+
+
+class Scan:
+    def __init__(self, network: Network) -> None:
+        self._streets = streets = network.streets
+        lat_e7 = streets.lat_e7[streets.point_node]
+        self._south_e7 = np.minimum.reduceat(lat_e7, streets.first_point[:-1])
+        self._north_e7 = np.maximum.reduceat(lat_e7, streets.first_point[:-1])
+
+    def of_node(self, node_id: int) -> Positions:
+        streets = self._streets
+        points = np.flatnonzero(streets.point_node == int(streets.node_id.searchsorted(node_id)))
+        edges = streets.first_point.searchsorted(points.astype(np.int32), "right") - 1
+        return Positions(edges, points.astype(np.float64))
+
+    def around(self, lat: float, lon: float, radius_m: float) -> tuple[Positions, F64]:
+        """Return the nearest spot of each segment within the radius, and its distance in metres."""
+        streets, band_e7 = self._streets, math.ceil(radius_m / METRES_PER_UNIT) + 1
+        south_e7, north_e7 = round(lat * E7) - band_e7, round(lat * E7) + band_e7
+        edges = np.flatnonzero((self._south_e7 <= north_e7) & (self._north_e7 >= south_e7))
+        edges = edges[streets.flags[edges] & FERRY == 0]
+        first, points = gather(streets.first_point, edges)
+        edges = edges[owners(first)]
+        starts_segment = points + 1 < streets.first_point[edges + 1]
+        edges, points = edges[starts_segment], points[starts_segment]
+
+        # A flat map around the point, with each place as a complex number of the map's units.
+        a, b = streets.point_node[points], streets.point_node[points + 1]
+        a_lat, a_lon = streets.lat_e7[a].astype(np.float64), streets.lon_e7[a].astype(np.float64)
+        narrowing = math.cos(math.radians(lat))
+        towards = narrowing * wrapped(lon * E7 - a_lon) + 1j * (lat * E7 - a_lat)
+        along = narrowing * wrapped(streets.lon_e7[b] - a_lon) + 1j * (streets.lat_e7[b] - a_lat)
+        share = np.divide(towards, along, out=np.zeros_like(along), where=along != 0).real
+        share = share.clip(0, 1)
+        off_m = abs(towards - share * along) * METRES_PER_UNIT
+
+        length_cm = streets.point_offset_cm[points + 1] - streets.point_offset_cm[points]
+        at_node = np.minimum(share, 1 - share) * length_cm < _AT_A_NODE_CM
+        spots = Positions(edges, points + np.where(at_node, np.rint(share), share))
+        return spots.pick(off_m <= radius_m), off_m[off_m <= radius_m]
+
+
+class Whereabouts:
+    """The places that a point may be given. Equally near roads are all right."""
+
+    def __init__(
+        self, network: Network, scan: Scan, point: Point, departing: bool, within_m: float
+    ) -> None:
+        """Take a node, or coordinates that are known to lie `within_m` of a road."""
+        self.point, self._streets, self._scan = point, network.streets, scan
+        self._degrees = point.lat or 0.0, point.lon or 0.0
+        self.is_shut = self._may_move = False
+        if point.node is not None:
+            self.nearest = [scan.of_node(point.node)]
+            return
+        spots, off_m = scan.around(*self._degrees, within_m)
+        spots, junctions = spots.pick(off_m <= off_m.min() + _TIE_M), network.junctions
+        self.nearest = _apart(spots)
+        # A point may leave a road that is closed both ways, or that leads almost nowhere.
+        closed = junctions.leg_cost.reshape(-1, 2)[spots.edge] == CLOSED
+        self.is_shut = bool(closed.all(axis=1).any())
+        is_doubtful = bool((junctions.reach_class[spots.edge, int(departing)] < SOUND).any())
+        self._may_move = self.is_shut or is_doubtful
+
+    def _at(self, lat: float, lon: float) -> list[Positions]:
+        """Return the places that the point may be given at the coordinates of a reply."""
+        streets, on_road = self._streets, (lat * E7, lon * E7)
+        if not self._may_move:
+            return [each for each in self.nearest if is_at(streets, each.position[0], *on_road)]
+        radius_m = 1.05 * self._off_m(*on_road) + 1  # The flat map is a little off the sphere.
+        spots = self._scan.around(*self._degrees, radius_m)[0]
+        return _apart(spots.pick(is_at(streets, spots.position, *on_road)))
+
+    def reported_as(self, reported: RoadPoint) -> list[Positions]:
+        """Return the places that fit a reply's point and its distance from the road."""
+        return [
+            place
+            for place in self._at(reported.lat, reported.lon)
+            if abs(self._off_m(*lat_lon_e7(self._streets, place.position[0])) - reported.snap_m)
+            <= _ROUNDING_M
+        ]
+
+    def _off_m(self, lat_e7: float, lon_e7: float) -> float:
+        if self.point.node is not None:
+            return 0.0
+        return float(metres_between(self._degrees[0] * E7, self._degrees[1] * E7, lat_e7, lon_e7))
+
+
+def _apart(spots: Positions) -> list[Positions]:
+    return [spots.pick([index]) for index in np.unique(spots.position, return_index=True)[1]]

@@ -17,8 +17,7 @@ from oracle.kernels.keys import NO_COST
 from oracle.store.layout import Stored
 from oracle.tools.verify.costs import TrueCosts
 from oracle.tools.verify.driving import can_be_driven
-from oracle.tools.verify.positions import Positions, lat_lon_e7, wrapped
-from oracle.tools.verify.scan import Scan, Whereabouts
+from oracle.tools.verify.positions import Positions, Scan, Whereabouts, lat_lon_e7, wrapped
 
 _K = 3
 _LABELS_PER_DRAW = 2

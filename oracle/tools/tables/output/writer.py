@@ -1,20 +1,148 @@
 """Chooses the format by the file's ending, and puts the file in place only once it is whole."""
 
+import re
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import repeat
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from oracle._errors import InvalidRequestError
-from oracle.tools.tables.output.columns import Chunk, Column, Sink, Values
-from oracle.tools.tables.output.text import DelimitedSink, GeoJsonSink
-from oracle.tools.tables.table import TableError
+from oracle.tools.tables.output.columns import (
+    Chunk,
+    Coded,
+    Column,
+    Sink,
+    Values,
+    as_list,
+    keys_of,
+    spread,
+    whole_text,
+)
+from oracle.tools.tables.table import TableError, cell_text
+
+_FORMULA_SIGNS = "=+-@\uff1d\uff0b\uff0d\uff20"  # Excel takes full-width signs too.
+_SIGNED_NUMBER = re.compile(r"\s*+[+-][\d.,\s°'\"]*+(?:[eE][+-]?\d+)?")
+_ESCAPE_BYTE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+_MAY_BE_FORMULA = {
+    is_own: re.compile(rf"\n{negative_number}[^\S\n]*+[{re.escape(_FORMULA_SIGNS)}]")
+    for is_own, negative_number in ((False, ""), (True, r"(?!-[0-9.,]++\n)"))
+}
+_PLAIN_BYTES = bytes(range(0x20, 0x7F)).replace(b'"', b"") + bytes(range(0x80, 0x100))
 
 _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t"}
 _SUFFIXES = (*_SEPARATORS, ".geojson", ".json", ".xlsx", ".parquet", ".gpkg")
+
+
+def _guarded(text: str, *, is_own: bool) -> str:
+    """Keep a spreadsheet from running text as a formula, and a terminal from obeying it."""
+    is_formula = text.lstrip().startswith(tuple(_FORMULA_SIGNS)) or text.startswith(tuple("\t\r\n"))
+    if is_formula and not (is_own and _SIGNED_NUMBER.fullmatch(text)):
+        text = f"'{text}"
+    return _ESCAPE_BYTE.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def _number_texts(numbers: NDArray[Any]) -> list[str]:
+    """Return what `repr` would, many times as quickly."""
+    numbers = np.ascontiguousarray(numbers, np.float64 if numbers.dtype.kind == "f" else np.int64)
+    listed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    texts = listed.decode().replace("null", "").split(",")[: len(numbers)]
+    size = np.abs(numbers)
+    # orjson writes exponents in another way.
+    for index in np.flatnonzero((size > 0) & (size < 1e-4) | (size >= 1e15) & (size < np.inf)):
+        texts[index] = repr(numbers[index].item())
+    return texts
+
+
+class DelimitedSink:
+    """Writes what the `csv` module would, but looks at a column at a time."""
+
+    def __init__(self, file: BinaryIO, columns: Sequence[Column], separator: str) -> None:
+        self._file, self._columns, self._separator = file, columns, separator
+        self._needs_quotes = re.compile(f'[{separator}"\r\n]').search
+        self._plain_bytes = _PLAIN_BYTES.replace(separator.encode(), b"")
+        self._write_rows([[self._cell(column.name, is_own=True)] for column in columns])
+
+    def write(self, chunk: Chunk) -> None:
+        pairs = zip(self._columns, chunk.columns, strict=True)
+        self._write_rows([self._texts(column, values) for column, values in pairs])
+
+    def finish(self) -> None:
+        pass
+
+    def _write_rows(self, columns: list[Sequence[str]]) -> None:
+        if len(columns[0]):
+            lines = "\r\n".join(map(self._separator.join, zip(*columns, strict=True)))
+            self._file.write(lines.encode(errors="replace") + b"\r\n")
+
+    def _cell(self, text: str, *, is_own: bool) -> str:
+        return self._quoted(_guarded(text, is_own=is_own))
+
+    def _quoted(self, text: str) -> str:
+        return '"' + text.replace('"', '""') + '"' if self._needs_quotes(text) else text
+
+    def _texts(self, column: Column, values: Values) -> Sequence[str]:
+        if isinstance(values, Coded):
+            return spread(values.codes, list(self._texts(column, values.values)), "")
+        if column.kind in ("number", "integer"):
+            if isinstance(values, np.ndarray):
+                return _number_texts(values)
+            return ["" if value is None else str(value) for value in values]
+        texts = as_list(values)
+        try:
+            joined = "\n".join(texts)
+        except TypeError:
+            texts = list(map(cell_text, texts))
+            joined = "\n".join(texts)
+        special = joined.encode(errors="replace").translate(None, self._plain_bytes)
+        is_own = column.kind == "cell"
+        if _may_need_guard(joined, special, len(texts), self._separator, is_own=is_own):
+            cells = {text: self._cell(text, is_own=is_own) for text in set(texts)}
+            return list(map(cells.__getitem__, texts))
+        return texts if len(special) < len(texts) else list(map(self._quoted, texts))
+
+
+def _may_need_guard(
+    joined: str, special: bytes, count: int, separator: str, *, is_own: bool
+) -> bool:
+    """Judge some cells at once, from their lines and the bytes among those that are not plain."""
+    return bool(
+        special.translate(None, f'"{separator.strip()}'.encode()) != b"\n" * (count - 1)
+        or (not joined.isascii() and _ESCAPE_BYTE.search(joined))
+        or _MAY_BE_FORMULA[is_own].search(f"\n{joined}\n")
+    )
+
+
+class GeoJsonSink:
+    def __init__(self, file: BinaryIO, columns: Sequence[Column]) -> None:
+        self._file, self._keys, self._before = file, keys_of(columns), b"\n"
+        file.write(b'{"type":"FeatureCollection","features":[')
+
+    def write(self, chunk: Chunk) -> None:
+        lats, lons = (repeat(None) if axis is None else as_list(axis) for axis in chunk[1:])
+        rows = zip(*map(as_list, chunk.columns), strict=True)
+        for cells, lat, lon in zip(rows, lats, lons, strict=False):
+            geometry = None if lat is None else {"type": "Point", "coordinates": (lon, lat)}
+            properties = dict(zip(self._keys, cells, strict=True))
+            feature = {"type": "Feature", "geometry": geometry, "properties": properties}
+            self._file.write(self._before + _json(feature))
+            self._before = b",\n"
+
+    def finish(self) -> None:
+        self._file.write(b"\n]}\n")
+
+
+def _json(feature: dict[str, Any]) -> bytes:
+    try:
+        return orjson.dumps(feature, default=str)
+    except orjson.JSONEncodeError:  # A number beyond 64 bits, or half a surrogate pair.
+        texts = {key: whole_text(cell_text(cell)) for key, cell in feature["properties"].items()}
+        return orjson.dumps(feature | {"properties": texts})
 
 
 class TableWriter:

@@ -14,8 +14,15 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.tools.planning.bounds import Narrowed
-from oracle.tools.planning.swaps import Sums, swap
+
+_CELLS_PER_PASS = 50_000  # So many stay in the processor's cache.
+TOLERANCE = 1e-12  # A smaller relative change is the noise of adding up.
+
+_MAX_STEPS = 1500
+_PATIENCE = 25  # Steps without progress, after which the steps are halved.
+_SMALLEST_STEP = 1e-3
+_MOMENTUM = 0.7
+_RESCALING = np.array([1, 1.1, 0.85])  # for a price that rests, goes on, or turns back
 
 _OPTIMAL, _INFEASIBLE = 0, 2
 _STDOUT = 1
@@ -24,6 +31,132 @@ _MAX_GROUPS = 1000
 # Beyond these numbers of entries, the solver's presolve, or the solver itself, overruns its time.
 _MAX_PRESOLVED = 50_000
 _MAX_ENTRIES = 1_500_000
+
+
+class Sums(NamedTuple):
+    """Costs with the points' weights multiplied in. All are finite."""
+
+    cost: F64  # per point and site; at most the point's `base`
+    base: F64  # per point, with no new site
+
+    def least(self, chosen: I64) -> F64:
+        return np.asarray(np.minimum(self.base, self.cost[:, chosen].min(axis=1, initial=np.inf)))
+
+    def total(self, chosen: I64) -> float:
+        return float(self.least(chosen).sum())
+
+    def only(self, sites: I64) -> "Sums":
+        return Sums(self.cost.take(sites, axis=1), self.base)
+
+    def _parts(self, points: I64 | None = None) -> Iterator[slice | I64]:
+        step = max(_CELLS_PER_PASS // max(self.cost.shape[1], 1), 1)
+        for start in range(0, len(self.base if points is None else points), step):
+            yield slice(start, start + step) if points is None else points[start : start + step]
+
+    def totals_with_each(self, cap: F64, points: I64 | None = None) -> F64:
+        """Return, per site, what the points would cost in all if none could cost over its `cap`."""
+        totals = np.zeros(self.cost.shape[1])
+        for part in self._parts(points):
+            totals += np.minimum(self.cost[part], cap[part, None]).sum(axis=0)
+        return totals
+
+
+def add_greedily(sums: Sums, count: int, chosen: I64 | None = None) -> I64:
+    """Add the most useful site until there are `count`."""
+    sites: list[int] = [] if chosen is None else chosen.tolist()
+    least = sums.least(np.array(sites, np.int64))
+    totals = sums.totals_with_each(least)
+    while len(sites) < count:
+        totals[sites] = np.inf
+        sites.append(int(totals.argmin()))
+        lower = np.minimum(least, sums.cost[:, sites[-1]])
+        moved = np.flatnonzero(lower < least)
+        totals += sums.totals_with_each(lower, moved) - sums.totals_with_each(least, moved)
+        least = lower
+    return np.array(sites, np.int64)
+
+
+def _two_least(sums: Sums, chosen: I64) -> tuple[I64, F64, F64]:
+    """Return each point's best of the chosen, its cost, and the cost without that site."""
+    costs = np.column_stack([sums.cost[:, chosen], sums.base])
+    points, best = np.arange(len(costs)), costs.argmin(axis=1)
+    least = costs[points, best]
+    costs[points, best] = np.inf
+    return best, least, np.minimum(costs.min(axis=1), sums.base)
+
+
+def swap(sums: Sums, chosen: I64, deadline: float) -> I64:
+    """Move one site after another to its best place, until none moves or the time is up."""
+    chosen, unmoved, turn = chosen.copy(), 0, 0
+    best, least, second = _two_least(sums, chosen)
+    totals = sums.totals_with_each(least)
+    while unmoved < len(chosen) and time.monotonic() < deadline:
+        own = np.flatnonzero((best == turn) & (second > least))
+        after = totals + sums.totals_with_each(second, own) - sums.totals_with_each(least, own)
+        after[chosen] = np.inf
+        unmoved += 1
+        if after.min() < least.sum() * (1 - TOLERANCE):
+            before, site = least, chosen[turn]
+            chosen[turn] = after.argmin()
+            if sums.total(chosen) < before.sum():  # The running totals may have drifted.
+                best, least, second = _two_least(sums, chosen)
+                moved = np.flatnonzero(least != before)
+                totals += sums.totals_with_each(least, moved) - sums.totals_with_each(before, moved)
+                unmoved = 1
+            else:
+                chosen[turn] = site
+        turn = (turn + 1) % len(chosen)
+    return chosen
+
+
+class Narrowed(NamedTuple):
+    chosen: I64  # the best known
+    lower: float  # No choice costs less.
+    sites: I64  # Any better choice lies among these.
+    price: F64
+
+
+def _first_scale(sums: Sums, price: F64, floor: F64) -> F64:
+    """Points differ widely in weight, so each price moves on a scale of its own."""
+    usual = np.median(sums.cost[:, :: sums.cost.shape[1] // 16 + 1], axis=1)
+    scale = np.maximum(np.maximum(usual, price) - floor, 1e-9 * (sums.base - floor))
+    return np.asarray(np.minimum(scale, np.quantile(scale, 0.95)))
+
+
+def narrow(sums: Sums, chosen: I64, deadline: float) -> Narrowed:
+    count, upper, sites = len(chosen), sums.total(chosen), np.arange(sums.cost.shape[1])
+    left, floor = sums, sums.cost.min(axis=1)
+    price = best_price = sums.least(chosen)
+    scale = _first_scale(sums, price, floor)
+    lower, step, waited, heading = float(floor.sum()), 1.0, 0, np.zeros(len(price))
+    best_bound = -np.inf
+    for _ in range(_MAX_STEPS):
+        if lower >= upper * (1 - TOLERANCE) or step < _SMALLEST_STEP or time.monotonic() > deadline:
+            break
+        saving = price.sum() - left.totals_with_each(price)
+        top = np.argpartition(-saving, count - 1)[:count]
+        bound = float(price.sum() - saving[top].sum())
+        slope = 1.0 - (left.cost[:, top] < price[:, None]).sum(axis=1)
+        waited += 1
+        if bound > best_bound:
+            best_bound, best_price, lower, waited = bound, price, max(lower, bound), 0
+        is_stuck = waited >= _PATIENCE
+        tried = sites[swap(left, top, deadline) if is_stuck else top]
+        if (total := sums.total(tried)) < upper:
+            chosen, upper = tried, total
+        if is_stuck:
+            step, waited = step / 2, 0
+        is_left = bound + saving[top].min() - saving < upper
+        is_left[top] = True
+        if is_left.mean() < 0.9:
+            sites, left = sites[is_left], left.only(np.flatnonzero(is_left))
+        slope[(price >= sums.base) & (slope > 0) | (price <= floor) & (slope < 0)] = 0
+        scale *= _RESCALING[np.sign(slope * heading).astype(np.int64)]
+        heading = slope + _MOMENTUM * heading
+        if not (length := float(scale @ heading**2)):
+            break
+        price = np.clip(price + step * (upper - bound) / length * scale * heading, floor, sums.base)
+    return Narrowed(chosen, min(lower, upper), sites, best_price)
 
 
 class Solved(NamedTuple):
