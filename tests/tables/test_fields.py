@@ -6,7 +6,7 @@ import pyproj
 import pytest
 import shapely
 
-from oracle import FacilityDetails, Point
+from oracle import FacilityDetails
 from oracle.tools.tables.cells import parse_number, read_lat_lon, unit_s
 from oracle.tools.tables.fields import DEMAND, TRIPS, WAY_SPEEDS
 from oracle.tools.tables.points import read_points
@@ -107,7 +107,10 @@ def test_points_come_as_arrays(tmp_path):
     points = read_points(
         saved(tmp_path, "lat,lon,node,weight\n1,2,,5\n,,97,\n"), None, fields=DEMAND
     )
-    assert [points.point(0), points.point(1)] == [Point(lat=1, lon=2), Point(node=97)]
+    assert [*points.lat, *points.lon] == pytest.approx(
+        [1, math.nan, 2, math.nan], abs=0, nan_ok=True
+    )
+    assert points.node.tolist() == [0, 97]
     assert points.ids == ["1", "2"]
     assert points.numbers["weight"].tolist() == pytest.approx([5, math.nan], nan_ok=True)
     with pytest.raises(TableError, match=r"row 2: weight -1 is negative \| row 3: lat 'x'"):
@@ -119,7 +122,7 @@ def test_label_stands_for_the_facilities_that_have_it():
         return [FacilityDetails("node/1", None, 1.0, 2.0, [label], {}, 0.0)] * (label == "school")
 
     points = read_points("label:school", facilities)
-    assert (points.ids, points.point(0), points.is_label) == (["node/1"], Point(lat=1, lon=2), True)
+    assert (points.ids, *points.lat, *points.lon, points.is_label) == (["node/1"], 1, 2, True)
 
 
 def test_long_polygon_counts_as_a_point_inside_it(tmp_path):

@@ -1,6 +1,7 @@
 """Makes a table of Arrow's record batches, for the formats whose columns have types."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from oracle.tools.tables.fields import Request
 from oracle.tools.tables.shapes import positions, wkb_positions
 from oracle.tools.tables.table import Block, Table, TableError, ToDegrees, over_limit
 
+FAULTS = (pa.ArrowException, OSError, ValueError, RuntimeError)  # pyogrio's are RuntimeErrors.
 _BLOCK_BYTES = 16 << 20
 
 
@@ -46,23 +48,21 @@ def arrow_table(request: Request, source: Batches, geometry: Geometry | None) ->
 
     def blocks() -> Iterator[Block]:
         nonlocal rows_read
-        for batch in source.batches:
-            for part in _small_parts(name, batch):
+        with reporting_damage(name):
+            for part in (part for batch in source.batches for part in _small_parts(name, batch)):
                 arrays = [_decoded(*pair) for pair in zip(part.columns, types, strict=True)]
                 first = source.first_number + rows_read
                 rows_read += len(part)
                 block = Block(range(first, first + len(part)), [arrays[i] for i in kept], {})
-                yield (
-                    block
-                    if shape_index is None
-                    else _placed(block, arrays[shape_index], to_degrees)
-                )
+                if shape_index is not None:
+                    block = _placed(block, arrays[shape_index], to_degrees)
+                yield block
 
     return Table(
         name=name,
         columns=columns,
         roles=roles,
-        blocks=guarded(name, blocks),
+        blocks=blocks(),
         share_read=lambda: min(rows_read / max(source.row_count, 1), 1),
         row_word="feature" if geometry else "row",
         has_geometry=geometry is not None,
@@ -70,19 +70,14 @@ def arrow_table(request: Request, source: Batches, geometry: Geometry | None) ->
     )
 
 
-def damaged(name: str, error: Exception) -> TableError:
-    reason = " ".join(str(error).split())[:200]
-    return TableError(f"{name} is damaged: {reason or type(error).__name__}")
-
-
-FAULTS = (pa.ArrowException, OSError, ValueError, RuntimeError)  # pyogrio's are RuntimeErrors.
-
-
-def guarded(name: str, blocks: Callable[[], Iterator[Block]]) -> Iterator[Block]:
+@contextmanager
+def reporting_damage(name: str) -> Iterator[None]:
+    """Turn the errors of Arrow and GDAL into a TableError that names the file."""
     try:
-        yield from blocks()
+        yield
     except FAULTS as error:
-        raise damaged(name, error) from error
+        reason = " ".join(str(error).split())[:200]
+        raise TableError(f"{name} is damaged: {reason or type(error).__name__}") from error
 
 
 def _plain_type(kind: Any) -> Any:

@@ -14,10 +14,9 @@ from oracle.tools.tables.table import (
     Row,
     Table,
     TableError,
-    blocks_of,
-    cell_text,
+    blocks_under,
     over_limit,
-    rows_under,
+    texts_of,
 )
 
 _SEPARATORS = ",;\t|"
@@ -54,9 +53,9 @@ def read_delimited(request: Request, file: TextIO, size: int) -> Table:
     deque(islice(records, header.number), maxlen=0)
     return Table(
         name=name,
-        columns=[cell_text(cell).strip() for cell in header.cells],
+        columns=texts_of(header.cells),
         roles=request.find_roles(header.cells),
-        blocks=records.blocks_under(header),
+        blocks=records.blocks(header),
         share_read=lambda: file.buffer.tell() / size,
     )
 
@@ -91,15 +90,15 @@ class _Records:
         while self._refill():
             yield from self._waiting_rows()
 
-    def blocks_under(self, header: Row) -> Iterator[Block]:
+    def blocks(self, header: Row) -> Iterator[Block]:
         """Take a batch of lines whole if each is a full row, and else row by row."""
         while self._refill():
             if self._number == header.number:  # This row may be a second header.
-                yield from blocks_of(rows_under(header, islice(self._waiting_rows(), 1)))
+                yield from blocks_under(header, islice(self._waiting_rows(), 1))
             elif block := self._plain_block(len(header.cells)):
                 yield block
             else:
-                yield from blocks_of(rows_under(header, self._waiting_rows()))
+                yield from blocks_under(header, self._waiting_rows())
 
     def _refill(self) -> bool:
         if not self._waiting:

@@ -3,13 +3,13 @@
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import IO, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from oracle.tools.tables import limits
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.shapes import positions
+from oracle.tools.tables.shapes import point_inside, positions
 from oracle.tools.tables.table import Block, Table, ToDegrees, over_limit
 
 _SPOOLED_AT_ONCE = 64
@@ -21,14 +21,16 @@ _TYPES = {
 }
 _EXACT_INTEGERS = range(-(2**53), 2**53)  # Those that a column of decimals can hold too.
 
-# The properties, then x and y as the file has them, or the reason why there are none.
-Record = tuple[dict[str, object], tuple[object, object] | str]
+Position = tuple[object, object] | str  # x and y as the file has them, or why there are none.
+Record = tuple[dict[str, object], Position]  # A feature's properties and its position.
 
 
-class _Survey(NamedTuple):
-    types: dict[str, set[type]]  # By column.
-    record_count: int
-    has_plain_places: bool  # Every x and y is a number.
+def position_inside(read_shape: Callable[[], Any]) -> Position:
+    try:
+        x, y = point_inside(read_shape())
+    except ValueError as error:
+        return str(error)
+    return round(x, 7), round(y, 7)
 
 
 def records_table(
@@ -38,7 +40,19 @@ def records_table(
     declared_crs: Callable[[], str | None] = lambda: None,
 ) -> Table:
     """Parse the records once, keeping them in `spool` until their rows are asked for."""
-    types, count, has_plain_places = _spool(request.name, iter(records), spool)
+    types: dict[str, set[type]] = {}  # By column.
+    position_types, count, unread = set[type](), 0, iter(records)
+    spool.seek(0)
+    while some := list(islice(unread, _SPOOLED_AT_ONCE)):
+        for properties, position in some:
+            if not isinstance(position, str):
+                position_types.update(map(_type_of, position))
+            for key, value in properties.items():
+                types.setdefault(key, set()).add(_type_of(value))
+        if len(types) > limits.MAX_COLUMNS:
+            raise over_limit(request.name, "properties", limits.MAX_COLUMNS, "columns")
+        pickle.dump(some, spool)
+        count += len(some)
     keys = list(types)
     columns, roles = request.beside_geometry(keys)
     to_degrees = request.to_degrees(declared_crs())
@@ -63,25 +77,8 @@ def records_table(
         share_read=lambda: rows_read / (count or 1),
         row_word="feature",
         has_geometry=True,
-        types=kinds + ["double" if has_plain_places or to_degrees else None] * 2,
+        types=kinds + ["double" if position_types <= {int, float} or to_degrees else None] * 2,
     )
-
-
-def _spool(name: str, records: Iterator[Record], spool: IO[bytes]) -> _Survey:
-    types: dict[str, set[type]] = {}
-    count, place_types = 0, set[type]()
-    spool.seek(0)
-    while some := list(islice(records, _SPOOLED_AT_ONCE)):
-        for properties, place in some:
-            if not isinstance(place, str):
-                place_types.update(map(_type_of, place))
-            for key, value in properties.items():
-                types.setdefault(key, set()).add(_type_of(value))
-        if len(types) > limits.MAX_COLUMNS:
-            raise over_limit(name, "properties", limits.MAX_COLUMNS, "columns")
-        pickle.dump(some, spool)
-        count += len(some)
-    return _Survey(types, count, place_types <= {int, float})
 
 
 def _unspooled(spool: IO[bytes], wanted_count: int) -> list[Record]:

@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.shapes import sparing_degrees, transformer
+from oracle.tools.tables.shapes import transformer
 from oracle.tools.tables.table import (
     Row,
     TableError,
@@ -17,6 +17,7 @@ from oracle.tools.tables.table import (
     ToDegrees,
     cell_text,
     over_limit,
+    texts_of,
 )
 
 HEADER_SEARCH_ROWS = 100
@@ -181,7 +182,7 @@ class Request:
 
     def _candidates(self, cells: Sequence[object]) -> tuple[int, dict[str, list[int]]]:
         """Return how loosely the cells had to be read, and each field's possible columns."""
-        headers = [cell_text(cell).strip() for cell in cells]
+        headers = texts_of(cells)
         named = self._named(headers)
         taken = {columns[0] for columns in named.values() if columns}
         headers = [
@@ -219,7 +220,7 @@ class Request:
     def _made_up(self, rows: Sequence[Row]) -> Header | None:
         """Name the columns of a table that is mostly numbers, and has no header of other words."""
         names, numeric_count = self.fields.headerless.split(), 0
-        starts = [[cell_text(cell).strip() for cell in row.cells[: len(names)]] for row in rows]
+        starts = [texts_of(row.cells[: len(names)]) for row in rows]
         wide = [texts for texts in starts if names and len(texts) == len(names) and texts[1]]
         for texts in wide:
             are_numbers = [bool(re.fullmatch(r"-?[\d.,]+", text)) for text in texts]
@@ -233,7 +234,7 @@ class Request:
 
     def find_roles(self, cells: Sequence[object]) -> dict[str, int]:
         """Return the column of each field that a header has."""
-        headers = [cell_text(cell).strip() for cell in cells]
+        headers = texts_of(cells)
         self._check_named(headers)
         found = self._candidates(cells)[1]
         if self._need_met(found) is None:
@@ -268,8 +269,9 @@ class Request:
 
     def to_degrees(self, declared: str | None = None) -> ToDegrees | None:
         """Return the way to WGS 84 from the file's own coordinate system, or else the user's."""
-        given = self.options.crs
-        from_given = transformer(given, "--crs") if given else None
+        # One --crs may be meant for only some of a command's tables.
+        given, is_shared = self.options.crs, self.options.is_shared
+        from_given = transformer(given, "--crs", keeps_degrees=is_shared) if given else None
         if declared:
             try:
                 from_declared = transformer(declared, self.name)
@@ -280,12 +282,17 @@ class Request:
                 if given:
                     self.warnings.append(f"{self.name} declares a system, so --crs is not used")
                 return from_declared
-        if given and from_given and self.options.is_shared:
-            return sparing_degrees(given, from_given)
         return from_given
 
+    def warn_of_unread(self, kind: str, read: str, unread: Sequence[str]) -> None:
+        """Tell the user which sheets or layers of the file were left out."""
+        self.warnings += [
+            f"{self.name}: only {kind} {read!r} was read; save {other!r} as its own file"
+            for other in unread
+        ]
+
     def no_header_error(self, rows: Sequence[Row]) -> TableError:
-        filled = [[text for cell in row.cells if (text := cell_text(cell).strip())] for row in rows]
+        filled = [list(filter(None, texts_of(row.cells))) for row in rows]
         widest = max(filled, key=len, default=[])
         if not widest:
             return TableError(f"{self.name} is empty")

@@ -16,12 +16,12 @@ import orjson
 
 from oracle.tools.tables import limits
 from oracle.tools.tables.encoding import detect_encoding
-from oracle.tools.tables.features import Record, records_table
+from oracle.tools.tables.features import Position, Record, position_inside, records_table
 from oracle.tools.tables.fields import FACILITIES, Request
-from oracle.tools.tables.shapes import point_inside, shape_from_text, transformer
+from oracle.tools.tables.shapes import shape_from_text, transformer
 from oracle.tools.tables.table import Table, TableError, over_limit
 
-Event = tuple[str, Any]
+_Event = tuple[str, Any]
 
 BLOCK_CHARS = 1 << 16
 _NAN = "-0E-99999"  # A spelling of zero that nobody uses.
@@ -48,18 +48,14 @@ _WGS_84 = re.compile(r"CRS:?84|\b4326\b|\b4979\b")
 _OTHER_JSON = {"elements": "an Overpass reply", "arcs": "TopoJSON", "geometryType": "Esri JSON"}
 
 
-class JsonLimitError(Exception):
-    """Its arguments are what is too large, the limit and its unit."""
-
-
-class Events:
+class _Events:
     """The events of a text, in order. A fault raises ValueError.
 
     Unless `is_careful`, so does anything that needs mending, and the fault's line is not known.
     """
 
-    def __init__(self, file: TextIO, *, is_careful: bool) -> None:
-        self._file, self._is_careful = file, is_careful
+    def __init__(self, name: str, file: TextIO, *, is_careful: bool) -> None:
+        self.name, self._file, self._is_careful = name, file, is_careful
         self._chars_read = self._value_start = 0
         self.line = 1
         self.stream = chain.from_iterable(self._event_lists())
@@ -72,7 +68,7 @@ class Events:
         # An unfinished token is read anew with each block, so blocks grow with the value.
         so_far = self._chars_read - self._value_start
         if so_far > limits.MAX_ROW_CHARS:
-            raise JsonLimitError("a feature", limits.MAX_ROW_CHARS, "characters")
+            raise over_limit(self.name, "a feature", limits.MAX_ROW_CHARS, "characters")
         block = self._file.read(max(BLOCK_CHARS, so_far // 16))
         self._chars_read += len(block)
         return block
@@ -92,7 +88,7 @@ class Events:
                 yield part
                 self.line += part.endswith(b"\n")
 
-    def _event_lists(self) -> Iterator[list[Event]]:
+    def _event_lists(self) -> Iterator[list[_Event]]:
         events = ijson.sendable_list()
         # `use_float` refuses integers beyond 64 bits.
         parser = ijson.basic_parse_coro(
@@ -111,13 +107,13 @@ class Events:
             with suppress(ijson.JSONError):  # A parser that is left in mid-text complains.
                 parser.close()
 
-    def value(self, first: Event, depth: int = 0) -> Any:
+    def value(self, first: _Event, depth: int = 0) -> Any:
         """Return the value that begins with an event."""
         kind, value = first
         if kind not in ("start_map", "start_array"):
             return value
         if depth == limits.MAX_DEPTH:
-            raise JsonLimitError("nesting", limits.MAX_DEPTH, "levels")
+            raise over_limit(self.name, "nesting", limits.MAX_DEPTH, "levels")
         stream = self.stream
         if kind == "start_array":
             items: list[Any] = []
@@ -135,7 +131,7 @@ class Events:
         return members
 
 
-def _with_floats(events: list[Event]) -> list[Event]:
+def _with_floats(events: list[_Event]) -> list[_Event]:
     return [("number", _float(each[1])) if type(each[1]) is Decimal else each for each in events]
 
 
@@ -174,19 +170,16 @@ def _mended(blocks: Iterator[str]) -> Iterator[str]:
 def read_geojson(request: Request, file: TextIO, spool: IO[bytes]) -> Table:
     """Stream a FeatureCollection, a list of features, or one feature a line."""
 
-    def attempt(events: Events) -> Table:
+    def attempt(events: _Events) -> Table:
         file.seek(0)
-        document = _Document(request.name, events)
-        try:
-            records = map(_record, document.features())
-            return records_table(request, records, spool, lambda: document.crs)
-        except JsonLimitError as error:
-            raise over_limit(request.name, *error.args) from None
+        document = _Document(events)
+        records = map(_record, document.features())
+        return records_table(request, records, spool, lambda: document.crs)
 
     try:
-        return attempt(Events(file, is_careful=False))
+        return attempt(_Events(request.name, file, is_careful=False))
     except ValueError:
-        events = Events(file, is_careful=True)
+        events = _Events(request.name, file, is_careful=True)
     try:
         return attempt(events)
     except ValueError as error:
@@ -200,12 +193,10 @@ def read_areas(path: Path) -> list[Any]:
     try:
         encoding = detect_encoding(path)
         with path.open(encoding=encoding.name, errors=encoding.errors) as file:
-            events = Events(file, is_careful=True)
+            events = _Events(path.name, file, is_careful=True)
             values = [events.value(first) for first in events.stream]
     except OSError as error:
         raise TableError(f"cannot read {path}: {error.strerror}") from error
-    except JsonLimitError as error:
-        raise over_limit(path.name, *error.args) from None
     except ValueError as error:
         raise TableError(f"{path.name} is not GeoJSON: {error}") from error
     areas = []
@@ -221,8 +212,8 @@ def read_areas(path: Path) -> list[Any]:
 
 
 class _Document:
-    def __init__(self, name: str, events: Events) -> None:
-        self._name, self._events = name, events
+    def __init__(self, events: _Events) -> None:
+        self._name, self._events = events.name, events
         self.crs: str | None = None  # Known once the features have been read.
 
     def features(self) -> Iterator[Any]:
@@ -245,8 +236,9 @@ class _Document:
         is_collection, stream = False, self._events.stream
         for _, key in iter(stream.__next__, ("end_map", None)):
             first = next(stream)
-            if key in _OTHER_JSON and not is_collection and first[0] != "start_map":
-                self._refuse_other_json(key, document)
+            is_geojson = is_collection or document.get("type") in ("Feature", "FeatureCollection")
+            if key in _OTHER_JSON and not is_geojson and first[0] != "start_map":
+                raise TableError(f"{self._name} is {_OTHER_JSON[key]}; export it as GeoJSON")
             if key == "features" and first[0] == "start_array":
                 is_collection = True
                 yield from self._items()
@@ -258,10 +250,6 @@ class _Document:
             yield document
         elif not is_collection:
             raise TableError(f"{self._name} is not a GeoJSON FeatureCollection")
-
-    def _refuse_other_json(self, key: str, document: dict[str, Any]) -> None:
-        if document.get("type") not in ("Feature", "FeatureCollection"):
-            raise TableError(f"{self._name} is {_OTHER_JSON[key]}; export it as GeoJSON")
 
 
 def _crs_name(crs: Any) -> str:
@@ -288,10 +276,7 @@ def feature_table(
 def _record(feature: Any) -> Record:
     if not isinstance(feature, dict):
         return {}, "it has no geometry"
-    try:
-        return _properties(feature), _x_y(feature.get("geometry"))
-    except ValueError as error:
-        return _properties(feature), str(error)
+    return _properties(feature), _position(feature.get("geometry"))
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, object]:
@@ -312,13 +297,12 @@ def _as_json(geometry: dict[str, Any]) -> str:
         return json.dumps(geometry)
 
 
-def _x_y(geometry: Any) -> tuple[object, object]:
+def _position(geometry: Any) -> Position:
     if not isinstance(geometry, dict):
-        raise ValueError("it has no geometry")
+        return "it has no geometry"
     if geometry.get("type") != "Point":
-        x, y = point_inside(shape_from_text(_as_json(geometry)))
-        return round(x, 7), round(y, 7)
+        return position_inside(lambda: shape_from_text(_as_json(geometry)))
     position = geometry.get("coordinates")
     if not isinstance(position, list | tuple) or len(position) < 2:
-        raise ValueError("its point has no [lon, lat] coordinates")
+        return "its point has no [lon, lat] coordinates"
     return position[0], position[1]

@@ -9,9 +9,8 @@ from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 from oracle.tools.tables.containers import elements
-from oracle.tools.tables.features import Record, records_table
+from oracle.tools.tables.features import Position, Record, position_inside, records_table
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.shapes import point_inside
 from oracle.tools.tables.table import Table, TableError
 
 
@@ -21,7 +20,7 @@ def read_kml(request: Request, pieces: Iterable[bytes | str], spool: IO[bytes]) 
         for element in elements(request.name, pieces, ("Placemark", "NetworkLink")):
             tags.add(element.tag)
             if element.tag == "Placemark":
-                yield _properties(element), _place(element)
+                yield _properties(element), _position(element)
         if "NetworkLink" in tags:
             note = f"{request.name} links to other files, which are not read"
             if "Placemark" not in tags:
@@ -48,7 +47,7 @@ def _ring(element: Element) -> list[tuple[float, float]]:
     return [(float(x), float(y)) for x, y, *_ in (each.split(",") for each in text.split())]
 
 
-def _place(placemark: Element) -> tuple[object, object] | str:
+def _position(placemark: Element) -> Position:
     """A pin stands for the whole placemark, as it does on the map."""
     import shapely
 
@@ -66,8 +65,5 @@ def _place(placemark: Element) -> tuple[object, object] | str:
         shapes = shapes or [shapely.LineString(_ring(line)) for line in lines]
     except (ValueError, IndexError, shapely.errors.ShapelyError):
         return "its coordinates are not valid"
-    try:
-        x, y = point_inside(shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes))
-    except ValueError as error:
-        return str(error)
-    return round(x, 7), round(y, 7)
+    whole = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
+    return position_inside(lambda: whole)

@@ -27,7 +27,7 @@ from oracle.tools.tables.encoding import guess_encoding
 from oracle.tools.tables.fields import Request
 from oracle.tools.tables.table import Table, TableError, over_limit
 
-SHAPEFILE_START = b"\0\0\x27\x0a"  # Its zeros stop the drivers that search for a text.
+_SHAPEFILE_START = b"\0\0\x27\x0a"  # Its zeros stop the drivers that search for a text.
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SAMPLE_BYTES = 4 << 20
 _CATALOGUE = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
@@ -45,13 +45,6 @@ def _pieces(path: Path) -> Iterator[bytes]:
         yield from iter(partial(file.read, 1 << 20), b"")
 
 
-def _tell_of_others(request: Request, layers: list[str]) -> None:
-    request.warnings += [
-        f"{request.name}: only layer {layers[0]!r} was read; save {other!r} as its own file"
-        for other in layers[1:]
-    ]
-
-
 def read_shapefile(request: Request, path: Path, cleanup: ExitStack) -> Table:
     """Read a .shp file, and those beside it that have its name."""
     beside = {
@@ -66,7 +59,7 @@ def read_shapefile(request: Request, path: Path, cleanup: ExitStack) -> Table:
 
 def read_zipped_shapefile(request: Request, archive: Archive, cleanup: ExitStack) -> Table:
     layers = archive.ending_in(".shp")
-    _tell_of_others(request, layers)
+    request.warn_of_unread("layer", layers[0], layers[1:])
     members = {suffix: layers[0].removesuffix(".shp") + suffix for suffix in _SHAPEFILE_PARTS}
     parts = {
         suffix: archive.read(member, limits.PADDED_FACTOR)
@@ -89,7 +82,7 @@ def _read_parts(request: Request, parts: dict[str, Iterator[bytes]], cleanup: Ex
     for suffix, pieces in parts.items():
         with copy.with_suffix(suffix).open("wb") as file:
             file.writelines(pieces)
-    if not next(_pieces(copy), b"").startswith(SHAPEFILE_START):
+    if not next(_pieces(copy), b"").startswith(_SHAPEFILE_START):
         raise TableError(f"{name} is damaged: its .shp file is not a Shapefile")
     if ".dbf" in parts and (page := page or _code_page(request, copy.with_suffix(".dbf"))):
         copy.with_suffix(".cpg").write_text(page[:40], "ascii", "replace")
@@ -155,8 +148,8 @@ def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | N
     layers = sorted((str(row[0]) for row in listed), key=lambda each: each.lower() not in tables)
     if not layers or layers[0].lower() not in tables:
         raise TableError(f"{name} has no stored layer; views and rasters are not read")
-    _tell_of_others(request, layers)
     layer = layers[0]
+    request.warn_of_unread("layer", layer, layers[1:])
     _check_stored(name, run, [layer])
     crs = _layer_crs(run, layer) if "gpkg_geometry_columns" in tables else None
 

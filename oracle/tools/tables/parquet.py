@@ -17,8 +17,8 @@ from oracle.tools.tables.arrow_blocks import (
     Batches,
     Geometry,
     arrow_table,
-    damaged,
     is_text,
+    reporting_damage,
 )
 from oracle.tools.tables.containers import check_unpacked
 from oracle.tools.tables.fields import Request
@@ -64,14 +64,11 @@ def parquet_files(path: Path) -> list[Path]:
 
 @contextmanager
 def _opened(path: Path, **options: Any) -> Iterator[Any]:
-    # An open file, as pyarrow would take some paths for addresses.
-    try:
-        with pa.OSFile(bytes(path)) as file:
-            yield pyarrow.parquet.ParquetFile(
-                file, buffer_size=_READ_BYTES, pre_buffer=False, **options
-            )
-    except FAULTS as error:
-        raise damaged(path.name, error) from error
+    # pyarrow gets an open file, because it would take some paths for URLs.
+    with reporting_damage(path.name), pa.OSFile(bytes(path)) as file:
+        yield pyarrow.parquet.ParquetFile(
+            file, buffer_size=_READ_BYTES, pre_buffer=False, **options
+        )
 
 
 def survey(path: Path) -> Dataset:

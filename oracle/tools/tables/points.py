@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._values import FacilityDetails, Point
+from oracle._values import FacilityDetails
 from oracle.tools.tables.cells import read_number, read_point
 from oracle.tools.tables.fields import POINTS, Fields
 from oracle.tools.tables.reader import open_table
@@ -149,11 +149,6 @@ class PointTable:
     numbers: dict[str, NDArray[np.float64]]  # Of weight, heading and delay_s; NaN where empty.
     is_label: bool = False  # The ids are those of the map's facilities.
     warnings: list[str] = field(default_factory=list)
-
-    def point(self, index: int) -> Point:
-        if math.isnan(self.lat[index]):
-            return Point(node=int(self.node[index]))
-        return Point(lat=float(self.lat[index]), lon=float(self.lon[index]))
 
 
 def read_points(

@@ -38,8 +38,12 @@ def _unescaped(crs: str) -> str:
     return re.sub(r"\\[ntrf]", " ", text)
 
 
-def transformer(crs: str, source: str) -> ToDegrees | None:
-    """Return what turns a system's x and y into WGS 84 degrees, or None if they are already."""
+def transformer(crs: str, source: str, *, keeps_degrees: bool = False) -> ToDegrees | None:
+    """Return the function from a CRS's x and y to WGS 84 degrees, or None if the CRS is WGS 84.
+
+    With `keeps_degrees`, a projected CRS is ignored for values that are clearly a longitude and a
+    latitude. That is safe because no real place lies within 180 m of a projection's origin.
+    """
     import pyproj
 
     if len(crs) > MAX_CRS_CHARS or _NAMES_A_FILE.search(_unescaped(crs)):
@@ -57,26 +61,15 @@ def transformer(crs: str, source: str) -> ToDegrees | None:
             f"{source}: {crs[:60]!r} is not a known coordinate system, as in --crs EPSG:25832"
         ) from error
 
+    keeps_degrees = keeps_degrees and system.is_projected
+
     def to_degrees(x: Any, y: Any) -> tuple[Any, Any]:
         lon, lat = np.round(transform(x, y), 9)  # A tenth of a millimetre.
+        if keeps_degrees:
+            lon, lat = np.where((np.abs(x) <= 180) & (np.abs(y) <= 90), (x, y), (lon, lat))
         return (lon, lat) if lon.ndim else (float(lon), float(lat))
 
     return to_degrees
-
-
-def sparing_degrees(crs: str, to_degrees: ToDegrees) -> ToDegrees:
-    """Leave alone what is in degrees already, where one grid is named for several tables.
-
-    No real place lies within 180 m of a grid's origin.
-    """
-    import pyproj
-
-    def spared(x: Any, y: Any) -> tuple[Any, Any]:
-        is_degrees = (np.abs(x) <= 180) & (np.abs(y) <= 90)
-        lon, lat = np.where(is_degrees, (x, y), to_degrees(x, y))
-        return (lon, lat) if lon.ndim else (float(lon), float(lat))
-
-    return spared if pyproj.CRS.from_user_input(crs).is_projected else to_degrees
 
 
 def shape_from_text(text: str) -> Any:

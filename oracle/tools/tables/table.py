@@ -115,14 +115,17 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
+def texts_of(cells: Iterable[object]) -> list[str]:
+    return [cell_text(cell).strip() for cell in cells]
+
+
 def _holds_hxl_tags(row: Row) -> bool:
-    """Humanitarian data has a second header, of tags such as #geo+lat."""
-    filled = [text for cell in row.cells if (text := cell_text(cell).strip())]
+    """Humanitarian (HXL) data has a second header row, of tags such as #geo+lat."""
+    filled = list(filter(None, texts_of(row.cells)))
     return len(filled) > 1 and all(map(_HXL_TAG.fullmatch, filled))
 
 
-def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
-    """Give each row that holds anything the header's width."""
+def _fitted(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
     width = len(header.cells)
     for row in rows:
         if not row.problem and not any(cell_text(cell).strip() for cell in row.cells):
@@ -133,12 +136,17 @@ def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
             yield row
             continue
         problem = row.problem
-        if extra := [text for cell in row.cells[width:] if (text := cell_text(cell).strip())]:
+        if extra := list(filter(None, texts_of(row.cells[width:]))):
             problem = problem or (
                 f"it has more cells than the header, ending in {', '.join(extra)[:200]!r}; "
                 "put quotes around text and numbers that hold the separator"
             )
         yield Row(row.number, [*row.cells, *[""] * width][:width], problem)
+
+
+def blocks_under(header: Row, rows: Iterable[Row]) -> Iterator[Block]:
+    """Gather the rows that are not empty into blocks, each padded or cut to the header's width."""
+    return blocks_of(_fitted(header, rows))
 
 
 def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:

@@ -7,8 +7,8 @@ gives a formula that was never worked out as an empty cell.
 import posixpath
 import re
 from collections.abc import Iterator
-from functools import cache
 from itertools import chain, islice
+from string import digits
 from xml.etree.ElementTree import Element
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
@@ -18,15 +18,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_I
 from oracle.tools.tables import limits
 from oracle.tools.tables.containers import Archive, elements
 from oracle.tools.tables.fields import HEADER_SEARCH_ROWS, Request
-from oracle.tools.tables.table import (
-    Row,
-    Table,
-    TableError,
-    blocks_of,
-    cell_text,
-    over_limit,
-    rows_under,
-)
+from oracle.tools.tables.table import Row, Table, TableError, blocks_under, over_limit, texts_of
 
 _ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
 _MAX_FORMAT_CHARS = 255  # As in Excel.
@@ -53,15 +45,13 @@ def read_workbook(request: Request, archive: Archive) -> Table:
     header.cells.extend([""] * (width - len(header.cells)))
     roles = request.find_roles(header.cells)
     bytes_before = archive.bytes_read
-    request.warnings += [
-        f"{name}: only sheet {title!r} was read; save {other!r} as its own file" for other in others
-    ]
+    request.warn_of_unread("sheet", title, others)
     rows = _judge_formulas(request, chain(below, rest), set(roles.values()))
     return Table(
         name=name,
-        columns=[cell_text(cell).strip() for cell in header.cells],
+        columns=texts_of(header.cells),
         roles=roles,
-        blocks=blocks_of(rows_under(header, rows)),
+        blocks=blocks_under(header, rows),
         share_read=lambda: min((archive.bytes_read - bytes_before) / archive.size(member), 1),
     )
 
@@ -99,12 +89,6 @@ def _text(element: Element | None) -> str:
 
 def _unescaped(text: str) -> str:
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
-
-
-@cache
-def _column_index(letters: str) -> int:
-    index: int = column_index_from_string(letters) - 1
-    return index
 
 
 class _Book:
@@ -179,8 +163,8 @@ class _Book:
         cells: list[object] = []
         column = -1
         for cell in row:
-            place = cell.get("r")
-            column = _column_index(place.rstrip("0123456789")) if place else column + 1
+            place = cell.get("r")  # Such as "AB12".
+            column = column_index_from_string(place.rstrip(digits)) - 1 if place else column + 1
             if (value := self._value(cell)) is not None:
                 if column >= limits.MAX_COLUMNS:
                     raise over_limit(self._archive.name, "a row", limits.MAX_COLUMNS, "columns")

@@ -11,11 +11,11 @@ from typing import BinaryIO
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
+from oracle.tools.tables.limits import MAX_COLUMNS
 from oracle.tools.tables.output.columns import Chunk, Column, as_list, whole_text
 from oracle.tools.tables.table import TableError, cell_text
 
 MAX_ROWS = 1_048_576
-MAX_COLUMNS = 16_384
 MAX_CELL_CHARS = 32_767
 _EXACT_BELOW = 10**15  # Excel keeps 15 digits.
 # XML has no place for these characters. Excel spells them _x001B_, so that spelling is escaped too.

@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import repeat
 from pathlib import Path
@@ -59,7 +59,7 @@ def _number_texts(numbers: NDArray[Any]) -> list[str]:
     return texts
 
 
-class DelimitedSink:
+class _DelimitedSink:
     """Writes what the `csv` module would, but looks at a column at a time."""
 
     def __init__(self, file: BinaryIO, columns: Sequence[Column], separator: str) -> None:
@@ -118,7 +118,7 @@ def _may_need_guard(
     )
 
 
-class GeoJsonSink:
+class _GeoJsonSink:
     def __init__(self, file: BinaryIO, columns: Sequence[Column]) -> None:
         self._file, self._keys, self._before = file, keys_of(columns), b"\n"
         file.write(b'{"type":"FeatureCollection","features":[')
@@ -146,8 +146,8 @@ def _json(feature: dict[str, Any]) -> bytes:
 
 
 class TableWriter:
-    def __init__(self, sink: Sink) -> None:
-        self._sink = sink
+    def __init__(self, write_chunk: Callable[[Chunk], None]) -> None:
+        self.write_chunk = write_chunk
 
     def write(
         self,
@@ -157,7 +157,7 @@ class TableWriter:
         lon: NDArray[np.float64] | None = None,
     ) -> None:
         """Add rows, as columns of equal length. lat and lon place them, if the table has points."""
-        self._sink.write(Chunk(columns, lat, lon))
+        self.write_chunk(Chunk(columns, lat, lon))
 
 
 def check_output(output: Path, *inputs: Path) -> None:
@@ -185,7 +185,7 @@ def write_table(
     try:
         with ExitStack() as cleanup:
             sink = _sink(path, draft, columns, has_points, cleanup)
-            yield TableWriter(sink)
+            yield TableWriter(sink.write)
             sink.finish()
         draft.replace(path)
     except OSError as error:
@@ -213,5 +213,5 @@ def _sink(
 
         return ExcelSink(file, columns, cleanup)
     if suffix in _SEPARATORS:
-        return DelimitedSink(file, columns, _SEPARATORS[suffix])
-    return GeoJsonSink(file, columns)
+        return _DelimitedSink(file, columns, _SEPARATORS[suffix])
+    return _GeoJsonSink(file, columns)
