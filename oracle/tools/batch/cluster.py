@@ -13,8 +13,9 @@ import secrets
 import shutil
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -48,82 +49,55 @@ def run_jobs(
     With `in_threads`, jobs that run here do so while others are read and written. That suits short
     ones that spend their time in kernels. The rows of a few are then held at once.
     """
-    if scheduler is None:
-        with write_table(output, columns, has_points=has_points) as writer:
-            if in_threads:
-                with ThreadPoolExecutor(_THREADS) as pool:
-                    _write_collected(_from_threads(pool, jobs), writer, on_done)
-            else:
-                for job in jobs:
-                    on_done(job(writer))
-    elif output.suffix.lower() == ".parquet":
+    if scheduler is not None and output.suffix.lower() == ".parquet":
         with _draft_folder(output) as draft, _connected(scheduler) as client:
-            calls = ((_write_part, (job, _part(draft, n), columns)) for n, job in enumerate(jobs))
-            for result in _in_order(client, calls):
+            calls = (partial(_write_part, job, draft, n, columns) for n, job in enumerate(jobs))
+            for result in _on_cluster(client, calls):
                 on_done(result)
-            if not _part(draft, 0).exists():
-                _write_part(lambda _: None, _part(draft, 0), columns)
-    else:
-        with (
-            write_table(output, columns, has_points=has_points) as writer,
-            _connected(scheduler) as client,
-        ):
-            collected = _in_order(client, ((_collect, (job,)) for job in jobs))
-            _write_collected(collected, writer, on_done)
+            if not any(draft.glob("part-*")):
+                _write_part(lambda _: None, draft, 0, columns)
+        return
+    with write_table(output, columns, has_points=has_points) as writer, ExitStack() as cleanup:
+        if scheduler is not None:
+            client = cleanup.enter_context(_connected(scheduler))
+            collected = _on_cluster(client, (partial(_collect, job) for job in jobs))
+        elif in_threads:
+            pool = cleanup.enter_context(ThreadPoolExecutor(_THREADS))
+            futures = (pool.submit(_collect, job) for job in jobs)
+            collected = _in_order(futures, lambda: _THREADS + 1)
+        else:
+            collected = ((job(writer), []) for job in jobs)
+        for result, chunks in collected:
+            for chunk in chunks:
+                writer.write_chunk(chunk)
+            on_done(result)
 
 
-def _part(folder: Path, number: int) -> Path:
-    return folder / f"part-{number:07}.parquet"
-
-
-def _write_part(job: Job[Result], path: Path, columns: Sequence[Column]) -> Result:
-    if not path.parent.is_dir():
-        raise TableError(
-            f"a worker does not see {path.parent.parent}; put the output on shared storage"
-        )
-    with write_table(path, columns) as writer:
+def _write_part(job: Job[Result], folder: Path, number: int, columns: Sequence[Column]) -> Result:
+    if not folder.is_dir():
+        raise TableError(f"a worker does not see {folder.parent}; put the output on shared storage")
+    with write_table(folder / f"part-{number:07}.parquet", columns) as writer:
         return job(writer)
 
 
-class _Chunks(list[Chunk]):
-    def write(self, chunk: Chunk) -> None:
-        self.append(chunk)
-
-    def finish(self) -> None:
-        pass
-
-
 def _collect(job: Job[Result]) -> tuple[Result, list[Chunk]]:
-    chunks = _Chunks()
-    return job(TableWriter(chunks)), chunks
+    chunks: list[Chunk] = []
+    return job(TableWriter(chunks.append)), chunks
 
 
-def _write_collected(
-    collected: Iterable[tuple[Result, list[Chunk]]],
-    writer: TableWriter,
-    on_done: Callable[[Result], None],
-) -> None:
-    for result, chunks in collected:
-        for chunk in chunks:
-            writer.write(chunk.columns, lat=chunk.lat, lon=chunk.lon)
-        on_done(result)
-
-
-def _from_threads(
-    pool: ThreadPoolExecutor, jobs: Iterable[Job[Result]]
-) -> Iterator[tuple[Result, list[Chunk]]]:
-    waiting: deque[Future[tuple[Result, list[Chunk]]]] = deque()
-    for job in jobs:
-        waiting.append(pool.submit(_collect, job))
-        if len(waiting) > _THREADS:
+def _in_order(futures: Iterable[Any], most_in_flight: Callable[[], int]) -> Iterator[Any]:
+    """Yield the futures' results. They are drawn lazily, so only a few are submitted ahead."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        while len(waiting) >= most_in_flight():
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
 
 
-def _unpack_and_call(packed: bytes) -> Any:
-    function, arguments = pickle.loads(packed)
-    return function(*arguments)
+def _unpickle_and_call(pickled: bytes) -> Any:
+    return pickle.loads(pickled)()
 
 
 @contextmanager
@@ -151,25 +125,18 @@ def _connected(address: str) -> Iterator[Any]:
         yield client
 
 
-def _in_order(client: Any, calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> Iterator[Any]:
-    waiting: deque[Any] = deque()
-    try:
-        for call in calls:
-            # As bytes, or the scheduler would unpickle the oracle too, and need its file.
-            waiting.append(client.submit(_unpack_and_call, pickle.dumps(call), pure=False))
-            while len(waiting) >= _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1):
-                yield _result(waiting.popleft())
-        while waiting:
-            yield _result(waiting.popleft())
-    except OSError as error:
-        raise TableError(f"the cluster did not finish the work: {error}") from error
-
-
-def _result(future: Any) -> Any:
+def _on_cluster(client: Any, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
     from distributed import KilledWorker
 
+    def most_in_flight() -> int:
+        return _JOBS_PER_THREAD * max(int(sum(client.nthreads().values())), 1)
+
+    # A call is sent as bytes, or the scheduler would unpickle the oracle too, and need its file.
+    futures = (client.submit(_unpickle_and_call, pickle.dumps(call), pure=False) for call in calls)
     try:
-        return future.result()
+        yield from _in_order(futures, most_in_flight)
+    except OSError as error:
+        raise TableError(f"the cluster did not finish the work: {error}") from error
     except KilledWorker as error:
         raise TableError(
             "one part killed several workers in turn; give them more memory"
