@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 from urllib.parse import urlencode
 
-from oracle import Oracle, Point, QueryError
+from oracle import Oracle, Point, QueryError, Route
 from oracle._for_app import BoundingBox
 
 _FAVOURITE_LABELS = ("hospital", "pharmacy", "fire_station", "fuel")
@@ -61,15 +61,22 @@ def _pick_label(oracle: Oracle) -> str | None:
 
 def _trips_to(oracle: Oracle, label: str) -> Iterator[tuple[float, Example]]:
     for facility in oracle.facilities(label, limit=3):
-        bbox = around(facility.lat, facility.lon)
-        for start, _ in _road_ends(oracle, bbox):
-            try:
-                route = oracle.route(Point(lat=start[1], lon=start[0]), label)
-                oracle.route(Point(lat=start[1], lon=start[0]), label, direction="from")
-            except QueryError:
-                continue
-            lon, lat = route.geometry.coordinates[-1]
-            yield route.distance_m, Example(start[1], start[0], lat, lon, bbox, label, facility.id)
+        bbox = _around(facility.lat, facility.lon)
+        for (lon, lat), _ in _road_ends(oracle, bbox):
+            if route := _route_both_ways(oracle, Point(lat=lat, lon=lon), label):
+                to_lon, to_lat = route.geometry.coordinates[-1]
+                yield route.distance_m, Example(lat, lon, to_lat, to_lon, bbox, label, facility.id)
+
+
+def _route_both_ways(
+    oracle: Oracle, point: Point, label: str | None, to: Point | None = None
+) -> Route | None:
+    """Return the route from a point, if there is one in the other direction too."""
+    try:
+        oracle.route(point, label, to=to, direction="from")
+        return oracle.route(point, label, to=to)
+    except QueryError:
+        return None
 
 
 def _trips_along_roads(oracle: Oracle) -> Iterator[tuple[float, Example]]:
@@ -79,7 +86,7 @@ def _trips_along_roads(oracle: Oracle) -> Iterator[tuple[float, Example]]:
                 route = oracle.route(Point(lat=lat, lon=lon), to=Point(lat=to_lat, lon=to_lon))
             except QueryError:
                 continue
-            yield route.distance_m, Example(lat, lon, to_lat, to_lon, around(lat, lon))
+            yield route.distance_m, Example(lat, lon, to_lat, to_lon, _around(lat, lon))
 
 
 def _road_ends(oracle: Oracle, bbox: BoundingBox | None) -> Iterator[list[list[float]]]:
@@ -88,7 +95,7 @@ def _road_ends(oracle: Oracle, bbox: BoundingBox | None) -> Iterator[list[list[f
         yield [[round(degrees, 5) for degrees in line[end]] for end in (0, -1)]
 
 
-def around(lat: float, lon: float) -> BoundingBox:
+def _around(lat: float, lon: float) -> BoundingBox:
     return (
         round(max(lon - _REACH_DEGREES, -180), 4),
         round(max(lat - _REACH_DEGREES, -90), 4),
@@ -117,13 +124,8 @@ def _trips(oracle: Oracle, example: Example) -> Iterator[_Trip]:
     starts = _street_points(oracle, _middle(oracle, label) if label else example.bbox)
     for (lat, lon), (to_lat, to_lon) in zip(starts, reversed(starts), strict=True):
         point, to = Point(lat=lat, lon=lon), None if label else Point(lat=to_lat, lon=to_lon)
-        try:
-            route = oracle.route(point, label, to=to)
-            oracle.route(point, label, to=to, direction="from")
-        except QueryError:
-            continue
-        end_lon, end_lat = route.geometry.coordinates[-1]
-        if route.distance_m:
+        if (route := _route_both_ways(oracle, point, label, to)) and route.distance_m:
+            end_lon, end_lat = route.geometry.coordinates[-1]
             straight = _degrees_apart((lat, lon), (end_lat, end_lon))
             trip = replace(example, lat=lat, lon=lon, to_lat=end_lat, to_lon=end_lon)
             yield _Trip(trip, straight, straight / route.distance_m)
@@ -131,7 +133,7 @@ def _trips(oracle: Oracle, example: Example) -> Iterator[_Trip]:
 
 def _middle(oracle: Oracle, label: str) -> BoundingBox:
     places = [(each.lat, each.lon) for each in oracle.facilities(label, limit=_FACILITIES_WEIGHED)]
-    return around(*min(places, key=lambda one: sum(_degrees_apart(one, two) for two in places)))
+    return _around(*min(places, key=lambda one: sum(_degrees_apart(one, two) for two in places)))
 
 
 def _street_points(oracle: Oracle, bbox: BoundingBox) -> list[_Place]:

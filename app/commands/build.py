@@ -15,7 +15,9 @@ from app.commands.table_flags import ColumnFlag, CrsFlag
 from app.commands.terminal import download_notices, progress_bar, remark, say
 from oracle._for_app import MethodName, Metric, ProfileName, compilation_notice
 
-_DOWNLOAD = "Downloading in place of MAP"
+
+def _download(advice: str, envvar: str | None = None) -> Any:
+    return typer.Option(envvar=envvar, help=advice, rich_help_panel="Downloading in place of MAP")
 
 
 def _vehicle(size: str, metavar: str, unit: str) -> Any:
@@ -55,24 +57,13 @@ def build(
     model: ModelFlag = None,
     speeds: SpeedsFlag = None,
     at: AtFlag = None,
-    place: Annotated[
-        str | None, typer.Option(help="The name of a town or region.", rich_help_panel=_DOWNLOAD)
-    ] = None,
-    bbox: Annotated[
-        str | None,
-        typer.Option(help="WEST,SOUTH,EAST,NORTH in degrees.", rich_help_panel=_DOWNLOAD),
-    ] = None,
+    place: Annotated[str | None, _download("The name of a town or region.")] = None,
+    bbox: Annotated[str | None, _download("WEST,SOUTH,EAST,NORTH in degrees.")] = None,
     overpass_url: Annotated[
-        str | None,
-        typer.Option(
-            envvar="NEAREST_OVERPASS_URL", help="Another Overpass API.", rich_help_panel=_DOWNLOAD
-        ),
+        str | None, _download("Another Overpass API.", "NEAREST_OVERPASS_URL")
     ] = None,
     nominatim_url: Annotated[
-        str | None,
-        typer.Option(
-            envvar="NEAREST_NOMINATIM_URL", help="Another Nominatim.", rich_help_panel=_DOWNLOAD
-        ),
+        str | None, _download("Another Nominatim.", "NEAREST_NOMINATIM_URL")
     ] = None,
 ) -> None:
     """Build an oracle file from a map."""

@@ -29,7 +29,7 @@ def info(
         print(json.dumps(asdict(facts), indent=2))
         return
     say(str(file))
-    _print_rows(
+    print_rows(
         {
             "version": f"{facts.version} (format {facts.format_version})",
             "source": facts.source,
@@ -42,7 +42,7 @@ def info(
     print_summary(facts)
     say("Sections")
     largest_first = sorted(facts.section_bytes.items(), key=lambda section: -section[1])
-    _print_rows({name: decimal(size) for name, size in largest_first})
+    print_rows({name: decimal(size) for name, size in largest_first})
 
 
 def verify(
@@ -71,22 +71,17 @@ def verify(
 def print_summary(facts: Info) -> None:
     settings = f"{facts.profile}, {facts.metric}, {facts.method}, epsilon {facts.epsilon:g}"
     sizes = [name.replace("_", f" {size:g} ") for name, size in facts.vehicle.items()]
-    _print_rows(
+    print_rows(
         {
             "settings": settings,
             **({"vehicle": ", ".join(sizes)} if sizes else {}),
-            **_spelled_out(facts.counts),
+            **{name.replace("_", " "): f"{count:,}" for name, count in facts.counts.items()},
             "connections": f"{facts.connections_per_vertex:.1f} per vertex and direction",
             "size": decimal(facts.file_bytes),
         }
     )
-    print_speeds(facts.speeds)
-    left_out = {reason: count for reason, count in facts.left_out.items() if count}
-    if left_out:
-        say("Left out")
-        width = len(f"{max(left_out.values()):,}")
-        for reason, count in left_out.items():
-            say(f"  {count:>{width},}  {reason}")
+    print_rows(describe_speeds(facts.speeds))
+    print_counts("Left out", {reason: count for reason, count in facts.left_out.items() if count})
     for warning in facts.warnings + facts.speeds.warnings:
         say(f"Warning: {warning}")
 
@@ -106,15 +101,15 @@ def describe_speeds(speeds: SpeedsInfo) -> dict[str, str]:
     return rows
 
 
-def print_speeds(speeds: SpeedsInfo) -> None:
-    _print_rows(describe_speeds(speeds))
+def print_counts(title: str, counts: Mapping[str, int]) -> None:
+    if counts:
+        say(title)
+        width = len(f"{max(counts.values()):,}")
+        for reason, count in counts.items():
+            say(f"  {count:>{width},}  {reason}")
 
 
-def _spelled_out(counts: Mapping[str, int]) -> dict[str, str]:
-    return {name.replace("_", " "): f"{count:,}" for name, count in counts.items()}
-
-
-def _print_rows(rows: Mapping[str, str]) -> None:
+def print_rows(rows: Mapping[str, str]) -> None:
     width = max(map(len, rows), default=0)
     for name, value in rows.items():
         say(f"  {name:<{max(width, _NAME_WIDTH)}}  {value}")

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import oracle
-from app.commands.examine import OracleFile, describe_speeds, print_speeds
+from app.commands.examine import OracleFile, describe_speeds, print_counts, print_rows
 from app.commands.table_flags import ColumnFlag, CrsFlag
 from app.commands.terminal import progress_bar, remark, say
 from oracle._for_app import TableOptions, compilation_notice
@@ -91,7 +91,7 @@ def update(
     with progress_bar() as report, compilation_notice(remark):
         info = oracle.update(file, output, progress=report, **options)
     say(f"Updated {output or file} in {time.perf_counter() - started:.1f} s")
-    print_speeds(info.speeds)
+    print_rows(describe_speeds(info.speeds))
     if facilities:
         say(f"It has {info.counts['facilities']:,} facilities")
     for warning in [*(info.warnings if facilities else ()), *info.speeds.warnings]:
@@ -137,11 +137,8 @@ def calibrate(
             progress=report,
         )
     say(f"Used {found.trips_used:,} of {found.trips_read:,} trips")
-    if found.dropped:
-        say("Dropped")
-        width = len(f"{max(found.dropped.values()):,}")
-        for reason, count in found.dropped.items():
-            say(f"  {count:>{width},}  {reason}, such as {found.dropped_examples[reason]}")
+    such_as, dropped = found.dropped_examples, found.dropped.items()
+    print_counts("Dropped", {f"{why}, such as {such_as[why]}": count for why, count in dropped})
     say(f"The median trip took {found.median_ratio:.2f} times the map's own time")
     _print_accuracy(found)
     for warning in found.warnings:

@@ -14,11 +14,10 @@ from pathlib import Path
 from types import FrameType
 from typing import Self
 
-from app.runtime.current import CurrentOracle
+from app.runtime.current import CurrentOracle, OracleFile, Snapshots, run_folder
 from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
 from app.runtime.pool import Pool
-from app.runtime.snapshots import OracleFile, Snapshots, run_folder
 from app.settings import Settings
 from oracle import Info, OracleError
 

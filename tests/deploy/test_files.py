@@ -87,7 +87,7 @@ def test_a_reload_that_failed_for_a_passing_reason_is_tried_again(towns, live, m
 
     with app_client(live, reload_s=0.01) as client:
         with monkeypatch.context() as patch:
-            patch.setattr("app.runtime.snapshots._clone", fail)
+            patch.setattr("app.runtime.current._clone", fail)
             replace(live, towns[1].path.read_bytes())
             wait_until(lambda: '"refused"} 0' not in client.get("/metrics").text, "a refusal")
             assert is_answer_of(towns[0], client.get(ASK))
