@@ -34,15 +34,9 @@ class Mesh(NamedTuple):
 
 
 @helper
-def following(half: int) -> int:
+def _following(half: int) -> int:
     """Return the next half-edge of the same triangle."""
     return half - 2 if half % 3 == 2 else half + 1
-
-
-@helper
-def around(mesh: Mesh, half: int) -> int:
-    """Return the next half-edge with the same origin."""
-    return following(mesh.opposite[half])
 
 
 @helper
@@ -152,12 +146,12 @@ def _grow(mesh: Mesh, tree: Tree, toll: I64, is_free: Bools, buckets: _Buckets) 
         done += 1
         half = mesh.leaving[node]
         while tree.depth[node] == depth:  # Or else a better entry came out earlier.
-            other = wide(mesh.origin[following(half)])
+            other = wide(mesh.origin[_following(half)])
             onward = depth + (0 if len(is_free) and is_free[half] else toll[other])
             if onward < tree.depth[other]:
                 tree.entry[other], tree.depth[other] = half, onward
                 entries = _enqueue(buckets, entries, other, onward)
-            half = around(mesh, half)
+            half = _following(mesh.opposite[half])  # The next one with the same origin.
             if half == mesh.leaving[node]:
                 break
 
@@ -181,7 +175,7 @@ def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
 
 
 @helper
-def in_tree(mesh: Mesh, tree: Tree, half: int) -> bool:
+def _in_tree(mesh: Mesh, tree: Tree, half: int) -> bool:
     back = mesh.opposite[half]
     return bool(tree.entry[mesh.origin[back]] == half or tree.entry[mesh.origin[half]] == back)
 
@@ -196,7 +190,7 @@ def dual_tree(mesh: Mesh, tree: Tree) -> DualTree:
     for index in range(count):
         for half in range(3 * dual.order[index], 3 * dual.order[index] + 3):
             back = mesh.opposite[half]
-            if dual.parent_side[back // 3] == _UNSEEN and not in_tree(mesh, tree, half):
+            if dual.parent_side[back // 3] == _UNSEEN and not _in_tree(mesh, tree, half):
                 dual.parent_side[back // 3] = back
                 dual.order[size] = back // 3
                 size += 1

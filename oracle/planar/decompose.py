@@ -62,7 +62,7 @@ def _largest_face(mesh: Mesh) -> int:
 
 
 @kernel
-def cut_by_cycle(
+def _cut_by_cycle(
     drawing: Drawing, darts: I32, copies: I32, tries: int, local: I32, side: U8
 ) -> None:
     """Set each junction's side of the best fundamental cycle of a few trees.
@@ -91,7 +91,7 @@ def cut_by_cycle(
 
 
 @kernel
-def cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
+def _cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
     """Let each road that still joins the two sides give an end to the separator.
 
     It gives the end that has the most such roads for its size, so a hub goes and not all its
@@ -111,8 +111,9 @@ def cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
             side[tail if takes_tail else head] = ON_CYCLE
 
 
-@helper
-def _release(junctions: I32, links: I32, side: U8, needed: U8, to: int) -> None:
+@kernel
+def _release_needless(junctions: I32, links: I32, side: U8, needed: U8, to: int) -> None:
+    """Move onto side `to` each separator junction that has no road to the other side."""
     for junction in junctions:
         needed[junction] = 0
     for link in range(len(links)):
@@ -122,13 +123,6 @@ def _release(junctions: I32, links: I32, side: U8, needed: U8, to: int) -> None:
     for junction in junctions:
         if side[junction] == ON_CYCLE and not needed[junction]:
             side[junction] = to
-
-
-@kernel
-def release_needless(junctions: I32, links: I32, side: U8, needed: U8, lighter: int) -> None:
-    """Move each separator junction that touches only one side onto that side."""
-    _release(junctions, links, side, needed, lighter)
-    _release(junctions, links, side, needed, OUTSIDE + INSIDE - lighter)
 
 
 class _Region(NamedTuple):
@@ -253,12 +247,13 @@ class _Cutter:
         junctions = region.junctions
         if len(region.darts):
             tries = _tries(len(junctions))
-            cut_by_cycle(self.drawing, region.darts, self.copies, tries, self.local, self.side)
-            cut_bridges(region.links, self.copies, self.side, self.leader)
+            _cut_by_cycle(self.drawing, region.darts, self.copies, tries, self.local, self.side)
+            _cut_bridges(region.links, self.copies, self.side, self.leader)
         loads = self._loads(junctions)
         if min(loads) > 0:
             lighter = int(loads[INSIDE] < loads[OUTSIDE])
-            release_needless(junctions, region.links, self.side, self.marks, lighter)
+            for to in (lighter, OUTSIDE + INSIDE - lighter):
+                _release_needless(junctions, region.links, self.side, self.marks, to)
         elif not (self.side[junctions] == ON_CYCLE).any():
             self.side[junctions[0]] = ON_CYCLE  # Whatever the geometry, the piece must shrink.
         return self._loads(junctions)
@@ -273,7 +268,7 @@ def _tries(junction_count: int) -> int:
     return 8 if junction_count > 2000 else 4 if junction_count > 200 else 2
 
 
-def _darts_by_place(drawing: Drawing) -> I32:
+def _darts(drawing: Drawing) -> I32:
     """Return the darts corner by corner, with neighbouring corners close together in memory."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -302,19 +297,14 @@ def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> N
         report(top_share + (1 - top_share) * done / max(left, 1))
 
 
-def _whole(drawing: Drawing) -> _Region:
-    junctions = np.arange(drawing.junction_count, dtype=np.int32)
-    return _Region(
-        junctions, drawing.edge_ends[np.unique(drawing.line_edge)], _darts_by_place(drawing)
-    )
-
-
 def _cut_map(cutter: _Cutter, report: Callable[[float], None]) -> _Node:
     """Cut the map without its ports, whose lines cross everything, and add them at the top."""
-    region = _whole(cutter.drawing)
+    drawing = cutter.drawing
+    links = drawing.edge_ends[np.unique(drawing.line_edge)]
+    region = _Region(np.arange(drawing.junction_count, dtype=np.int32), links, _darts(drawing))
     ports = np.flatnonzero(np.bincount(region.links.ravel()) >= _PORT_ROADS).astype(np.int32)
     root = _Node(cutter.without(region, ports))
-    del region
+    del region, links
     _cut_all(cutter, root, report)
     root.own = np.concatenate([root.own, ports])
     return root

@@ -22,7 +22,7 @@ from oracle.kernels.arrays import F64, I32, I64, Bools
 from oracle.kernels.jit import helper, kernel
 
 
-class NudgedNodes(NamedTuple):
+class _NudgedNodes(NamedTuple):
     """Node positions, nudged by millimetres so that no roads touch or overlap by coincidence."""
 
     x: F64
@@ -36,14 +36,9 @@ class Crossings(NamedTuple):
     from_right: Bools  # per crossing: whether the second edge comes from the right of the first
 
 
-def nudged(streets: Streets) -> NudgedNodes:
-    nudge = np.random.default_rng(0).uniform(-0.25, 0.25, (2, len(streets.node_id)))
-    return NudgedNodes(streets.lon_e7 + nudge[0], streets.lat_e7 + nudge[1])
-
-
 @helper
 def _cross(
-    streets: Streets, plane: NudgedNodes, segment: int, other: int
+    streets: Streets, plane: _NudgedNodes, segment: int, other: int
 ) -> tuple[float, float, float]:
     """Return how far along each segment their lines meet, and their cross product or else 0."""
     a, b = streets.point_node[segment], streets.point_node[segment + 1]
@@ -60,7 +55,7 @@ def _cross(
 @helper
 def _cross_runs(
     streets: Streets,
-    plane: NudgedNodes,
+    plane: _NudgedNodes,
     boxes: Boxes,
     run: int,
     other: int,
@@ -83,7 +78,7 @@ def _cross_runs(
 
 @kernel
 def _find(
-    streets: Streets, plane: NudgedNodes, boxes: Boxes, drawn: Bools, found: Crossings
+    streets: Streets, plane: _NudgedNodes, boxes: Boxes, drawn: Bools, found: Crossings
 ) -> int:
     """Record the crossings that fit into `found`, and count them all."""
     stack, box = np.empty(STACK_SIZE, np.int32), np.empty(4, np.int32)
@@ -102,7 +97,7 @@ def _find(
     return count
 
 
-def find_crossings(streets: Streets, plane: NudgedNodes, boxes: Boxes, drawn: Bools) -> Crossings:
+def _find_crossings(streets: Streets, plane: _NudgedNodes, boxes: Boxes, drawn: Bools) -> Crossings:
     """Return the crossings among the edges that are marked as drawn."""
     room = len(drawn)
     while True:
@@ -135,7 +130,7 @@ def _drawn_edges(edge_ends: I32) -> I64:
     return np.sort(chosen[low[chosen] != high[chosen]])
 
 
-def _bearing(streets: Streets, plane: NudgedNodes, point: I32, toward: I32) -> F64:
+def _bearing(streets: Streets, plane: _NudgedNodes, point: I32, toward: I32) -> F64:
     a, b = streets.point_node[point], streets.point_node[toward]
     east = (plane.x[b] - plane.x[a] + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
     return np.asarray(np.arctan2(plane.y[b] - plane.y[a], east))
@@ -147,8 +142,9 @@ def planarize(streets: Streets, boxes: Boxes) -> Drawing:
     edges = _drawn_edges(edge_ends)
     drawn = np.zeros(len(edge_ends), np.bool_)
     drawn[edges] = True
-    plane = nudged(streets)
-    crossings = find_crossings(streets, plane, boxes, drawn)
+    nudge = np.random.default_rng(0).uniform(-0.25, 0.25, (2, len(streets.node_id)))
+    plane = _NudgedNodes(streets.lon_e7 + nudge[0], streets.lat_e7 + nudge[1])
+    crossings = _find_crossings(streets, plane, boxes, drawn)
     corners = junction_count + np.arange(len(crossings.from_right))
     first, last = streets.first_point[edges], streets.first_point[edges + 1] - 1
 

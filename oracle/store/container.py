@@ -126,12 +126,10 @@ def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]
     parts = list(_parts(meta, arrays))
     file_bytes = _HEADER.size + sum(map(len, parts))
     fields = _MAGIC, FORMAT_VERSION, len(parts[0]), file_bytes
-    checksum = xxhash.xxh3_128(_HEADER.pack(*fields, b"")[:_CHECKSUM_AT])
-    for part in parts:
-        checksum.update(part)
-    replace_file(path, [_HEADER.pack(*fields, checksum.digest()), *parts])
+    checksum = _checksum(_HEADER.pack(*fields, b""), parts)
+    replace_file(path, [_HEADER.pack(*fields, checksum), *parts])
     stored_meta = orjson.loads(parts[0])["meta"]
-    return Contents(stored_meta, arrays, FORMAT_VERSION, checksum.hexdigest(), file_bytes)
+    return Contents(stored_meta, arrays, FORMAT_VERSION, checksum.hex(), file_bytes)
 
 
 @contextmanager
@@ -178,9 +176,10 @@ def version_of(path: FilePath) -> str:
         return _read_header(path, file)[3].hex()
 
 
-def _checksum(data: memoryview) -> bytes:
-    checksum = xxhash.xxh3_128(data[:_CHECKSUM_AT])
-    checksum.update(data[_HEADER.size :])
+def _checksum(header: bytes | memoryview, parts: Iterable[memoryview]) -> bytes:
+    checksum = xxhash.xxh3_128(header[:_CHECKSUM_AT])
+    for part in parts:
+        checksum.update(part)
     return checksum.digest()
 
 
@@ -192,7 +191,7 @@ def read(path: FilePath, *, checked: bool = False) -> Contents:
     if len(data) != file_bytes:
         state = "truncated" if len(data) < file_bytes else "too long"
         raise damaged(path, f"it is {state}, with {len(data):,} of {file_bytes:,} bytes")
-    if not checked and _checksum(data) != checksum:
+    if not checked and _checksum(data, [data[_HEADER.size :]]) != checksum:
         raise damaged(path, "its checksum does not match")
     start = _HEADER.size + table_bytes
     try:

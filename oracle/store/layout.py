@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._errors import InvalidRequestError
 from oracle._info import Info, SpeedsInfo
 from oracle._method import Arrays, Index, Method
 from oracle._values import MethodName
@@ -62,13 +61,6 @@ class Stored(NamedTuple):
         if not any(name.startswith(f"{prefix}.") for name in self.arrays):
             return None
         return unpack(self.arrays, prefix, kind)
-
-    def required(self, prefix: str, kind: type[Bundle], feature: str) -> Bundle:
-        """Return a bundle that older files lack, or refuse the feature that needs it."""
-        bundle = self.optional(prefix, kind)
-        if bundle is None:
-            raise InvalidRequestError(too_old_for(feature))
-        return bundle
 
 
 def too_old_for(feature: str) -> str:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from oracle.graph.geo import RADIANS_PER_UNIT, wrap
 from oracle.graph.model import NO_VERTEX
@@ -14,9 +14,8 @@ from oracle.graph.network import Network
 from oracle.graph.places import cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
 from oracle.graph.streets import CLOSED, RESTRICTED, ROAD_CLASSES, Streets
+from oracle.kernels.arrays import Bundle
 from oracle.query.trips import Trip, driven
-
-_Bundle = TypeVar("_Bundle", bound=tuple[Any, ...])
 
 _SIGHT_CM = 1_500  # A road's direction is that of its point so far off, past any kink at its mouth.
 _REMEMBERED = 16_384
@@ -72,7 +71,7 @@ def is_named(sign: Sign) -> bool:
     return bool(sign.name or sign.ref)
 
 
-def _viewed(bundle: _Bundle) -> _Bundle:
+def _viewed(bundle: Bundle) -> Bundle:
     """Memory views give plain numbers, several times sooner than arrays do."""
     return type(bundle)(*(array.data for array in bundle))
 

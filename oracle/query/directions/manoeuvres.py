@@ -17,9 +17,9 @@ from oracle.query.directions.course import Arm, Crossing, is_named, is_same_road
 Call = tuple[StepType, Modifier]
 
 # Turns, in degrees to either side.
-STRAIGHT = 20
-SLIGHT = 40
-SHARP = 120
+_STRAIGHT = 20
+_SLIGHT = 40
+_SHARP = 120
 _FORK = 60  # Two arms within this of straight ahead are a fork.
 _BEND = 70  # Beyond this, a road that bends at a side street needs a word.
 _CLEAR = 30  # Arms that differ by this much are not mistaken for each other.
@@ -32,17 +32,17 @@ _U_TURN = 150  # degrees
 _PLAIN_TURNS = ("turn", "continue", "end of road", "fork")
 
 
-def modifier_of(turn: float) -> Modifier:
-    if abs(turn) <= STRAIGHT:
+def _modifier_of(turn: float) -> Modifier:
+    if abs(turn) <= _STRAIGHT:
         return "straight"
-    if abs(turn) <= SLIGHT:
-        return slightly(turn > 0)
-    if abs(turn) <= SHARP:
+    if abs(turn) <= _SLIGHT:
+        return _slightly(turn > 0)
+    if abs(turn) <= _SHARP:
         return "right" if turn > 0 else "left"
     return "sharp right" if turn > 0 else "sharp left"
 
 
-def slightly(to_right: bool) -> Modifier:
+def _slightly(to_right: bool) -> Modifier:
     return "slight right" if to_right else "slight left"
 
 
@@ -66,18 +66,18 @@ def _is_rival(arm: Arm, crossing: Crossing) -> bool:
     if arm.is_minor and not crossing.out.is_minor:
         return not keeps_name and own > _BEND and its < own + _CLEAR
     if _is_lesser(arm, crossing):
-        if own > _BEND or (own > SLIGHT and not keeps_name):
+        if own > _BEND or (own > _SLIGHT and not keeps_name):
             return its < own + _CLEAR
-        return own > (SLIGHT if keeps_name else STRAIGHT) and its < STRAIGHT
+        return own > (_SLIGHT if keeps_name else _STRAIGHT) and its < _STRAIGHT
     if keeps_name:
-        return its < own + (_CLEAR if own > SLIGHT else STRAIGHT)
-    return own > _BEND or its < own + _CLEAR or (own > SLIGHT and its < SHARP)
+        return its < own + (_CLEAR if own > _SLIGHT else _STRAIGHT)
+    return own > _BEND or its < own + _CLEAR or (own > _SLIGHT and its < _SHARP)
 
 
 def _joins_from_side(crossing: Crossing) -> bool:
     """Tell whether the trip turns into a road that runs past, even if only one way is allowed."""
     out = crossing.out
-    if abs(crossing.turn) <= SLIGHT or is_same_road(crossing.back.sign, out.sign):
+    if abs(crossing.turn) <= _SLIGHT or is_same_road(crossing.back.sign, out.sign):
         return False
     return any(
         not arm.is_minor or out.is_minor
@@ -95,7 +95,7 @@ def _merge(crossing: Crossing) -> Call | None:
             is_same_road(arm.sign, out.sign) and not is_same_road(back.sign, out.sign)
         )
         if joins and arm.leads_in and arm.is_highway and abs(side := crossing.turn_to(arm)) > 90:
-            return "merge", slightly(side > 0)
+            return "merge", _slightly(side > 0)
     return None
 
 
@@ -115,7 +115,7 @@ def _fork(crossing: Crossing, rivals: list[Arm]) -> Modifier | None:
         return None
     if min(branches) < turn < max(branches):
         return "straight"
-    return slightly(turn > max(branches))
+    return _slightly(turn > max(branches))
 
 
 def _ends_at_t(crossing: Crossing) -> bool:
@@ -123,31 +123,31 @@ def _ends_at_t(crossing: Crossing) -> bool:
     if len(others) != 1:
         return False
     turns = crossing.turn, crossing.turn_to(others[0])
-    return turns[0] * turns[1] < 0 and all(_FORK < abs(turn) <= SHARP for turn in turns)
+    return turns[0] * turns[1] < 0 and all(_FORK < abs(turn) <= _SHARP for turn in turns)
 
 
-def call_at(crossing: Crossing) -> Call | None:
+def _call_at(crossing: Crossing) -> Call | None:
     back, out, turn = crossing.back, crossing.out, crossing.turn
     if out.leg == back.leg:
         return "continue", "uturn"
     if out.sign.is_ferry or back.sign.is_ferry:
         stays = out.sign.is_ferry == back.sign.is_ferry and out.sign.name == back.sign.name
-        return None if stays else ("notification", modifier_of(turn))
+        return None if stays else ("notification", _modifier_of(turn))
     if merge := _merge(crossing):
         return merge
     rivals = [arm for arm in crossing.choices if _is_rival(arm, crossing)]
     side = _fork(crossing, rivals)
     parts_in_ramps = side and all(arm.is_ramp for arm in rivals)
     if out.is_ramp and not back.is_ramp and crossing.choices and not parts_in_ramps:
-        side = _fork(crossing, crossing.choices) if abs(turn) <= SLIGHT else None
-        return "off ramp" if back.is_highway else "on ramp", side or modifier_of(turn)
+        side = _fork(crossing, crossing.choices) if abs(turn) <= _SLIGHT else None
+        return "off ramp" if back.is_highway else "on ramp", side or _modifier_of(turn)
     if not rivals and not _joins_from_side(crossing):
         return None
-    if side and (abs(turn) <= STRAIGHT or any(_is_even(arm, crossing) for arm in rivals)):
+    if side and (abs(turn) <= _STRAIGHT or any(_is_even(arm, crossing) for arm in rivals)):
         return "fork", side
     if is_same_road(back.sign, out.sign):
-        return "continue", modifier_of(turn)
-    return "end of road" if _ends_at_t(crossing) else "turn", modifier_of(turn)
+        return "continue", _modifier_of(turn)
+    return "end of road" if _ends_at_t(crossing) else "turn", _modifier_of(turn)
 
 
 class Manoeuvre(NamedTuple):
@@ -174,7 +174,7 @@ def _meets_ring(crossing: Crossing) -> bool:
 
 
 def _roundabout(crossings: Sequence[Crossing], first: int) -> Manoeuvre:
-    modifier, exits = modifier_of(crossings[first].turn), 1
+    modifier, exits = _modifier_of(crossings[first].turn), 1
     for index in range(first, len(crossings)):
         if not (sign := crossings[index].out.sign).is_roundabout:
             return Manoeuvre(first, index, "roundabout", modifier, sign, exits)
@@ -188,13 +188,13 @@ def _single(crossings: Sequence[Crossing], on_foot: bool) -> Iterator[Manoeuvre]
         crossing = crossings[index]
         sign = crossing.out.sign
         if on_foot or not (_meets_ring(crossing) or crossing.back.sign.is_roundabout):
-            if call := call_at(crossing):
+            if call := _call_at(crossing):
                 yield Manoeuvre(index, index, *call, sign)
         elif not crossing.back.sign.is_roundabout:
             yield (whole := _roundabout(crossings, index))
             index = whole.last
         elif not sign.is_roundabout:  # The trip started on it.
-            yield Manoeuvre(index, index, "exit roundabout", modifier_of(crossing.turn), sign)
+            yield Manoeuvre(index, index, "exit roundabout", _modifier_of(crossing.turn), sign)
         index += 1
 
 
@@ -215,11 +215,11 @@ def _as_one(crossings: Sequence[Crossing], one: Manoeuvre, other: Manoeuvre) -> 
     between = crossings[one.first : other.last]
     is_slip = all(each.out.sign.is_link and not each.choices for each in between[1:])
     is_slip = is_slip and start.out.sign.is_link and not other.sign.is_link and not end.choices
-    is_dogleg = abs(turn) <= SLIGHT < min(abs(start.turn), abs(end.turn))
-    if gap_cm <= (_SLIP_CM if is_slip and abs(turn) > STRAIGHT else _ONE_JUNCTION_CM):
+    is_dogleg = abs(turn) <= _SLIGHT < min(abs(start.turn), abs(end.turn))
+    if gap_cm <= (_SLIP_CM if is_slip and abs(turn) > _STRAIGHT else _ONE_JUNCTION_CM):
         if is_dogleg and gap_cm > _ONE_JUNCTION_CM / 2:
             return None
-        return both._replace(type="continue" if stays else "turn", modifier=modifier_of(turn))
+        return both._replace(type="continue" if stays else "turn", modifier=_modifier_of(turn))
     return None
 
 
@@ -257,7 +257,7 @@ def _name_changes(
     for index, (start_cm, stop_cm) in zip(changes, pairwise(marks_cm), strict=True):
         new = crossings[index].out.sign
         if stop_cm - start_cm >= _NAME_CM and not _is_alike(sign, new):
-            yield Manoeuvre(index, index, "new name", modifier_of(crossings[index].turn), new)
+            yield Manoeuvre(index, index, "new name", _modifier_of(crossings[index].turn), new)
             sign = new
 
 

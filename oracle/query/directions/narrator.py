@@ -53,13 +53,13 @@ def _turn(modifier: Modifier) -> str:
     return modifier.replace("slight", "Bear") if "slight" in modifier else f"Turn {modifier}"
 
 
-def departure(bearing: float, sign: Sign) -> str:
+def _departure(bearing: float, sign: Sign) -> str:
     if sign.is_ferry:
         return _boarding(sign)
     return f"Head {_COMPASS[round(bearing / 45) % 8]}{_road('on', sign)}"
 
 
-def arrival(name: str | None, side: Modifier | None) -> str:
+def _arrival(name: str | None, side: Modifier | None) -> str:
     return f"Arrive at {name or 'your destination'}" + (f", on the {side}" if side else "")
 
 
@@ -67,7 +67,7 @@ def _boarding(sign: Sign) -> str:
     return f"Take the ferry {sign.name}".rstrip()
 
 
-def instruction(manoeuvre: Manoeuvre) -> str:
+def _instruction(manoeuvre: Manoeuvre) -> str:
     sign, modifier, number = manoeuvre.sign, manoeuvre.modifier, manoeuvre.exit
     side = modifier.rpartition(" ")[2]
     on_side = "" if side == "straight" else f" on the {side}"
@@ -151,8 +151,8 @@ class Narrator:
             leaving = roads.bearing_at(ends[0].leg, ends[0].start, ahead=True)
             arriving = roads.bearing_at(ends[1].leg, ends[1].stop, ahead=False)
             side = _side_of(goal, line[-1], arriving)
-        start = departure(leaving, signs[0]) if course.end.driven_cm else "Start here"
-        end = arrival(goal.name if goal else None, side)
+        start = _departure(leaving, signs[0]) if course.end.driven_cm else "Start here"
+        end = _arrival(goal.name if goal else None, side)
         return (
             Cue(Mark(0, 0, 0), start, signs[0], "depart", None, None, 0.0, leaving),
             Cue(course.end, end, signs[1], "arrive", side, None, arriving, 0.0),
@@ -165,7 +165,7 @@ class Narrator:
         cues, firsts = [depart], [0]
         for each in manoeuvres_of(crossings, depart.sign, course.end.driven_cm, on_foot):
             at = crossings[each.first]
-            said = instruction(each), each.sign, each.type, each.modifier, each.exit
+            said = _instruction(each), each.sign, each.type, each.modifier, each.exit
             cues.append(Cue(at.mark, *said, at.bearing_before, at.out.bearing))
             firsts.append(each.first)
         spans = pairwise([*firsts, len(crossings), len(crossings)])

@@ -56,11 +56,8 @@ class _Sheet(NamedTuple):
     def groups(self, cost: F64) -> list[Group]:
         plan, is_reached = self.plan, np.isfinite(cost)
         if plan.max_cost is not None:
-            was, now, limit = (
-                plan.covers(plan.before.cost),
-                plan.covers(cost),
-                self.words(plan.max_cost),
-            )
+            was, now = plan.covers(plan.before.cost), plan.covers(cost)
+            limit = self.words(plan.max_cost)
             return [
                 (f"Within {limit}", _GOOD, was),
                 (f"Newly within {limit}", _GAINED, now & ~was),
@@ -186,16 +183,14 @@ def _draw_map(axes: "Axes", sheet: _Sheet, is_after: bool) -> None:
     axes.spines[:].set_color("#bbbbbb")
 
 
-def _picture(stored: Stored, plan: Plan, request: PlanRequest, file_format: str) -> bytes:
+def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> None:
     from matplotlib.figure import Figure
 
     sheet = _sheet(stored, plan)
-    panels = [False] * (len(plan.stations) > plan.new_count) + [True] * (plan.new_count > 0) or [
-        False
-    ]
-    width, height = (
-        (sheet.high - sheet.low) / (sheet.high - sheet.low).max() * (10 - 2 * len(panels))
-    )
+    has_today, has_new = len(plan.stations) > plan.new_count, plan.new_count > 0
+    panels = [False, True] if has_today and has_new else [has_new]  # True shows the new sites.
+    size = sheet.high - sheet.low
+    width, height = size / size.max() * (10 - 2 * len(panels))
     figure = Figure((max(width * len(panels), 8), height + 1.45), dpi=150)
     figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
     keys: dict[str, Any] = {}
@@ -224,13 +219,8 @@ def _picture(stored: Stored, plan: Plan, request: PlanRequest, file_format: str)
     picture = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A label may be in any script.
-        figure.savefig(picture, format=file_format)
-    return picture.getvalue()
-
-
-def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> None:
-    picture = _picture(stored, plan, request, path.suffix.lower()[1:])
+        figure.savefig(picture, format=path.suffix.lower()[1:])
     try:
-        path.write_bytes(picture)
+        path.write_bytes(picture.getvalue())
     except OSError as error:
         raise TableError(f"cannot write {path}: {error.strerror}") from error

@@ -29,14 +29,6 @@ def _public_nodes(network: Network) -> I64:
     return np.unique(streets.point_node[points]).astype(np.int64)
 
 
-def _spread(xy: F64, pull: F64, taken: list[int], count: int) -> None:
-    """Add to `taken`, in turn, the point whose distance from those, times its pull, is greatest."""
-    gap_m = KDTree(xy[taken]).query(xy)[0] if taken else np.full(len(xy), 1e8)
-    while len(taken) < count and (need := gap_m * pull).any():
-        taken.append(int(need.argmax()))
-        gap_m = np.minimum(gap_m, np.hypot(*(xy - xy[taken[-1]]).T))
-
-
 class Proposer:
     """Each site is a node of a road, and is given as a row of latitude and longitude."""
 
@@ -49,11 +41,15 @@ class Proposer:
         self._taken: list[int] = []
 
     def _add(self, pool: I64, pull: F64, count: int) -> None:
-        """Add up to `count` of some nodes."""
-        both = np.concatenate([np.array(self._taken, np.int64), pool])
-        taken = list(range(len(self._taken)))
-        _spread(self._xy[both], np.append(np.zeros(len(taken)), pull), taken, len(taken) + count)
-        self._taken = both[taken].tolist()
+        """Add up to `count` of the nodes in `pool`, by weighted farthest-point sampling.
+
+        Each new site is the node whose distance from the sites so far, times its `pull`, is most.
+        """
+        xy, taken, wanted = self._xy[pool], self._taken, len(self._taken) + count
+        gap_m = KDTree(self._xy[taken]).query(xy)[0] if taken else np.full(len(xy), 1e8)
+        while len(taken) < wanted and (need := gap_m * pull).any():
+            taken.append(int(pool[need.argmax()]))
+            gap_m = np.minimum(gap_m, np.hypot(*(xy - self._xy[taken[-1]]).T))
 
     def beside(self, weight: F64, count: int) -> F64:
         """Add sites by the demand that has weight, more where it is dense. Return all."""

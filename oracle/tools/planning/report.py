@@ -112,16 +112,9 @@ class Plan(NamedTuple):
 
     def _station_rows(self, kind: str, stations: list[Station]) -> dict[str, Any]:
         rows = {name: [getattr(each, name) for each in stations] for name in ("id", "name")}
-        numbers = {
-            "lat": "lat",
-            "lon": "lon",
-            "weight": "served_weight",
-            "lost_weight": "lost_weight",
-        }
-        return {"kind": [kind] * len(stations), **rows} | {
-            column: np.array([getattr(each, name) for each in stations])
-            for column, name in numbers.items()
-        }
+        numbers = [(each.lat, each.lon, each.served_weight, each.lost_weight) for each in stations]
+        columns = zip(("lat", "lon", "weight", "lost_weight"), np.transpose(numbers), strict=False)
+        return {"kind": [kind] * len(stations), **rows, **dict(columns)}
 
     def _demand_rows(self) -> dict[str, Any]:
         ids = [*(each.id for each in self.stations), None]  # NO_FACILITY takes the last.

@@ -17,7 +17,7 @@ from oracle.tools.verify.positions import NO_JUNCTION, Positions, junction_of, s
 
 
 @kernel
-def dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
+def _dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
     """Return the cost from the starting vertices to every vertex, or NO_COST."""
     cost = np.full(len(graph.first_out) - 1, NO_COST, np.int64)
     heap, size = new_heap(len(cost)), 0
@@ -35,7 +35,7 @@ def dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
     return cost
 
 
-def along_closed_legs(
+def _along_closed_legs(
     graph: Graph, closed: set[int], vertex: int, cost: int, leg: int
 ) -> Iterator[tuple[int, int, int]]:
     """Yield each vertex that closed legs lead on to, with its cost and the last of those legs."""
@@ -97,7 +97,7 @@ def _beyond_closures(network: Network, links: Links, departing: bool, lenient: b
         (spot, *reached)
         for spot, vertex, cost, leg in np.column_stack(links)[beside].tolist()
         if leg in closed or (lenient and leg == NO_LEG)
-        for reached in along_closed_legs(graph, closed, vertex, cost, leg)
+        for reached in _along_closed_legs(graph, closed, vertex, cost, leg)
     ]
     return Links(*np.array(rows, np.int64).reshape(-1, len(links)).T)
 
@@ -106,7 +106,7 @@ def _joined(one: Links, other: Links) -> Links:
     return Links(*(np.concatenate(columns) for columns in zip(one, other, strict=True)))
 
 
-def links_of(network: Network, spots: Positions, departing: bool, lenient: bool) -> Links:
+def _links_of(network: Network, spots: Positions, departing: bool, lenient: bool) -> Links:
     junction = junction_of(network.streets, *spots)
     ends, between = np.flatnonzero(junction != NO_JUNCTION), np.flatnonzero(junction == NO_JUNCTION)
     at_ends = _links_at_junctions(network, ends, junction[ends], departing)
@@ -135,18 +135,18 @@ class TrueCosts:
         self._searched: dict[frozenset[tuple[int, int]], I64] = {}
 
     def _to_vertices(self, place: Positions) -> I64:
-        _, vertex, cost, _ = links_of(self._network, place, self._departing, self._lenient)
+        _, vertex, cost, _ = _links_of(self._network, place, self._departing, self._lenient)
         key = frozenset(zip(vertex.tolist(), cost.tolist(), strict=True))
         if key not in self._searched:
             graph = self._network.graphs[0 if self._departing else 1]
-            self._searched[key] = dijkstra(graph, vertex, cost)
+            self._searched[key] = _dijkstra(graph, vertex, cost)
         return self._searched[key]
 
     def between(self, place: Positions, others: Positions) -> I64:
         """Return the cost between the place and each of the other spots, or NO_COST."""
         network = self._network
         costs = np.full(len(others.edge), NO_COST, np.int64)
-        links = links_of(network, others, not self._departing, self._lenient)
+        links = _links_of(network, others, not self._departing, self._lenient)
         np.minimum.at(costs, links.spot, self._to_vertices(place)[links.vertex] + links.cost)
         for edge, here in place.pairs():
             for other in np.flatnonzero(others.edge == edge):

@@ -131,13 +131,6 @@ class _Sample:
             stretches.append(max(cost / least, 1.0) if least else 1.0)
         return stretches
 
-    def _drive(self, place: Positions, goals: _Goals, goal: int, route: Route) -> None:
-        ends = place, goals.spots.pick(goals.owner == goal)
-        origin, destination = ends if self.direction == "to" else ends[::-1]
-        if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
-            cost = self._cost(route)
-            raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
-
     def _keep_promise(self, route: Route, point: RoadPoint, promised: int) -> None:
         self.routes += 1
         if route.point != point or self._cost(route) > promised:
@@ -183,7 +176,11 @@ class _Sample:
     ) -> list[float]:
         stretches = self._judge(place, goals, k, ranked)
         if route:
-            self._drive(place, goals, ranked[0][0], route)
+            goal, cost = ranked[0][0], self._cost(route)
+            ends = place, goals.spots.pick(goals.owner == goal)
+            origin, destination = ends if self.direction == "to" else ends[::-1]
+            if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
+                raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
         return stretches
 
 
