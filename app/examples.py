@@ -1,4 +1,4 @@
-"""A question that has an answer on the map at hand, for the demo and for /docs."""
+"""A question that has an answer on the map at hand, for the demo, /docs and the map page."""
 
 import math
 from collections.abc import Iterator
@@ -111,7 +111,7 @@ class _Trip(NamedTuple):
 
 
 def find_opening(oracle: Oracle) -> Example:
-    """Prefer a direct trip of some length. Any example that works will do where there is none."""
+    """Pick the map page's first question: a direct trip of middling length, or else any example."""
     example = find_example(oracle)
     trips = sorted(_trips(oracle, example), key=lambda trip: trip.straight)
     # The longest trips tend to start at the very edge of the map.

@@ -57,6 +57,7 @@ class _DownloadRemarks(logging.Handler):
 
 @contextmanager
 def download_notices() -> Iterator[None]:
+    """Print what the library logs while it downloads a map."""
     logger, handler = logging.getLogger("oracle.download"), _DownloadRemarks()
     level = logger.level
     logger.setLevel(logging.INFO)

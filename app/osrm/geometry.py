@@ -1,4 +1,4 @@
-"""Lines in OSRM's three forms, and distances as the crow flies. Positions are (lon, lat)."""
+"""Lines as GeoJSON or encoded polylines, and great-circle distances. Positions are (lon, lat)."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ def metres_apart(starts: ArrayLike, ends: ArrayLike) -> NDArray[np.float64]:
 
 
 def simplified(line: Line, kept: Sequence[int]) -> Line:
-    """Apply Douglas and Peucker's method between the kept points, which include both ends."""
+    """Simplify by Douglas-Peucker, keeping the points at the indexes `kept`, with both ends."""
     lon, lat = np.transpose(line)
     flat = np.unwrap(lon, period=360) * np.cos(np.radians(lat[0])) + 1j * lat
     tolerance = max(np.ptp(flat.real), np.ptp(flat.imag)) / _PIXELS

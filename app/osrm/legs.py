@@ -32,7 +32,7 @@ def _intersection(crossing: Crossing, line: Line) -> Json:
 
 
 def _intersections(passage: Passage, line: Line) -> list[Json]:
-    """The first is that of the manoeuvre. Two ways that merely join are no intersection."""
+    """List a step's intersections, its manoeuvre's first. A mere join of two ways is left out."""
     cue, crossings = passage.cue, passage.crossings
     end = {"location": passage.line[0], "entry": [True]}
     if cue.type == "arrive":

@@ -1,4 +1,9 @@
-"""An oracle being served, and its replacement when the file changes."""
+"""The oracle being served, and its reloading when the file changes.
+
+Overwriting a mapped file changes the answers under way, or kills the process with SIGBUS. So the
+first worker to see a new file copies it into the *run folder*, which a server's workers share, and
+checks it. All workers map that *snapshot*. Files that are only renamed into place need no copy.
+"""
 
 import asyncio
 import errno
@@ -26,7 +31,7 @@ _PREFIX = "nearest-run-"
 _FICLONE = 0x40049409  # From linux/fs.h.
 
 _SETTLE_S = 0.05
-_MOST_LOOKS_BETWEEN_TRIES = 16
+_MOST_POLLS_BETWEEN_TRIES = 16
 
 
 @contextmanager
@@ -88,7 +93,7 @@ def _remove_if_unused(folder: Path) -> None:
 
 
 class Stamp(NamedTuple):
-    """One state of a file, alike in every worker."""
+    """Identifies one version of a file by its `stat`, which is the same in every worker."""
 
     inode: int = 0
     size: int = 0
@@ -100,7 +105,7 @@ MISSING = Stamp()
 
 
 class OracleFile:
-    """The operator's own file, mapped where it lies.
+    """An oracle file that is mapped in place, without a snapshot.
 
     An error that has an OSError as its cause is the machine's fault, and not the file's.
     """
@@ -183,7 +188,7 @@ class Snapshots(OracleFile):
 
 
 def _clone(source: Path, copy: Path) -> bool:
-    """Share the blocks until either file is written, where the file system can, as XFS does."""
+    """Make a copy-on-write clone (a reflink), where the file system can, as XFS does."""
     if sys.platform != "linux":
         return False
     try:
@@ -195,7 +200,7 @@ def _clone(source: Path, copy: Path) -> bool:
 
 
 def _require_room(folder: Path, size: int) -> None:
-    """Spare the disk's other users from having it filled again at every try."""
+    """Fail before copying, so that each retry does not fill the disk for its other users."""
     disk = shutil.disk_usage(folder)
     if disk.total and disk.free < size:  # A file system without a limit reports no size.
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -226,20 +231,20 @@ class CurrentOracle:
         del self.oracle
 
     async def follow(self, interval_s: float, count: Callable[[bool], None]) -> None:
-        """Switch to each good file that appears. `count` hears whether a try succeeded."""
+        """Switch to each good file that appears. `count` is told whether each load succeeded."""
         previous = self._judged or MISSING
-        looks = 0  # since the file last changed
+        polls = 0  # How many polls in a row have found the file unchanged.
         while True:
             await asyncio.sleep(interval_s)
             stamp = await asyncio.to_thread(self._file.stamp)
             if stamp.inode != previous.inode and stamp != MISSING:
-                # It was most likely renamed into place, whole, so the second look can be soon.
+                # It was most likely renamed into place, whole, so the second poll can be soon.
                 await asyncio.sleep(min(interval_s, _SETTLE_S))
                 previous, stamp = stamp, await asyncio.to_thread(self._file.stamp)
-                looks = 0
-            # A file that changed since the last look may still be being written.
-            looks = looks + 1 if stamp == previous else 0
-            if stamp != self._judged and _is_time_to_try(looks):
+                polls = 0
+            # A file that changed since the last poll may still be being written.
+            polls = polls + 1 if stamp == previous else 0
+            if stamp != self._judged and _is_time_to_try(polls):
                 self._judged = stamp
                 count(await self._switch())
             previous = stamp
@@ -257,7 +262,7 @@ class CurrentOracle:
         return True
 
     def _refuse(self, error: Exception) -> None:
-        """Log why. Only a fault in the file itself is final, since a full disk, say, may pass."""
+        """Log why a load failed. Unless the file is at fault it is retried, as after a full disk."""
         expected = isinstance(error, OracleFileError)
         final = self._judged == MISSING or (expected and not isinstance(error.__cause__, OSError))
         if not final:
@@ -273,9 +278,9 @@ class CurrentOracle:
         return _warm(self._file.open_newest())
 
 
-def _is_time_to_try(looks: int) -> bool:
-    """Try at looks 1, 2, 4 and 8, and then at a steady pace."""
-    return looks > 0 and (looks.bit_count() == 1 or looks % _MOST_LOOKS_BETWEEN_TRIES == 0)
+def _is_time_to_try(polls: int) -> bool:
+    """Back off: try to load at polls 1, 2, 4 and 8, and then at a steady pace."""
+    return polls > 0 and (polls.bit_count() == 1 or polls % _MOST_POLLS_BETWEEN_TRIES == 0)
 
 
 def _warm(oracle: Oracle) -> Oracle:

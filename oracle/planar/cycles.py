@@ -1,7 +1,7 @@
-"""Fundamental cycles of a spanning tree, found through the dual tree.
+"""Triangulates a plane graph with a *hub* in each face, and finds its fundamental cycles.
 
 The edges that a spanning tree leaves out join the triangles into a tree of their own. Removing
-one of them parts the triangles inside its fundamental cycle from those outside, so one pass over
+one of them splits the triangles inside its fundamental cycle from those outside, so one pass over
 the dual tree weighs every cycle.
 """
 
@@ -158,7 +158,7 @@ def _grow(mesh: Mesh, tree: Tree, toll: I64, is_free: Bools, buckets: _Buckets) 
 
 @allocating_helper
 def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
-    """Grow the tree whose branches pay the least toll for the nodes on them.
+    """Grow a shortest-path tree, in which entering a node costs its `toll`.
 
     A half-edge that `is_free` enters its node without paying. That array is empty if none is.
     """
@@ -219,7 +219,7 @@ def best_cycle(mesh: Mesh, tree: Tree, dual: DualTree, weight: I64, toll: I64) -
         triangle = dual.order[index]
         half = dual.parent_side[triangle]
         back = mesh.opposite[half]
-        # The shallowest node that the cycle encloses is where its two branches meet.
+        # The cycle's two tree paths meet at the shallowest node that it encloses.
         branches = tree.depth[mesh.origin[half]] + tree.depth[mesh.origin[back]]
         price = branches - 2 * tree.depth[top[triangle]] + toll[top[triangle]]
         score = _score(price, enclosed[triangle] / total)

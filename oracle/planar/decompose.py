@@ -1,4 +1,4 @@
-"""The recursive decomposition: a binary tree of pieces, each parted by a separator."""
+"""The recursive decomposition: a binary tree of pieces, each split in two by a separator."""
 
 import math
 from collections.abc import Callable
@@ -32,8 +32,8 @@ _HUB_TOLL = 1
 
 LEAF_VERTICES = 52
 _JUNCTIONS_PER_TASK = 100_000
-_PORT_ROADS = 32  # No crossroads has as many. Like the paper's apices, ports are set aside at once.
-_DOMINANT_SHARE = 0.7  # A connected part this heavy must be cut; lighter ones are only sorted.
+_PORT_ROADS = 32  # A junction of this many roads is no crossroads but a *port*, as of ferries.
+_DOMINANT_SHARE = 0.7  # A component with more of the weight is cut. Others go whole to one side.
 
 
 @allocating_helper
@@ -92,9 +92,9 @@ def _cut_by_cycle(
 
 @kernel
 def _cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
-    """Let each road that still joins the two sides give an end to the separator.
+    """Move one end of each road that still joins the two sides, as on a bridge, to the separator.
 
-    It gives the end that has the most such roads for its size, so a hub goes and not all its
+    The end with the most such roads per vertex is moved, so one busy junction goes and not all its
     neighbours. `joins` is scratch space per junction.
     """
     for link in range(len(links)):
@@ -134,7 +134,7 @@ class _Region(NamedTuple):
 
 
 class _Node:
-    """A piece. It has its region until that is cut, and then what it owns."""
+    """A piece while the tree is built. It holds its `region` until that is cut, and then `own`."""
 
     own: I32  # The separator's junctions, or all of a leaf's.
 
@@ -154,7 +154,7 @@ def _leader(leader: I32, junction: int) -> int:
 
 @kernel
 def _find_parts(junctions: I32, links: I32, leader: I32) -> None:
-    """Give the junctions of each connected part one leader."""
+    """Label connected components by union-find: each junction gets its component's leader."""
     for junction in junctions:
         leader[junction] = junction
     for link in range(len(links)):
@@ -264,7 +264,7 @@ class _Cutter:
 
 
 def _tries(junction_count: int) -> int:
-    """Spend more on the large pieces, whose separators every vertex pays for."""
+    """Try more trees on large pieces, since every vertex below stores costs to their separators."""
     return 8 if junction_count > 2000 else 4 if junction_count > 200 else 2
 
 
@@ -298,7 +298,7 @@ def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> N
 
 
 def _cut_map(cutter: _Cutter, report: Callable[[float], None]) -> _Node:
-    """Cut the map without its ports, whose lines cross everything, and add them at the top."""
+    """Cut the map without its ports, whose lines cross everything. They join the root separator."""
     drawing = cutter.drawing
     links = drawing.edge_ends[np.unique(drawing.line_edge)]
     region = _Region(np.arange(drawing.junction_count, dtype=np.int32), links, _darts(drawing))

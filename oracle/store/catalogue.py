@@ -27,9 +27,9 @@ class Records(NamedTuple):
     hashed: I32  # per hash, its facility
     label_names: U8  # the JSON {label: its set of facilities}; labels with equal sets share one
     # Format 1 lacks the rest.
-    alias_hash: I64  # ascending; of the other ids of a site that the map has several objects for
+    alias_hash: I64  # ascending; an alias is the id of another map object for the same facility
     aliased: I32  # per alias, its facility
-    ledger: U8  # what only new lists of facilities need; see oracle/building/ledger.py
+    ledger: U8  # read only to replace the user's facilities; see oracle/building/ledger.py
 
 
 class Described(Protocol):
@@ -55,7 +55,7 @@ def _hash(facility_id: str) -> int:
 
 
 def _joined(parts: Iterable[bytes]) -> tuple[I32, U8]:
-    # No part is kept, as each of orjson's holds on to a buffer of 4 kB.
+    # Not `b"".join`, which keeps every part: each result of orjson holds a buffer of 4 kB.
     joined, sizes = bytearray(), []
     for part in parts:
         joined += part

@@ -1,4 +1,7 @@
-"""One file of named arrays: versioned, checksummed, written atomically and mapped read-only."""
+"""One file of named arrays: versioned, checksummed, written atomically and mapped read-only.
+
+A *squeezed* array is compressed by zlib: one that no question reads, or one small enough to unpack.
+"""
 
 import mmap
 import os
@@ -32,7 +35,7 @@ _BLOCK_BYTES = 1 << 16
 FilePath = str | os.PathLike[str]
 
 SQUEEZED = "squeezed."
-# A smaller array gains too little. A larger one is mapped, so that processes share its pages.
+# Squeezing a smaller array gains too little. A larger one stays mapped, so processes share it.
 _SMALL_BYTES = range(1 << 15, 1 << 20)
 _WORTHWHILE_SHARE = 0.75
 _TYPE_BYTES = len("<i4")
@@ -101,7 +104,7 @@ def _draft(path: Path) -> Iterator[Path]:
 
 
 def check_writable(path: Path) -> None:
-    """Fail now what would otherwise fail at the end of a long build."""
+    """Raise now if `path` cannot be written, and not at the end of a long build."""
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path.exists can raise.
         raise BuildError(f"cannot write {path}: it is a folder or a device; name a file")
     with _draft(path) as draft:
@@ -115,7 +118,7 @@ def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
             file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError):  # Whoever could read the old file can read this one, and no other.
+        with suppress(OSError):  # The new file keeps the old one's permissions.
             shutil.copymode(path, draft)
         draft.replace(path)
 
@@ -184,7 +187,7 @@ def _checksum(header: bytes | memoryview, parts: Iterable[memoryview]) -> bytes:
 
 
 def read(path: FilePath, *, checked: bool = False) -> Contents:
-    """Map a file. If it was `checked` just now, its bytes are not read again."""
+    """Map a file. `checked` skips the checksum, for a file that was verified just now."""
     with _opened(path) as file:
         version, table_bytes, file_bytes, checksum = _read_header(path, file)
         data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
@@ -203,7 +206,7 @@ def read(path: FilePath, *, checked: bool = False) -> Contents:
 
 
 def _squeeze(array: NDArray[Any]) -> U8:
-    # With all first bytes together, then all second bytes, the high ones make long runs.
+    # Byte shuffling: all first bytes, then all second bytes, so the high bytes make long runs.
     planes = np.ascontiguousarray(array).view(np.uint8).reshape(-1, array.itemsize).T
     stream = zlib.compress(planes.tobytes(), _LEVEL)
     return np.frombuffer(array.dtype.str.encode() + stream, np.uint8)
@@ -227,8 +230,8 @@ def unpack_squeezed(arrays: Mapping[str, NDArray[Any]], prefix: str, kind: type[
     return unpack(own, prefix, kind)
 
 
-def _is_stored_as_steps(array: NDArray[Any]) -> bool:
-    """Neighbouring ids, offsets and coordinates are alike. Differences may wrap around."""
+def _is_delta_encoded(array: NDArray[Any]) -> bool:
+    """Signed integers are delta-encoded, as neighbours are close. Differences may wrap around."""
     return array.dtype.kind == "i"
 
 
@@ -237,7 +240,7 @@ def with_small_squeezed(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray
     stored = dict(arrays)
     for name, array in arrays.items():
         if array.ndim == 1 and array.nbytes in _SMALL_BYTES:
-            steps = _is_stored_as_steps(array)
+            steps = _is_delta_encoded(array)
             data = _squeeze(np.diff(array, prepend=array.dtype.type(0)) if steps else array)
             if data.nbytes < _WORTHWHILE_SHARE * array.nbytes:
                 del stored[name]
@@ -246,12 +249,12 @@ def with_small_squeezed(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray
 
 
 def unsqueezed(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Return the arrays that `with_small_squeezed` compressed, by their first names."""
+    """Return the arrays that `with_small_squeezed` compressed, by their original names."""
     found = {}
     for name in arrays:
         if name.startswith(SQUEEZED):
             array = _unsqueeze(arrays[name])
-            if _is_stored_as_steps(array):
+            if _is_delta_encoded(array):
                 np.cumsum(array, dtype=array.dtype, out=array)
             found[name.removeprefix(SQUEEZED)] = read_only(array)
     return found

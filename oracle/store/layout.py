@@ -41,7 +41,7 @@ METHODS: dict[MethodName, Method] = {"compact": compact, "scaled": scaled}
 
 _METHOD = "method."
 _LEG_MS = "streets.leg_ms"
-_FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Where they differ from the code's.
+_FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Arrays that the file names otherwise.
 
 
 class Stored(NamedTuple):
@@ -76,7 +76,7 @@ def facility_arrays(sites: tuple[Sites, Sites], records: Records) -> dict[str, N
 
 
 def street_arrays(network: Network, names: Names) -> dict[str, NDArray[Any]]:
-    """Return those that no weighing changes."""
+    """Return the streets' arrays that do not depend on speeds."""
     arrays = pack("streets", network.streets) | pack("snapping", network.boxes)
     arrays |= pack("names", names) | {"snapping.node_points": network.node_points}
     del arrays[_LEG_MS]
@@ -84,7 +84,7 @@ def street_arrays(network: Network, names: Names) -> dict[str, NDArray[Any]]:
 
 
 def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Arrays:
-    """Return the arrays that each weighing writes anew."""
+    """Return the arrays that depend on speeds, which each `update` writes anew."""
     arrays = {
         _LEG_MS: network.streets.leg_ms,
         **pack("graph", network.junctions),
@@ -101,7 +101,7 @@ def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Ar
 
 
 def lasting_arrays(stored: Stored) -> Arrays:
-    """Return the arrays that no weighing changes, as the file holds them."""
+    """Return the arrays that do not depend on speeds, as the file holds them."""
     return {
         name: array
         for name, array in stored.arrays.items()

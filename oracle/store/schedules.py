@@ -1,4 +1,4 @@
-"""Reads OpenStreetMap's `opening_hours`, alike in the build and in questions."""
+"""Parses OpenStreetMap's `opening_hours`, for both the build and the queries."""
 
 import re
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -25,12 +25,12 @@ _SUN_DIGITS = 1  # A tenth of a degree of longitude moves the sun by 24 seconds.
 _WEEKLY = re.compile(
     r"(?:mo|tu|we|th|fr|sa|su|ph|off|closed|open|unknown|24/7|\d\d?:\d\d|[-+,;| ])*+"
 )
-_PLAIN_YEARS = range(1901, 9998)  # At the ends of its calendar the library finds everything shut.
+_PLAIN_YEARS = range(1901, 9998)  # Outside these, `opening_hours` finds everything shut.
 _DAY = timedelta(days=1)
 
 
 class Schedule(NamedTuple):
-    """Equal ones are open at equal times."""
+    """Opening hours at a place. Facilities with equal schedules are open at the same times."""
 
     text: str
     zone: tzinfo
@@ -83,7 +83,7 @@ def _parsed(
     zone = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
     for country in (_countries().get(zone.key) if "ph" in text.lower() else None, None):
         try:
-            # Without a zone it reads the wall clock. It finds the sun only with `auto_timezone`.
+            # Without a zone the library uses local time. Sunrise needs `auto_timezone`, left on.
             if position is None:
                 return OpeningHours(text, None, country, auto_country=False)
             return OpeningHours(text, zone, country, position, auto_country=False)
@@ -100,7 +100,7 @@ def _holidays(zone: tzinfo) -> OpeningHours | None:
 
 
 def kind_of_day(day: date, zone: tzinfo) -> tuple[int, bool, bool] | None:
-    """Return all that weekly hours can ask of a date, and of the night before it."""
+    """Return the weekday, and whether the day and the one before are public holidays."""
     holidays, noon = _holidays(zone), datetime.combine(day, time(12))
     if holidays is None or day.year not in _PLAIN_YEARS:
         return None
@@ -118,7 +118,7 @@ class ParsedHours:
         self.is_weekly = self._parsed is None or bool(_WEEKLY.fullmatch(rules))
 
     def changes_on(self, day: date) -> list[tuple[int, bool | None]]:
-        """Return the minutes on the clock from which it is open, shut or unknown, from 0 on."""
+        """Return (minute of the day, is open or None if unknown) at midnight and at each change."""
         changes: list[tuple[int, bool | None]] = []
         if self._parsed is not None:
             midnight = datetime.combine(day, time())

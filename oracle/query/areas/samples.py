@@ -1,4 +1,4 @@
-"""Points along the roads, each with its nearest facility and the cost there."""
+"""Samples the roads for isochrones: points, each with its nearest facility and the cost to it."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64, Bools, gather, offsets, owners
 from oracle.query.areas.coverage import Rays
 
-_BEYOND_CM = 200  # A point this far past the end of a ray pins the outline there.
-_SLACK = 1e-3  # of a millisecond or centimetre, so that the very end of a ray is reached
+_BEYOND_CM = 200  # A sample this far past a cost limit makes the outline cross the road there.
+_SLACK = 1e-3  # Taken off each cost, so that rounding cannot put a sample at a limit beyond it.
 
 
 class Projection(NamedTuple):
-    """Metres east and north of a point. A straight line in degrees stays straight."""
+    """An equirectangular projection, to metres east and north of a point."""
 
     lon_e7: float
     lat_e7: float
@@ -35,7 +35,7 @@ class Projection(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """In order along each edge."""
+    """Points on the roads, edge by edge and in order along each."""
 
     xy: F64
     cost: F64  # infinite if out of reach
@@ -44,7 +44,7 @@ class Samples(NamedTuple):
 
 
 def _marks(rays: Rays, length_cm: F64, limits: list[int]) -> tuple[I64, F64]:
-    """Return the edges and offsets at which a ray starts or meets a limit, and just beyond."""
+    """Return (edge, offset) where each of `coverage.Rays` starts or meets a limit, and beside."""
     length = length_cm[rays.edge]
     edges, offsets_cm = [rays.edge] * 2, [rays.start * length]
     offsets_cm.append(offsets_cm[0] - rays.sign * _BEYOND_CM)

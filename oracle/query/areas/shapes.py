@@ -1,8 +1,8 @@
-"""Outlines round the reached points of the roads.
+"""Isochrone polygons: outlines round the road samples that are within a cost limit.
 
 The points are triangulated together with *voids*, which are points far from any road. An outline
-crosses the middle of each side that joins a reached point to another kind. So land goes with the
-road nearest to it, and a far bank that is not reached keeps its side of the river.
+crosses the middle of each side that joins a reached point to a void or an unreached point. So land
+goes with its nearest road, and a river's far bank stays outside if its roads are not reached.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from oracle.query.areas.samples import Projection, Samples
 OUTSIDE = -1
 Shape = Any
 
-_VOID_CELLS = 2.0  # A void is at least so many cells from a road.
+_VOID_CELLS = 2.0  # A void is at least this many grid cells from a road.
 _NEAR_CELLS = 4
 _ROW = 1 << 32  # A cell's number is its column times this, plus its row.
 _SAME_POINT_M = 0.1
@@ -53,7 +53,7 @@ def _voids(cells: I64, roads: F64, cell_m: float) -> F64:
 
 
 def _needed(cell: I64, kind: I64) -> Bools:
-    """Keep one point of each cell whose surroundings are all of one kind, and all the others."""
+    """Keep every point where kinds differ in or beside its cell, and elsewhere one per cell."""
     cells, first, index = np.unique(cell, return_index=True, return_inverse=True)
     own = kind[first]
     is_mixed = np.bincount(index, kind != own[index]) > 0
@@ -96,7 +96,7 @@ class Triangulated:
         # Side i runs from corner i to the next.
         middle = (corner + np.roll(corner, -1, axis=1)) / 2
         is_crossed = of_corner != np.roll(of_corner, -1, axis=1)
-        # Where three meet, they do so on the outline of the whole band, if that passes here.
+        # Three owners meet at the triangle's centre or, if one is OUTSIDE, on the band's outline.
         is_out = of_corner == OUTSIDE
         pull = np.where(is_out.any(axis=1)[:, None], is_out | np.roll(is_out, -1, axis=1), True)
         meeting = (middle * pull[..., None]).sum(axis=1) / pull.sum(axis=1)[:, None]
@@ -144,7 +144,7 @@ def _widened(shape: Shape, width_m: float) -> Shape:
 def _completed(
     outlines: dict[int, Shape], strays: tuple[I64, F64], smaller: dict[int, Shape]
 ) -> dict[int, Shape]:
-    """Add a strip round each stray piece of road, and make sure of the band before."""
+    """Add a strip round each stray piece of road, and include the next smaller band."""
     parts = {owner: [shapely.make_valid(shape)] for owner, shape in outlines.items()}
     for owner, lines in _grouped(*strays):
         parts.setdefault(owner, []).append(_widened(shapely.line_merge(lines), _STRIP_M))

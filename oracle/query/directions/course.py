@@ -1,4 +1,8 @@
-"""A trip as its stretches, each with its share of the costs, and the junctions between them."""
+"""A trip as a driver sees it: its stretches of road, and the junctions between them.
+
+An *arm* is a road that meets a junction, named by the leg that leads away along it, open or not.
+Bearings are degrees clockwise from north, and a *turn* is their difference, positive to the right.
+"""
 
 import math
 from bisect import bisect_right
@@ -17,8 +21,8 @@ from oracle.graph.streets import CLOSED, RESTRICTED, ROAD_CLASSES, Streets
 from oracle.kernels.arrays import Bundle
 from oracle.query.trips import Trip, driven
 
-_SIGHT_CM = 1_500  # A road's direction is that of its point so far off, past any kink at its mouth.
-_REMEMBERED = 16_384
+_SIGHT_CM = 1_500  # An arm's bearing is taken to the point this far along it, past any kink.
+_CACHED_ARMS = 16_384
 _TRUNK, _SERVICE = ROAD_CLASSES.index("trunk"), ROAD_CLASSES.index("service")
 
 _NO_ROAD_CM = 100  # An edge shorter than this has no direction, and is part of its junction.
@@ -61,7 +65,7 @@ def bearing_between(start: tuple[float, float], end: tuple[float, float]) -> flo
 
 
 def is_same_road(one: Sign, other: Sign) -> bool:
-    """Go by the names if both have one, or else by a shared number."""
+    """Compare the roads' names if both have one, or else look for a shared road number (ref)."""
     if one.name and other.name:
         return one.name.casefold() == other.name.casefold()
     return bool(one.ref) and not set(one.ref.split(", ")).isdisjoint(other.ref.split(", "))
@@ -72,12 +76,12 @@ def is_named(sign: Sign) -> bool:
 
 
 def _viewed(bundle: Bundle) -> Bundle:
-    """Memory views give plain numbers, several times sooner than arrays do."""
+    """Wrap arrays in memoryviews, which Python indexes several times faster."""
     return type(bundle)(*(array.data for array in bundle))
 
 
 class RoadReader:
-    """Roads that are closed for now are still there to be seen, so they count as arms."""
+    """Reads a junction's arms. A temporarily closed road counts, since a driver still sees it."""
 
     def __init__(self, network: Network, names: Names) -> None:
         self.streets = _viewed(network.streets)
@@ -85,8 +89,8 @@ class RoadReader:
         self._leg_entry = network.junctions.leg_entry.data
         self._graphs = [_viewed(graph) for graph in network.whole_graphs]
         self.sign = SignReader(names).of_edge
-        self.arm = lru_cache(_REMEMBERED)(self._arm)
-        self.arms_beside = lru_cache(_REMEMBERED)(self._arms_beside)
+        self.arm = lru_cache(_CACHED_ARMS)(self._arm)
+        self.arms_beside = lru_cache(_CACHED_ARMS)(self._arms_beside)
 
     def length_cm(self, leg: int) -> int:
         return int(self.streets.point_offset_cm[self.streets.first_point[(leg >> 1) + 1] - 1])
@@ -168,10 +172,10 @@ class Crossing(NamedTuple):
     """A junction as the trip passes it."""
 
     mark: Mark
-    back: Arm  # The one that it comes by.
+    back: Arm  # The arm by which the trip arrives.
     out: Arm
-    choices: list[Arm]  # The others that it may take.
-    barred: list[Arm]
+    choices: list[Arm]  # The other arms that it may take.
+    barred: list[Arm]  # The arms that it may not take.
 
     @property
     def bearing_before(self) -> float:
@@ -200,7 +204,7 @@ def _points_between(start: float, stop: float) -> range:
 
 class Course:
     def __init__(self, roads: RoadReader, trip: Trip, total_ms: int, u_turn_ms: int) -> None:
-        """What `total_ms` has beyond the legs goes to the U-turns, and the rest to the start."""
+        """Any of `total_ms` that the legs do not take goes to U-turns, then to the first leg."""
         self._roads, streets, legs = roads, roads.streets, trip.legs.tolist()
         plain = trip._replace(legs=legs)
         spans = [driven(streets, plain, index) for index in range(len(legs))]
@@ -253,7 +257,7 @@ class Course:
             passed = [stretch.leg]
 
     def segments(self) -> Iterator[Segment]:
-        """Yield one for each two points of the line. Their time leaves out turning round."""
+        """Yield the segments of the trip's line. Their durations leave out U-turn penalties."""
         streets = self._roads.streets
         for leg, start, stop, _ in self.stretches:
             positions = [start, *_points_between(start, stop), stop] if start != stop else []

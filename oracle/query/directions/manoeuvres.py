@@ -1,7 +1,8 @@
 """From the junctions of a trip to the few manoeuvres that are worth a step.
 
-Each junction is judged alone, a roundabout as a whole. Then manoeuvres that a driver makes in one
-movement are joined, and a long road gets a step where its name changes.
+Each junction is judged alone, a roundabout as a whole. There is no manoeuvre where nobody who
+follows the road would take another arm. Then manoeuvres that a driver makes in one movement are
+joined, and a long road gets a step where its name changes.
 """
 
 import re
@@ -21,7 +22,7 @@ _STRAIGHT = 20
 _SLIGHT = 40
 _SHARP = 120
 _FORK = 60  # Two arms within this of straight ahead are a fork.
-_BEND = 70  # Beyond this, a road that bends at a side street needs a word.
+_BEND = 70  # Beyond this, a road that bends at a side street needs an instruction.
 _CLEAR = 30  # Arms that differ by this much are not mistaken for each other.
 
 _ONE_JUNCTION_CM = 1_200  # Turns as close as this are one movement.
@@ -100,7 +101,7 @@ def _merge(crossing: Crossing) -> Call | None:
 
 
 def _is_even(arm: Arm, crossing: Crossing) -> bool:
-    """Tell whether an arm and the one taken are branches alike, and not a road and its turning."""
+    """Tell whether an arm and the one taken are equal branches, not a road and a side road."""
     out = crossing.out
     if _keeps_name(crossing, arm, out) or arm.is_minor != out.is_minor:
         return False
@@ -160,12 +161,12 @@ class Manoeuvre(NamedTuple):
 
 
 def _has_exit(crossing: Crossing) -> bool:
-    """Drivers do not count driveways."""
+    """Tell whether a roundabout has an exit here. Drivers do not count driveways."""
     return any(not (arm.sign.is_roundabout or arm.is_minor) for arm in crossing.choices)
 
 
 def _meets_ring(crossing: Crossing) -> bool:
-    """A roundabout's first exit may leave from the very node of its entry."""
+    """Tell whether the trip enters a roundabout, if only to leave it at the same node."""
     out = crossing.out
     if out.sign.is_roundabout:
         return True
@@ -239,7 +240,7 @@ def _words(name: str) -> set[str]:
 
 
 def _is_alike(one: Sign, other: Sign) -> bool:
-    """Pieces of one road are often spelled apart, or lack a word such as "Street"."""
+    """Match names loosely: parts of one road often differ in accents, or in a word like Street."""
     fewer, more = sorted((_words(one.name), _words(other.name)), key=len)
     return is_same_road(one, other) or (bool(fewer) and fewer <= more)
 
@@ -247,7 +248,7 @@ def _is_alike(one: Sign, other: Sign) -> bool:
 def _name_changes(
     crossings: Sequence[Crossing], between: range, sign: Sign, end_cm: int
 ) -> Iterator[Manoeuvre]:
-    """Yield the lasting names that follow `sign` at the crossings between two manoeuvres."""
+    """Yield a "new name" for each change from `sign`, between two manoeuvres, that lasts."""
     changes, current = [], sign
     for index in between:
         if is_named(new := crossings[index].out.sign) and not _is_alike(current, new):
@@ -276,7 +277,7 @@ def _leading_to(crossings: Sequence[Crossing], manoeuvre: Manoeuvre, stop: int) 
 def manoeuvres_of(
     crossings: Sequence[Crossing], first_sign: Sign, length_cm: int, on_foot: bool
 ) -> Iterator[Manoeuvre]:
-    """Yield those between departure and arrival. On foot, a roundabout is a road like any other."""
+    """Yield the manoeuvres between departure and arrival. On foot, roundabouts are plain roads."""
     turns = _joined(crossings, _single(crossings, on_foot))
     stops = [*(turn.first for turn in turns), len(crossings)]
     sign, start = first_sign, 0

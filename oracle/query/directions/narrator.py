@@ -1,4 +1,7 @@
-"""A trip's steps. Each starts with a manoeuvre, and has the costs from there to the next."""
+"""A trip's steps, in English. Each starts with a manoeuvre, and has the costs up to the next.
+
+Road names are the map's own text, and are not escaped.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,8 +29,8 @@ _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "we
 
 Line = Sequence[Sequence[float]]  # [lon, lat] each
 
-_BESIDE_M = 5.0, 300.0  # Nearer than this a goal is on the road, and further it is out of sight.
-_ABREAST = 30, 150  # The turns toward a goal that lies to one side.
+_BESIDE_M = 5.0, 300.0  # A goal's side of the road is named only between these distances.
+_ABREAST = 30, 150  # And only between these angles from straight ahead, in degrees.
 
 
 def _road(word: str, sign: Sign) -> str:
@@ -113,7 +116,7 @@ class Passage(NamedTuple):
     step: Step
     cue: Cue
     line: Line
-    crossings: list[Crossing]  # That of the manoeuvre first, unless it departs or arrives.
+    crossings: list[Crossing]  # The first is the manoeuvre's own, except to depart or arrive.
 
 
 def _side_of(goal: Facility | None, end: Sequence[float], bearing: float) -> Modifier | None:

@@ -1,4 +1,4 @@
-"""The several pieces of road nearest to a point, in order."""
+"""The road segments nearest to a point, nearest first, for OSRM's `nearest` service."""
 
 import math
 from typing import NamedTuple
@@ -17,14 +17,14 @@ _FIRST_MARGIN_M = 30.0
 
 
 class Foot(NamedTuple):
-    """The nearest point of one segment."""
+    """The foot of the perpendicular from the point to a segment, or the segment's nearer end."""
 
     edge: int
     segment: int  # the point at which it starts
     lat: float
     lon: float
     snap_m: float
-    bearings: list[float]  # The ways in which it may be driven.
+    bearings: list[float]  # The directions in which the segment may be driven.
 
 
 def _segments_within(network: Network, lat: float, lon: float, reach_m: float) -> tuple[I64, I64]:

@@ -1,7 +1,7 @@
 """Which facilities are open at a moment.
 
-Each distinct schedule is parsed once, and laid out a day at a time, so a moment is a row of a
-table. Most schedules repeat every week, and their tables serve for every day of the same kind.
+Each distinct schedule is parsed once. A day's table has a column for each schedule, and a row for
+each minute at which one changes. Weekly schedules share a table among days of one `kind_of_day`.
 """
 
 from bisect import bisect_right
@@ -21,15 +21,15 @@ _STATE_OF = {False: SHUT, None: UNKNOWN, True: OPEN}
 _NO_HOURS = bytes([UNKNOWN])
 _SLOT_MINUTES = 30
 _SLOT_STARTS = range(0, 24 * 60, _SLOT_MINUTES)
-_TABLES_KEPT = 32  # There are 28 kinds of day.
+_TABLES_KEPT = 32  # `kind_of_day` has 28 values.
 _DATES_KEPT = 1024
 
 
 class States(NamedTuple):
-    """A byte for each schedule."""
+    """SHUT, UNKNOWN or OPEN, as one byte for each schedule."""
 
     now: bytes
-    in_half_hour: bytes  # The highest that it has in the half hour on the clock.
+    in_half_hour: bytes  # The most open state in the same half hour, such as 9:30 to 10:00.
 
 
 class _Day:
@@ -69,7 +69,7 @@ class _Calendar:
 
 
 class Timetable:
-    """The hours of some facilities. Making one reads their tags, so keep it."""
+    """The opening hours of some facilities. Making one reads all their tags, so cache it."""
 
     def __init__(self, catalogue: Catalogue, facilities: I32) -> None:
         indexes = facilities.tolist()
@@ -88,7 +88,7 @@ class Timetable:
             self._column[places[hours.schedule]] = column
 
     def at(self, moment: datetime) -> States:
-        """Judge a moment that has a zone."""
+        """Return the states at a timezone-aware moment."""
         now = in_half_hour = _NO_HOURS
         for calendar in self._calendars:
             states = calendar.at(moment)

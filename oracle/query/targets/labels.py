@@ -1,4 +1,4 @@
-"""Finds the labels of a file, however a caller spells them."""
+"""Finds the labels of a file however a caller spells them, and suggests others for a typo."""
 
 import re
 from collections.abc import Mapping
@@ -16,8 +16,8 @@ from oracle.query.checks import shown
 from oracle.store.layout import Stored
 
 _SUGGESTIONS = 5
-_LEAST_LIKENESS = 70  # Of 100.
-_COMPARED_CHARACTERS = 64  # One machine word, in which the comparison is quickest.
+_LEAST_SIMILARITY = 70  # On rapidfuzz's scale of 0 to 100.
+_COMPARED_CHARACTERS = 64  # rapidfuzz is quickest on texts that fit the bits of one machine word.
 _ALWAYS_COMPARED = 600
 _ALSO_COMPARED = 60  # Of the others, those that share the most trigrams with the wrong text.
 _MOST_POSTINGS = 2000
@@ -38,8 +38,10 @@ def _trigrams(texts: list[str]) -> tuple[I64, I64]:
 
 
 class Suggester:
+    """Fuzzy matching in near-constant time: only the first texts are always compared, and the rest
+    are found through an index of trigrams. So give the most common texts first."""
+
     def __init__(self, texts: list[str]) -> None:
-        """The likeliest texts come first."""
         self._common, self._rare = texts[:_ALWAYS_COMPARED], texts[_ALWAYS_COMPARED:]
         trigram, text = _trigrams(self._rare)
         order = trigram.argsort()
@@ -53,7 +55,7 @@ class Suggester:
         trigram = _trigrams([wrong])[0]
         place = self._trigram.searchsorted(trigram).clip(max=len(self._trigram) - 1)
         place = place[self._trigram[place] == trigram]
-        # The rarest trigrams say the most, and have the shortest lists.
+        # The rarest trigrams are the most selective, and have the shortest posting lists.
         sizes = self._first[place + 1] - self._first[place]
         order = sizes.argsort()
         place = place[order[sizes[order].cumsum() <= _MOST_POSTINGS]]
@@ -62,14 +64,14 @@ class Suggester:
         return [self._rare[text] for text in sorted(best.tolist())]
 
     def like(self, wrong: str) -> list[str]:
-        """Return a few texts, the likest first."""
+        """Return a few texts, the most similar first."""
         wrong = wrong[:_COMPARED_CHARACTERS]
         matches = process.extract(
             wrong,
             self._common + self._rare_candidates(wrong),
             scorer=fuzz.ratio,
             limit=_SUGGESTIONS,
-            score_cutoff=_LEAST_LIKENESS,
+            score_cutoff=_LEAST_SIMILARITY,
         )
         return [match for match, _, _ in matches]
 
@@ -78,11 +80,11 @@ class Label(NamedTuple):
     name: str  # As the file spells it.
     sets: tuple[int, ...]  # Several only in a format 1 file, which keeps each spelling apart.
     size: int  # How many facilities have it.
-    members: I32 | None = None  # In place of the sets, where those of a format 1 file fall short.
+    members: I32 | None = None  # Replaces `sets` for a label from `mended_labels`.
 
 
 class KnownLabels:
-    """Made once for a file, from its sets by label and the sites of either direction."""
+    """A file's labels. `label_sets` has each one's number among the facility sets of `sites`."""
 
     def __init__(
         self, label_sets: Mapping[str, int], sites: Sites, mended: Mapping[str, I32] | None = None
@@ -133,7 +135,7 @@ class KnownLabels:
 
 
 def mended_labels(stored: Stored) -> dict[str, I32]:
-    """Return the facilities of each label that has more than the file says."""
+    """Return the facilities of each label that today's build gives to more than format 1 did."""
     if stored.info.format_version > 1:
         return {}
     sites, catalogue = stored.sites[0], stored.catalogue
@@ -146,13 +148,13 @@ def mended_labels(stored: Stored) -> dict[str, I32]:
     def having(label: str) -> I32:
         return np.unique(np.concatenate([mended.get(label, _NOBODY), *sets.get(label, ())]))
 
-    # A listed row had only the name that was written for it.
+    # In format 1, a row of a user's list got only the label written there, and no synonyms.
     for name, tags in SHORT_NAMES.items():
         synonyms = [other for other, theirs in SHORT_NAMES.items() if theirs == tags]
         for label in (*tags, *synonyms):
             lacking = np.setdiff1d(having(name), having(label)).tolist()
             rows = [each for each in lacking if not _MAP_ID.fullmatch(catalogue.facility(each).id)]
-            # Two names that differ on the map's facilities were defined by the user.
+            # If two synonyms differ on the map's own facilities, the user redefined one. Keep that.
             if rows and (label in tags or rows == lacking):
                 mended[label] = np.union1d(having(label), rows).astype(np.int32)
     rooms = np.intersect1d(having("hospital"), having("emergency=yes"))

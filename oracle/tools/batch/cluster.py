@@ -26,8 +26,8 @@ from oracle.tools.tables.table import TableError
 
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 120
-_JOBS_PER_THREAD = 3  # In flight: enough to keep a worker busy, and few enough to hold.
-_THREADS = 2  # More would only wait for the one that reads and writes.
+_JOBS_PER_THREAD = 3  # Jobs in flight: enough to keep a worker busy, with little memory.
+_THREADS = 2  # More would only wait for the main thread, which reads and writes the tables.
 _PART = re.compile(r"part-\d+\.parquet")
 
 Result = TypeVar("Result")
@@ -46,8 +46,8 @@ def run_jobs(
 ) -> None:
     """Write the jobs' rows in order, or raise and leave `output` as it was.
 
-    With `in_threads`, jobs that run here do so while others are read and written. That suits short
-    ones that spend their time in kernels. The rows of a few are then held at once.
+    With `in_threads`, local jobs run in a thread pool while this thread reads and writes. That
+    suits short jobs that spend their time in kernels. A few jobs' rows are then in memory at once.
     """
     if scheduler is not None and output.suffix.lower() == ".parquet":
         with _draft_folder(output) as draft, _connected(scheduler) as client:
@@ -147,7 +147,7 @@ def _on_cluster(client: Any, calls: Iterable[Callable[[], Any]]) -> Iterator[Any
 
 @contextmanager
 def _draft_folder(output: Path) -> Iterator[Path]:
-    """Give a folder that takes the output's place at the end. Only our own parts are replaced."""
+    """Yield a folder that replaces `output` at the end, unless that has another program's files."""
     holder = output.absolute().parent / f".nearest-{secrets.token_hex(8)}.part"
     draft, earlier = holder / "new", holder / "old"
     try:
@@ -157,7 +157,7 @@ def _draft_folder(output: Path) -> Iterator[Path]:
         holder.mkdir()
         draft.mkdir()
         yield draft
-        for unfinished in draft.glob(".*"):  # Of a worker that was killed.
+        for unfinished in draft.glob(".*"):  # A temporary file left by a killed worker.
             unfinished.unlink()
         if output.exists():
             output.rename(earlier)

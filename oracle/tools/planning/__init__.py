@@ -1,1 +1,5 @@
-"""Work on whole tables of points: matrices, and where to put new sites."""
+"""`nearest plan`: facility location, or where to put new sites.
+
+`plan` runs the steps: `proposals` suggests candidates, `survey` finds their costs by road, `goals`
+chooses among them with `solver`, and `report` and `chart` present the result.
+"""

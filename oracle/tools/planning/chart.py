@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 _MAX_ROADS = 60_000
 _MAX_NUMBERED = 30
-# These stay apart for colour-blind readers.
+# Colour-blind readers can tell these colours apart.
 _GOOD, _GAINED, _BAD, _INK = "#56a5d8", "#009e73", "#d55e00", "#222222"
 _SHADES = ("#56a5d8", "#b5cf8e", "#f0b840", "#d55e00", "#7a1f3d")
 
-Group = tuple[str, str, Bools]  # its words, its colour, and which demand is in it
+Group = tuple[str, str, Bools]  # A legend's text, its colour, and which demand points have it.
 
 
 def check_chart(path: Path) -> None:
@@ -39,7 +39,7 @@ def check_chart(path: Path) -> None:
 
 
 class _Sheet(NamedTuple):
-    """What both maps share, in metres."""
+    """What the maps of before and after share. Positions are in projected metres."""
 
     plan: Plan
     is_time: bool

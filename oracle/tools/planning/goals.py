@@ -1,4 +1,4 @@
-"""The four goals, on a table of costs. Nothing here knows of roads.
+"""The goals `cover`, `average`, `worst` and `fewest`, solved on a matrix of costs.
 
 A point without weight, or that no site reaches, has no part in a goal. If the new sites cannot
 reach all the others, `average` and `worst` first reach the most weight that they can.
@@ -33,10 +33,10 @@ _POLISH_S = 3.0
 
 
 class Siting(NamedTuple):
-    """Costs are infinite where out of reach."""
+    """A facility location problem. A cost is infinite where there is no route."""
 
     cost: F64  # per point and candidate
-    present: F64  # per point, with the facilities that there are
+    present: F64  # per point, its cost to the existing stations
     weight: F64
 
     def least(self, chosen: I64) -> F64:
@@ -57,7 +57,7 @@ class Siting(NamedTuple):
         return Sums((cost > limit) * weight[:, None], weight)
 
     def weighted(self, limit: float = _ANY_COST) -> Sums:
-        """Price a point that stays beyond the limit above all that the others can cost."""
+        """Weight the costs. A point left beyond `limit` costs more than all the others together."""
         is_open, finite = self.open_within(limit), np.isfinite(self.cost)
         furthest = np.where(
             np.isfinite(self.present), self.present, self.cost.max(axis=1, where=finite, initial=0)
@@ -73,7 +73,7 @@ class Siting(NamedTuple):
 
 class Choice(NamedTuple):
     chosen: I64
-    gap: float  # How much better the goal's figure could be, as a share of the larger; 0 if proved.
+    gap: float  # The relative optimality gap; 0 if the choice is proved optimal.
 
 
 def _gap(room: float, figure: float) -> float:
@@ -140,7 +140,7 @@ def _cover_all(covers: Bools, enough: int | None, deadline: float) -> tuple[I64,
 
 
 def _hardest(covers: Bools, missed: I64) -> I64:
-    """Take points from the front, but none that is covered whenever an earlier one is."""
+    """Take the first `missed` points, skipping any that is covered whenever an earlier one is."""
     taken: list[int] = []
     while len(missed) and len(taken) < _POINTS_PER_ROUND:
         taken.append(missed[0])
@@ -156,7 +156,7 @@ def _fewest(siting: Siting, limit: float, deadline: float) -> Choice:
 def _within(
     siting: Siting, count: int, limit: float, reached: float, deadline: float
 ) -> tuple[I64 | None, bool]:
-    """Find sites that bring the `reached` weight within a limit; or tell if surely none do."""
+    """Return sites that bring `reached` weight within `limit`, or None and whether none can."""
     if reached >= siting.weight.sum() * (1 - TOLERANCE):
         chosen, lower = _cover_all((siting.cost <= limit)[siting.present > limit], count, deadline)
         return (chosen if len(chosen) <= count else None), lower > count
@@ -171,7 +171,7 @@ def _worst_of(siting: Siting, chosen: I64) -> float:
 
 
 def _worst(siting: Siting, count: int, deadline: float) -> Choice:
-    """Halve the range of costs, asking each time whether the sites can cover all within it."""
+    """Minimise the worst cost (p-center), by bisection on a limit that the sites must cover."""
     chosen, doubt = _cover(siting, count, _ANY_COST, (time.monotonic() + deadline) / 2)
     is_reached = np.isfinite(siting.least(chosen))
     reached, floor = float(siting.weight @ is_reached), 0.0
@@ -181,7 +181,7 @@ def _worst(siting: Siting, count: int, deadline: float) -> Choice:
     worst = _worst_of(siting, chosen)
     between = [each[(each >= floor) & (each <= worst)] for each in (siting.cost, siting.present)]
     limits = np.unique(np.concatenate([*between, [worst]]))
-    proved = low = 0  # No limit before `proved` can be met. None before `low` was.
+    proved = low = 0  # limits[:proved] cannot be met, and limits[:low] were not met in time.
     while low < (high := int(limits.searchsorted(_worst_of(siting, chosen)))):
         middle, now = (low + high) // 2, time.monotonic()
         # One hard question must not use up the time.

@@ -1,4 +1,4 @@
-"""From a table of demand to a plan: read, price, choose, and write."""
+"""From a table of demand to a plan: read it, find the candidates' costs, choose, and write."""
 
 import math
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _FAILURES_SHOWN = 5
 
 
 class _Candidates(NamedTuple):
-    """Those that are on a road."""
+    """The candidate sites that could be snapped to a road."""
 
     sites: list[Facility]
     costs: F64  # per demand point and site
@@ -111,7 +111,7 @@ def _choice(
 
 
 def _with_sites(plan: Plan, sites: list[Facility], costs: F64, gap: float) -> Plan:
-    """A station of today keeps its demand in a tie."""
+    """Add the chosen sites to a plan. In a tie, an existing station keeps its demand."""
     options = np.column_stack([plan.before.cost, plan.fallback, costs])
     best = options.argmin(axis=1)
     station = np.where(best > 1, len(plan.stations) + best - 2, plan.before.station)

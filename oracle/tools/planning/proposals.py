@@ -30,7 +30,7 @@ def _public_nodes(network: Network) -> I64:
 
 
 class Proposer:
-    """Each site is a node of a road, and is given as a row of latitude and longitude."""
+    """Proposes road nodes as candidate sites. It returns them as rows of (lat, lon)."""
 
     def __init__(self, network: Network, demand: F64) -> None:
         streets, nodes = network.streets, _public_nodes(network)
@@ -43,7 +43,7 @@ class Proposer:
     def _add(self, pool: I64, pull: F64, count: int) -> None:
         """Add up to `count` of the nodes in `pool`, by weighted farthest-point sampling.
 
-        Each new site is the node whose distance from the sites so far, times its `pull`, is most.
+        Each new site is the node whose distance from the sites so far, times `pull`, is greatest.
         """
         xy, taken, wanted = self._xy[pool], self._taken, len(self._taken) + count
         gap_m = KDTree(self._xy[taken]).query(xy)[0] if taken else np.full(len(xy), 1e8)
@@ -52,7 +52,7 @@ class Proposer:
             gap_m = np.minimum(gap_m, np.hypot(*(xy - self._xy[taken[-1]]).T))
 
     def beside(self, weight: F64, count: int) -> F64:
-        """Add sites by the demand that has weight, more where it is dense. Return all."""
+        """Add sites next to the weighted demand, more where it is dense. Return all so far."""
         if len(self._xy):
             nearest = KDTree(self._xy).query(self._demand[weight > 0])[1]
             pool, index = np.unique(nearest, return_inverse=True)

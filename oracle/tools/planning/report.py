@@ -22,9 +22,9 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Figures:
-    """The costs are those of the weight that is reached, and None if there is none."""
+    """The costs are over the demand that a station reaches, and None if there is none."""
 
-    covered_weight: float  # within `max_cost`, or without one reached at all
+    covered_weight: float  # within `max_cost`; if that is None, reached at any cost
     average_cost: float | None
     worst_cost: float | None
     unreached_weight: float
@@ -36,9 +36,9 @@ class Station:
     name: str | None
     lat: float
     lon: float
-    served_weight: float  # It is the nearest for so much.
-    lost_weight: float  # So much would no longer be covered, if it alone closed.
-    added_cost: float  # What its demand would then pay more on average, where still reached.
+    served_weight: float  # The demand for which it is the nearest station.
+    lost_weight: float  # The demand that would no longer be covered if it alone closed.
+    added_cost: float  # The mean rise in cost if it closed, for its demand that is still reached.
 
 
 class Plan(NamedTuple):
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
     weight: F64
     problems: dict[int, str]  # by demand point
     max_cost: float | None
-    stations: list[Facility]  # those of today, and then the new ones
+    stations: list[Facility]  # the existing ones, and then the new ones
     new_count: int
     before: Assignment
     after: Assignment

@@ -14,7 +14,7 @@ Goal = Literal["cover", "average", "worst", "fewest"]
 @dataclass(frozen=True)
 class PlanRequest:
     demand: Path
-    labels: Sequence[str] = ()  # of the stations that there are
+    labels: Sequence[str] = ()  # of the existing stations
     goal: Goal | None = None
     add: int | None = None
     candidates: Path | None = None

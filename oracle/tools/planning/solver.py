@@ -1,4 +1,8 @@
-"""The integer programs that HiGHS solves. Each has a variable for each site, then any others."""
+"""The p-median problem: choose sites so that the sum of each point's least cost is smallest.
+
+Greedy adding and swapping find a choice, a Lagrangian bound rules out sites, and HiGHS finishes
+with an integer program. Maximum coverage is the case in which each cost is 0 or the point's weight.
+"""
 
 import ctypes
 import math
@@ -15,20 +19,21 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from oracle.kernels.arrays import F64, I64, Bools
 
-_CELLS_PER_PASS = 50_000  # So many stay in the processor's cache.
-TOLERANCE = 1e-12  # A smaller relative change is the noise of adding up.
+_CELLS_PER_PASS = 50_000  # This many costs fit in the processor's cache.
+TOLERANCE = 1e-12  # A smaller relative change is rounding error.
 
 _MAX_STEPS = 1500
-_PATIENCE = 25  # Steps without progress, after which the steps are halved.
+_PATIENCE = 25  # Subgradient steps without a better bound, after which the step size is halved.
 _SMALLEST_STEP = 1e-3
 _MOMENTUM = 0.7
-_RESCALING = np.array([1, 1.1, 0.85])  # for a price that rests, goes on, or turns back
+# Scales a multiplier's step size when its next step is 0, in the same direction, or reversed.
+_RESCALING = np.array([1, 1.1, 0.85])
 
 _OPTIMAL, _INFEASIBLE = 0, 2
 _STDOUT = 1
-_SCALE = 1e6  # What is left to gain is scaled to this, far above the solver's tolerances.
+_SCALE = 1e6  # The objective's possible gain is scaled to this, far above HiGHS's tolerances.
 _MAX_GROUPS = 1000
-# Beyond these numbers of entries, the solver's presolve, or the solver itself, overruns its time.
+# With more nonzeros than these, HiGHS's presolve, or HiGHS itself, overruns its time limit.
 _MAX_PRESOLVED = 50_000
 _MAX_ENTRIES = 1_500_000
 
@@ -54,7 +59,7 @@ class Sums(NamedTuple):
             yield slice(start, start + step) if points is None else points[start : start + step]
 
     def totals_with_each(self, cap: F64, points: I64 | None = None) -> F64:
-        """Return, per site, what the points would cost in all if none could cost over its `cap`."""
+        """Return, for each site, the sum over the points of min(cost, the point's `cap`)."""
         totals = np.zeros(self.cost.shape[1])
         for part in self._parts(points):
             totals += np.minimum(self.cost[part], cap[part, None]).sum(axis=0)
@@ -77,7 +82,7 @@ def add_greedily(sums: Sums, count: int, chosen: I64 | None = None) -> I64:
 
 
 def _two_least(sums: Sums, chosen: I64) -> tuple[I64, F64, F64]:
-    """Return each point's best of the chosen, its cost, and the cost without that site."""
+    """Return each point's best chosen site, its cost, and the cost without that site."""
     costs = np.column_stack([sums.cost[:, chosen], sums.base])
     points, best = np.arange(len(costs)), costs.argmin(axis=1)
     least = costs[points, best]
@@ -110,20 +115,26 @@ def swap(sums: Sums, chosen: I64, deadline: float) -> I64:
 
 
 class Narrowed(NamedTuple):
-    chosen: I64  # the best known
+    chosen: I64  # the best choice of sites known
     lower: float  # No choice costs less.
     sites: I64  # Any better choice lies among these.
-    price: F64
+    price: F64  # per point, its Lagrange multiplier
 
 
 def _first_scale(sums: Sums, price: F64, floor: F64) -> F64:
-    """Points differ widely in weight, so each price moves on a scale of its own."""
+    """Points differ widely in weight, so each multiplier has a step size of its own."""
     usual = np.median(sums.cost[:, :: sums.cost.shape[1] // 16 + 1], axis=1)
     scale = np.maximum(np.maximum(usual, price) - floor, 1e-9 * (sums.base - floor))
     return np.asarray(np.minimum(scale, np.quantile(scale, 0.95)))
 
 
 def narrow(sums: Sums, chosen: I64, deadline: float) -> Narrowed:
+    """Find a lower bound by Lagrangian relaxation, and drop the sites that cannot beat `chosen`.
+
+    Give each point a multiplier, its *price*. A site *saves* the amounts by which its costs are
+    below the prices. No n sites cost less than the sum of the prices minus the n greatest savings.
+    Subgradient steps raise that bound. A site is dropped if forcing it in lifts the bound too far.
+    """
     count, upper, sites = len(chosen), sums.total(chosen), np.arange(sums.cost.shape[1])
     left, floor = sums, sums.cost.min(axis=1)
     price = best_price = sums.least(chosen)
@@ -183,7 +194,7 @@ def _silenced() -> Iterator[None]:
 def _solve(
     objective: F64, rows: Any, least: F64, site_count: int, count: int | None, deadline: float
 ) -> Solved:
-    """Minimise, with `rows` at least `least`, and exactly `count` sites if that is given."""
+    """Minimise with `rows` @ x >= `least`. x starts with the sites, of which `count` are chosen."""
     seconds = deadline - time.monotonic()
     if seconds <= 0 or rows.nnz > _MAX_ENTRIES:
         return Solved(None, -math.inf)
@@ -223,7 +234,7 @@ def _finished(sums: Sums, start: Narrowed, found: I64 | None, lower: float) -> N
 
 
 def least_uncovered(sums: Sums, start: Narrowed, deadline: float) -> Narrowed:
-    """Finish a choice among costs that are each 0 or the point's weight."""
+    """Solve maximum coverage exactly, where each cost is 0 or the point's weight."""
     covers = sums.only(start.sites).cost == 0
     packed = np.packbits(covers, axis=1)
     _, first, pattern = np.unique(packed, axis=0, return_index=True, return_inverse=True)
@@ -236,9 +247,9 @@ def least_uncovered(sums: Sums, start: Narrowed, deadline: float) -> Narrowed:
 
 
 def least_sum(sums: Sums, start: Narrowed, deadline: float) -> Narrowed:
-    """Finish a choice among any costs, by Benders' cuts.
+    """Solve the p-median problem exactly, by Benders decomposition.
 
-    Any prices bound each point's cost from below, as in bounds.py, and a choice's own costs do so
+    Any prices bound each point's cost from below, as in `narrow`, and a choice's own costs do so
     exactly for that choice. The solver proposes a choice, which adds its cuts, until the bound
     meets the best known. Neighbouring points share their cuts, to keep the program small.
     """

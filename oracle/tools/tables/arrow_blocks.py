@@ -18,12 +18,12 @@ _BLOCK_BYTES = 16 << 20
 
 
 class Geometry(NamedTuple):
-    column: str  # Of WKB, or of points as structs of x and y.
+    column: str  # Holds WKB, or points as structs of x and y.
     crs: str | None
 
 
 class Batches(NamedTuple):
-    schema: Any  # Of the table. A batch may hold any of its columns as a dictionary.
+    schema: Any  # A batch may hold any of these columns dictionary-encoded.
     batches: Iterable[Any]
     row_count: int
     first_number: int = 1
@@ -89,7 +89,7 @@ def _plain_type(kind: Any) -> Any:
 def _decoded(array: Any, kind: Any) -> Any:
     array = array.storage if isinstance(array, pa.ExtensionArray) else array
     array = array if array.type == kind else array.cast(kind)
-    array.validate(full=True)  # Text that is not UTF-8 would fail later, and far from its file.
+    array.validate(full=True)  # Text that is not UTF-8 would fail later, with no file to name.
     return array
 
 
@@ -98,7 +98,7 @@ def is_text(kind: Any) -> bool:
 
 
 def _small_parts(name: str, batch: Any) -> Iterator[Any]:
-    """Cut a batch by the size of its text, which a dictionary may hold once for many rows."""
+    """Split a batch by the size of its text once decoded, which a dictionary encoding hides."""
     row_bytes = np.zeros(len(batch), np.int64)
     for array in batch.columns:
         if pa.types.is_dictionary(array.type) and is_text(array.type.value_type):

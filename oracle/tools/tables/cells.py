@@ -99,7 +99,7 @@ def parse_number(text: str, role: str, *, has_decimal_commas: bool = False) -> f
 
 
 def read_number(table: Table, row: Row, role: str) -> float:
-    """Read a row's number, in the way that its coordinates show the table to be written."""
+    """Read a row's number. A comma is a decimal comma if the row's coordinates have one."""
     cell = row.cells[table.roles[role]]
     if type(cell) is float and math.isfinite(cell):
         return cell
@@ -121,7 +121,7 @@ def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float
         raise ValueError(row.problem)
     lat, lon = table.text(row, f"{prefix}lat"), table.text(row, f"{prefix}lon")
     if table.roles[f"{prefix}lat"] == table.roles[f"{prefix}lon"]:
-        lat, lon = _halves(lat, table.header(f"{prefix}lat"), is_map_grid=bool(table.to_degrees))
+        lat, lon = _halves(lat, table.header(f"{prefix}lat"), is_projected=bool(table.to_degrees))
     if table.to_degrees:
         x, y = (
             parse_number(*cell, has_decimal_commas="," in cell[0])
@@ -134,8 +134,8 @@ def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float
     return parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
 
 
-def _halves(text: str, header: str, *, is_map_grid: bool) -> tuple[str, str]:
-    """Return the lat and the lon of a cell that holds both, or a shape."""
+def _halves(text: str, header: str, *, is_projected: bool) -> tuple[str, str]:
+    """Return the lat and the lon from one cell, which holds either both numbers or a shape."""
     if not text:
         raise ValueError(f"{header} is empty")
     if _SHAPE.match(text):
@@ -145,7 +145,7 @@ def _halves(text: str, header: str, *, is_map_grid: bool) -> tuple[str, str]:
     for separator in (";", ", ", None, ","):
         if len(parts := [part.strip() for part in inner.split(separator, 2)]) == 2:
             is_lon_first = _LON_FIRST.search(header) or (
-                is_map_grid and "lat" not in header.lower()
+                is_projected and "lat" not in header.lower()
             )
             return (parts[1], parts[0]) if is_lon_first else (parts[0], parts[1])
     raise ValueError(f"{header} {text[:60]!r} is neither `lat, lon` nor WKT")

@@ -1,4 +1,4 @@
-"""Reads the members of a zip archive, within limits. Their names never become paths."""
+"""Streams zip archives and XML, of which XLSX and KMZ are made, within limits on their size."""
 
 import zipfile
 import zlib
@@ -14,7 +14,7 @@ from oracle.tools.tables.table import TableError, over_limit
 _READ_BYTES = 1 << 16
 _FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
-_MAX_PARTS = 200_000  # Elements within one that is wanted.
+_MAX_PARTS = 200_000  # The most XML elements inside one wanted element.
 _MAX_TAG_BYTES = 4_000_000  # expat reads an unfinished tag or comment anew with each piece.
 
 
@@ -25,6 +25,8 @@ def check_unpacked(name: str, packed_bytes: int, unpacked_bytes: int, factor: in
 
 
 class Archive:
+    """A zip archive. Its members' names never become paths on the disk."""
+
     def __init__(self, name: str, file: BinaryIO) -> None:
         self.name = name
         self._packed_bytes = file.seek(0, 2)
@@ -82,7 +84,7 @@ class _LocalNames(dict[str, str]):
 def elements(
     name: str, pieces: Iterable[bytes | str], wanted: Collection[str]
 ) -> Iterator[Element]:
-    """Yield each outermost element with a wanted name, whole. Tags lose their namespace."""
+    """Yield each outermost element with a wanted tag, with its children. Namespaces are dropped."""
     local, finished = _LocalNames(), list[Element]()
     builder = TreeBuilder()
     depth = wanted_depth = part_count = 0

@@ -1,4 +1,4 @@
-"""Streams CSV and its relatives."""
+"""Streams delimited text: CSV, TSV, and the same with semicolons or bars."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ _LINE_COST_CHARS = 200  # Handling a line takes as long as reading so many chara
 
 
 def read_delimited(request: Request, file: TextIO, size: int) -> Table:
-    """The separator is the one under which the earliest row reads best as a header."""
+    """Try each separator, and use the one that gives the best match for a header row."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_ROW_CHARS))
     name = request.name
     start = file.read(_HEADER_SEARCH_CHARS)
@@ -61,7 +61,7 @@ def read_delimited(request: Request, file: TextIO, size: int) -> Table:
 
 
 def _split(text: str) -> Iterable[str]:
-    return io.StringIO(text.replace("\0", ""), newline="")  # `splitlines` parts at more than these.
+    return io.StringIO(text.replace("\0", ""), newline="")  # `splitlines` also splits at \f.
 
 
 def _batches_of_lines(name: str, file: TextIO) -> Iterator[list[str]]:
@@ -81,7 +81,7 @@ class _Records:
         self._name, self._batches, self._separator = name, iter(batches), separator
         self._waiting: deque[str] = deque()
         self._number = 0
-        # The lines after such a quote are read again, which a made-up file can make endless.
+        # The lines after an unclosed quote are parsed again. This budget keeps that work linear.
         self._spare_chars = (
             2 * (limits.MAX_ROW_CHARS + _MAX_ROW_LINES * _LINE_COST_CHARS) + 4 * size
         )
@@ -91,9 +91,9 @@ class _Records:
             yield from self._waiting_rows()
 
     def blocks(self, header: Row) -> Iterator[Block]:
-        """Take a batch of lines whole if each is a full row, and else row by row."""
+        """Parse a batch of lines at once if each line is one full row, and else row by row."""
         while self._refill():
-            if self._number == header.number:  # This row may be a second header.
+            if self._number == header.number:  # The next row may be a second header, of HXL tags.
                 yield from blocks_under(header, islice(self._waiting_rows(), 1))
             elif block := self._plain_block(len(header.cells)):
                 yield block
@@ -141,7 +141,7 @@ class _Records:
         return list(zip(*rows, strict=True)) if is_full else None
 
     def _waiting_rows(self) -> Iterator[Row]:
-        # A row that runs on into the next batch brings that in, and must not prolong this one.
+        # A row of several lines may pull in the next batch. Counting stops us reading all of that.
         for _ in range(len(self._waiting)):
             if not self._waiting:
                 return
@@ -174,7 +174,7 @@ class _Records:
         return self._loosely(first.rstrip("\r\n"))
 
     def _swallows_rows(self, lines: list[str]) -> bool:
-        """Tell two stray quotes, with many rows between them, from those around a long cell."""
+        """Tell whether a long quoted cell is really many rows between two stray quotes."""
         if sum(map(len, lines)) < _LONG_CELL_CHARS:
             return False
         count = lines[0].count(self._separator)

@@ -23,7 +23,7 @@ _STRAY_BYTES = "nearest-stray-bytes"
 class Encoding(NamedTuple):
     name: str
     errors: str = "replace"
-    doubt: str | None = None  # Set when the file does not say, so that this is a guess.
+    doubt: str | None = None  # A warning for the user, if the encoding is a guess.
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -74,7 +74,7 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _code_page(sample: bytes) -> str:
-    """Accents stand alone among plain letters, whereas other scripts fill whole words."""
+    """Guess a Windows code page. Non-ASCII bytes come singly in Latin scripts, else in runs."""
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if 2 * sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)):
         from charset_normalizer import from_bytes

@@ -1,4 +1,4 @@
-"""Makes rows of features, whose columns are known only once all have been seen."""
+"""Makes a table of GeoJSON or KML features, whose columns are known only after the last one."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +19,7 @@ _TYPES = {
     frozenset({float}): "double",
     frozenset({int, float}): "double",
 }
-_EXACT_INTEGERS = range(-(2**53), 2**53)  # Those that a column of decimals can hold too.
+_EXACT_INTEGERS = range(-(2**53), 2**53)  # Those that a float holds exactly.
 
 Position = tuple[object, object] | str  # x and y as the file has them, or why there are none.
 Record = tuple[dict[str, object], Position]  # A feature's properties and its position.
@@ -82,7 +82,7 @@ def records_table(
 
 
 def _unspooled(spool: IO[bytes], wanted_count: int) -> list[Record]:
-    """Read on until there are so many records, or enough text for a block."""
+    """Read the next `wanted_count` records, or fewer if their text already fills a block."""
     records: list[Record] = []
     stop = spool.tell() + limits.BLOCK_CHARS
     while len(records) < wanted_count and spool.tell() < stop:

@@ -1,4 +1,7 @@
-"""Finds a table's header, and the column of each field that a caller wants."""
+"""Finds a table's header row, and the column of each field that a caller wants.
+
+A *field* is our name for a value, such as `lat`. It is the *role* of the column that holds it.
+"""
 
 import re
 import unicodedata
@@ -29,10 +32,10 @@ _MAX_HEADER_CHARS = 200  # A longer cell names no field.
 class Fields(NamedTuple):
     """What a caller wants of a table."""
 
-    needs: tuple[str, ...]  # Each is a list of fields, with spaces. The header has all of one.
+    needs: tuple[str, ...]  # Alternatives, such as "lat lon" or "node". One must be complete.
     optional: str = ""
-    headerless: str = ""  # The first columns of a table of numbers that has no header.
-    max_rows: int = 20_000_000  # For a caller that holds them all.
+    headerless: str = ""  # The fields of the first columns, if a table of numbers has no header.
+    max_rows: int = 20_000_000  # Bounds the memory of a caller that keeps every row.
 
     @property
     def names(self) -> list[str]:
@@ -58,7 +61,7 @@ _ENDS = {
     "to_": "to end destination dest target dropoff",
 }
 
-# A field's own name always counts. A later group counts only without an earlier one.
+# The headers that mean each field, as groups in order of preference. The first to match is used.
 _SPELLINGS = {
     "lat": (f"{_LAT} latdd latdeg decimallatitude", "y pointy ycoord"),
     "lon": (f"{_LON} londd londeg decimallongitude", "x pointx xcoord"),
@@ -85,7 +88,7 @@ _SPELLINGS = {
 }
 _MAY_REPEAT = ("id", "name", "label", "opening_hours")  # The first such column counts.
 
-# Words that a header may merely contain. The two columns must be alike in the rest.
+# Words for (lat, lon) within longer headers, such as stop_lat and stop_lon. The rest must match.
 _AXIS_WORDS = (
     (_LAT, _LON),
     ("latitud latitudine breite breitengrad breedtegraad szerokość широта 緯度 纬度 위도",
@@ -143,13 +146,13 @@ def _by_words(headers: list[str], end: str) -> tuple[list[int], list[int]]:
 
 
 class Header(NamedTuple):
-    rank: tuple[int, ...]  # The lowest is the likeliest.
-    row: Row  # Number 0 if the table has none, and this one is made up.
+    rank: tuple[int, ...]  # Of several possible header rows, the one with the lowest is used.
+    row: Row  # Its number is 0 if the table has no header, and this one is made up.
 
 
 @dataclass
 class Request:
-    """One caller's wishes, and its user's, for one table."""
+    """How to read one table: the fields that the caller needs, and the user's options."""
 
     name: str
     fields: Fields
@@ -165,7 +168,7 @@ class Request:
                 raise TableError(f"--column {role}=: the fields are {', '.join(known)}")
 
     def _named(self, headers: list[str]) -> dict[str, list[int]]:
-        """Return the columns that the user has named, letter for letter or else nearly."""
+        """Return the columns named by `--column`, matched exactly or else ignoring case."""
         found: dict[str, list[int]] = {}
         for role, wanted in self.options.columns:
             columns = [i for i, header in enumerate(headers) if header == wanted]
@@ -181,7 +184,7 @@ class Request:
         return next(met, None)
 
     def _candidates(self, cells: Sequence[object]) -> tuple[int, dict[str, list[int]]]:
-        """Return how loosely the cells had to be read, and each field's possible columns."""
+        """Return how loose the match is, from 0 to 2, and each field's possible columns."""
         headers = texts_of(cells)
         named = self._named(headers)
         taken = {columns[0] for columns in named.values() if columns}
@@ -204,7 +207,7 @@ class Request:
         return 2, found
 
     def find_header(self, rows: Sequence[Row]) -> Header | None:
-        """Return the first of the rows that name the needed fields most plainly."""
+        """Return the row that best matches the needed fields, and the first in a tie."""
         headers, cell_count = [], 0
         for row in rows:
             if cell_count > _HEADER_SEARCH_CELLS or len(row.cells) > limits.MAX_COLUMNS:
@@ -218,7 +221,7 @@ class Request:
         return min(headers, key=lambda header: header.rank, default=None) or self._made_up(rows)
 
     def _made_up(self, rows: Sequence[Row]) -> Header | None:
-        """Name the columns of a table that is mostly numbers, and has no header of other words."""
+        """Make up a header from `Fields.headerless`, if the table is numbers without one."""
         names, numeric_count = self.fields.headerless.split(), 0
         starts = [texts_of(row.cells[: len(names)]) for row in rows]
         wide = [texts for texts in starts if names and len(texts) == len(names) and texts[1]]
@@ -268,7 +271,7 @@ class Request:
         return columns, self.find_roles([*shown, "lat", "lon"])
 
     def to_degrees(self, declared: str | None = None) -> ToDegrees | None:
-        """Return the way to WGS 84 from the file's own coordinate system, or else the user's."""
+        """Return the transform to WGS 84 from the CRS that the file declares, or else `--crs`."""
         # One --crs may be meant for only some of a command's tables.
         given, is_shared = self.options.crs, self.options.is_shared
         from_given = transformer(given, "--crs", keeps_degrees=is_shared) if given else None

@@ -1,4 +1,8 @@
-"""Reads GeoJSON features as rows: their properties, then their position."""
+"""Streams GeoJSON features as rows: their properties, then their position.
+
+ijson parses only strict JSON. If it fails, a slower *careful* pass first repairs the mistakes that
+exporters make, such as NaN or a raw line break in a string.
+"""
 
 import io
 import json
@@ -24,17 +28,17 @@ from oracle.tools.tables.table import Table, TableError, over_limit
 _Event = tuple[str, Any]
 
 BLOCK_CHARS = 1 << 16
-_NAN = "-0E-99999"  # A spelling of zero that nobody uses.
-# Exporters write these though JSON has no such words. \x1e parts the documents of a text sequence.
+_NAN = "-0E-99999"  # Carries NaN through ijson: a valid spelling of zero that nobody writes.
+# Valid JSON for the invalid words that exporters write. \x1e separates the texts of RFC 8142.
 _STAND_INS = {"NaN": _NAN, "Infinity": "1e999", "\x1e": " "}
 _TOKEN = re.compile(
     r"""(?:
-        (?P<sound> (?:  # As long a stretch as needs no mending.
+        (?P<sound> (?:  # The longest run of text that needs no repair.
             [^"NI\x1e0-9]++ | (?<![0-9]) [0-9]{1,4300}+ (?=[^0-9])
             | " (?: [^"\\\x00-\x1f]++ | \\ (?!u[dD][89a-fA-F]) . )*+ "
         )++ )
         | " (?: [^"\\]++ | \\. )*+ " | NaN | Infinity | \x1e
-        | (?P<too_long> (?<!\d) \d{4301} )  # For Python's `int`, and ijson does not check.
+        | (?P<too_long> (?<!\d) \d{4301} )  # More digits than Python's `int` accepts.
         | (?P<cut> ".* | [NI][a-z]{0,6}\Z | (?<!\d) \d++\Z )  # The next block has the rest.
     )""",
     re.DOTALL | re.VERBOSE,
@@ -49,9 +53,9 @@ _OTHER_JSON = {"elements": "an Overpass reply", "arcs": "TopoJSON", "geometryTyp
 
 
 class _Events:
-    """The events of a text, in order. A fault raises ValueError.
+    """ijson's parsing events for a file. Invalid JSON raises ValueError.
 
-    Unless `is_careful`, so does anything that needs mending, and the fault's line is not known.
+    Only with `is_careful` are exporters' mistakes repaired, and is `line` kept up to date.
     """
 
     def __init__(self, name: str, file: TextIO, *, is_careful: bool) -> None:
@@ -61,7 +65,7 @@ class _Events:
         self.stream = chain.from_iterable(self._event_lists())
 
     def begin_value(self) -> None:
-        """Count the limit on size from here."""
+        """Start a new value, which may take up to `limits.MAX_ROW_CHARS` characters."""
         self._value_start = self._chars_read
 
     def _read(self) -> str:
@@ -82,7 +86,7 @@ class _Events:
             yield block.encode()
 
     def _mended_parts(self) -> Iterator[bytes]:
-        """ijson does not say where a fault is, so it gets a line at a time."""
+        """ijson does not say where an error is, so feed it one line at a time and count them."""
         for block in _mended(iter(self._read, "")):
             for part in block.encode().splitlines(keepends=True):
                 yield part
@@ -140,7 +144,7 @@ def _float(number: Decimal) -> float:
 
 
 def _mended(blocks: Iterator[str]) -> Iterator[str]:
-    """Yield the text with exporters' slips put right, since ijson takes only strict JSON."""
+    """Yield the text with exporters' mistakes repaired, since ijson takes only strict JSON."""
     cut = ""
 
     def mend(match: re.Match[str]) -> str:
@@ -253,7 +257,7 @@ class _Document:
 
 
 def _crs_name(crs: Any) -> str:
-    """Return the system that a `crs` member names. One that is only linked to has no name."""
+    """Return the CRS that a `crs` member names, or "a link" if it only links to a definition."""
     members = crs.get("properties", crs) if isinstance(crs, dict) else {"name": crs}
     if isinstance(members, dict) and (name := members.get("name") or members.get("code")):
         return "EPSG:4326" if _WGS_84.search(str(name)) and len(str(name)) < 80 else str(name)

@@ -1,6 +1,6 @@
 """Reads the placemarks of KML, in all its folders. Links to other files are never followed.
 
-GDAL cannot serve here: pyogrio lets it choose the driver by what a text file contains.
+GDAL is not used, because pyogrio lets it choose the driver by what a text file contains.
 """
 
 import re
@@ -48,7 +48,7 @@ def _ring(element: Element) -> list[tuple[float, float]]:
 
 
 def _position(placemark: Element) -> Position:
-    """A pin stands for the whole placemark, as it does on the map."""
+    """Use a placemark's Point if it has one, as map viewers do, and else its other shapes."""
     import shapely
 
     try:

@@ -27,13 +27,13 @@ from oracle.tools.tables.encoding import guess_encoding
 from oracle.tools.tables.fields import Request
 from oracle.tools.tables.table import Table, TableError, over_limit
 
-_SHAPEFILE_START = b"\0\0\x27\x0a"  # Its zeros stop the drivers that search for a text.
+_SHAPEFILE_START = b"\0\0\x27\x0a"  # Its NULs keep GDAL's text drivers from claiming the file.
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SAMPLE_BYTES = 4 << 20
 _CATALOGUE = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
 _MAX_SQL_STEPS = 20_000_000
 _BATCH_ROWS = 1_024
-_CURVED_TYPES = range(7, 18)  # In WKB. A collection may hold curves.
+_CURVED_TYPES = range(7, 18)  # WKB's curved types, and collections, which may hold curves.
 
 
 def _private_folder(cleanup: ExitStack) -> Path:
@@ -113,7 +113,7 @@ def read_geopackage(request: Request, path: Path, cleanup: ExitStack) -> Table:
     """Read the first layer of shapes or, without one, the first table."""
     copy = _private_folder(cleanup) / "layer.gpkg"
     shutil.copyfile(path, copy)
-    if (log := path.with_name(f"{path.name}-wal")).is_file():  # Edits of a GIS that is still open.
+    if (log := path.with_name(f"{path.name}-wal")).is_file():  # Recent edits by a running GIS.
         shutil.copyfile(log, f"{copy}-wal")
     try:
         with closing(sqlite3.connect(copy, isolation_level=None)) as database:
@@ -124,7 +124,7 @@ def read_geopackage(request: Request, path: Path, cleanup: ExitStack) -> Table:
 
 
 def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | None]:
-    """Leave one layer and the catalogue, with no SQL to run. Return the layer and its system."""
+    """Delete all but one layer and the catalogue, so no SQL can run. Return its name and CRS."""
     name, run = request.name, database.execute
     database.set_progress_handler(lambda: 1, _MAX_SQL_STEPS)
     run("PRAGMA trusted_schema = OFF")
@@ -133,7 +133,7 @@ def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | N
     run("PRAGMA writable_schema = ON")
     run("DELETE FROM sqlite_master WHERE type IN ('view', 'trigger') OR NOT rootpage")
     run("PRAGMA writable_schema = RESET")
-    # This asks what SQLite made of the schema, since a made-up one can mislabel its entries.
+    # Ask SQLite how it parsed the schema, since a crafted file can label a view as a table.
     kinds = {row[1]: row[2] for row in run("PRAGMA main.table_list")}
     if set(kinds.values()) != {"table"}:
         raise TableError(f"{name} is damaged: its schema is not what it claims")
@@ -208,7 +208,7 @@ def _read_layer(
     if len(reader.schema) > limits.MAX_COLUMNS:
         raise over_limit(name, "rows", limits.MAX_COLUMNS, "columns")
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-    # The key comes first. It is the user's own column unless it has GDAL's name.
+    # The first column is the feature id. It is dropped if GDAL named it, and not the user.
     skipped = int(bool(re.fullmatch(r"(ogc_)?fid(_\d+)?", reader.schema.names[0].lower())))
     schema = pa.schema(list(reader.schema)[skipped:])
 
@@ -228,7 +228,7 @@ def _read_layer(
 
 
 def _straightened(copy: Path, layer: str | None, keys: Any, shapes: Any) -> Any:
-    """Read curved shapes again, by the call with which GDAL turns them into segments."""
+    """Read curved shapes again by `pyogrio.raw.read`, which turns them into straight segments."""
     wkbs = shapes.to_pylist()
     curved = [
         index

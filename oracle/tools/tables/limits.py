@@ -9,8 +9,9 @@ MAX_CRS_CHARS = 100_000
 UNPACKED_BYTES = 32_000_000
 UNPACKED_RATIO = 100
 MAX_UNPACKED_BYTES = 8_000_000_000
-PADDED_FACTOR = 8  # On the first two, for formats whose real files are mostly padding or repeats.
+PADDED_FACTOR = 8  # Multiplies the first two for Shapefiles and Parquet, which compress very well.
 
+# A table is read in blocks of rows, and a block ends at the first of these.
 BLOCK_ROWS = 8_192
 BLOCK_CHARS = 1 << 18
 BLOCK_CELLS = 1 << 18

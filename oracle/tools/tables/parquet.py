@@ -49,7 +49,7 @@ class Dataset(NamedTuple):
 
 
 def parquet_files(path: Path) -> list[Path]:
-    """List the parts, with part.2 before part.10. Hidden ones are a writer's own notes."""
+    """List the parts, with part.2 before part.10. Names that start with _ or . are metadata."""
     if not path.is_dir():
         return [path]
     files = [
@@ -100,7 +100,7 @@ def survey(path: Path) -> Dataset:
 
 
 def partitions(dataset: Dataset) -> Iterator[Dataset]:
-    """Part a dataset by its files, and a long file by its row groups."""
+    """Split a dataset by its files, and a long file by its row groups."""
     waiting: list[Piece] = []
     for piece in dataset.pieces:
         if waiting and (
@@ -180,10 +180,10 @@ def _batches(piece: Piece, schema: Any) -> Iterator[Any]:
 
 
 def _stored_batches(piece: Piece, batch_rows: int) -> Iterator[Any]:
-    """Read a row group, without spelling out a long text for each of many rows that share it.
+    """Read a row group, without copying a long text for each of the many rows that may share it.
 
-    Texts stay in dictionaries. Arrow cannot do that for the delta encodings, so those are read a
-    few rows at a time: no text is longer than its whole column as stored.
+    Text columns stay dictionary-encoded. Arrow cannot do that for the delta encodings, so those
+    are read in batches that fit even if each text is as long as its whole stored column.
     """
     with _opened(piece.path) as parquet:
         footer = parquet.metadata

@@ -1,4 +1,4 @@
-"""Reads a whole table of points into arrays."""
+"""Reads a table's points into arrays, a block at a time or all at once."""
 
 import math
 import os
@@ -43,7 +43,7 @@ class PointColumns(NamedTuple):
     lon: NDArray[np.float64]
     heading: NDArray[np.float64] | None  # NaN where it is empty.
     problems: dict[int, str]
-    remarks: dict[int, str]  # On rows that are answered all the same.
+    remarks: dict[int, str]  # Warnings by row. Unlike a problem, one does not fail the row.
 
 
 def _is_numeric(column: Any) -> bool:
@@ -87,6 +87,7 @@ def _rows(table: Table, block: Block, indexes: list[int]) -> list[Row]:
 
 
 def read_point_columns(table: Table, block: Block) -> PointColumns:
+    """Plain numbers are parsed a column at a time, which is quick, and other cells by row."""
     roles, count = table.roles, len(block.numbers)
     node, lat, lon = np.zeros(count, np.int64), np.full(count, np.nan), np.full(count, np.nan)
     is_read = np.zeros(count, np.bool_)
@@ -119,7 +120,7 @@ def read_point_columns(table: Table, block: Block) -> PointColumns:
 
 
 def _headings(table: Table, block: Block, remarks: dict[int, str]) -> NDArray[np.float64]:
-    """A receiver that stands still may write -1, and the column may mean something else."""
+    """A bad heading is only a remark: a GPS at rest writes -1, and the column may be unrelated."""
     column = block.columns[table.roles["heading"]]
     heading = _plain_numbers(column, _DECIMAL_SIGNS)
     is_read = (heading >= 0) & (heading <= 360)

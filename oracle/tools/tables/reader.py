@@ -23,7 +23,7 @@ _READ = "CSV, XLSX, GeoJSON, Shapefile, GeoPackage, KML or Parquet"
 _SAVE = f"save it as {_READ}"
 _UNPACK = "unpack it first"
 _SPOOL_MEMORY_BYTES = 1 << 20
-# Remarks before it are not JSON, but the error should be about JSON.
+# Leading comments or a Markdown fence count too, so that the user gets an error about JSON.
 _JSON_START = re.compile(r"(?:(?:```|//|#).*\n)*[\s\x1e]*(\{|\[\s*[{\]])")
 _XML_ROOT = re.compile(
     r"\s*+(?:<\?.*?\?>\s*+|<!--.*?-->\s*+)*+<(?:!(?i:doctype)\s+)?(?:\w+:)?(\w+)", re.DOTALL

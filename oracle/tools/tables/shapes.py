@@ -1,6 +1,7 @@
-"""The point that stands for a shape. Each ValueError says what is wrong with one.
+"""Geometry in tables: coordinate systems (CRS), and the point that represents a shape.
 
-GEOS reads nested shapes by recursion and crashes on deep ones, so their depth is checked first.
+Each ValueError says what is wrong with a shape. GEOS parses nested shapes by recursion and crashes
+on deep ones, so their depth is checked first.
 """
 
 import math
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from oracle.tools.tables.limits import MAX_CRS_CHARS, MAX_DEPTH
 from oracle.tools.tables.table import TableError, ToDegrees
 
-# PROJ opens the files and addresses that these name.
+# A CRS with one of these parameters makes PROJ open the file or URL that it names.
 _NAMES_A_FILE = re.compile(
     r"""(?:init|grids|file|model)"?\s*+[=:](?!\s*(?:@null|epsg:\d+)(?![^\s"]))
       | PARAMETERFILE | PROJ4_GRIDS | GEOIDMODEL | "geoid_model | [ ]file" """,
@@ -33,7 +34,7 @@ _POINT_HEAD = b"\1\1\0\0\0"
 
 
 def _unescaped(crs: str) -> str:
-    """JSON may spell any letter by its number."""
+    """Undo JSON's escapes, which could hide a parameter from `_NAMES_A_FILE`."""
     text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), crs)
     return re.sub(r"\\[ntrf]", " ", text)
 
@@ -85,7 +86,7 @@ def shape_from_text(text: str) -> Any:
     data = text.encode(errors="replace")
     if data.startswith(b"{"):
         bare = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", data, flags=re.DOTALL)
-        _check_brackets(bare.replace(b"],[", b""), b"[{", b"]}")  # These leave the depth as it is.
+        _check_brackets(bare.replace(b"],[", b""), b"[{", b"]}")  # "],[" keeps the depth.
         return _parsed(shapely.from_geojson, data.decode())
     _check_brackets(data, b"(", b")")
     return _parsed(shapely.from_wkt, re.sub(r"(?i)^srid=\d+;", "", data.decode()))

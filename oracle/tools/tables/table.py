@@ -25,11 +25,11 @@ class TableOptions:
 
     columns: tuple[tuple[str, str], ...] = ()  # A field, and its column's header, or "" for none.
     crs: str | None = None  # For a file that declares none.
-    is_shared: bool = False  # Several tables get these, so each need not have every column.
+    is_shared: bool = False  # The options are for several tables, so one may lack a named column.
 
     @classmethod
     def parse(cls, columns: Iterable[str] | None, crs: str | None, *, table_count: int = 1) -> Self:
-        """Read the flags of a command that was given so many tables."""
+        """Parse `--column` and `--crs`, for a command that reads `table_count` tables."""
         pairs = []
         for text in columns or ():
             role, sign, header = (part.strip() for part in text.partition("="))
@@ -61,7 +61,7 @@ class Table:
 
     name: str
     columns: list[str]
-    roles: dict[str, int]  # Each field's column. lat and lon share one that holds both.
+    roles: dict[str, int]  # Each field's column. lat and lon may be in the same column.
     blocks: Iterator[Block]
     share_read: Callable[[], float]
     row_word: str = "row"
@@ -150,7 +150,7 @@ def blocks_under(header: Row, rows: Iterable[Row]) -> Iterator[Block]:
 
 
 def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
-    """Gather rows of one width into blocks that are few enough cells and characters to hold."""
+    """Gather rows of one width into blocks, within the `limits` on a block's size."""
     waiting: list[Row] = []
     cell_count = char_count = 0
     for row in rows:

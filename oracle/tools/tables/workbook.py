@@ -1,7 +1,7 @@
 """Streams a sheet of an XLSX workbook, transitional or strict.
 
-openpyxl's reader cannot serve here. It has no limits, finds no sheets in a strict workbook, and
-gives a formula that was never worked out as an empty cell.
+openpyxl's reader is not used. It has no limits, finds no sheets in a strict workbook, and
+gives a formula that has no cached value as an empty cell.
 """
 
 import posixpath
@@ -61,7 +61,7 @@ class _Unsaved(str):
 
 
 def _judge_formulas(request: Request, rows: Iterator[Row], used: set[int]) -> Iterator[Row]:
-    """Fail a row that lacks a value which counts, and warn once of any other."""
+    """Fail a row with an unsaved formula in a `used` column, and warn once for other columns."""
     is_told = False
     for row in rows:
         if not row.problem:
@@ -76,7 +76,7 @@ def _judge_formulas(request: Request, rows: Iterator[Row], used: set[int]) -> It
 
 
 def _text(element: Element | None) -> str:
-    """Return a string, which may come in runs. Its phonetic guide, in rPh, is no part of it."""
+    """Join a string's rich-text runs, leaving out its phonetic guide (rPh)."""
     if element is None:
         return ""
     text = "".join(

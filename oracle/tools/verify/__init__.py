@@ -1,1 +1,5 @@
-"""What `verify` compares with. It reads a file's arrays, and shares no code that places a point."""
+"""`nearest verify`: checks replies against a reference that shares no code with the queries.
+
+`sampling` asks and judges, `positions` snaps points, `costs` runs Dijkstra, and `driving` follows
+a route over the graph.
+"""

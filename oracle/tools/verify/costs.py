@@ -1,4 +1,4 @@
-"""True costs between places: through the graph, or along one edge."""
+"""True costs between places: by plain Dijkstra through the graph, or along one edge."""
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
@@ -38,7 +38,7 @@ def _dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
 def _along_closed_legs(
     graph: Graph, closed: set[int], vertex: int, cost: int, leg: int
 ) -> Iterator[tuple[int, int, int]]:
-    """Yield each vertex that closed legs lead on to, with its cost and the last of those legs."""
+    """Yield each vertex reached along closed legs alone, with its cost and the last leg."""
     queue, seen = [(cost, vertex, leg)], set[int]()
     while queue:
         cost, vertex, came = heappop(queue)
@@ -53,12 +53,12 @@ def _along_closed_legs(
 
 
 class Links(NamedTuple):
-    """The ways between some spots and the graph."""
+    """The access legs that join spots on the streets to vertices of the graph, one a row."""
 
     spot: I64
     vertex: I64
     cost: I64
-    leg: I64  # or NO_LEG, from a junction
+    leg: I64  # or NO_LEG, for a spot at a junction
 
 
 def _links_at_junctions(network: Network, spot: I64, junction: I64, departing: bool) -> Links:

@@ -1,4 +1,4 @@
-"""Drive a route as a reply gives it: along its line, by arcs of the graph.
+"""Checks a reply's route by following its line along the arcs of the graph.
 
 Roads can coincide, so every arc that fits the line is tried.
 """
@@ -33,9 +33,9 @@ class _Progress(NamedTuple):
     nodes: int
     ways: int = 0
     leg: int = NO_LEG  # the latest
-    cost: int = 0  # by the graph
+    cost: int = 0  # summed from the graph's arcs
     length_cm: int = 0
-    time_ms: int = 0  # by the streets
+    time_ms: int = 0  # summed from the streets' `leg_ms`
     spare_ms: int = 0  # what U-turns and legs of no length may add to that
     stage: int = _SETTING_OUT
 
@@ -56,7 +56,7 @@ class _Drive:
         }
 
     def _passing(self, positions: list[float], done: int, nodes: int) -> tuple[int, int] | None:
-        """Count on through the line and the nodes, if the positions come next in them."""
+        """If `positions` come next on the route, return its new counts of positions and nodes."""
         streets = self.streets
         if done + len(positions) > len(self.line):
             return None

@@ -1,4 +1,4 @@
-"""Positions along edges, and what lies before them. Functions take arrays or single numbers."""
+"""Positions along edges, and snapping by brute force. Functions take arrays or single numbers."""
 
 import math
 from typing import Any, NamedTuple
@@ -69,7 +69,7 @@ def along_cm(streets: Streets, position: Any) -> Any:
 
 
 def spent(streets: Streets, per_leg: Any, leg: Any, position: Any) -> Any:
-    """Return how much of a leg's entry in `per_leg` is used up at a position, rounded down."""
+    """Return the part of the cost `per_leg[leg]` that lies before a position, rounded down."""
     length_cm = streets.point_offset_cm[streets.first_point[leg // 2 + 1] - 1].astype(np.int64)
     from_tail_cm = along_cm(streets, position)
     driven_cm = np.where(leg % 2, length_cm - from_tail_cm, from_tail_cm)
@@ -77,6 +77,8 @@ def spent(streets: Streets, per_leg: Any, leg: Any, position: Any) -> Any:
 
 
 class Scan:
+    """Finds the roads near a point by measuring every segment in its band of latitude."""
+
     def __init__(self, network: Network) -> None:
         self._streets = streets = network.streets
         lat_e7 = streets.lat_e7[streets.point_node]
@@ -117,7 +119,7 @@ class Scan:
 
 
 class Whereabouts:
-    """The places that a point may be given. Equally near roads are all right."""
+    """The places to which a point may correctly be snapped. Any of the equally near roads is."""
 
     def __init__(
         self, network: Network, scan: Scan, point: Point, departing: bool, within_m: float
@@ -132,14 +134,14 @@ class Whereabouts:
         spots, off_m = scan.around(*self._degrees, within_m)
         spots, junctions = spots.pick(off_m <= off_m.min() + _TIE_M), network.junctions
         self.nearest = _apart(spots)
-        # A point may leave a road that is closed both ways, or that leads almost nowhere.
+        # Snapping may pass over a road that is closed both ways, or that leads almost nowhere.
         closed = junctions.leg_cost.reshape(-1, 2)[spots.edge] == CLOSED
         self.is_shut = bool(closed.all(axis=1).any())
         is_doubtful = bool((junctions.reach_class[spots.edge, int(departing)] < SOUND).any())
         self._may_move = self.is_shut or is_doubtful
 
     def _at(self, lat: float, lon: float) -> list[Positions]:
-        """Return the places that the point may be given at the coordinates of a reply."""
+        """Return the correct places that lie at the snapped coordinates of a reply."""
         streets, on_road = self._streets, (lat * E7, lon * E7)
         if not self._may_move:
             return [each for each in self.nearest if is_at(streets, each.position[0], *on_road)]

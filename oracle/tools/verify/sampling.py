@@ -60,7 +60,7 @@ def _goal_at(place: Positions) -> _Goals:
 
 
 def _first_to_pass(checks: Iterable[Callable[[], list[float]]]) -> list[float]:
-    """Try each place that a reply may mean, as roads can coincide."""
+    """Return the result of the first check to pass. Roads can coincide, so each has a check."""
     complaint = _WrongReplyError("a point is not put on its nearest road")
     for check in checks:
         try:
@@ -75,13 +75,13 @@ def _named(point: Point) -> str:
 
 
 class _Sample:
-    """The questions about one point in one direction. Each check returns the stretches it saw."""
+    """Checks one point in one direction. A check returns stretches: each answer / the true cost."""
 
     def __init__(
         self, oracle: PublicCalls, stored: Stored, here: Whereabouts, direction: Direction
     ) -> None:
         self.oracle, self.stored, self.here, self.direction = oracle, stored, here, direction
-        # A junction beside a closed road may or may not count as on it, so the truth has two ends.
+        # A junction of a closed road may or may not count as on it, so a true cost is a range.
         self.lowest = self.highest = TrueCosts(stored.network, direction == "to", lenient=True)
         if len(stored.network.closed_legs):
             self.highest = TrueCosts(stored.network, direction == "to", lenient=False)
@@ -115,7 +115,7 @@ class _Sample:
     def _judge(
         self, place: Positions, goals: _Goals, k: int, ranked: list[tuple[int, int]]
     ) -> list[float]:
-        """Hold (goal, cost) pairs to the bound, rank by rank."""
+        """Check that the i-th (goal, cost) is within 1 + epsilon of the i-th least true cost."""
         truth = highest = self._truth(self.lowest, place, goals)
         if self.highest is not self.lowest:
             highest = self._truth(self.highest, place, goals)

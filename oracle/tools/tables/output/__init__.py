@@ -1,1 +1,1 @@
-"""Writes tables chunk by chunk, with text kept as text."""
+"""Writes tables chunk by chunk. `writer` is the entry point, and `columns` has the types."""

@@ -102,7 +102,7 @@ class GeoPackageSink:
         cleanup: ExitStack,
     ) -> None:
         self._path, self._has_points = path, has_points
-        # SQLite and the standard keep some beginnings of a table's name for themselves.
+        # SQLite and GeoPackage reserve some prefixes of table names.
         is_free = layer[:1].isalpha() and not layer.lower().startswith(("gpkg", "sqlite_", "rtree"))
         self._layer = whole_text(layer if is_free else f"table_{layer}")
         *keys, self._fid, self._geometry = distinct([*keys_of(columns), "fid", "geom"])

@@ -10,7 +10,7 @@ from oracle.tools.tables.table import cells_of
 
 
 class Column(NamedTuple):
-    """`cell` is a column of the user's own table, whose values may be of any type."""
+    """The kind "cell" is for a column copied from the user's table, with values of any type."""
 
     name: str
     kind: Literal["text", "number", "integer", "boolean", "cell"]
@@ -18,7 +18,7 @@ class Column(NamedTuple):
 
 
 class Coded(NamedTuple):
-    """A column with few distinct values, each of which is formatted once. Code -1 is empty."""
+    """A dictionary-encoded column, so that each value is formatted once. Code -1 is empty."""
 
     codes: NDArray[np.integer[Any]]
     values: Sequence[Any] | NDArray[Any]

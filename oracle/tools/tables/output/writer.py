@@ -1,4 +1,4 @@
-"""Chooses the format by the file's ending, and puts the file in place only once it is whole."""
+"""Writes a table atomically, in the format of the file's suffix. The text formats are here too."""
 
 import re
 import secrets
@@ -30,8 +30,8 @@ _FORMULA_SIGNS = "=+-@\uff1d\uff0b\uff0d\uff20"  # Excel takes full-width signs 
 _SIGNED_NUMBER = re.compile(r"\s*+[+-][\d.,\s°'\"]*+(?:[eE][+-]?\d+)?")
 _ESCAPE_BYTE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _MAY_BE_FORMULA = {
-    is_own: re.compile(rf"\n{negative_number}[^\S\n]*+[{re.escape(_FORMULA_SIGNS)}]")
-    for is_own, negative_number in ((False, ""), (True, r"(?!-[0-9.,]++\n)"))
+    is_copied: re.compile(rf"\n{negative_number}[^\S\n]*+[{re.escape(_FORMULA_SIGNS)}]")
+    for is_copied, negative_number in ((False, ""), (True, r"(?!-[0-9.,]++\n)"))
 }
 _PLAIN_BYTES = bytes(range(0x20, 0x7F)).replace(b'"', b"") + bytes(range(0x80, 0x100))
 
@@ -39,10 +39,10 @@ _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t"}
 _SUFFIXES = (*_SEPARATORS, ".geojson", ".json", ".xlsx", ".parquet", ".gpkg")
 
 
-def _guarded(text: str, *, is_own: bool) -> str:
-    """Keep a spreadsheet from running text as a formula, and a terminal from obeying it."""
+def _guarded(text: str, *, is_copied: bool) -> str:
+    """Escape formulas (CSV injection) and control characters. A copied cell may be a number."""
     is_formula = text.lstrip().startswith(tuple(_FORMULA_SIGNS)) or text.startswith(tuple("\t\r\n"))
-    if is_formula and not (is_own and _SIGNED_NUMBER.fullmatch(text)):
+    if is_formula and not (is_copied and _SIGNED_NUMBER.fullmatch(text)):
         text = f"'{text}"
     return _ESCAPE_BYTE.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
@@ -60,13 +60,13 @@ def _number_texts(numbers: NDArray[Any]) -> list[str]:
 
 
 class _DelimitedSink:
-    """Writes what the `csv` module would, but looks at a column at a time."""
+    """Writes what the `csv` module would, but quicker, by formatting a column at a time."""
 
     def __init__(self, file: BinaryIO, columns: Sequence[Column], separator: str) -> None:
         self._file, self._columns, self._separator = file, columns, separator
         self._needs_quotes = re.compile(f'[{separator}"\r\n]').search
         self._plain_bytes = _PLAIN_BYTES.replace(separator.encode(), b"")
-        self._write_rows([[self._cell(column.name, is_own=True)] for column in columns])
+        self._write_rows([[self._cell(column.name, is_copied=True)] for column in columns])
 
     def write(self, chunk: Chunk) -> None:
         pairs = zip(self._columns, chunk.columns, strict=True)
@@ -80,8 +80,8 @@ class _DelimitedSink:
             lines = "\r\n".join(map(self._separator.join, zip(*columns, strict=True)))
             self._file.write(lines.encode(errors="replace") + b"\r\n")
 
-    def _cell(self, text: str, *, is_own: bool) -> str:
-        return self._quoted(_guarded(text, is_own=is_own))
+    def _cell(self, text: str, *, is_copied: bool) -> str:
+        return self._quoted(_guarded(text, is_copied=is_copied))
 
     def _quoted(self, text: str) -> str:
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes(text) else text
@@ -100,21 +100,21 @@ class _DelimitedSink:
             texts = list(map(cell_text, texts))
             joined = "\n".join(texts)
         special = joined.encode(errors="replace").translate(None, self._plain_bytes)
-        is_own = column.kind == "cell"
-        if _may_need_guard(joined, special, len(texts), self._separator, is_own=is_own):
-            cells = {text: self._cell(text, is_own=is_own) for text in set(texts)}
+        is_copied = column.kind == "cell"
+        if _may_need_guard(joined, special, len(texts), self._separator, is_copied=is_copied):
+            cells = {text: self._cell(text, is_copied=is_copied) for text in set(texts)}
             return list(map(cells.__getitem__, texts))
         return texts if len(special) < len(texts) else list(map(self._quoted, texts))
 
 
 def _may_need_guard(
-    joined: str, special: bytes, count: int, separator: str, *, is_own: bool
+    joined: str, special: bytes, count: int, separator: str, *, is_copied: bool
 ) -> bool:
-    """Judge some cells at once, from their lines and the bytes among those that are not plain."""
+    """Tell whether any of `count` cells may need `_guarded`. `special` has their unusual bytes."""
     return bool(
         special.translate(None, f'"{separator.strip()}'.encode()) != b"\n" * (count - 1)
         or (not joined.isascii() and _ESCAPE_BYTE.search(joined))
-        or _MAY_BE_FORMULA[is_own].search(f"\n{joined}\n")
+        or _MAY_BE_FORMULA[is_copied].search(f"\n{joined}\n")
     )
 
 
