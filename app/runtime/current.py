@@ -262,7 +262,7 @@ class CurrentOracle:
         return True
 
     def _refuse(self, error: Exception) -> None:
-        """Log why a load failed. Unless the file is at fault it is retried, as after a full disk."""
+        """Log why a load failed. It is retried if the machine is at fault, as with a full disk."""
         expected = isinstance(error, OracleFileError)
         final = self._judged == MISSING or (expected and not isinstance(error.__cause__, OSError))
         if not final:

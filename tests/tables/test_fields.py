@@ -107,9 +107,8 @@ def test_points_come_as_arrays(tmp_path):
     points = read_points(
         saved(tmp_path, "lat,lon,node,weight\n1,2,,5\n,,97,\n"), None, fields=DEMAND
     )
-    assert [*points.lat, *points.lon] == pytest.approx(
-        [1, math.nan, 2, math.nan], abs=0, nan_ok=True
-    )
+    assert points.lat.tolist() == pytest.approx([1, math.nan], abs=0, nan_ok=True)
+    assert points.lon.tolist() == pytest.approx([2, math.nan], abs=0, nan_ok=True)
     assert points.node.tolist() == [0, 97]
     assert points.ids == ["1", "2"]
     assert points.numbers["weight"].tolist() == pytest.approx([5, math.nan], nan_ok=True)

@@ -113,7 +113,7 @@ def test_folder_of_parquet_is_one_table(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
 def test_parquet_text_in_any_encoding(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr("oracle.tools.tables.parquet._MAX_DECODED_BYTES", 5000)
+    monkeypatch.setattr("oracle.tools.tables.arrow._MAX_DECODED_BYTES", 5000)
     table = pa.table(list(zip(*DEPOTS * 50, strict=True)), names=["id", "name", "lat", "lon"])
     options = {"use_dictionary": ["id"], "column_encoding": {"name": encoding}}
     pq.write_table(table, tmp_path / "texts", **options)

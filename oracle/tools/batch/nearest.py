@@ -22,7 +22,7 @@ from oracle.tools.tables.reader import completed, is_parquet
 from oracle.tools.tables.table import Block, Table, TableOptions
 
 if TYPE_CHECKING:
-    from oracle.tools.tables.parquet import Dataset
+    from oracle.tools.tables.arrow import Dataset
 
 _FIELDS = POINTS._replace(max_rows=sys.maxsize)
 
@@ -72,7 +72,7 @@ def run_batch(
     with open_points(points, oracle.facilities, table_options, _FIELDS) as table:
         jobs, row_count = _jobs_by_block(question, table), 0
         if scheduler is not None and is_parquet(points):
-            from oracle.tools.tables.parquet import partitions, survey
+            from oracle.tools.tables.arrow import partitions, survey
 
             dataset = survey(points)
             request = Request(table.name, _FIELDS, table_options or TableOptions())
@@ -119,7 +119,7 @@ def _answer_partition(
     question: _Question, request: Request, dataset: "Dataset", writer: TableWriter
 ) -> Summary:
     """Read some row groups where the job runs, so that their rows pass through no other machine."""
-    from oracle.tools.tables.parquet import read_dataset
+    from oracle.tools.tables.arrow import read_dataset
 
     total = Summary()
     for job in _jobs_by_block(question, completed(read_dataset(request, dataset), request)):

@@ -21,7 +21,7 @@ import pyarrow as pa
 import pyogrio.raw
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.arrow_blocks import FAULTS, Batches, Geometry, arrow_table
+from oracle.tools.tables.arrow import FAULTS, Batches, Geometry, arrow_table
 from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.encoding import guess_encoding
 from oracle.tools.tables.fields import Request

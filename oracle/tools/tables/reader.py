@@ -96,7 +96,7 @@ def _counted(name: str, blocks: Iterator[Block], max_rows: int) -> Iterator[Bloc
 def is_parquet(path: Path) -> bool:
     """Tell whether a path is a Parquet file, or a folder that holds some."""
     if path.is_dir():
-        from oracle.tools.tables.parquet import parquet_files
+        from oracle.tools.tables.arrow import parquet_files
 
         return bool(parquet_files(path))
     if not path.is_file():
@@ -108,7 +108,7 @@ def is_parquet(path: Path) -> bool:
 
 def _open(path: Path, request: Request, cleanup: ExitStack) -> Table:
     if is_parquet(path):
-        from oracle.tools.tables.parquet import read_dataset, survey
+        from oracle.tools.tables.arrow import read_dataset, survey
 
         return read_dataset(request, survey(path))
     if path.exists() and not path.is_file():

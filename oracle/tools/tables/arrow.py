@@ -1,4 +1,7 @@
-"""Streams Parquet and GeoParquet: one file, or a folder of them in the order of their names."""
+"""Reads through Arrow: Parquet and GeoParquet, and the record batches that GDAL gives `layers`.
+
+A Parquet dataset is one file, or a folder of them in the order of their names.
+"""
 
 import json
 import re
@@ -8,21 +11,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.arrow_blocks import (
-    FAULTS,
-    Batches,
-    Geometry,
-    arrow_table,
-    is_text,
-    reporting_damage,
-)
 from oracle.tools.tables.containers import check_unpacked
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.table import Table, TableError, over_limit
+from oracle.tools.tables.shapes import positions, wkb_positions
+from oracle.tools.tables.table import Block, Table, TableError, ToDegrees, over_limit
+
+FAULTS = (pa.ArrowException, OSError, ValueError, RuntimeError)  # pyogrio's are RuntimeErrors.
+_BLOCK_BYTES = 16 << 20
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION_ROWS = 250_000
@@ -30,6 +31,111 @@ _READ_BYTES = 1 << 20
 _MAX_VALUES_PER_ROW = 4_096  # On average, in a column of lists.
 _DELTA_ENCODINGS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 _MAX_DECODED_BYTES = 64 << 20
+
+
+class Geometry(NamedTuple):
+    column: str  # Holds WKB, or points as structs of x and y.
+    crs: str | None
+
+
+class Batches(NamedTuple):
+    schema: Any  # A batch may hold any of these columns dictionary-encoded.
+    batches: Iterable[Any]
+    row_count: int
+    first_number: int = 1
+
+
+def arrow_table(request: Request, source: Batches, geometry: Geometry | None) -> Table:
+    name, schema = request.name, source.schema
+    if len(schema) > limits.MAX_COLUMNS:
+        raise over_limit(name, "rows", limits.MAX_COLUMNS, "columns")
+    if source.row_count > request.fields.max_rows:
+        raise over_limit(name, "a length", request.fields.max_rows, "rows")
+    shape_index = schema.names.index(geometry.column) if geometry else None
+    kept = [index for index in range(len(schema)) if index != shape_index]
+    columns = [schema.names[index] for index in kept]
+    types = [_plain_type(schema.field(index).type) for index in range(len(schema))]
+    if geometry:
+        columns, roles = request.beside_geometry(columns)
+    else:
+        roles = request.find_roles(columns)
+    to_degrees = request.to_degrees(geometry.crs) if geometry else None
+    rows_read = 0
+
+    def blocks() -> Iterator[Block]:
+        nonlocal rows_read
+        with _reporting_damage(name):
+            for part in (part for batch in source.batches for part in _small_parts(name, batch)):
+                arrays = [_decoded(*pair) for pair in zip(part.columns, types, strict=True)]
+                first = source.first_number + rows_read
+                rows_read += len(part)
+                block = Block(range(first, first + len(part)), [arrays[i] for i in kept], {})
+                if shape_index is not None:
+                    block = _placed(block, arrays[shape_index], to_degrees)
+                yield block
+
+    return Table(
+        name=name,
+        columns=columns,
+        roles=roles,
+        blocks=blocks(),
+        share_read=lambda: min(rows_read / max(source.row_count, 1), 1),
+        row_word="feature" if geometry else "row",
+        has_geometry=geometry is not None,
+        types=[types[index] for index in kept] + [pa.float64()] * (2 * bool(geometry)),
+    )
+
+
+@contextmanager
+def _reporting_damage(name: str) -> Iterator[None]:
+    """Turn the errors of Arrow and GDAL into a TableError that names the file."""
+    try:
+        yield
+    except FAULTS as error:
+        reason = " ".join(str(error).split())[:200]
+        raise TableError(f"{name} is damaged: {reason or type(error).__name__}") from error
+
+
+def _plain_type(kind: Any) -> Any:
+    if isinstance(kind, pa.BaseExtensionType):
+        return kind.storage_type
+    return kind.value_type if pa.types.is_dictionary(kind) else kind
+
+
+def _decoded(array: Any, kind: Any) -> Any:
+    array = array.storage if isinstance(array, pa.ExtensionArray) else array
+    array = array if array.type == kind else array.cast(kind)
+    array.validate(full=True)  # Text that is not UTF-8 would fail later, with no file to name.
+    return array
+
+
+def _is_text(kind: Any) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def _small_parts(name: str, batch: Any) -> Iterator[Any]:
+    """Split a batch by the size of its text once decoded, which a dictionary encoding hides."""
+    row_bytes = np.zeros(len(batch), np.int64)
+    for array in batch.columns:
+        if pa.types.is_dictionary(array.type) and _is_text(array.type.value_type):
+            row_bytes += pc.binary_length(array.dictionary).take(array.indices).fill_null(0)
+        elif _is_text(array.type):
+            row_bytes += pc.binary_length(array).fill_null(0)
+    if row_bytes.max(initial=0) > limits.MAX_ROW_CHARS:
+        raise over_limit(name, "a row", limits.MAX_ROW_CHARS, "characters")
+    _, starts = np.unique(row_bytes.cumsum() // _BLOCK_BYTES, return_index=True)
+    for start, stop in zip(starts, [*starts[1:], len(batch)], strict=False):
+        yield batch.slice(start, stop - start)
+
+
+def _placed(block: Block, shapes: Any, to_degrees: ToDegrees | None) -> Block:
+    if pa.types.is_struct(shapes.type):
+        x, y = (pc.struct_field(shapes, axis).cast("double").to_numpy(False) for axis in "xy")
+        lat, lon, problems = positions(x, y, to_degrees)
+    else:
+        lat, lon, problems = wkb_positions(shapes.to_pylist(), to_degrees)
+    added = [pa.array(axis, from_pandas=True) for axis in (lat, lon)]
+    return Block(block.numbers, [*block.columns, *added], problems)
 
 
 class Piece(NamedTuple):
@@ -65,7 +171,7 @@ def parquet_files(path: Path) -> list[Path]:
 @contextmanager
 def _opened(path: Path, **options: Any) -> Iterator[Any]:
     # pyarrow gets an open file, because it would take some paths for URLs.
-    with reporting_damage(path.name), pa.OSFile(bytes(path)) as file:
+    with _reporting_damage(path.name), pa.OSFile(bytes(path)) as file:
         yield pyarrow.parquet.ParquetFile(
             file, buffer_size=_READ_BYTES, pre_buffer=False, **options
         )
@@ -187,7 +293,7 @@ def _stored_batches(piece: Piece, batch_rows: int) -> Iterator[Any]:
     """
     with _opened(piece.path) as parquet:
         footer = parquet.metadata
-        texts = {each.name for each in parquet.schema_arrow if is_text(each.type)}
+        texts = {each.name for each in parquet.schema_arrow if _is_text(each.type)}
     group, delta_bytes = footer.row_group(piece.group), 0
     for column in map(group.column, range(group.num_columns)):
         if column.path_in_schema in texts and _DELTA_ENCODINGS.intersection(column.encodings):
