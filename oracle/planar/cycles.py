@@ -1,7 +1,7 @@
-"""Fundamental cycles of a spanning tree, found through the dual tree.
+"""Triangulates a plane graph with a *hub* in each face, and finds its fundamental cycles.
 
 The edges that a spanning tree leaves out join the triangles into a tree of their own. Removing
-one of them parts the triangles inside its fundamental cycle from those outside, so one pass over
+one of them splits the triangles inside its fundamental cycle from those outside, so one pass over
 the dual tree weighs every cycle.
 """
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from oracle.kernels.arrays import I32, I64, U8, Bools
 from oracle.kernels.jit import allocating_helper, helper, wide
-from oracle.planar.mesh import Mesh, around, following
 
 ROOT = -1
 OUTSIDE, INSIDE, ON_CYCLE = 0, 1, 2
@@ -19,6 +18,83 @@ _UNSEEN = -2
 _END = -1
 _UNREACHED = 1 << 62
 _LEAST_SHARE = 0.25  # Of the weight, on the lighter side of a balanced cycle.
+
+
+class Mesh(NamedTuple):
+    """A triangulation as half-edges. Its *nodes* are the corners, followed by the faces' hubs.
+
+    The i-th dart given has triangle i, with three half-edges: 3i is the dart itself, 3i + 1 runs
+    from its head to the hub, and 3i + 2 from the hub to its tail. Spokes carry no traffic.
+    """
+
+    corner: I32  # per node that is no hub, its corner in the drawing
+    origin: I32  # per half-edge, a node
+    opposite: I32  # per half-edge
+    leaving: I32  # per node, one half-edge that starts there
+
+
+@helper
+def _following(half: int) -> int:
+    """Return the next half-edge of the same triangle."""
+    return half - 2 if half % 3 == 2 else half + 1
+
+
+@helper
+def _number_corners(dart_tail: I32, darts: I32, mesh: Mesh, turn: I32) -> int:
+    """Give the darts' tails local numbers, and link each dart to the next around its tail."""
+    count = 0
+    for index in range(len(darts)):
+        if index == 0 or dart_tail[darts[index]] != mesh.corner[count - 1]:
+            mesh.corner[count] = dart_tail[darts[index]]
+            mesh.leaving[count] = 3 * index
+            count += 1
+        else:
+            turn[index - 1] = index
+        turn[index] = mesh.leaving[count - 1] // 3
+        mesh.origin[3 * index] = count - 1
+    return count
+
+
+@helper
+def _add_hubs(mesh: Mesh, turn: I32, node_count: int) -> int:
+    """Walk around each face and join its corners to a new node. Return the node count."""
+    for start in range(len(turn)):
+        if mesh.origin[3 * start + 2] >= 0:
+            continue
+        mesh.leaving[node_count] = 3 * start + 2
+        dart = start
+        while mesh.origin[3 * dart + 2] < 0:
+            onward = turn[mesh.opposite[3 * dart] // 3]
+            mesh.origin[3 * dart + 1] = mesh.origin[3 * onward]
+            mesh.origin[3 * dart + 2] = node_count
+            mesh.opposite[3 * dart + 1] = 3 * onward + 2
+            mesh.opposite[3 * onward + 2] = 3 * dart + 1
+            dart = onward
+        node_count += 1
+    return node_count
+
+
+@allocating_helper
+def triangulate(dart_tail: I32, darts: I32, local: I32) -> Mesh:
+    """Triangulate the given darts, which are in rotation order and include each d ^ 1.
+
+    `local` is scratch space per dart of the whole drawing; only the given darts' part is used.
+    """
+    count = len(darts)
+    mesh = Mesh(
+        np.empty(count, np.int32),
+        np.full(3 * count, -1, np.int32),
+        np.empty(3 * count, np.int32),
+        np.empty(2 * count, np.int32),
+    )
+    for index in range(count):
+        local[darts[index]] = index
+    for index in range(count):
+        mesh.opposite[3 * index] = 3 * local[darts[index] ^ 1]
+    turn = np.empty(count, np.int32)
+    corner_count = _number_corners(dart_tail, darts, mesh, turn)
+    node_count = _add_hubs(mesh, turn, corner_count)
+    return Mesh(mesh.corner[:corner_count], mesh.origin, mesh.opposite, mesh.leaving[:node_count])
 
 
 class Tree(NamedTuple):
@@ -70,19 +146,19 @@ def _grow(mesh: Mesh, tree: Tree, toll: I64, is_free: Bools, buckets: _Buckets) 
         done += 1
         half = mesh.leaving[node]
         while tree.depth[node] == depth:  # Or else a better entry came out earlier.
-            other = wide(mesh.origin[following(half)])
+            other = wide(mesh.origin[_following(half)])
             onward = depth + (0 if len(is_free) and is_free[half] else toll[other])
             if onward < tree.depth[other]:
                 tree.entry[other], tree.depth[other] = half, onward
                 entries = _enqueue(buckets, entries, other, onward)
-            half = around(mesh, half)
+            half = _following(mesh.opposite[half])  # The next one with the same origin.
             if half == mesh.leaving[node]:
                 break
 
 
 @allocating_helper
 def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
-    """Grow the tree whose branches pay the least toll for the nodes on them.
+    """Grow a shortest-path tree, in which entering a node costs its `toll`.
 
     A half-edge that `is_free` enters its node without paying. That array is empty if none is.
     """
@@ -99,7 +175,7 @@ def cheapest_tree(mesh: Mesh, root: int, toll: I64, is_free: Bools) -> Tree:
 
 
 @helper
-def in_tree(mesh: Mesh, tree: Tree, half: int) -> bool:
+def _in_tree(mesh: Mesh, tree: Tree, half: int) -> bool:
     back = mesh.opposite[half]
     return bool(tree.entry[mesh.origin[back]] == half or tree.entry[mesh.origin[half]] == back)
 
@@ -114,7 +190,7 @@ def dual_tree(mesh: Mesh, tree: Tree) -> DualTree:
     for index in range(count):
         for half in range(3 * dual.order[index], 3 * dual.order[index] + 3):
             back = mesh.opposite[half]
-            if dual.parent_side[back // 3] == _UNSEEN and not in_tree(mesh, tree, half):
+            if dual.parent_side[back // 3] == _UNSEEN and not _in_tree(mesh, tree, half):
                 dual.parent_side[back // 3] = back
                 dual.order[size] = back // 3
                 size += 1
@@ -143,7 +219,7 @@ def best_cycle(mesh: Mesh, tree: Tree, dual: DualTree, weight: I64, toll: I64) -
         triangle = dual.order[index]
         half = dual.parent_side[triangle]
         back = mesh.opposite[half]
-        # The shallowest node that the cycle encloses is where its two branches meet.
+        # The cycle's two tree paths meet at the shallowest node that it encloses.
         branches = tree.depth[mesh.origin[half]] + tree.depth[mesh.origin[back]]
         price = branches - 2 * tree.depth[top[triangle]] + toll[top[triangle]]
         score = _score(price, enclosed[triangle] / total)

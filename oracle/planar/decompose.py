@@ -1,4 +1,4 @@
-"""The recursive decomposition: a binary tree of pieces, each parted by a separator."""
+"""The recursive decomposition: a binary tree of pieces, each split in two by a separator."""
 
 import math
 from collections.abc import Callable
@@ -9,17 +9,120 @@ import numpy as np
 
 from oracle._machine import core_count, in_parallel
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import I32, U8, gather, offsets
-from oracle.kernels.jit import helper, kernel
-from oracle.planar.cycles import INSIDE, ON_CYCLE, OUTSIDE
+from oracle.kernels.arrays import I32, I64, U8, gather, offsets
+from oracle.kernels.jit import allocating_helper, helper, kernel
+from oracle.planar.cycles import (
+    INSIDE,
+    ON_CYCLE,
+    OUTSIDE,
+    Mesh,
+    best_cycle,
+    cheapest_tree,
+    dual_tree,
+    sides_of,
+    triangulate,
+)
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import LEAF, Pieces
-from oracle.planar.separator import cut_bridges, cut_by_cycle, release_needless
+
+# What it costs to lead the cycle through a node, roughly in tenths of a separator vertex.
+_VERTEX_TOLL = 10
+_CROSSING_TOLL = 18  # Up to two roads are cut there, and each gives up an end.
+_HUB_TOLL = 1
 
 LEAF_VERTICES = 52
 _JUNCTIONS_PER_TASK = 100_000
-_PORT_ROADS = 32  # No crossroads has as many. Like the paper's apices, ports are set aside at once.
-_DOMINANT_SHARE = 0.7  # A connected part this heavy must be cut; lighter ones are only sorted.
+_PORT_ROADS = 32  # A junction of this many roads is no crossroads but a *port*, as of ferries.
+_DOMINANT_SHARE = 0.7  # A component with more of the weight is cut. Others go whole to one side.
+
+
+@allocating_helper
+def _weigh_nodes(drawing: Drawing, mesh: Mesh, copies: I32) -> tuple[I64, I64]:
+    weight = np.zeros(len(mesh.leaving), np.int64)
+    toll = np.full(len(mesh.leaving), _HUB_TOLL, np.int64)
+    for node, corner in enumerate(mesh.corner):
+        if corner < drawing.junction_count:
+            weight[node] = copies[corner]
+            toll[node] = _VERTEX_TOLL * copies[corner]
+        else:
+            toll[node] = _CROSSING_TOLL
+    return weight, toll
+
+
+@allocating_helper
+def _largest_face(mesh: Mesh) -> int:
+    size = np.zeros(len(mesh.leaving), np.int64)
+    largest = len(size) - 1
+    for half in range(2, len(mesh.origin), 3):
+        hub = mesh.origin[half]
+        size[hub] += 1
+        if size[hub] > size[largest]:
+            largest = hub
+    return largest
+
+
+@kernel
+def _cut_by_cycle(
+    drawing: Drawing, darts: I32, copies: I32, tries: int, local: I32, side: U8
+) -> None:
+    """Set each junction's side of the best fundamental cycle of a few trees.
+
+    The first tree grows from the largest face, usually the sea or the map's rim. Later ones grow
+    in turn from the far end of the best cycle so far, which can only shorten it, and from faces
+    spread over the piece.
+    """
+    mesh = triangulate(drawing.dart_tail, darts, local)
+    weight, toll = _weigh_nodes(drawing, mesh, copies)
+    root = far_end = _largest_face(mesh)
+    best_score = np.inf
+    for attempt in range(tries):
+        tree = cheapest_tree(mesh, root, toll, np.empty(0, np.bool_))
+        dual = dual_tree(mesh, tree)
+        triangle, score = best_cycle(mesh, tree, dual, weight, toll)
+        if score < best_score:
+            best_score = score
+            far_end = mesh.origin[dual.parent_side[triangle]]
+            sides = sides_of(mesh, tree, dual, triangle)
+            for node, corner in enumerate(mesh.corner):
+                if corner < drawing.junction_count:
+                    side[corner] = sides[node]
+        spread = int(attempt * 0.309 % 1 * len(darts))
+        root = mesh.origin[3 * spread + 2] if root == far_end or attempt % 2 else far_end
+
+
+@kernel
+def _cut_bridges(links: I32, copies: I32, side: U8, joins: I32) -> None:
+    """Move one end of each road that still joins the two sides, as on a bridge, to the separator.
+
+    The end with the most such roads per vertex is moved, so one busy junction goes and not all its
+    neighbours. `joins` is scratch space per junction.
+    """
+    for link in range(len(links)):
+        joins[links[link, 0]] = joins[links[link, 1]] = 0
+    for link in range(len(links)):
+        tail, head = links[link, 0], links[link, 1]
+        if side[tail] + side[head] == OUTSIDE + INSIDE:
+            joins[tail] += 1
+            joins[head] += 1
+    for link in range(len(links)):
+        tail, head = links[link, 0], links[link, 1]
+        if side[tail] + side[head] == OUTSIDE + INSIDE:
+            takes_tail = joins[tail] * copies[head] >= joins[head] * copies[tail]
+            side[tail if takes_tail else head] = ON_CYCLE
+
+
+@kernel
+def _release_needless(junctions: I32, links: I32, side: U8, needed: U8, to: int) -> None:
+    """Move onto side `to` each separator junction that has no road to the other side."""
+    for junction in junctions:
+        needed[junction] = 0
+    for link in range(len(links)):
+        for end in range(2):
+            if side[links[link, end]] == OUTSIDE + INSIDE - to:
+                needed[links[link, 1 - end]] = 1
+    for junction in junctions:
+        if side[junction] == ON_CYCLE and not needed[junction]:
+            side[junction] = to
 
 
 class _Region(NamedTuple):
@@ -31,7 +134,7 @@ class _Region(NamedTuple):
 
 
 class _Node:
-    """A piece. It has its region until that is cut, and then what it owns."""
+    """A piece while the tree is built. It holds its `region` until that is cut, and then `own`."""
 
     own: I32  # The separator's junctions, or all of a leaf's.
 
@@ -51,7 +154,7 @@ def _leader(leader: I32, junction: int) -> int:
 
 @kernel
 def _find_parts(junctions: I32, links: I32, leader: I32) -> None:
-    """Give the junctions of each connected part one leader."""
+    """Label connected components by union-find: each junction gets its component's leader."""
     for junction in junctions:
         leader[junction] = junction
     for link in range(len(links)):
@@ -144,12 +247,13 @@ class _Cutter:
         junctions = region.junctions
         if len(region.darts):
             tries = _tries(len(junctions))
-            cut_by_cycle(self.drawing, region.darts, self.copies, tries, self.local, self.side)
-            cut_bridges(region.links, self.copies, self.side, self.leader)
+            _cut_by_cycle(self.drawing, region.darts, self.copies, tries, self.local, self.side)
+            _cut_bridges(region.links, self.copies, self.side, self.leader)
         loads = self._loads(junctions)
         if min(loads) > 0:
             lighter = int(loads[INSIDE] < loads[OUTSIDE])
-            release_needless(junctions, region.links, self.side, self.marks, lighter)
+            for to in (lighter, OUTSIDE + INSIDE - lighter):
+                _release_needless(junctions, region.links, self.side, self.marks, to)
         elif not (self.side[junctions] == ON_CYCLE).any():
             self.side[junctions[0]] = ON_CYCLE  # Whatever the geometry, the piece must shrink.
         return self._loads(junctions)
@@ -160,11 +264,11 @@ class _Cutter:
 
 
 def _tries(junction_count: int) -> int:
-    """Spend more on the large pieces, whose separators every vertex pays for."""
+    """Try more trees on large pieces, since every vertex below stores costs to their separators."""
     return 8 if junction_count > 2000 else 4 if junction_count > 200 else 2
 
 
-def _darts_by_place(drawing: Drawing) -> I32:
+def _darts(drawing: Drawing) -> I32:
     """Return the darts corner by corner, with neighbouring corners close together in memory."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -193,19 +297,14 @@ def _cut_all(cutter: _Cutter, root: _Node, report: Callable[[float], None]) -> N
         report(top_share + (1 - top_share) * done / max(left, 1))
 
 
-def _whole(drawing: Drawing) -> _Region:
-    junctions = np.arange(drawing.junction_count, dtype=np.int32)
-    return _Region(
-        junctions, drawing.edge_ends[np.unique(drawing.line_edge)], _darts_by_place(drawing)
-    )
-
-
 def _cut_map(cutter: _Cutter, report: Callable[[float], None]) -> _Node:
-    """Cut the map without its ports, whose lines cross everything, and add them at the top."""
-    region = _whole(cutter.drawing)
+    """Cut the map without its ports, whose lines cross everything. They join the root separator."""
+    drawing = cutter.drawing
+    links = drawing.edge_ends[np.unique(drawing.line_edge)]
+    region = _Region(np.arange(drawing.junction_count, dtype=np.int32), links, _darts(drawing))
     ports = np.flatnonzero(np.bincount(region.links.ravel()) >= _PORT_ROADS).astype(np.int32)
     root = _Node(cutter.without(region, ports))
-    del region
+    del region, links
     _cut_all(cutter, root, report)
     root.own = np.concatenate([root.own, ports])
     return root

@@ -1,4 +1,7 @@
-"""One file of named arrays: versioned, checksummed, written atomically and mapped read-only."""
+"""One file of named arrays: versioned, checksummed, written atomically and mapped read-only.
+
+A *squeezed* array is compressed by zlib: one that no question reads, or one small enough to unpack.
+"""
 
 import mmap
 import os
@@ -6,6 +9,7 @@ import secrets
 import shutil
 import stat
 import struct
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +21,8 @@ import xxhash
 from numpy.typing import NDArray
 
 from oracle._errors import BuildError, OracleFileError
+from oracle.kernels.arrays import U8, Bundle, read_only
+from oracle.kernels.bundles import InconsistentError, pack, unpack
 
 FORMAT_VERSION = 2
 _MAGIC = b"NEAREST\x00"
@@ -27,6 +33,13 @@ _ALIGNMENT = 64
 _BLOCK_BYTES = 1 << 16
 
 FilePath = str | os.PathLike[str]
+
+SQUEEZED = "squeezed."
+# Squeezing a smaller array gains too little. A larger one stays mapped, so processes share it.
+_SMALL_BYTES = range(1 << 15, 1 << 20)
+_WORTHWHILE_SHARE = 0.75
+_TYPE_BYTES = len("<i4")
+_LEVEL = 3
 
 
 class Contents(NamedTuple):
@@ -91,7 +104,7 @@ def _draft(path: Path) -> Iterator[Path]:
 
 
 def check_writable(path: Path) -> None:
-    """Fail now what would otherwise fail at the end of a long build."""
+    """Raise now if `path` cannot be written, and not at the end of a long build."""
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path.exists can raise.
         raise BuildError(f"cannot write {path}: it is a folder or a device; name a file")
     with _draft(path) as draft:
@@ -105,7 +118,7 @@ def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
             file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError):  # Whoever could read the old file can read this one, and no other.
+        with suppress(OSError):  # The new file keeps the old one's permissions.
             shutil.copymode(path, draft)
         draft.replace(path)
 
@@ -116,12 +129,10 @@ def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]
     parts = list(_parts(meta, arrays))
     file_bytes = _HEADER.size + sum(map(len, parts))
     fields = _MAGIC, FORMAT_VERSION, len(parts[0]), file_bytes
-    checksum = xxhash.xxh3_128(_HEADER.pack(*fields, b"")[:_CHECKSUM_AT])
-    for part in parts:
-        checksum.update(part)
-    replace_file(path, [_HEADER.pack(*fields, checksum.digest()), *parts])
+    checksum = _checksum(_HEADER.pack(*fields, b""), parts)
+    replace_file(path, [_HEADER.pack(*fields, checksum), *parts])
     stored_meta = orjson.loads(parts[0])["meta"]
-    return Contents(stored_meta, arrays, FORMAT_VERSION, checksum.hexdigest(), file_bytes)
+    return Contents(stored_meta, arrays, FORMAT_VERSION, checksum.hex(), file_bytes)
 
 
 @contextmanager
@@ -168,21 +179,22 @@ def version_of(path: FilePath) -> str:
         return _read_header(path, file)[3].hex()
 
 
-def _checksum(data: memoryview) -> bytes:
-    checksum = xxhash.xxh3_128(data[:_CHECKSUM_AT])
-    checksum.update(data[_HEADER.size :])
+def _checksum(header: bytes | memoryview, parts: Iterable[memoryview]) -> bytes:
+    checksum = xxhash.xxh3_128(header[:_CHECKSUM_AT])
+    for part in parts:
+        checksum.update(part)
     return checksum.digest()
 
 
 def read(path: FilePath, *, checked: bool = False) -> Contents:
-    """Map a file. If it was `checked` just now, its bytes are not read again."""
+    """Map a file. `checked` skips the checksum, for a file that was verified just now."""
     with _opened(path) as file:
         version, table_bytes, file_bytes, checksum = _read_header(path, file)
         data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
     if len(data) != file_bytes:
         state = "truncated" if len(data) < file_bytes else "too long"
         raise damaged(path, f"it is {state}, with {len(data):,} of {file_bytes:,} bytes")
-    if not checked and _checksum(data) != checksum:
+    if not checked and _checksum(data, [data[_HEADER.size :]]) != checksum:
         raise damaged(path, "its checksum does not match")
     start = _HEADER.size + table_bytes
     try:
@@ -191,3 +203,58 @@ def read(path: FilePath, *, checked: bool = False) -> Contents:
         return Contents(table["meta"], arrays, version, checksum.hex(), file_bytes)
     except (ValueError, TypeError, KeyError) as error:
         raise damaged(path, "its table of contents is unreadable") from error
+
+
+def _squeeze(array: NDArray[Any]) -> U8:
+    # Byte shuffling: all first bytes, then all second bytes, so the high bytes make long runs.
+    planes = np.ascontiguousarray(array).view(np.uint8).reshape(-1, array.itemsize).T
+    stream = zlib.compress(planes.tobytes(), _LEVEL)
+    return np.frombuffer(array.dtype.str.encode() + stream, np.uint8)
+
+
+def _unsqueeze(data: U8) -> NDArray[Any]:
+    kind = np.dtype(data[:_TYPE_BYTES].tobytes().decode())
+    try:
+        planes = np.frombuffer(zlib.decompress(data[_TYPE_BYTES:].data), np.uint8)
+    except zlib.error as error:
+        raise InconsistentError from error
+    return np.column_stack([*planes.reshape(kind.itemsize, -1)]).view(kind).ravel()
+
+
+def pack_squeezed(prefix: str, bundle: Any) -> dict[str, NDArray[Any]]:
+    return {name: _squeeze(array) for name, array in pack(prefix, bundle).items()}
+
+
+def unpack_squeezed(arrays: Mapping[str, NDArray[Any]], prefix: str, kind: type[Bundle]) -> Bundle:
+    own = {name: _unsqueeze(arrays[name]) for name in arrays if name.startswith(f"{prefix}.")}
+    return unpack(own, prefix, kind)
+
+
+def _is_delta_encoded(array: NDArray[Any]) -> bool:
+    """Signed integers are delta-encoded, as neighbours are close. Differences may wrap around."""
+    return array.dtype.kind == "i"
+
+
+def with_small_squeezed(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Compress, under a new name, each small flat array that gains from it."""
+    stored = dict(arrays)
+    for name, array in arrays.items():
+        if array.ndim == 1 and array.nbytes in _SMALL_BYTES:
+            steps = _is_delta_encoded(array)
+            data = _squeeze(np.diff(array, prepend=array.dtype.type(0)) if steps else array)
+            if data.nbytes < _WORTHWHILE_SHARE * array.nbytes:
+                del stored[name]
+                stored[SQUEEZED + name] = data
+    return stored
+
+
+def unsqueezed(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Return the arrays that `with_small_squeezed` compressed, by their original names."""
+    found = {}
+    for name in arrays:
+        if name.startswith(SQUEEZED):
+            array = _unsqueeze(arrays[name])
+            if _is_delta_encoded(array):
+                np.cumsum(array, dtype=array.dtype, out=array)
+            found[name.removeprefix(SQUEEZED)] = read_only(array)
+    return found

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._errors import InvalidRequestError
 from oracle._info import Info, SpeedsInfo
-from oracle._method import Arrays, Index
+from oracle._method import Arrays, Index, Method
+from oracle._values import MethodName
+from oracle.compact import method as compact
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
 from oracle.graph.names import Names
@@ -24,14 +25,23 @@ from oracle.kernels.bundles import (
     pack,
     unpack,
 )
+from oracle.scaled import method as scaled
 from oracle.store.catalogue import Catalogue, Records, read_records
-from oracle.store.container import Contents, FilePath, damaged, read
-from oracle.store.methods import METHODS
-from oracle.store.squeezing import SQUEEZED, unsqueezed, with_small_squeezed
+from oracle.store.container import (
+    SQUEEZED,
+    Contents,
+    FilePath,
+    damaged,
+    read,
+    unsqueezed,
+    with_small_squeezed,
+)
+
+METHODS: dict[MethodName, Method] = {"compact": compact, "scaled": scaled}
 
 _METHOD = "method."
 _LEG_MS = "streets.leg_ms"
-_FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Where they differ from the code's.
+_FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Arrays that the file names otherwise.
 
 
 class Stored(NamedTuple):
@@ -52,13 +62,6 @@ class Stored(NamedTuple):
             return None
         return unpack(self.arrays, prefix, kind)
 
-    def required(self, prefix: str, kind: type[Bundle], feature: str) -> Bundle:
-        """Return a bundle that older files lack, or refuse the feature that needs it."""
-        bundle = self.optional(prefix, kind)
-        if bundle is None:
-            raise InvalidRequestError(too_old_for(feature))
-        return bundle
-
 
 def too_old_for(feature: str) -> str:
     return (
@@ -73,7 +76,7 @@ def facility_arrays(sites: tuple[Sites, Sites], records: Records) -> dict[str, N
 
 
 def street_arrays(network: Network, names: Names) -> dict[str, NDArray[Any]]:
-    """Return those that no weighing changes."""
+    """Return the streets' arrays that do not depend on speeds."""
     arrays = pack("streets", network.streets) | pack("snapping", network.boxes)
     arrays |= pack("names", names) | {"snapping.node_points": network.node_points}
     del arrays[_LEG_MS]
@@ -81,7 +84,7 @@ def street_arrays(network: Network, names: Names) -> dict[str, NDArray[Any]]:
 
 
 def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Arrays:
-    """Return the arrays that each weighing writes anew."""
+    """Return the arrays that depend on speeds, which each `update` writes anew."""
     arrays = {
         _LEG_MS: network.streets.leg_ms,
         **pack("graph", network.junctions),
@@ -98,7 +101,7 @@ def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Ar
 
 
 def lasting_arrays(stored: Stored) -> Arrays:
-    """Return the arrays that no weighing changes, as the file holds them."""
+    """Return the arrays that do not depend on speeds, as the file holds them."""
     return {
         name: array
         for name, array in stored.arrays.items()

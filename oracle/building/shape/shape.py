@@ -27,8 +27,8 @@ from oracle.kernels.bundles import pack, unpack
 from oracle.planar.decompose import check_separation, decompose
 from oracle.planar.drawing import Drawing, planarize, renumbered
 from oracle.planar.pieces import Pieces
+from oracle.store.container import pack_squeezed, unpack_squeezed
 from oracle.store.layout import Stored, open_file, too_old_for
-from oracle.store.squeezing import pack_squeezed, unpack_squeezed
 
 
 class Shape(NamedTuple):

@@ -34,8 +34,7 @@ from oracle.graph.timed import TIMED_REASONS, UNJUDGED
 from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
-from oracle.store.layout import Stored, lasting_arrays, weighed_arrays
-from oracle.store.methods import METHODS
+from oracle.store.layout import METHODS, Stored, lasting_arrays, weighed_arrays
 from oracle.tools.tables.table import TableOptions
 
 _MOST_LEG_COST = 2**29 - 1

@@ -17,13 +17,12 @@ from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.geojson import read_areas
 from oracle.tools.tables.output.columns import Column
 from oracle.tools.tables.output.writer import TableWriter, check_output
-from oracle.tools.tables.point_columns import PointColumns, read_point_columns
-from oracle.tools.tables.points import open_points
+from oracle.tools.tables.points import PointColumns, open_points, read_point_columns
 from oracle.tools.tables.reader import completed, is_parquet
 from oracle.tools.tables.table import Block, Table, TableOptions
 
 if TYPE_CHECKING:
-    from oracle.tools.tables.parquet import Dataset
+    from oracle.tools.tables.arrow import Dataset
 
 _FIELDS = POINTS._replace(max_rows=sys.maxsize)
 
@@ -73,7 +72,7 @@ def run_batch(
     with open_points(points, oracle.facilities, table_options, _FIELDS) as table:
         jobs, row_count = _jobs_by_block(question, table), 0
         if scheduler is not None and is_parquet(points):
-            from oracle.tools.tables.parquet import partitions, survey
+            from oracle.tools.tables.arrow import partitions, survey
 
             dataset = survey(points)
             request = Request(table.name, _FIELDS, table_options or TableOptions())
@@ -120,7 +119,7 @@ def _answer_partition(
     question: _Question, request: Request, dataset: "Dataset", writer: TableWriter
 ) -> Summary:
     """Read some row groups where the job runs, so that their rows pass through no other machine."""
-    from oracle.tools.tables.parquet import read_dataset
+    from oracle.tools.tables.arrow import read_dataset
 
     total = Summary()
     for job in _jobs_by_block(question, completed(read_dataset(request, dataset), request)):

@@ -1,6 +1,6 @@
 """Reads the placemarks of KML, in all its folders. Links to other files are never followed.
 
-GDAL cannot serve here: pyogrio lets it choose the driver by what a text file contains.
+GDAL is not used, because pyogrio lets it choose the driver by what a text file contains.
 """
 
 import re
@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 from xml.etree.ElementTree import Element
 
-from oracle.tools.tables.features import Record, records_table
+from oracle.tools.tables.containers import elements
+from oracle.tools.tables.features import Position, Record, position_inside, records_table
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.markup import elements
-from oracle.tools.tables.shapes import point_inside
 from oracle.tools.tables.table import Table, TableError
 
 
@@ -21,7 +20,7 @@ def read_kml(request: Request, pieces: Iterable[bytes | str], spool: IO[bytes]) 
         for element in elements(request.name, pieces, ("Placemark", "NetworkLink")):
             tags.add(element.tag)
             if element.tag == "Placemark":
-                yield _properties(element), _place(element)
+                yield _properties(element), _position(element)
         if "NetworkLink" in tags:
             note = f"{request.name} links to other files, which are not read"
             if "Placemark" not in tags:
@@ -48,8 +47,8 @@ def _ring(element: Element) -> list[tuple[float, float]]:
     return [(float(x), float(y)) for x, y, *_ in (each.split(",") for each in text.split())]
 
 
-def _place(placemark: Element) -> tuple[object, object] | str:
-    """A pin stands for the whole placemark, as it does on the map."""
+def _position(placemark: Element) -> Position:
+    """Use a placemark's Point if it has one, as map viewers do, and else its other shapes."""
     import shapely
 
     try:
@@ -66,8 +65,5 @@ def _place(placemark: Element) -> tuple[object, object] | str:
         shapes = shapes or [shapely.LineString(_ring(line)) for line in lines]
     except (ValueError, IndexError, shapely.errors.ShapelyError):
         return "its coordinates are not valid"
-    try:
-        x, y = point_inside(shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes))
-    except ValueError as error:
-        return str(error)
-    return round(x, 7), round(y, 7)
+    whole = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
+    return position_inside(lambda: whole)

@@ -21,19 +21,19 @@ import pyarrow as pa
 import pyogrio.raw
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.archive import Archive
-from oracle.tools.tables.arrow_blocks import FAULTS, Batches, Geometry, arrow_table
+from oracle.tools.tables.arrow import FAULTS, Batches, Geometry, arrow_table
+from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.encoding import guess_encoding
 from oracle.tools.tables.fields import Request
 from oracle.tools.tables.table import Table, TableError, over_limit
 
-SHAPEFILE_START = b"\0\0\x27\x0a"  # Its zeros stop the drivers that search for a text.
+_SHAPEFILE_START = b"\0\0\x27\x0a"  # Its NULs keep GDAL's text drivers from claiming the file.
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SAMPLE_BYTES = 4 << 20
 _CATALOGUE = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
 _MAX_SQL_STEPS = 20_000_000
 _BATCH_ROWS = 1_024
-_CURVED_TYPES = range(7, 18)  # In WKB. A collection may hold curves.
+_CURVED_TYPES = range(7, 18)  # WKB's curved types, and collections, which may hold curves.
 
 
 def _private_folder(cleanup: ExitStack) -> Path:
@@ -43,13 +43,6 @@ def _private_folder(cleanup: ExitStack) -> Path:
 def _pieces(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         yield from iter(partial(file.read, 1 << 20), b"")
-
-
-def _tell_of_others(request: Request, layers: list[str]) -> None:
-    request.warnings += [
-        f"{request.name}: only layer {layers[0]!r} was read; save {other!r} as its own file"
-        for other in layers[1:]
-    ]
 
 
 def read_shapefile(request: Request, path: Path, cleanup: ExitStack) -> Table:
@@ -66,7 +59,7 @@ def read_shapefile(request: Request, path: Path, cleanup: ExitStack) -> Table:
 
 def read_zipped_shapefile(request: Request, archive: Archive, cleanup: ExitStack) -> Table:
     layers = archive.ending_in(".shp")
-    _tell_of_others(request, layers)
+    request.warn_of_unread("layer", layers[0], layers[1:])
     members = {suffix: layers[0].removesuffix(".shp") + suffix for suffix in _SHAPEFILE_PARTS}
     parts = {
         suffix: archive.read(member, limits.PADDED_FACTOR)
@@ -89,7 +82,7 @@ def _read_parts(request: Request, parts: dict[str, Iterator[bytes]], cleanup: Ex
     for suffix, pieces in parts.items():
         with copy.with_suffix(suffix).open("wb") as file:
             file.writelines(pieces)
-    if not next(_pieces(copy), b"").startswith(SHAPEFILE_START):
+    if not next(_pieces(copy), b"").startswith(_SHAPEFILE_START):
         raise TableError(f"{name} is damaged: its .shp file is not a Shapefile")
     if ".dbf" in parts and (page := page or _code_page(request, copy.with_suffix(".dbf"))):
         copy.with_suffix(".cpg").write_text(page[:40], "ascii", "replace")
@@ -120,7 +113,7 @@ def read_geopackage(request: Request, path: Path, cleanup: ExitStack) -> Table:
     """Read the first layer of shapes or, without one, the first table."""
     copy = _private_folder(cleanup) / "layer.gpkg"
     shutil.copyfile(path, copy)
-    if (log := path.with_name(f"{path.name}-wal")).is_file():  # Edits of a GIS that is still open.
+    if (log := path.with_name(f"{path.name}-wal")).is_file():  # Recent edits by a running GIS.
         shutil.copyfile(log, f"{copy}-wal")
     try:
         with closing(sqlite3.connect(copy, isolation_level=None)) as database:
@@ -131,7 +124,7 @@ def read_geopackage(request: Request, path: Path, cleanup: ExitStack) -> Table:
 
 
 def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | None]:
-    """Leave one layer and the catalogue, with no SQL to run. Return the layer and its system."""
+    """Delete all but one layer and the catalogue, so no SQL can run. Return its name and CRS."""
     name, run = request.name, database.execute
     database.set_progress_handler(lambda: 1, _MAX_SQL_STEPS)
     run("PRAGMA trusted_schema = OFF")
@@ -140,7 +133,7 @@ def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | N
     run("PRAGMA writable_schema = ON")
     run("DELETE FROM sqlite_master WHERE type IN ('view', 'trigger') OR NOT rootpage")
     run("PRAGMA writable_schema = RESET")
-    # This asks what SQLite made of the schema, since a made-up one can mislabel its entries.
+    # Ask SQLite how it parsed the schema, since a crafted file can label a view as a table.
     kinds = {row[1]: row[2] for row in run("PRAGMA main.table_list")}
     if set(kinds.values()) != {"table"}:
         raise TableError(f"{name} is damaged: its schema is not what it claims")
@@ -155,8 +148,8 @@ def _strip(request: Request, database: sqlite3.Connection) -> tuple[str, str | N
     layers = sorted((str(row[0]) for row in listed), key=lambda each: each.lower() not in tables)
     if not layers or layers[0].lower() not in tables:
         raise TableError(f"{name} has no stored layer; views and rasters are not read")
-    _tell_of_others(request, layers)
     layer = layers[0]
+    request.warn_of_unread("layer", layer, layers[1:])
     _check_stored(name, run, [layer])
     crs = _layer_crs(run, layer) if "gpkg_geometry_columns" in tables else None
 
@@ -215,7 +208,7 @@ def _read_layer(
     if len(reader.schema) > limits.MAX_COLUMNS:
         raise over_limit(name, "rows", limits.MAX_COLUMNS, "columns")
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
-    # The key comes first. It is the user's own column unless it has GDAL's name.
+    # The first column is the feature id. It is dropped if GDAL named it, and not the user.
     skipped = int(bool(re.fullmatch(r"(ogc_)?fid(_\d+)?", reader.schema.names[0].lower())))
     schema = pa.schema(list(reader.schema)[skipped:])
 
@@ -235,7 +228,7 @@ def _read_layer(
 
 
 def _straightened(copy: Path, layer: str | None, keys: Any, shapes: Any) -> Any:
-    """Read curved shapes again, by the call with which GDAL turns them into segments."""
+    """Read curved shapes again by `pyogrio.raw.read`, which turns them into straight segments."""
     wkbs = shapes.to_pylist()
     curved = [
         index

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from oracle.tools.tables.archive import Archive
+from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.delimited import read_delimited
 from oracle.tools.tables.encoding import detect_encoding
 from oracle.tools.tables.fields import FACILITIES, Fields, Request
@@ -23,7 +23,7 @@ _READ = "CSV, XLSX, GeoJSON, Shapefile, GeoPackage, KML or Parquet"
 _SAVE = f"save it as {_READ}"
 _UNPACK = "unpack it first"
 _SPOOL_MEMORY_BYTES = 1 << 20
-# Remarks before it are not JSON, but the error should be about JSON.
+# Leading comments or a Markdown fence count too, so that the user gets an error about JSON.
 _JSON_START = re.compile(r"(?:(?:```|//|#).*\n)*[\s\x1e]*(\{|\[\s*[{\]])")
 _XML_ROOT = re.compile(
     r"\s*+(?:<\?.*?\?>\s*+|<!--.*?-->\s*+)*+<(?:!(?i:doctype)\s+)?(?:\w+:)?(\w+)", re.DOTALL
@@ -96,7 +96,7 @@ def _counted(name: str, blocks: Iterator[Block], max_rows: int) -> Iterator[Bloc
 def is_parquet(path: Path) -> bool:
     """Tell whether a path is a Parquet file, or a folder that holds some."""
     if path.is_dir():
-        from oracle.tools.tables.parquet import parquet_files
+        from oracle.tools.tables.arrow import parquet_files
 
         return bool(parquet_files(path))
     if not path.is_file():
@@ -108,7 +108,7 @@ def is_parquet(path: Path) -> bool:
 
 def _open(path: Path, request: Request, cleanup: ExitStack) -> Table:
     if is_parquet(path):
-        from oracle.tools.tables.parquet import read_dataset, survey
+        from oracle.tools.tables.arrow import read_dataset, survey
 
         return read_dataset(request, survey(path))
     if path.exists() and not path.is_file():

@@ -1,19 +1,28 @@
-"""The point that stands for a shape. Each ValueError says what is wrong with one.
+"""Geometry in tables: coordinate systems (CRS), and the point that represents a shape.
 
-GEOS reads nested shapes by recursion and crashes on deep ones, so their depth is checked first.
+Each ValueError says what is wrong with a shape. GEOS parses nested shapes by recursion and crashes
+on deep ones, so their depth is checked first.
 """
 
 import math
 import re
 import struct
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.tools.tables.limits import MAX_DEPTH
-from oracle.tools.tables.table import ToDegrees
+from oracle.tools.tables.limits import MAX_CRS_CHARS, MAX_DEPTH
+from oracle.tools.tables.table import TableError, ToDegrees
+
+# A CRS with one of these parameters makes PROJ open the file or URL that it names.
+_NAMES_A_FILE = re.compile(
+    r"""(?:init|grids|file|model)"?\s*+[=:](?!\s*(?:@null|epsg:\d+)(?![^\s"]))
+      | PARAMETERFILE | PROJ4_GRIDS | GEOIDMODEL | "geoid_model | [ ]file" """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 _INVALID = "its geometry is not valid"
 _TOO_DEEP = f"its geometry is nested over the limit of {MAX_DEPTH} levels"
@@ -22,6 +31,46 @@ _POINT, _LINE, _POLYGON, _ARC = 1, 2, 3, 8  # WKB's types that hold no other sha
 _POINT_WKB = struct.Struct("<5sdd")
 _ALL_BYTES = bytes(range(256))
 _POINT_HEAD = b"\1\1\0\0\0"
+
+
+def _unescaped(crs: str) -> str:
+    """Undo JSON's escapes, which could hide a parameter from `_NAMES_A_FILE`."""
+    text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), crs)
+    return re.sub(r"\\[ntrf]", " ", text)
+
+
+def transformer(crs: str, source: str, *, keeps_degrees: bool = False) -> ToDegrees | None:
+    """Return the function from a CRS's x and y to WGS 84 degrees, or None if the CRS is WGS 84.
+
+    With `keeps_degrees`, a projected CRS is ignored for values that are clearly a longitude and a
+    latitude. That is safe because no real place lies within 180 m of a projection's origin.
+    """
+    import pyproj
+
+    if len(crs) > MAX_CRS_CHARS or _NAMES_A_FILE.search(_unescaped(crs)):
+        raise TableError(f"{source}: the coordinate system needs another file; use an EPSG code")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            system = pyproj.CRS.from_user_input(crs).to_2d()
+            if not (system.is_geographic or system.is_projected):
+                raise pyproj.exceptions.CRSError("it is no map of the Earth")
+            if system.equals("EPSG:4326", ignore_axis_order=True):
+                return None
+            transform = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
+    except (pyproj.exceptions.ProjError, ValueError, RecursionError) as error:
+        raise TableError(
+            f"{source}: {crs[:60]!r} is not a known coordinate system, as in --crs EPSG:25832"
+        ) from error
+
+    keeps_degrees = keeps_degrees and system.is_projected
+
+    def to_degrees(x: Any, y: Any) -> tuple[Any, Any]:
+        lon, lat = np.round(transform(x, y), 9)  # A tenth of a millimetre.
+        if keeps_degrees:
+            lon, lat = np.where((np.abs(x) <= 180) & (np.abs(y) <= 90), (x, y), (lon, lat))
+        return (lon, lat) if lon.ndim else (float(lon), float(lat))
+
+    return to_degrees
 
 
 def shape_from_text(text: str) -> Any:
@@ -37,7 +86,7 @@ def shape_from_text(text: str) -> Any:
     data = text.encode(errors="replace")
     if data.startswith(b"{"):
         bare = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", data, flags=re.DOTALL)
-        _check_brackets(bare.replace(b"],[", b""), b"[{", b"]}")  # These leave the depth as it is.
+        _check_brackets(bare.replace(b"],[", b""), b"[{", b"]}")  # "],[" keeps the depth.
         return _parsed(shapely.from_geojson, data.decode())
     _check_brackets(data, b"(", b")")
     return _parsed(shapely.from_wkt, re.sub(r"(?i)^srid=\d+;", "", data.decode()))

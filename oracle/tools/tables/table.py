@@ -25,11 +25,11 @@ class TableOptions:
 
     columns: tuple[tuple[str, str], ...] = ()  # A field, and its column's header, or "" for none.
     crs: str | None = None  # For a file that declares none.
-    is_shared: bool = False  # Several tables get these, so each need not have every column.
+    is_shared: bool = False  # The options are for several tables, so one may lack a named column.
 
     @classmethod
     def parse(cls, columns: Iterable[str] | None, crs: str | None, *, table_count: int = 1) -> Self:
-        """Read the flags of a command that was given so many tables."""
+        """Parse `--column` and `--crs`, for a command that reads `table_count` tables."""
         pairs = []
         for text in columns or ():
             role, sign, header = (part.strip() for part in text.partition("="))
@@ -61,7 +61,7 @@ class Table:
 
     name: str
     columns: list[str]
-    roles: dict[str, int]  # Each field's column. lat and lon share one that holds both.
+    roles: dict[str, int]  # Each field's column. lat and lon may be in the same column.
     blocks: Iterator[Block]
     share_read: Callable[[], float]
     row_word: str = "row"
@@ -115,14 +115,17 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
+def texts_of(cells: Iterable[object]) -> list[str]:
+    return [cell_text(cell).strip() for cell in cells]
+
+
 def _holds_hxl_tags(row: Row) -> bool:
-    """Humanitarian data has a second header, of tags such as #geo+lat."""
-    filled = [text for cell in row.cells if (text := cell_text(cell).strip())]
+    """Humanitarian (HXL) data has a second header row, of tags such as #geo+lat."""
+    filled = list(filter(None, texts_of(row.cells)))
     return len(filled) > 1 and all(map(_HXL_TAG.fullmatch, filled))
 
 
-def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
-    """Give each row that holds anything the header's width."""
+def _fitted(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
     width = len(header.cells)
     for row in rows:
         if not row.problem and not any(cell_text(cell).strip() for cell in row.cells):
@@ -133,7 +136,7 @@ def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
             yield row
             continue
         problem = row.problem
-        if extra := [text for cell in row.cells[width:] if (text := cell_text(cell).strip())]:
+        if extra := list(filter(None, texts_of(row.cells[width:]))):
             problem = problem or (
                 f"it has more cells than the header, ending in {', '.join(extra)[:200]!r}; "
                 "put quotes around text and numbers that hold the separator"
@@ -141,8 +144,13 @@ def rows_under(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
         yield Row(row.number, [*row.cells, *[""] * width][:width], problem)
 
 
+def blocks_under(header: Row, rows: Iterable[Row]) -> Iterator[Block]:
+    """Gather the rows that are not empty into blocks, each padded or cut to the header's width."""
+    return blocks_of(_fitted(header, rows))
+
+
 def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
-    """Gather rows of one width into blocks that are few enough cells and characters to hold."""
+    """Gather rows of one width into blocks, within the `limits` on a block's size."""
     waiting: list[Row] = []
     cell_count = char_count = 0
     for row in rows:

@@ -1,14 +1,14 @@
 """Streams a sheet of an XLSX workbook, transitional or strict.
 
-openpyxl's reader cannot serve here. It has no limits, finds no sheets in a strict workbook, and
-gives a formula that was never worked out as an empty cell.
+openpyxl's reader is not used. It has no limits, finds no sheets in a strict workbook, and
+gives a formula that has no cached value as an empty cell.
 """
 
 import posixpath
 import re
 from collections.abc import Iterator
-from functools import cache
 from itertools import chain, islice
+from string import digits
 from xml.etree.ElementTree import Element
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
@@ -16,18 +16,9 @@ from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from oracle.tools.tables import limits
-from oracle.tools.tables.archive import Archive
+from oracle.tools.tables.containers import Archive, elements
 from oracle.tools.tables.fields import HEADER_SEARCH_ROWS, Request
-from oracle.tools.tables.markup import elements
-from oracle.tools.tables.table import (
-    Row,
-    Table,
-    TableError,
-    blocks_of,
-    cell_text,
-    over_limit,
-    rows_under,
-)
+from oracle.tools.tables.table import Row, Table, TableError, blocks_under, over_limit, texts_of
 
 _ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
 _MAX_FORMAT_CHARS = 255  # As in Excel.
@@ -54,15 +45,13 @@ def read_workbook(request: Request, archive: Archive) -> Table:
     header.cells.extend([""] * (width - len(header.cells)))
     roles = request.find_roles(header.cells)
     bytes_before = archive.bytes_read
-    request.warnings += [
-        f"{name}: only sheet {title!r} was read; save {other!r} as its own file" for other in others
-    ]
+    request.warn_of_unread("sheet", title, others)
     rows = _judge_formulas(request, chain(below, rest), set(roles.values()))
     return Table(
         name=name,
-        columns=[cell_text(cell).strip() for cell in header.cells],
+        columns=texts_of(header.cells),
         roles=roles,
-        blocks=blocks_of(rows_under(header, rows)),
+        blocks=blocks_under(header, rows),
         share_read=lambda: min((archive.bytes_read - bytes_before) / archive.size(member), 1),
     )
 
@@ -72,7 +61,7 @@ class _Unsaved(str):
 
 
 def _judge_formulas(request: Request, rows: Iterator[Row], used: set[int]) -> Iterator[Row]:
-    """Fail a row that lacks a value which counts, and warn once of any other."""
+    """Fail a row with an unsaved formula in a `used` column, and warn once for other columns."""
     is_told = False
     for row in rows:
         if not row.problem:
@@ -87,7 +76,7 @@ def _judge_formulas(request: Request, rows: Iterator[Row], used: set[int]) -> It
 
 
 def _text(element: Element | None) -> str:
-    """Return a string, which may come in runs. Its phonetic guide, in rPh, is no part of it."""
+    """Join a string's rich-text runs, leaving out its phonetic guide (rPh)."""
     if element is None:
         return ""
     text = "".join(
@@ -100,12 +89,6 @@ def _text(element: Element | None) -> str:
 
 def _unescaped(text: str) -> str:
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
-
-
-@cache
-def _column_index(letters: str) -> int:
-    index: int = column_index_from_string(letters) - 1
-    return index
 
 
 class _Book:
@@ -180,8 +163,8 @@ class _Book:
         cells: list[object] = []
         column = -1
         for cell in row:
-            place = cell.get("r")
-            column = _column_index(place.rstrip("0123456789")) if place else column + 1
+            place = cell.get("r")  # Such as "AB12".
+            column = column_index_from_string(place.rstrip(digits)) - 1 if place else column + 1
             if (value := self._value(cell)) is not None:
                 if column >= limits.MAX_COLUMNS:
                     raise over_limit(self._archive.name, "a row", limits.MAX_COLUMNS, "columns")

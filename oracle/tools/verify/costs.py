@@ -1,26 +1,64 @@
-"""True costs between places: through the graph, or along one edge."""
+"""True costs between places: by plain Dijkstra through the graph, or along one edge."""
 
+from collections.abc import Iterator
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.model import NO_LEG, NO_VERTEX
+from oracle.graph.model import NO_LEG, NO_VERTEX, Graph
 from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import I64, gather, owners
+from oracle.kernels.heap import new_heap, pop, push
+from oracle.kernels.jit import kernel
 from oracle.kernels.keys import NO_COST
-from oracle.tools.verify.closed_roads import along_closed_legs
-from oracle.tools.verify.dijkstra import dijkstra
 from oracle.tools.verify.positions import NO_JUNCTION, Positions, junction_of, spent
 
 
+@kernel
+def _dijkstra(graph: Graph, starts: I64, start_costs: I64) -> I64:
+    """Return the cost from the starting vertices to every vertex, or NO_COST."""
+    cost = np.full(len(graph.first_out) - 1, NO_COST, np.int64)
+    heap, size = new_heap(len(cost)), 0
+    for index, vertex in enumerate(starts):
+        if start_costs[index] < cost[vertex]:
+            cost[vertex] = start_costs[index]
+            size = push(heap, size, int(vertex), cost[vertex])
+    while size > 0:
+        tail, size = pop(heap, size)
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            head = graph.head[arc]
+            if cost[tail] + graph.cost[arc] < cost[head]:
+                cost[head] = cost[tail] + graph.cost[arc]
+                size = push(heap, size, int(head), cost[head])
+    return cost
+
+
+def _along_closed_legs(
+    graph: Graph, closed: set[int], vertex: int, cost: int, leg: int
+) -> Iterator[tuple[int, int, int]]:
+    """Yield each vertex reached along closed legs alone, with its cost and the last leg."""
+    queue, seen = [(cost, vertex, leg)], set[int]()
+    while queue:
+        cost, vertex, came = heappop(queue)
+        if vertex in seen:
+            continue
+        seen.add(vertex)
+        yield vertex, cost, came
+        for arc in range(graph.first_out.item(vertex), graph.first_out.item(vertex + 1)):
+            leg = graph.leg.item(arc)
+            if leg in closed and leg != came ^ 1:
+                heappush(queue, (cost + graph.cost.item(arc), graph.head.item(arc), leg))
+
+
 class Links(NamedTuple):
-    """The ways between some spots and the graph."""
+    """The access legs that join spots on the streets to vertices of the graph, one a row."""
 
     spot: I64
     vertex: I64
     cost: I64
-    leg: I64  # or NO_LEG, from a junction
+    leg: I64  # or NO_LEG, for a spot at a junction
 
 
 def _links_at_junctions(network: Network, spot: I64, junction: I64, departing: bool) -> Links:
@@ -59,7 +97,7 @@ def _beyond_closures(network: Network, links: Links, departing: bool, lenient: b
         (spot, *reached)
         for spot, vertex, cost, leg in np.column_stack(links)[beside].tolist()
         if leg in closed or (lenient and leg == NO_LEG)
-        for reached in along_closed_legs(graph, closed, vertex, cost, leg)
+        for reached in _along_closed_legs(graph, closed, vertex, cost, leg)
     ]
     return Links(*np.array(rows, np.int64).reshape(-1, len(links)).T)
 
@@ -68,7 +106,7 @@ def _joined(one: Links, other: Links) -> Links:
     return Links(*(np.concatenate(columns) for columns in zip(one, other, strict=True)))
 
 
-def links_of(network: Network, spots: Positions, departing: bool, lenient: bool) -> Links:
+def _links_of(network: Network, spots: Positions, departing: bool, lenient: bool) -> Links:
     junction = junction_of(network.streets, *spots)
     ends, between = np.flatnonzero(junction != NO_JUNCTION), np.flatnonzero(junction == NO_JUNCTION)
     at_ends = _links_at_junctions(network, ends, junction[ends], departing)
@@ -97,18 +135,18 @@ class TrueCosts:
         self._searched: dict[frozenset[tuple[int, int]], I64] = {}
 
     def _to_vertices(self, place: Positions) -> I64:
-        _, vertex, cost, _ = links_of(self._network, place, self._departing, self._lenient)
+        _, vertex, cost, _ = _links_of(self._network, place, self._departing, self._lenient)
         key = frozenset(zip(vertex.tolist(), cost.tolist(), strict=True))
         if key not in self._searched:
             graph = self._network.graphs[0 if self._departing else 1]
-            self._searched[key] = dijkstra(graph, vertex, cost)
+            self._searched[key] = _dijkstra(graph, vertex, cost)
         return self._searched[key]
 
     def between(self, place: Positions, others: Positions) -> I64:
         """Return the cost between the place and each of the other spots, or NO_COST."""
         network = self._network
         costs = np.full(len(others.edge), NO_COST, np.int64)
-        links = links_of(network, others, not self._departing, self._lenient)
+        links = _links_of(network, others, not self._departing, self._lenient)
         np.minimum.at(costs, links.spot, self._to_vertices(place)[links.vertex] + links.cost)
         for edge, here in place.pairs():
             for other in np.flatnonzero(others.edge == edge):

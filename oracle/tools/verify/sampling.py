@@ -17,8 +17,7 @@ from oracle.kernels.keys import NO_COST
 from oracle.store.layout import Stored
 from oracle.tools.verify.costs import TrueCosts
 from oracle.tools.verify.driving import can_be_driven
-from oracle.tools.verify.positions import Positions, lat_lon_e7, wrapped
-from oracle.tools.verify.scan import Scan, Whereabouts
+from oracle.tools.verify.positions import Positions, Scan, Whereabouts, lat_lon_e7, wrapped
 
 _K = 3
 _LABELS_PER_DRAW = 2
@@ -61,7 +60,7 @@ def _goal_at(place: Positions) -> _Goals:
 
 
 def _first_to_pass(checks: Iterable[Callable[[], list[float]]]) -> list[float]:
-    """Try each place that a reply may mean, as roads can coincide."""
+    """Return the result of the first check to pass. Roads can coincide, so each has a check."""
     complaint = _WrongReplyError("a point is not put on its nearest road")
     for check in checks:
         try:
@@ -76,13 +75,13 @@ def _named(point: Point) -> str:
 
 
 class _Sample:
-    """The questions about one point in one direction. Each check returns the stretches it saw."""
+    """Checks one point in one direction. A check returns stretches: each answer / the true cost."""
 
     def __init__(
         self, oracle: PublicCalls, stored: Stored, here: Whereabouts, direction: Direction
     ) -> None:
         self.oracle, self.stored, self.here, self.direction = oracle, stored, here, direction
-        # A junction beside a closed road may or may not count as on it, so the truth has two ends.
+        # A junction of a closed road may or may not count as on it, so a true cost is a range.
         self.lowest = self.highest = TrueCosts(stored.network, direction == "to", lenient=True)
         if len(stored.network.closed_legs):
             self.highest = TrueCosts(stored.network, direction == "to", lenient=False)
@@ -116,7 +115,7 @@ class _Sample:
     def _judge(
         self, place: Positions, goals: _Goals, k: int, ranked: list[tuple[int, int]]
     ) -> list[float]:
-        """Hold (goal, cost) pairs to the bound, rank by rank."""
+        """Check that the i-th (goal, cost) is within 1 + epsilon of the i-th least true cost."""
         truth = highest = self._truth(self.lowest, place, goals)
         if self.highest is not self.lowest:
             highest = self._truth(self.highest, place, goals)
@@ -131,13 +130,6 @@ class _Sample:
                 raise _WrongReplyError(f"the answer {cost} breaks the bound on {least}")
             stretches.append(max(cost / least, 1.0) if least else 1.0)
         return stretches
-
-    def _drive(self, place: Positions, goals: _Goals, goal: int, route: Route) -> None:
-        ends = place, goals.spots.pick(goals.owner == goal)
-        origin, destination = ends if self.direction == "to" else ends[::-1]
-        if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
-            cost = self._cost(route)
-            raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
 
     def _keep_promise(self, route: Route, point: RoadPoint, promised: int) -> None:
         self.routes += 1
@@ -184,7 +176,11 @@ class _Sample:
     ) -> list[float]:
         stretches = self._judge(place, goals, k, ranked)
         if route:
-            self._drive(place, goals, ranked[0][0], route)
+            goal, cost = ranked[0][0], self._cost(route)
+            ends = place, goals.spots.pick(goals.owner == goal)
+            origin, destination = ends if self.direction == "to" else ends[::-1]
+            if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
+                raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
         return stretches
 
 
