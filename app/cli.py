@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from app import VERSION
-from app.commands.batch import batch
+from app.commands.batch import batch, matrix
 from app.commands.build import build
 from app.commands.examine import info, verify
-from app.commands.matrix import matrix
 from app.commands.plan import plan
 from app.commands.serve import demo, serve
 from app.commands.speeds import calibrate, update

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from app import VERSION
-from app.api import areas, docs, matrix, oracles, probes, routes
+from app.api import docs, probes, routes
 from app.api.answering import OWN_APP, QuestionRoute
 from app.api.gateway import Gateway
 from app.api.problems import http_problem
@@ -22,9 +22,6 @@ from app.runtime.service import Service
 from app.settings import Settings, read_settings
 
 __all__ = ["Settings", "create_app"]
-
-# Routes are tried in order, so the commonest questions come first.
-_QUESTION_ROUTERS = (routes.router, matrix.router, areas.router, oracles.router, osrm.router)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -56,8 +53,8 @@ def assemble(service: Service) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
-    # An included router would be matched twice for each request.
-    app.router.routes.extend(route for router in _QUESTION_ROUTERS for route in router.routes)
+    # An included router would be matched twice for each request. The commonest routes come first.
+    app.router.routes += routes.router.routes + osrm.router.routes
     app.include_router(probes.router)
     docs.add_docs(app)
     add_page(app, service.settings)

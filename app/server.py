@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
 
 from app.main import assemble, create_worker_app
 from app.runtime.logs import configure_logging, log_event
@@ -31,9 +30,9 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
     with _bind(settings) as listener, Service(settings).opened() as service:
         url = _url_of(listener)
         if settings.workers == 1:
-            config = configure(_trimmed(assemble(service)), settings)
+            config = configure(assemble(service), settings)
         else:
-            config = configure(partial(_worker_app, settings), settings, factory=True)
+            config = configure(partial(create_worker_app, settings), settings, factory=True)
         with _claiming(settings):
             listener.listen(config.backlog)
         log_event("listening", url=url, workers=settings.workers)
@@ -46,24 +45,6 @@ def run_server(settings: Settings, on_ready: Callable[[str, Oracle], None] | Non
                 current.release()
             if not supervise(config, listener):
                 raise StartError("a worker could not start; the log above has the reason")
-
-
-def _worker_app(settings: Settings) -> FastAPI:
-    return _trimmed(create_worker_app(settings))
-
-
-def _trimmed(app: FastAPI) -> FastAPI:
-    """Start at our first middleware, which saves a tenth of a look-up's time.
-
-    FastAPI's layers before it are for tracing, a limit on bodies and a last 500. Here the first is
-    off, and we see to the other two ourselves.
-    """
-    layer: Any = app.build_middleware_stack()
-    first: object = app.user_middleware[0].cls
-    while type(layer) is not first:
-        layer = layer.app
-    app.middleware_stack = layer
-    return app
 
 
 def configure(app: Any, settings: Settings, *, factory: bool = False) -> uvicorn.Config:

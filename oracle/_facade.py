@@ -1,11 +1,13 @@
 """An open oracle file, and the questions that it answers."""
 
+import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self, Unpack, cast, get_args
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
@@ -15,59 +17,76 @@ from oracle._values import (
     BoundingBox,
     Candidate,
     Coverage,
-    Direction,
     Distance,
     FacilityDetails,
     LabelCount,
     Point,
     Roads,
     Route,
-    UnknownHours,
     Verification,
 )
 from oracle.kernels.arrays import F64
-from oracle.query import checks
+from oracle.query import checks, routes
 from oracle.query.areas import viewport
 from oracle.query.areas.catchments import Catchments, areas
 from oracle.query.areas.coverage import coverage
-from oracle.query.facility_sets import find_facility, set_of_facility
-from oracle.query.matrix import Matrix, Side, matrix
-from oracle.query.options import Areas, Texts, Time, excluded_ids
-from oracle.query.questions import Questions
-from oracle.query.road_names import name_column
-from oracle.query.targets.fleet import set_of_fleet
+from oracle.query.directions.narrator import Narrator
+from oracle.query.engine import Engine
+from oracle.query.matrix import Matrix, PointsOrLabel, matrix
+from oracle.query.options import (
+    CoverageOptions,
+    DispatchOptions,
+    DistanceOptions,
+    Excluding,
+    MatrixOptions,
+    NearestOptions,
+    RouteOptions,
+    Texts,
+    declared,
+    read_options,
+)
+from oracle.query.points import points_of
+from oracle.query.question import Questions, cost_limit
+from oracle.query.results import rank
+from oracle.query.targets.finder import Finder
+from oracle.query.targets.fleet import fleet_of
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
-from oracle.tools.batch.asking import ColumnAsker
-from oracle.tools.verify.sampling import verify
 
 
+def _listing_options(cls: type["Oracle"]) -> type["Oracle"]:
+    """Let `help` and `inspect` show each method's options by name, with their defaults and help."""
+    for method in vars(cls).values():
+        if inspect.isfunction(method) and "options" in method.__annotations__:
+            (group,), signature = (
+                get_args(method.__annotations__["options"]),
+                inspect.signature(method),
+            )
+            parameters = list(signature.parameters.values())[:-1]
+            method.__doc__ = inspect.cleandoc(method.__doc__ or "") + "\n"
+            for name, (kind, option) in declared(group).items():
+                keyword = inspect.Parameter.KEYWORD_ONLY
+                parameters += [
+                    inspect.Parameter(name, keyword, default=option.default, annotation=kind)
+                ]
+                method.__doc__ += f"\n{name}: {option.help}"
+            vars(method)["__signature__"] = signature.replace(parameters=parameters)
+    return cls
+
+
+@_listing_options
 class Oracle:
     """Answers within true cost <= answer <= (1 + epsilon) x true cost. Threads may share one.
 
-    The options mean the same in every method:
-
-    - `direction`: "to" travels from the point to the facility, "from" the other way.
-    - `k`: how many distinct facilities, best first.
-    - `max_cost`: leave out results that cost more, in seconds or metres as the file was built.
-    - `exclude`: ids of facilities that are busy or closed.
-    - `avoid`: closed roads, as "way/ID" or "area/LAT,LON,RADIUS_M". The answer is then exact.
-    - `avoid_areas`: GeoJSON polygons whose roads are closed.
-    - `exact`: search the graph, guided by the oracle, for the true cost.
-    - `max_snap_m`: how far coordinates may lie from a road.
-    - `open_at`: "now", ISO 8601 or a datetime. Leave out facilities that are shut then.
-    - `unknown_hours`: "keep" or "skip" those whose hours are unknown.
-    - `details`: give both the duration and the distance, and each facility's tags.
-    - `skip_unusable`: leave out a bad vehicle or an unknown id, and list it in `skipped`.
-
-    A question that cannot be answered raises a QueryError.
+    An option means the same in every method. A question that cannot be answered raises a
+    QueryError.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._stored = open_file(path)
-        self._questions = Questions(self._stored)
-        self._options = self._questions.options
-        self._path = Path(path).absolute()
+        self._stored, self._path = open_file(path), Path(path).absolute()
+        self._engine, self._narrator = Engine(self._stored), Narrator(self._stored)
+        self._finder = Finder(self._engine)
+        self._questions = Questions(self._engine, self._finder)
 
     def __reduce__(self) -> tuple[Callable[[Path, str], "Oracle"], tuple[Path, str]]:
         """Pickle as the file's path and version."""
@@ -91,85 +110,25 @@ class Oracle:
         warm_up_lookups(self._questions)
         warm_up_searches(self._questions)
 
-    def nearest(
-        self,
-        point: Point,
-        label: str | Iterable[str],
-        *,
-        direction: Direction = "to",
-        k: int = 1,
-        max_cost: float | None = None,
-        exclude: Texts = (),
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        details: bool = False,
-        skip_unusable: bool = False,
-    ) -> Answer:
+    def nearest(self, point: Point, label: Texts, **options: Unpack[NearestOptions]) -> Answer:
         """Find the nearest facilities that have the label, or any of several."""
-        options = self._options
-        terms = options.terms(
-            k, max_cost, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
-        )
-        wanted = options.labelled(label, direction, open_at, unknown_hours)
-        return self._questions.nearest_one(point, wanted, terms)
+        question = self._questions.read(NearestOptions, options)
+        results = rank(question, question.targets(label), points_of((point,)), finish=True)
+        if results.errors:
+            raise copy(results.errors[0])
+        return cast(Answer, results.answers()[0])
 
-    def dispatch(
-        self,
-        point: Point,
-        label: str | Iterable[str],
-        *,
-        k: int = 1,
-        max_cost: float | None = None,
-        exclude: Texts = (),
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        details: bool = False,
-        skip_unusable: bool = False,
-    ) -> Answer:
+    def dispatch(self, point: Point, label: Texts, **options: Unpack[DispatchOptions]) -> Answer:
         """Find the facilities that get to the point first: `nearest` with direction "from"."""
-        return self.nearest(
-            point,
-            label,
-            direction="from",
-            k=k,
-            max_cost=max_cost,
-            exclude=exclude,
-            avoid=avoid,
-            exact=exact,
-            max_snap_m=max_snap_m,
-            avoid_areas=avoid_areas,
-            open_at=open_at,
-            unknown_hours=unknown_hours,
-            details=details,
-            skip_unusable=skip_unusable,
-        )
+        return self.nearest(point, label, direction="from", **options)
 
     def nearest_many(
         self,
         points: Sequence[Point],
-        label: str | Iterable[str] | None = None,
+        label: Texts | None = None,
         *,
         facilities: Sequence[Candidate] | None = None,
-        direction: Direction = "to",
-        k: int = 1,
-        max_cost: float | None = None,
-        exclude: Texts = (),
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        details: bool = False,
-        skip_unusable: bool = False,
+        **options: Unpack[NearestOptions],
     ) -> list[Answer | QueryError]:
         """Answer for each point, by label or among the given facilities.
 
@@ -177,175 +136,118 @@ class Oracle:
         """
         if (label is None) == (facilities is None):
             raise InvalidRequestError("give either label or facilities")
-        options, points = self._options, list(points)
-        own = () if label is None else exclude
-        terms = options.terms(
-            k, max_cost, own, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
-        )
-        fleet = [] if facilities is None else list(facilities)
-        checks.batch_size(len(points), len(fleet), terms.k, terms.searched)
+        points = list(points)
         if label is not None:
-            wanted = options.labelled(label, direction, open_at, unknown_hours)
+            question = self._questions.read(NearestOptions, options)
+            checks.batch_size(len(points), 0, question.options["k"], question.is_traced)
+            targets = question.targets(label)
         else:
-            _only_with_label(open_at=open_at)
-            side, placer = checks.direction_index(direction), self._questions.placer
-            wanted, excluded = set_of_fleet(
-                self._stored, placer, fleet, side, excluded_ids(exclude), terms
-            )
-            terms = terms._replace(excluded=excluded)
-        return self._questions.nearest_many(points, wanted, terms)
+            # Here `exclude` names candidates, and not the file's facilities.
+            exclude = read_options(Excluding, {"exclude": options.pop("exclude", ())})["exclude"]
+            question, fleet = self._questions.read(NearestOptions, options), list(facilities or ())
+            checks.batch_size(len(points), len(fleet), question.options["k"], question.is_traced)
+            question.require_no_label_options()
+            targets = fleet_of(question, fleet, tuple(exclude), len(points))
+        given, k = points_of(points), question.options["k"]
+        if len(points) * k > limits.MAX_SEARCHED_RESULTS:
+            is_headed = given.has_headings() or targets.offered.facing is not None
+            checks.batch_size(len(points), 0, k, is_headed)
+        return rank(question, targets, given, finish=True).answers()
 
-    def nearest_frame(self, frame: Any, label: str | Iterable[str], **options: Any) -> Any:
+    def nearest_frame(self, frame: Any, label: Texts, **options: Unpack[NearestOptions]) -> Any:
         """Return a pandas frame's rows with the columns of `nearest batch` added.
 
-        It needs `lat` and `lon`, `node`, or a geometry. The options are those of `nearest`. A bad
-        point gets its reason in `error`. With `k` above 1, a row and its index come once a result.
+        It needs `lat` and `lon`, `node`, or a geometry. A bad point gets its reason in `error`.
+        With `k` above 1, a row and its index come once a result.
         """
+        from oracle.tools.batch.asking import Asker
         from oracle.tools.batch.frames import answer_frame
 
-        return answer_frame(self._asker(label, **options), frame)
-
-    def _asker(self, label: Texts, **options: Any) -> ColumnAsker:
-        return ColumnAsker(self._questions, label, **options)
+        return answer_frame(Asker(self, label, options), frame)
 
     def route(
         self,
         point: Point,
-        label: str | Iterable[str] | None = None,
+        label: Texts | None = None,
         *,
         facility: str | None = None,
         to: Point | None = None,
-        direction: Direction = "to",
-        exclude: Texts = (),
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        details: bool = False,
-        skip_unusable: bool = False,
-        steps: bool = False,
+        **options: Unpack[RouteOptions],
     ) -> Route:
-        """Find the path to the facility that `nearest` names, to a given one, or to a point.
-
-        With `steps`, it has directions too.
-        """
-        if sum(given is not None for given in (label, facility, to)) != 1:
+        """Find the path to the facility that `nearest` names, to a given one, or to a point."""
+        if (label is None) + (facility is None) + (to is None) != 2:
             raise InvalidRequestError("give one of label, facility and a point to go to")
+        question = self._questions.read(RouteOptions, options)
         if label is None:
-            _only_with_label(exclude=excluded_ids(exclude) or None, open_at=open_at)
-        ask, options, side = self._questions, self._options, checks.direction_index(direction)
-        terms = options.terms(
-            1, None, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
-        )
-        if steps := steps is not False and checks.flag("steps", steps):
-            ask.narrator.require_names()
+            question.require_no_label_options()
+        if question.options["steps"]:
+            self._narrator.require_names()
         if to is not None:
-            return ask.route(*ask.placer.place_pair(point, to, side, terms)[:2], terms, steps)
+            return routes.route(routes.pair_of(question, point, to).results(), self._narrator)
         if label is not None:
-            wanted = options.labelled(label, direction, open_at, unknown_hours)
+            targets = question.targets(label)
         else:
-            wanted = set_of_facility(self._stored, cast(str, facility), side)
-        return ask.route(ask.placer.place_one(point, wanted, terms), wanted, terms, steps)
+            targets = self._finder.facility(cast(str, facility), question.direction)
+        return routes.route(rank(question, targets, points_of((point,))), self._narrator)
 
-    def distance(
-        self,
-        point: Point,
-        to: Point,
-        *,
-        direction: Direction = "to",
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        details: bool = False,
-        skip_unusable: bool = False,
-    ) -> Distance:
+    def distance(self, point: Point, to: Point, **options: Unpack[DistanceOptions]) -> Distance:
         """Find the cost between two points, without a path."""
-        terms = self._options.terms(
-            1, None, (), avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
-        )
-        return self._questions.distance(point, to, checks.direction_index(direction), terms)
+        question = self._questions.read(DistanceOptions, options)
+        return routes.distance(routes.pair_of(question, point, to))
 
-    def matrix(self, sources: Side, targets: Side | None = None, **options: Any) -> F64:
+    def matrix(
+        self,
+        sources: PointsOrLabel,
+        targets: PointsOrLabel | None = None,
+        *,
+        label: Texts | None = None,
+        **options: Unpack[MatrixOptions],
+    ) -> F64:
         """Return a row of costs for each source, in seconds or metres as the file was built.
 
-        A cost is inf where out of reach, and for a bad point. The options are those of
-        `explained_matrix`, which also says what was wrong.
+        A cost is inf where out of reach, and for a bad point. `explained_matrix` also says why.
         """
-        full = self.explained_matrix(sources, targets, **options)
-        return cast(F64, full.durations_s if self._questions.by_time else full.distances_m)
+        full = self.explained_matrix(sources, targets, label=label, **options)
+        return cast(F64, full.durations_s if self._engine.by_time else full.distances_m)
 
     def explained_matrix(
         self,
-        sources: Side,
-        targets: Side | None = None,
+        sources: PointsOrLabel,
+        targets: PointsOrLabel | None = None,
         *,
         label: Texts | None = None,
-        direction: Direction = "to",
-        max_cost: float | None = None,
-        exclude: Texts = (),
-        avoid: Texts = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        details: bool = False,
-        skip_unusable: bool = False,
+        **options: Unpack[MatrixOptions],
     ) -> Matrix:
         """Price each source against each target. Either side is a list of points, or a label."""
-        terms = self._options.terms(
-            1, max_cost, exclude, avoid, avoid_areas, exact, max_snap_m, details, skip_unusable
-        )
-        hours = open_at, unknown_hours
-        return matrix(self._questions, (sources, targets), label, direction, hours, terms)
+        return matrix(self._questions.read(MatrixOptions, options), sources, targets, label)
 
     def coverage(
         self,
-        label: str | Iterable[str],
+        label: Texts,
         max_cost: float,
         *,
-        direction: Direction = "to",
-        exclude: Texts = (),
         bbox: BoundingBox | None = None,
         limit: int = 20_000,
-        avoid: Texts = (),
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        skip_unusable: bool = False,
+        **options: Unpack[CoverageOptions],
     ) -> Coverage:
         """Price every road, and total the length within `max_cost`. `limit` caps the features."""
-        max_cost = checks.number("max_cost", max_cost, 0, math.inf)
-        terms = self._options.terms(
-            1, max_cost, exclude, avoid, avoid_areas, skip_unusable=skip_unusable
-        )
+        question = self._questions.read(CoverageOptions, options)
+        target = cost_limit(self._engine, checks.number("max_cost", max_cost, 0, math.inf))
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
-        wanted = self._options.labelled(label, direction, open_at, unknown_hours)
-        return coverage(self._questions, wanted, terms, bbox, limit)
+        return coverage(question, question.targets(label), target, bbox, limit)
 
     def areas(
         self,
-        label: str | Iterable[str],
+        label: Texts,
         max_cost: float | Iterable[float],
         *,
-        direction: Direction = "to",
-        exclude: Texts = (),
         split: bool = False,
         bbox: BoundingBox | None = None,
-        avoid: Texts = (),
-        avoid_areas: Areas = (),
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        skip_unusable: bool = False,
+        **options: Unpack[CoverageOptions],
     ) -> Catchments:
         """Outline the land within each `max_cost`, and with `split` each facility's share of it."""
-        options = self._options
-        terms = options.terms(1, None, exclude, avoid, avoid_areas, skip_unusable=skip_unusable)
-        wanted = options.labelled(label, direction, open_at, unknown_hours)
-        return areas(self._questions, wanted, terms, max_cost, checks.flag("split", split), bbox)
+        question = self._questions.read(CoverageOptions, options)
+        return areas(question, question.targets(label), max_cost, checks.flag("split", split), bbox)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""
@@ -353,17 +255,17 @@ class Oracle:
         edges = viewport.edges_in(network, bbox)
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
         chosen, note = viewport.thin(network.streets, edges, limit)
-        names = name_column(self._stored, edges[chosen])
+        names = viewport.name_column(self._stored, edges[chosen])
         return Roads(viewport.features(network.streets, edges[chosen], names), bool(note), note)
 
     def labels(self, q: str = "") -> list[LabelCount]:
         """List the labels that contain a text: those that start with it first, then by count."""
-        return self._options.labels.search(checks.texts("q", [q], 1)[0])
+        return self._finder.labels.search(checks.texts("q", [q], 1)[0])
 
     def _members(self, label: Texts | None) -> Sequence[int]:
         if label is None:
             return range(self._stored.catalogue.count)
-        members: list[int] = self._options.labelled(label, "to").members.tolist()
+        members: list[int] = self._finder.labelled(label).everyone.members.tolist()
         return members
 
     def facilities(
@@ -380,17 +282,13 @@ class Oracle:
 
     def facility(self, id: str) -> FacilityDetails:
         """Look up one facility."""
-        return self._stored.catalogue.details([find_facility(self._stored, id)])[0]
+        return self._stored.catalogue.details([self._finder.index_of(id)])[0]
 
     def verify(self, *, samples: int = 50, seed: int = 0) -> Verification:
         """Compare answers and routes with plain Dijkstra, at `samples` places per direction."""
+        from oracle.tools.verify.sampling import verify
+
         return verify(self, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
-
-
-def _only_with_label(**options: object) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InvalidRequestError(f"{name} goes only with label")
 
 
 @lru_cache(maxsize=4)

@@ -10,9 +10,12 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from oracle.graph.locate import PointRows
 from oracle.graph.model import Graph, Path, Seeds, Terminals
+from oracle.graph.rank import Pairing, PairPricer, Ranker, Ranking
 from oracle.graph.search import Search, Trail
 from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
 
@@ -38,49 +41,49 @@ class Built(NamedTuple):
     connection_count: int  # Stored for vertices, in both directions together.
 
 
-class Targets(Protocol):
+class TargetIndex(Ranker, Protocol):
     """A set of facilities, ready for questions in one direction. Safe to share among threads."""
 
-    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        """Offer each source's nearest facilities to its row of `best`, which has k columns.
-
-        No cost is below the facility's true cost, and the i-th is at most 1 + epsilon times the
-        true i-th. A row may already hold keys. `excluded` is ascending.
-        """
-
-    def search(self, search: Search, trail: Trail) -> int:
+    def search(self, search: Search, trail: Handle[Trail]) -> int:
         """Run `guided_search` with this set's estimates, and return what it returns.
 
         The search's terminals are among those of the set.
-        """
-
-    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
-        """Return a path from a seed of the one source to a terminal, all of one facility.
-
-        `rank` gave that facility the cost `promised`. The path, with its seed and its terminal,
-        costs no more. `trail` is scratch space.
         """
 
 
 class Index(Protocol):
     """A method's oracle for one direction."""
 
-    def labelled(self, labels: Sequence[int]) -> Targets:
-        """Return the facilities that have any of the labels."""
+    @property
+    def rank_points(self) -> Callable[[Handle[Ranking], PointRows, float, int, F64, I64], int]:
+        """The kernel that runs `oracle.graph.rank.rank_points` with this method."""
 
-    def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
-        """Return facilities that the build did not know as a set, or one point as a destination.
+    @property
+    def price_pair(self) -> Callable[[Handle[Pairing], PointRows, float, F64], int]:
+        """The kernel that runs `oracle.graph.rank.price_pair` with this method."""
 
-        A set is `lasting` if it will be kept for many questions.
+    @property
+    def pricer(self) -> PairPricer: ...
+
+    def labelled(self, labels: Sequence[int]) -> TargetIndex:
+        """Index the facilities that have any of the labels."""
+
+    def placed(self, terminals: Terminals, source_count: int | None = None) -> TargetIndex:
+        """Index facilities that the build did not know as a set, or one point as a destination.
+
+        With `source_count`, the index serves only to rank about so many places, and may be cheaper.
         """
 
     def matrix(self, sources: Seeds, targets: Seeds) -> F64:
         """Return a row of costs for each source, within the bound; infinite if out of reach."""
 
-    def between(self, source: Seeds, target: Seeds) -> int:
-        """Return the cost that `rank` gives for one place as the target; NO_COST if it has none.
+    def trace(
+        self, source: Seeds, terminals: Terminals, promised: int, trail: Handle[Trail]
+    ) -> Path:
+        """Return a path from a seed of the one source to a terminal, all of one facility.
 
-        The arrays may be longer than the one place needs.
+        `rank` gave that facility the cost `promised`. The path, with its seed and its terminal,
+        costs no more. `trail` is scratch space.
         """
 
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, cast
 
 Direction = Literal["to", "from"]
 UnknownHours = Literal["keep", "skip"]
+Goal = Literal["cover", "average", "worst", "fewest"]
 Metric = Literal["time", "distance"]
 MethodName = Literal["compact", "scaled"]
 ProfileName = Literal["car", "foot", "bike", "emergency"]

@@ -1,23 +1,23 @@
-"""How a question is answered: one function admits it, parses it, runs it and makes the reply.
+"""How a question is answered: one handler admits it, parses it, runs it and writes the reply.
 
-FastAPI reads a question's signature only to describe it. Its own parsing and its check of the reply
-take many times longer than a look-up, so a question is called from here: as
-`function(oracle, request_model, **path_parameters)`, and its result is written with orjson.
+FastAPI's own parsing and its check of the reply take many times longer than a look-up. So FastAPI
+routes a question, runs any dependencies and describes it; `QuestionRoute.respond` does the rest.
 """
 
+import inspect
 import time
-from collections.abc import Callable, Coroutine
-from functools import lru_cache
-from typing import Annotated, Any, get_type_hints
+from collections.abc import Awaitable, Callable
+from functools import lru_cache, wraps
+from typing import Annotated, Any, get_args
 
 import orjson
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import FastAPI, Query, Request, Response
 from fastapi.routing import APIRoute
 from starlette.types import Receive, Scope, Send
 
 from app import VERSION
 from app.api.keys import require_key
-from app.api.parsing import ORACLE, Fields, QueryParser, read_body, read_json, validate
+from app.api.parsing import ORACLE, Fields, QueryParser, read_body, read_json
 from app.api.problems import error_response
 from app.api.requests import Model, NoQuery, Work
 from app.runtime.current import CurrentOracle
@@ -33,7 +33,6 @@ CHOSEN = "nearest.oracle"  # The key in a scope for the name and version of its 
 # On such a map even a route from end to end takes only milliseconds.
 _SMALL_MAP_VERTICES = 100_000
 _SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
-_Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 _Header = tuple[bytes, bytes]
 _JSON = (b"content-type", b"application/json")
 
@@ -57,13 +56,6 @@ def service_of(request: Request) -> Service:
     return _own_app(request.scope)[1]
 
 
-def _current_oracle(request: Request) -> Oracle:
-    return service_of(request).current.oracle
-
-
-Served = Annotated[Oracle, Depends(_current_oracle)]
-
-
 class _Reply(Response):
     """A response whose headers are already bytes."""
 
@@ -74,67 +66,77 @@ class _Reply(Response):
         self.background = None
 
 
+def _as_described(function: Callable[..., Any], model: type[Model]) -> Callable[..., Any]:
+    """Return a stand-in for a question's function, from whose signature FastAPI writes OpenAPI."""
+    stand_in, signature = wraps(function)(lambda: None), inspect.signature(function)
+    _, fields, *in_path = signature.parameters.values()
+    fields = fields.replace(annotation=model if model.is_body else Annotated[model, Query()])
+    vars(stand_in)["__signature__"] = signature.replace(parameters=[fields, *in_path])
+    return stand_in
+
+
 class QuestionRoute(APIRoute):
-    """The function's second parameter is its model, named `query` or `body`.
+    """Serves `function(oracle, fields: Annotated[Fields, MODEL], *path_parameters)`.
 
     Dependencies that others add, such as their own authentication, run before the question.
-    Then come the keys, `read`, `choose`, `parse` and `answer`, and `refuse` if one of them raises
-    a QueryError. A subclass overrides those steps to speak another dialect.
+    Then come the keys, `read`, `choose`, `parse` and the function, and `refuse` if one of them
+    raises a QueryError. A subclass overrides those steps to speak another dialect.
     """
 
     takes_oracle = True  # Whether OpenAPI should offer `oracle=NAME`.
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        self.described = APIRoute(path, endpoint, **options)  # For OpenAPI. It is never called.
+        subject, fields, *_ = inspect.signature(endpoint).parameters.values()
+        self.model: type[Model] = (get_args(fields.annotation) or [fields.annotation])[-1]
+        self.described = APIRoute(path, _as_described(endpoint, self.model), **options)
         options["name"] = endpoint.__name__
-        super().__init__(path, self._endpoint, **options)
-        models = get_type_hints(endpoint)
-        self._function = endpoint
-        self._query_parser = QueryParser(models.get("query", NoQuery))
-        self._has_body = "body" in models
-        self.model: type[Model] = models.get("body") or models.get("query", NoQuery)
-        self._behind: tuple[FastAPI, list[Any], _Handler] | None = None
+        super().__init__(path, self.respond, **options)
+        # A function that tells of all the oracles is given the service in place of one.
+        self._function, self._takes_service = endpoint, subject.annotation is Service
+        self.takes_oracle &= not self._takes_service
+        self._query_parser = QueryParser(NoQuery if self.model.is_body else self.model)
+        self._guard: tuple[FastAPI, list[Any], Callable[[Request], Awaitable[Any]]] | None = None
         # A router that includes this route makes an `app` of its own, with its dependencies.
         self._solving_app, self.app = self.app, self._app
 
     async def _app(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Spare FastAPI the solving of dependencies where there are none."""
-        app, service = _own_app(scope)
-        if self.dependant.dependencies or app.router.dependencies:
+        if self.dependant.dependencies or _own_app(scope)[0].router.dependencies:
             await self._solving_app(scope, receive, send)
         else:
-            response = await self._respond(service, scope, receive)
-            await response(scope, receive, send)
+            await (await self.respond(Request(scope, receive)))(scope, receive, send)
 
-    async def _endpoint(self, request: Request) -> Response:
-        """Run what was added to our app since it was made, which FastAPI would pass over."""
-        app, _ = _own_app(request.scope)
-        if not (added := app.router.dependencies):
-            return await self._last_step(request)
-        if self._behind is None or self._behind[:2] != (app, added):
+    async def _run_late_dependencies(self, app: FastAPI, request: Request) -> None:
+        """Run what was added to our app after its routes were, which FastAPI would pass over."""
+        added = app.router.dependencies
+        if self._guard is None or self._guard[:2] != (app, added):
             route = APIRoute(
-                self.path, self._last_step, dependencies=added, dependency_overrides_provider=app
+                self.path, _pass, dependencies=added, dependency_overrides_provider=app
             )
-            self._behind = app, [*added], route.get_route_handler()
-        return await self._behind[2](request)
+            self._guard = app, [*added], route.get_route_handler()
+        await self._guard[2](request)
 
-    async def _last_step(self, request: Request) -> Response:
-        return await self._respond(service_of(request), request.scope, request.receive)
-
-    async def _respond(self, service: Service, scope: Scope, receive: Receive) -> Response:
+    async def respond(self, request: Request) -> Response:
+        scope = request.scope
+        app, service = _own_app(scope)
+        if app.router.dependencies:
+            await self._run_late_dependencies(app, request)
         try:
             require_key(service.settings.api_keys, scope["headers"])
-            if self._has_body:
-                sent = await read_body(scope, receive, service.settings.max_body_bytes)
+            if self.model.is_body:
+                sent = await read_body(request, service.settings.max_body_bytes)
                 readers = service.searches if len(sent) <= _SMALL_BODY_BYTES else service.batches
-                oracle, query = await readers.run(self._understand, service, scope, sent)
+                oracle, fields, work = await readers.run(self._understand, service, scope, sent)
             else:
-                oracle, query = self._understand(service, scope, b"")
-            until_s = query.until_s()
-            if pool := _pool_for(query.work(), service, oracle):
-                body = await pool.run(self.answer, oracle, query, scope)
+                oracle, fields, work = self._understand(service, scope, b"")
+            until_s, subject = (
+                self.model.until_s(fields),
+                service if self._takes_service else oracle,
+            )
+            if work is not Work.LOOKUP and (pool := _pool_for(work, service, oracle)):
+                body = await pool.run(self._answer, subject, fields, scope)
             else:
-                body = self.answer(oracle, query, scope)
+                body = self._answer(subject, fields, scope)
         except QueryError as error:
             response = self.refuse(error)
             if CHOSEN in scope:
@@ -142,20 +144,24 @@ class QuestionRoute(APIRoute):
             return response
         return _reply(body, scope[CHOSEN][1], until_s, scope, service.settings)
 
-    def _understand(self, service: Service, scope: Scope, body: bytes) -> tuple[Oracle, Model]:
+    def _understand(self, service: Service, scope: Scope, body: bytes) -> tuple[Oracle, Any, Work]:
         fields = self.read(scope, body)
         current = self.choose(service, fields)
         oracle = current.oracle
         scope[CHOSEN] = current.name, oracle.info.version
-        return oracle, self.parse(fields)
+        return oracle, *self.parse(fields)
+
+    def _answer(self, subject: Oracle | Service, fields: Any, scope: Scope) -> bytes:
+        in_path = map(scope["path_params"].get, self.param_convertors)
+        return orjson.dumps(self._function(subject, fields, *in_path))
 
     def read(self, scope: Scope, body: bytes) -> Fields:
         """Return the request's fields, not yet validated."""
         fields = self._query_parser.split(scope["query_string"])
-        if not self._has_body:
+        if not self.model.is_body:
             return fields
         name = fields.pop(ORACLE, None)
-        validate(fields, NoQuery)
+        NoQuery.read(fields)
         fields = read_json(body)
         if name is not None:
             if fields.get(ORACLE) not in (None, name):
@@ -175,22 +181,20 @@ class QuestionRoute(APIRoute):
             raise UnknownOracleError(f"there is no oracle '{name[:60]}'; this server has {known}")
         return service.oracles[name]
 
-    def parse(self, fields: Fields) -> Model:
-        return validate(fields, self.model)
-
-    def answer(self, oracle: Oracle, query: Model, scope: Scope) -> bytes:
-        if not self.param_convertors:
-            return orjson.dumps(self._function(oracle, query))
-        own = {name: scope["path_params"][name] for name in self.param_convertors}
-        return orjson.dumps(self._function(oracle, query, **own))
+    def parse(self, fields: Fields) -> tuple[Any, Work]:
+        """Return what the function is given, and where it should run."""
+        checked = self.model.read(fields)
+        return checked, self.model.work(checked)
 
     def refuse(self, error: QueryError) -> Response:
         return error_response(error)
 
 
+async def _pass() -> None:
+    """Stand in for a question, once its dependencies have let it pass."""
+
+
 def _pool_for(work: Work, service: Service, oracle: Oracle) -> Pool | None:
-    if work is Work.LOOKUP:
-        return None
     if work is Work.ROUTE and oracle.info.counts["vertices"] <= _SMALL_MAP_VERTICES:
         return None
     return service.batches if work is Work.BATCH else service.searches

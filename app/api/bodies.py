@@ -1,38 +1,58 @@
-"""The body of POST /nearest, with the fleet that it may carry."""
+"""The bodies of POST requests, with the points and the fleet that they may carry."""
 
 import math
 from typing import Annotated, Any
 
-from pydantic import (
-    ConfigDict,
-    Field,
-    TypeAdapter,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    field_validator,
-)
+from pydantic import ConfigDict, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import SchemaValidator, core_schema
 
-from app.api.parsing import explain
+from app.api.parsing import Fields
 from app.api.requests import (
+    ONE_OR_MANY,
     Cost,
     Heading,
-    JsonModel,
     Labels,
     Lat,
     Lon,
-    PointOrError,
-    Ranking,
+    Model,
+    Origin,
     Text,
-    WhichWay,
     Work,
+    with_options,
 )
-from oracle import Candidate
-from oracle._for_app import UnreadCandidate, limits
+from oracle import Candidate, InvalidRequestError, Point, QueryError
+from oracle._for_app import UnreadCandidate, limits, options
 
-# Up to this a POST is a dispatcher's question, which should not queue behind a planner's batch.
+_MAX_FIELDS = 40
+# Up to these sizes a POST is a dispatcher's question, which should not queue behind a batch.
 _FEW_POINTS = 10
+_FEW_CELLS = 1_000
+
+
+class JsonModel(Model):
+    is_body = True
+
+    @classmethod
+    def read(cls, fields: Any, whole: str = "the body") -> Fields:
+        """Keep pydantic from listing endless unknown fields, and from reading `true` as 1."""
+        given, known = fields if isinstance(fields, dict) else {}, cls.model_fields
+        if len(given) > _MAX_FIELDS:
+            raise InvalidRequestError(f"{whole}: has {len(given):,} fields; use {', '.join(known)}")
+        for name, value in given.items() if bool in map(type, given.values()) else ():
+            if type(value) is bool and name in known and known[name].annotation is not bool:
+                raise InvalidRequestError(f"{whole}: {name} cannot be true or false")
+        return super().read(fields, whole)
+
+
+class BatchPoint(JsonModel, Origin):
+    """`node`, or `lat` and `lon`. A point that breaks these rules gets an error of its own."""
+
+
+def _point_or_error(value: Any, _: ValidatorFunctionWrapHandler) -> Point | QueryError:
+    try:
+        return Point(**BatchPoint.read(value, "the point"))
+    except QueryError as error:
+        return error.with_traceback(None)
 
 
 class GivenFacility(JsonModel):
@@ -76,14 +96,11 @@ _read_sound_vehicles = _sound_vehicles().validate_python
 def _candidate(index: int, given: Any) -> Candidate:
     """The library decides whether a malformed one fails the question: it may be excluded."""
     try:
-        return Candidate(**vars(GivenFacility.model_validate(given)))
-    except ValidationError as error:
+        return Candidate(**GivenFacility.read(given, "it"))
+    except QueryError as error:
         where, name = f"facilities[{index}]", given.get("id") if isinstance(given, dict) else None
-        reason = str(explain(error, GivenFacility, whole="it"))
         name = str(name)[:1_000] if type(name) in (str, int, float) and name != "" else where
-        reason = (
-            f"{where}: {reason}" if reason.startswith(("it", "unknown")) else f"{where}.{reason}"
-        )
+        reason = where + (": " if str(error).startswith(("it", "unknown")) else ".") + str(error)
         return UnreadCandidate(id=name, lat=math.nan, lon=math.nan, reason=reason)
 
 
@@ -96,6 +113,10 @@ def _candidates(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     ]
 
 
+GivenPoints = Annotated[
+    list[Annotated[BatchPoint, WrapValidator(_point_or_error)]], Field(max_length=limits.MAX_POINTS)
+]
+GivenLabels = Annotated[Labels, ONE_OR_MANY, Field(default_factory=list)]
 Fleet = Annotated[
     list[GivenFacility],
     Field(max_length=limits.MAX_CANDIDATES, fail_fast=True),
@@ -103,27 +124,29 @@ Fleet = Annotated[
 ]
 
 
-class BatchBody(JsonModel, Ranking):
+@with_options(options.NearestOptions)
+class BatchBody(JsonModel):
     """Points, and either `label` or `facilities`."""
 
-    points: list[PointOrError] = Field(max_length=limits.MAX_POINTS)
-    label: Labels | None = None
+    points: GivenPoints
+    label: GivenLabels
     facilities: Fleet | None = None
-    avoid_areas: list[dict[str, Any]] = Field(
-        default_factory=list,
-        max_length=limits.MAX_AREAS,
-        description="GeoJSON polygons whose roads are closed.",
-    )
-    direction: WhichWay = "to"
 
-    def work(self) -> Work:
-        return Work.SEARCH if len(self.points) <= _FEW_POINTS else Work.BATCH
-
-    @field_validator(
-        "label", "exclude", "avoid", mode="before", json_schema_input_type=Text | list[Text] | None
-    )
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        values = [] if value is None else value if isinstance(value, list) else [value]
-        # Ids that were given as numbers in `facilities` may be excluded as numbers.
-        return [str(item) if type(item) is int else item for item in values]
+    def work(cls, fields: Fields) -> Work:
+        return Work.SEARCH if len(fields["points"]) <= _FEW_POINTS else Work.BATCH
+
+
+@with_options(options.MatrixOptions)
+class MatrixBody(JsonModel):
+    """`sources`, and either `targets` or `label`."""
+
+    sources: GivenPoints
+    targets: GivenPoints | None = None
+    label: GivenLabels
+
+    @classmethod
+    def work(cls, fields: Fields) -> Work:
+        targets = fields.get("targets")
+        is_few = targets is not None and len(fields["sources"]) * len(targets) <= _FEW_CELLS
+        return Work.SEARCH if is_few else Work.BATCH

@@ -3,18 +3,17 @@
 import codecs
 import re
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_origin
+from typing import Any, get_origin
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, from_json
-from starlette.types import Receive, Scope
+from starlette.requests import ClientDisconnect, Request
 
 from oracle import InvalidRequestError, QueryError, TooLargeError
 from oracle._for_app import limits
 
 Fields = dict[str, Any]
-Parsed = TypeVar("Parsed", bound=BaseModel)
 
 ORACLE = "oracle"  # The field that picks an oracle. It is taken out before a model sees the rest.
 MAX_VALUES = 200_000  # Three times those of the largest question.
@@ -53,27 +52,20 @@ class QueryParser:
         return fields
 
 
-def validate(fields: Fields, model: type[Parsed]) -> Parsed:
-    try:
-        parsed: Parsed = model.__pydantic_validator__.validate_python(fields)
-    except ValidationError as error:
-        raise explain(error, model) from None
-    return parsed
-
-
-async def read_body(scope: Scope, receive: Receive, max_bytes: int) -> bytes:
+async def read_body(request: Request, max_bytes: int) -> bytes:
     """Read a body, but stop as soon as it is known to be too large, chunked or not."""
-    declared = dict(scope["headers"]).get(b"content-length", b"")
-    too_large = declared.isdigit() and int(declared) > max_bytes
-    body = bytearray()
-    while not too_large:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise InvalidRequestError("the connection closed before the body ended")
-        body += message.get("body", b"")
-        too_large = len(body) > max_bytes
-        if not too_large and not message.get("more_body"):
-            return bytes(body)
+    declared = dict(request.scope["headers"]).get(b"content-length", b"")
+    if not (declared.isdigit() and int(declared) > max_bytes):
+        body = bytearray()
+        try:
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > max_bytes:
+                    break
+            else:
+                return bytes(body)
+        except ClientDisconnect:
+            raise InvalidRequestError("the connection closed before the body ended") from None
     raise TooLargeError(f"the body is over the limit of {max_bytes:,} bytes; send it in parts")
 
 
@@ -95,7 +87,7 @@ def read_json(body: bytes) -> Fields:
     return fields
 
 
-def explain(error: ValidationError, model: type[BaseModel], whole: str = "the body") -> QueryError:
+def explain(error: ValidationError, model: type[BaseModel], whole: str) -> QueryError:
     faults = error.errors(include_url=False)
     for fault in faults:
         if fault["type"] == "too_long":
@@ -122,7 +114,7 @@ def _sentence(fault: ErrorDetails, model: type[BaseModel], whole: str) -> str:
             if close := get_close_matches(name.lower(), {*known, ORACLE} - {name}, n=1):
                 return f"unknown parameter '{name}' (did you mean {close[0]}?)"
             return f"unknown parameter '{name}'" + (f" (use {', '.join(known)})" if known else "")
-        case "model_type":
+        case "model_type" | "dict_type":
             return f"{name or whole} must be a JSON object"
         case "float_parsing" | "int_parsing" | "bool_parsing" if advice := _advice(name, fault):
             return advice

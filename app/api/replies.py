@@ -4,13 +4,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
 
 from app.api.problems import Problem, problem_of
-from oracle import Answer, Coverage, FacilityDetails, LabelCount, QueryError, Roads
-from oracle._for_app import NotedAnswer
+from oracle import (
+    Coverage,
+    Facility,
+    FacilityDetails,
+    Info,
+    LabelCount,
+    Matrix,
+    QueryError,
+    RoadPoint,
+    Roads,
+    Skipped,
+)
+from oracle._for_app import BoundingBox, MethodName, Metric, NotedAnswer, ProfileName
 
+Rows = list[list[float | None]]
+
+# orjson holds the GIL for a whole call, so long lists are written a little at a time.
 _ITEMS_PER_TURN = 50
+_CELLS_PER_TURN = 20_000
 
 
 @dataclass(frozen=True)
@@ -66,31 +84,81 @@ class FacilityPage:
     limit: int
 
 
+class MatrixReply(BaseModel):
+    """A row for each source, with null where a target is out of reach or a point is bad."""
+
+    epsilon: float
+    sources: list[RoadPoint | FailedPoint]
+    targets: list[RoadPoint | Facility | FailedPoint]
+    note: str | None
+    skipped: list[Skipped]
+    durations_s: Rows = Field([], description="If the file was built for time, or with `details`.")
+    distances_m: Rows = Field([], description="If it was built for distance, or with `details`.")
+
+
+@dataclass(frozen=True)
+class ListedOracle:
+    """An oracle that this server has. `/info?oracle=NAME` tells the rest."""
+
+    name: str
+    version: str
+    source: str
+    profile: ProfileName
+    metric: Metric
+    method: MethodName
+    epsilon: float
+    bbox: BoundingBox
+
+
+@dataclass(frozen=True)
+class OracleList:
+    """The first one answers the requests that name none."""
+
+    oracles: list[ListedOracle]
+
+
+def listed(name: str, info: Info) -> ListedOracle:
+    return ListedOracle(name, *(getattr(info, field.name) for field in fields(ListedOracle)[1:]))
+
+
 def feature_of(facility: FacilityDetails) -> FacilityFeature:
     geometry = PointGeometry("Point", (facility.lon, facility.lat))
     return FacilityFeature("Feature", facility.id, geometry, facility)
 
 
-def encode_answers(answers: Sequence[Answer | QueryError]) -> dict[str, Any]:
-    """Return the fields of `Answers`."""
-    return {"answers": _encode_in_turns(answers)}
-
-
 def encode_roads(roads: Roads | Coverage) -> dict[str, Any]:
     """Return a collection's fields, with the features last so that a reader sees the rest."""
-    names = (field.name for field in fields(roads) if field.name != "features")
-    summary = {name: getattr(roads, name) for name in names}
-    return summary | {"features": _encode_in_turns(roads.features)}
+    summary = {name: value for name, value in vars(roads).items() if name != "features"}
+    return summary | {"features": in_turns(roads.features)}
 
 
-def _encode_in_turns(items: Sequence[object]) -> orjson.Fragment:
-    """Write a long list a little at a time, because orjson holds the GIL for a whole call."""
+def encode_matrix(matrix: Matrix) -> dict[str, Any]:
+    tables = {"durations_s": matrix.durations_s, "distances_m": matrix.distances_m}
+    return {
+        "epsilon": matrix.epsilon,
+        "sources": in_turns(matrix.sources),
+        "targets": in_turns(matrix.targets),
+        "note": matrix.note,
+        "skipped": matrix.skipped,
+        **{name: encode_rows(costs) for name, costs in tables.items() if costs is not None},
+    }
+
+
+def encode_rows(costs: NDArray[np.float64]) -> orjson.Fragment:
+    """Write a table of costs, with null for infinity."""
+    return in_turns(costs, max(_CELLS_PER_TURN // max(costs.shape[1], 1), 1))
+
+
+def in_turns(
+    items: Sequence[object] | NDArray[Any], step: int = _ITEMS_PER_TURN
+) -> orjson.Fragment:
+    """Write a long list, `step` items at a time. An error stands for a point that failed."""
     parts = [
-        orjson.dumps(items[start : start + _ITEMS_PER_TURN], default=_failed_point)[1:-1]
-        for start in range(0, len(items), _ITEMS_PER_TURN)
+        orjson.dumps(items[start : start + step], _as_json, orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+        for start in range(0, len(items), step)
     ]
     return orjson.Fragment(b"[%b]" % b",".join(parts))
 
 
-def _failed_point(error: QueryError) -> object:
-    return {"error": problem_of(error)}
+def _as_json(item: QueryError | NDArray[Any]) -> object:
+    return {"error": problem_of(item)} if isinstance(item, QueryError) else item.copy()

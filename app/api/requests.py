@@ -1,32 +1,19 @@
 """What a request may hold. These models both validate it and describe it in OpenAPI."""
 
+import math
 import time
-from enum import Enum, auto
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable
+from enum import IntEnum, auto
+from functools import cache
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, create_model
+from pydantic_core import CoreSchema, SchemaValidator, ValidationError, core_schema
 
-from app.api.parsing import explain
-from app.bbox import parse_bbox
-from oracle import InvalidRequestError, Point
-from oracle._for_app import BoundingBox, Direction, UnknownHours, limits
+from app.api.parsing import Fields, explain
+from oracle._for_app import limits, options
 
 MAX_PAGE = 1_000
-_MAX_FIELDS = 20
-_FLAGS = ("exact", "details", "skip_unusable")
-
-# Up to these sizes a look-up takes less time than handing it to a thread.
-_QUICK_K = 10
-_QUICK_EXCLUDED = 20
-_QUICK_SNAP_M = 2_000
 
 Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
@@ -38,21 +25,19 @@ Cost = Annotated[float, Field(ge=0)]
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
-Excluded = Annotated[
-    list[Text],
-    Field(
-        default_factory=list,
-        max_length=limits.MAX_EXCLUDED,
-        description="Ids of facilities that are busy or closed.",
-    ),
-]
-WhichWay = Annotated[
-    Direction, Field(description="`to` travels from the point, and `from` travels to the point.")
-]
 
 
-class Work(Enum):
-    """Where a request is answered."""
+def _as_list(value: Any) -> Any:
+    values = [] if value is None else value if isinstance(value, list) else [value]
+    # Ids that were given as numbers in `facilities` may be excluded as numbers.
+    return [str(item) if type(item) is int else item for item in values]
+
+
+ONE_OR_MANY = BeforeValidator(_as_list, json_schema_input_type=Text | list[Text] | None)
+
+
+class Work(IntEnum):
+    """Where a request is answered, from the quickest to the longest."""
 
     LOOKUP = auto()  # on the event loop
     ROUTE = auto()  # there too if the map is small, and otherwise as a search
@@ -61,16 +46,85 @@ class Work(Enum):
 
 
 class Model(BaseModel):
+    """`read` checks a request's fields and keeps them a dict, which is quicker than an instance."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     usual_work: ClassVar[Work] = Work.LOOKUP
+    is_body: ClassVar[bool] = False
 
-    def work(self) -> Work:
-        return self.usual_work
+    @classmethod
+    def read(cls, fields: Any, whole: str = "the body") -> Fields:
+        """Return the fields that were given, each in its type, or raise a QueryError."""
+        try:
+            checked: Fields = _validator(cls)(fields)
+        except ValidationError as error:
+            raise explain(error, cls, whole) from None
+        return checked
 
-    def until_s(self) -> float | None:
+    @classmethod
+    def schema_of_dict(cls) -> CoreSchema:
+        fields = {
+            name: core_schema.typed_dict_field(
+                TypeAdapter(field.rebuild_annotation()).core_schema, required=field.is_required()
+            )
+            for name, field in cls.model_fields.items()
+        }
+        numbers_as_text = cls.model_config.get("coerce_numbers_to_str", False)
+        config = core_schema.CoreConfig(allow_inf_nan=False, coerce_numbers_to_str=numbers_as_text)
+        return core_schema.typed_dict_schema(fields, extra_behavior="forbid", config=config)
+
+    @classmethod
+    def work(cls, fields: Fields) -> Work:
+        if options.is_quick(fields) and "heading" not in fields and "to_heading" not in fields:
+            return cls.usual_work
+        return max(cls.usual_work, Work.SEARCH)
+
+    @classmethod
+    def until_s(cls, fields: Fields) -> float | None:
         """Return the Unix time at which the clock outdates the reply, if it ever does."""
-        return None
+        is_now = "open_at" in fields and (fields["open_at"] or "").strip().lower() == "now"
+        return (time.time() // 60 + 1) * 60 if is_now else None
+
+
+@cache
+def _validator(model: type[Model]) -> Callable[[Any], Any]:
+    return SchemaValidator(model.schema_of_dict()).validate_python
+
+
+Described = TypeVar("Described", bound=Model)
+
+
+def _option_field(kind: Any, option: options.Option, in_body: bool) -> tuple[Any, Any]:
+    most: Any = None if option.most == math.inf else option.most
+    if kind in (options.Texts, options.Areas):
+        items: Any = list[Text] if kind == options.Texts else list[dict[str, Any]]
+        items = Annotated[items, Field(max_length=most)]
+        if in_body and kind == options.Texts:
+            items = Annotated[items, ONE_OR_MANY]
+        return items, Field(default_factory=list, description=option.help)
+    number = Field(ge=option.least, le=most)
+    over_http: dict[Any, Any] = {
+        int: Annotated[int, number],
+        float: Annotated[float, number],
+        float | None: Annotated[float, number] | None,
+        options.Time | None: Text | None,
+    }
+    return over_http.get(kind, kind), Field(option.default, description=option.help)
+
+
+def with_options(group: type) -> Callable[[type[Described]], type[Described]]:
+    """Add a group of the library's options to a model. Polygons fit only in a body."""
+
+    def extended(model: type[Described]) -> type[Described]:
+        fields: dict[str, Any] = {
+            name: _option_field(kind, option, model.is_body)
+            for name, (kind, option) in options.declared(group).items()
+            if model.is_body or kind != options.Areas
+        }
+        return create_model(model.__name__, __base__=model, __doc__=model.__doc__, **fields)
+
+    return extended
 
 
 class NoQuery(Model):
@@ -83,9 +137,6 @@ class Origin(Model):
     lon: Lon | None = Field(None, description="Degrees east.")
     heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
 
-    def point(self) -> Point:
-        return Point(node=self.node, lat=self.lat, lon=self.lon, heading=self.heading)
-
 
 class Destination(Model):
     to_node: Node | None = Field(None, description="The other point, as a node.")
@@ -93,104 +144,38 @@ class Destination(Model):
     to_lon: Lon | None = Field(None, description="Degrees east.")
     to_heading: Heading | None = Field(None, description="The way that the other point faces.")
 
-    def destination(self) -> Point | None:
-        if self.to_node is None and self.to_lat is None and self.to_lon is None:
-            return None
-        if (self.to_lat is None) != (self.to_lon is None):
-            raise InvalidRequestError("give to_lat and to_lon together")
-        if self.to_node is not None and self.to_lat is not None:
-            raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
-        return Point(node=self.to_node, lat=self.to_lat, lon=self.to_lon, heading=self.to_heading)
+
+@with_options(options.DispatchOptions)
+class DispatchQuery(Origin):
+    label: Labels
 
 
-class Closures(Model):
-    avoid: list[Text] = Field(
-        default_factory=list,
-        max_length=limits.MAX_AVOIDED,
-        description="Closed roads, each as `way/ID`, or as `area/LAT,LON,RADIUS_M` for a circle.",
-    )
-    skip_unusable: bool = Field(
-        False, description="Leave out a bad vehicle or an unknown id, and list it in `skipped`."
-    )
-
-
-class Hours(Model):
-    open_at: Text | None = Field(
-        None, description="`now`, or ISO 8601 in the map's time. Leave out what is shut then."
-    )
-    unknown_hours: UnknownHours = Field("keep", description="What `open_at` does without hours.")
-
-    def until_s(self) -> float | None:
-        is_now = (self.open_at or "").strip().lower() == "now"
-        return (time.time() // 60 + 1) * 60 if is_now else None
-
-
-class Travel(Closures):
-    details: bool = Field(False, description="Give both duration and distance, and the tags.")
-    exact: bool = Field(False, description="Search for the true cost, which takes longer.")
-    max_snap_m: float = Field(
-        1000.0, ge=0, le=limits.MAX_SNAP_M, description="How far from a road coordinates may be."
-    )
-
-    def work(self) -> Work:
-        fields = vars(self)
-        if self.max_snap_m > _QUICK_SNAP_M or self.exact or self.avoid or self.details:
-            return Work.SEARCH
-        # The first question for a minute reads the hours of the whole label.
-        if fields.get("open_at") or fields.get("heading") is not None:
-            return Work.SEARCH
-        return self.usual_work if fields.get("to_heading") is None else Work.SEARCH
-
-
-class Ranking(Hours, Travel):
-    k: int = Field(1, ge=1, le=limits.MAX_K, description="How many facilities to return.")
-    max_cost: Cost | None = Field(None, description=f"Leave out what is further. {_COST_HELP}")
-    exclude: Excluded
-
-    def work(self) -> Work:
-        if self.k > _QUICK_K or len(self.exclude) > _QUICK_EXCLUDED:
-            return Work.SEARCH
-        return super().work()
-
-
-class _Labelled(Model):
+@with_options(options.NearestOptions)
+class NearestQuery(Origin):
     label: Labels
 
 
 # Fields are listed from the last base to the first, and /docs shows them in that order.
-class DispatchQuery(Ranking, _Labelled, Origin):
+@with_options(options.DistanceOptions)
+class DistanceQuery(Destination, Origin):
     pass
 
 
-class NearestQuery(DispatchQuery):
-    direction: WhichWay = "to"
+@with_options(options.RouteOptions)
+class RouteQuery(Destination, Origin):
+    usual_work = Work.ROUTE
 
-
-class DistanceQuery(Travel, Destination, Origin):
-    direction: WhichWay = "to"
-
-
-class _Target(Model):
     label: Labels = Field(default_factory=list)
     facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
 
 
-class RouteQuery(Hours, Travel, Destination, _Target, Origin):
-    usual_work = Work.ROUTE
-
-    direction: WhichWay = "to"
-    exclude: Excluded
-    steps: bool = Field(False, description="Give directions, whose costs add up to the route's.")
-
-    def work(self) -> Work:
-        is_long = self.steps or len(self.exclude) > _QUICK_EXCLUDED
-        return Work.SEARCH if is_long else super().work()
-
-
-class RoadsQuery(Model):
+class _InBox(Model):
     usual_work = Work.BATCH
 
     bbox: str | None = Field(None, description="`west,south,east,north`; by default the whole map.")
+
+
+class RoadsQuery(_InBox):
     limit: int = Field(
         20_000,
         ge=1,
@@ -198,17 +183,20 @@ class RoadsQuery(Model):
         description="The most features to return. Minor roads are dropped first.",
     )
 
-    def box(self) -> BoundingBox | None:
-        try:
-            return None if self.bbox is None else parse_bbox(self.bbox)
-        except ValueError as error:
-            raise InvalidRequestError(f"bbox {error}") from None
 
-
-class CoverageQuery(Hours, Closures, RoadsQuery, _Labelled):
+@with_options(options.CoverageOptions)
+class CoverageQuery(RoadsQuery):
+    label: Labels
     max_cost: Cost = Field(description=f"The target. {_COST_HELP}")
-    direction: WhichWay = "to"
-    exclude: Excluded
+
+
+@with_options(options.CoverageOptions)
+class AreasQuery(_InBox):
+    label: Labels
+    max_cost: list[Cost] = Field(
+        max_length=limits.MAX_BANDS, description=f"{_COST_HELP} Repeat it for several bands."
+    )
+    split: bool = Field(False, description="Add each facility's own catchment.")
 
 
 class Page(Model):
@@ -226,29 +214,7 @@ class FacilitiesQuery(Page):
     label: Labels = Field(default_factory=list)
 
 
-class JsonModel(Model):
-    @model_validator(mode="before")
+class OraclesQuery(Model):
     @classmethod
-    def _screen(cls, fields: Any) -> Any:
-        """Keep pydantic from listing endless unknown fields, and from reading `true` as 1."""
-        if isinstance(fields, dict):
-            if len(fields) > _MAX_FIELDS:
-                raise ValueError(f"has {len(fields):,} fields; use {', '.join(cls.model_fields)}")
-            for name, value in fields.items() if bool in map(type, fields.values()) else ():
-                if isinstance(value, bool) and name not in _FLAGS and name in cls.model_fields:
-                    raise ValueError(f"{name} cannot be true or false")
-        return fields
-
-
-class BatchPoint(JsonModel, Origin):
-    """`node`, or `lat` and `lon`. A point that breaks these rules gets an error of its own."""
-
-
-def _point_or_error(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return validate(value)
-    except ValidationError as error:
-        return explain(error, BatchPoint, whole="the point")
-
-
-PointOrError = Annotated[BatchPoint, WrapValidator(_point_or_error)]
+    def until_s(cls, fields: Fields) -> float:
+        return 0  # No one version could vouch for the whole list, so it is never kept.

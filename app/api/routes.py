@@ -1,34 +1,37 @@
-"""The questions. Each function calls the library and shapes the reply; answering.py runs it."""
+"""The questions. Each function calls the library and shapes the reply; answering.py runs it.
 
-from typing import Annotated, Any, cast
+A function gets the fields that were sent, checked by the model in its annotation. It takes out what
+says where and what for, and passes the rest on as options, so it names none of those.
+"""
 
-from fastapi import APIRouter, Path, Query
+from typing import Annotated, Any
 
-from app.api import requests
-from app.api.answering import QuestionRoute, Served
-from app.api.bodies import BatchBody
+from fastapi import APIRouter, Path
+
+from app.api import replies, requests
+from app.api.answering import QuestionRoute
+from app.api.bodies import BatchBody, MatrixBody
+from app.api.parsing import Fields
 from app.api.problems import described
-from app.api.replies import (
-    Answers,
-    FacilityFeature,
-    FacilityPage,
-    LabelPage,
-    encode_answers,
-    encode_roads,
-    feature_of,
-)
+from app.bbox import parse_bbox
+from app.runtime.service import Service
 from oracle import (
     Answer,
-    Candidate,
+    Catchments,
     Coverage,
     Distance,
     Info,
     InvalidRequestError,
-    QueryError,
+    Oracle,
+    Point,
     Roads,
     Route,
+    TooLargeError,
 )
-from oracle._for_app import Direction, NotedAnswer, NotedDistance, RouteWithSteps
+from oracle._for_app import BoundingBox, NotedAnswer, NotedDistance, RouteWithSteps, limits
+
+_QUESTIONS: list[Any] = ["Questions"]
+_MAP: list[Any] = ["The map"]
 
 router = APIRouter(
     route_class=QuestionRoute,
@@ -37,175 +40,173 @@ router = APIRouter(
 )
 
 
+def _point(fields: Fields) -> Point:
+    take = fields.pop
+    return Point(
+        node=take("node", None),
+        lat=take("lat", None),
+        lon=take("lon", None),
+        heading=take("heading", None),
+    )
+
+
+def _destination(fields: Fields) -> Point | None:
+    node, lat, lon, heading = (
+        fields.pop(f"to_{name}", None) for name in requests.Origin.model_fields
+    )
+    if node is None and lat is None and lon is None:
+        return None
+    if (lat is None) != (lon is None):
+        raise InvalidRequestError("give to_lat and to_lon together")
+    if node is not None and lat is not None:
+        raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
+    return Point(node=node, lat=lat, lon=lon, heading=heading)
+
+
+def _label(fields: Fields) -> Any:
+    """Return one label as text, which the library finds soonest, several as a list, or None."""
+    labels = fields.pop("label", ())
+    return labels[0] if len(labels) == 1 else labels or None
+
+
+def _box(fields: Fields) -> BoundingBox | None:
+    try:
+        return parse_bbox(fields.pop("bbox")) if "bbox" in fields else None
+    except ValueError as error:
+        raise InvalidRequestError(f"bbox {error}") from None
+
+
+def _page(fields: Fields) -> tuple[int, int]:
+    page = requests.Page.model_construct(**fields)
+    return page.offset, page.limit
+
+
 @router.get(
-    "/nearest",
-    tags=["Questions"],
-    summary="Find the nearest facilities",
-    response_model=NotedAnswer,
+    "/nearest", tags=_QUESTIONS, summary="Find the nearest facilities", response_model=NotedAnswer
 )
-def nearest(oracle: Served, query: Annotated[requests.NearestQuery, Query()]) -> Answer:
+def nearest(oracle: Oracle, fields: Annotated[Fields, requests.NearestQuery]) -> Answer:
     """The facilities nearest by road, best first. `results` is empty when none is in reach."""
-    return _rank(oracle, query, query.direction)
+    return oracle.nearest(_point(fields), _label(fields), **fields)
 
 
 @router.get(
-    "/dispatch", tags=["Questions"], summary="Find who can come soonest", response_model=NotedAnswer
+    "/dispatch", tags=_QUESTIONS, summary="Find who can come soonest", response_model=NotedAnswer
 )
-def dispatch(oracle: Served, query: Annotated[requests.DispatchQuery, Query()]) -> Answer:
+def dispatch(oracle: Oracle, fields: Annotated[Fields, requests.DispatchQuery]) -> Answer:
     """`/nearest` with `direction=from`: travel from the facility to the point."""
-    return _rank(oracle, query, "from")
+    return oracle.dispatch(_point(fields), _label(fields), **fields)
 
 
-def _rank(oracle: Served, query: requests.DispatchQuery, direction: Direction) -> Answer:
-    return oracle.nearest(
-        query.point(),
-        query.label[0] if len(query.label) == 1 else query.label,
-        direction=direction,
-        k=query.k,
-        max_cost=query.max_cost,
-        exclude=query.exclude,
-        avoid=query.avoid,
-        exact=query.exact,
-        max_snap_m=query.max_snap_m,
-        open_at=query.open_at,
-        unknown_hours=query.unknown_hours,
-        details=query.details,
-        skip_unusable=query.skip_unusable,
-    )
-
-
-@router.post("/nearest", tags=["Questions"], summary="Ask for many points", response_model=Answers)
-def nearest_many(oracle: Served, body: BatchBody) -> dict[str, Any]:
-    """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
-
-    A bad point gets an `error` in its place and spoils no other.
-    """
-    answers = iter(
-        oracle.nearest_many(
-            [point.point() for point in body.points if not isinstance(point, QueryError)],
-            body.label or None,
-            facilities=cast("list[Candidate] | None", body.facilities),
-            direction=body.direction,
-            k=body.k,
-            max_cost=body.max_cost,
-            exclude=body.exclude,
-            avoid=body.avoid,
-            exact=body.exact,
-            max_snap_m=body.max_snap_m,
-            avoid_areas=body.avoid_areas,
-            open_at=body.open_at,
-            unknown_hours=body.unknown_hours,
-            details=body.details,
-            skip_unusable=body.skip_unusable,
-        )
-    )
-    return encode_answers(
-        [point if isinstance(point, QueryError) else next(answers) for point in body.points]
-    )
-
-
-@router.get("/route", tags=["Questions"], summary="Get a path", response_model=RouteWithSteps)
-def route(oracle: Served, query: Annotated[requests.RouteQuery, Query()]) -> Route:
+@router.get("/route", tags=_QUESTIONS, summary="Get a path", response_model=RouteWithSteps)
+def route(oracle: Oracle, fields: Annotated[Fields, requests.RouteQuery]) -> Route:
     """The path to the nearest facility with a `label`, to one `facility`, or to another point."""
-    return oracle.route(
-        query.point(),
-        query.label or None,
-        facility=query.facility,
-        to=query.destination(),
-        direction=query.direction,
-        exclude=query.exclude,
-        avoid=query.avoid,
-        exact=query.exact,
-        max_snap_m=query.max_snap_m,
-        open_at=query.open_at,
-        unknown_hours=query.unknown_hours,
-        details=query.details,
-        skip_unusable=query.skip_unusable,
-        steps=query.steps,
-    )
+    return oracle.route(_point(fields), _label(fields), to=_destination(fields), **fields)
 
 
 @router.get(
     "/distance",
-    tags=["Questions"],
+    tags=_QUESTIONS,
     summary="Get the cost between two points",
     response_model=NotedDistance,
 )
-def distance(oracle: Served, query: Annotated[requests.DistanceQuery, Query()]) -> Distance:
+def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) -> Distance:
     """The cost alone, which is quicker than a path."""
-    destination = query.destination()
-    if destination is None:
+    if (destination := _destination(fields)) is None:
         raise InvalidRequestError("give to_node, or to_lat and to_lon")
-    return oracle.distance(
-        query.point(),
-        destination,
-        direction=query.direction,
-        avoid=query.avoid,
-        exact=query.exact,
-        max_snap_m=query.max_snap_m,
-        details=query.details,
-        skip_unusable=query.skip_unusable,
-    )
+    return oracle.distance(_point(fields), destination, **fields)
+
+
+@router.post(
+    "/nearest", tags=_QUESTIONS, summary="Ask for many points", response_model=replies.Answers
+)
+def nearest_many(oracle: Oracle, fields: Annotated[Fields, BatchBody]) -> Fields:
+    """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
+
+    A bad point gets an `error` in its place and spoils no other.
+    """
+    answers = oracle.nearest_many(fields.pop("points"), _label(fields), **fields)
+    return {"answers": replies.in_turns(answers)}
+
+
+@router.post(
+    "/matrix", tags=_QUESTIONS, summary="Get a table of costs", response_model=replies.MatrixReply
+)
+def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
+    """The cost from each source to each target, or to each facility that has the `label`.
+
+    A bad point gets an `error` in `sources` or `targets`, and spoils only its row or column.
+    """
+    label = _label(fields)
+    columns = oracle.count_facilities(label) if label else len(fields.get("targets") or ())
+    if (cells := len(fields["sources"]) * columns) > limits.MAX_SENT_CELLS:
+        raise TooLargeError(
+            f"sources times targets is {cells:,}, over the limit of {limits.MAX_SENT_CELLS:,}; "
+            "split the request, or use `nearest matrix`"
+        )
+    return replies.encode_matrix(oracle.explained_matrix(label=label, **fields))
 
 
 @router.get(
     "/coverage",
-    tags=["Questions"],
+    tags=_QUESTIONS,
     summary="See which roads are within a target",
     response_model=Coverage,
 )
-def coverage(oracle: Served, query: Annotated[requests.CoverageQuery, Query()]) -> dict[str, Any]:
+def coverage(oracle: Oracle, fields: Annotated[Fields, requests.CoverageQuery]) -> Fields:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
-    covered = oracle.coverage(
-        query.label,
-        query.max_cost,
-        direction=query.direction,
-        exclude=query.exclude,
-        bbox=query.box(),
-        limit=query.limit,
-        avoid=query.avoid,
-        open_at=query.open_at,
-        unknown_hours=query.unknown_hours,
-        skip_unusable=query.skip_unusable,
-    )
-    return encode_roads(covered)
+    return replies.encode_roads(oracle.coverage(bbox=_box(fields), **fields))
 
 
-@router.get("/labels", tags=["The map"], summary="List labels")
-def labels(oracle: Served, query: Annotated[requests.LabelsQuery, Query()]) -> LabelPage:
+@router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=Catchments)
+def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fields:
+    """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
+    found = oracle.areas(bbox=_box(fields), **fields)
+    return vars(found) | {"features": replies.in_turns(found.features, 1)}
+
+
+@router.get("/labels", tags=_MAP, summary="List labels")
+def labels(oracle: Oracle, fields: Annotated[Fields, requests.LabelsQuery]) -> replies.LabelPage:
     """The labels that match `q`, with how many facilities have each."""
-    found = oracle.labels(query.q)
-    page = found[query.offset : query.offset + query.limit]
-    return LabelPage(page, len(found), query.offset, query.limit)
+    found, (offset, limit) = oracle.labels(fields.pop("q", "")), _page(fields)
+    return replies.LabelPage(found[offset : offset + limit], len(found), offset, limit)
 
 
-@router.get("/facilities", tags=["The map"], summary="List facilities")
-def facilities(oracle: Served, query: Annotated[requests.FacilitiesQuery, Query()]) -> FacilityPage:
+@router.get("/facilities", tags=_MAP, summary="List facilities")
+def facilities(
+    oracle: Oracle, fields: Annotated[Fields, requests.FacilitiesQuery]
+) -> replies.FacilityPage:
     """GeoJSON of the facilities with a label, or of all."""
-    label = query.label or None
-    page = oracle.facilities(label, offset=query.offset, limit=query.limit)
-    features = [feature_of(facility) for facility in page]
+    label, (offset, limit) = _label(fields), _page(fields)
+    features = list(map(replies.feature_of, oracle.facilities(label, offset=offset, limit=limit)))
     total = oracle.count_facilities(label)
-    return FacilityPage("FeatureCollection", features, total, query.offset, query.limit)
+    return replies.FacilityPage("FeatureCollection", features, total, offset, limit)
 
 
-@router.get("/facilities/{id:path}", tags=["The map"], summary="Get one facility")
+@router.get("/facilities/{id:path}", tags=_MAP, summary="Get one facility")
 def facility(
-    oracle: Served,
-    query: Annotated[requests.NoQuery, Query()],
+    oracle: Oracle,
+    fields: Annotated[Fields, requests.NoQuery],
     id: Annotated[str, Path(description="Such as `way/2`. The slash need not be escaped.")],
-) -> FacilityFeature:
+) -> replies.FacilityFeature:
     """A GeoJSON feature with the facility's labels and tags."""
-    return feature_of(oracle.facility(id))
+    return replies.feature_of(oracle.facility(id))
 
 
-@router.get("/roads", tags=["The map"], summary="Get the roads in a box", response_model=Roads)
-def roads(oracle: Served, query: Annotated[requests.RoadsQuery, Query()]) -> dict[str, Any]:
+@router.get("/roads", tags=_MAP, summary="Get the roads in a box", response_model=Roads)
+def roads(oracle: Oracle, fields: Annotated[Fields, requests.RoadsQuery]) -> Fields:
     """GeoJSON of the roads, each with the `way` that `avoid` takes."""
-    return encode_roads(oracle.roads(query.box(), limit=query.limit))
+    return replies.encode_roads(oracle.roads(_box(fields), **fields))
 
 
-@router.get("/info", tags=["The map"], summary="Describe the oracle")
-def info(oracle: Served, query: Annotated[requests.NoQuery, Query()]) -> Info:
+@router.get("/info", tags=_MAP, summary="Describe the oracle")
+def info(oracle: Oracle, fields: Annotated[Fields, requests.NoQuery]) -> Info:
     """How the file was built, what it holds and what was left out."""
     return oracle.info
+
+
+@router.get("/oracles", tags=_MAP, summary="List the oracles")
+def oracles(
+    service: Service, fields: Annotated[Fields, requests.OraclesQuery]
+) -> replies.OracleList:
+    """The oracle files being served, each under the name that `oracle` takes."""
+    return replies.OracleList([replies.listed(*named) for named in service.infos().items()])

@@ -1,68 +1,40 @@
-"""`nearest batch`."""
+"""`nearest batch` and `nearest matrix`: questions for every row of a table."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 from app.commands.examine import OracleFile
-from app.commands.table_flags import ColumnFlag, CrsFlag, OutputFlag, SchedulerFlag
+from app.commands.flags import (
+    ColumnFlag,
+    CrsFlag,
+    OutputFlag,
+    PointsArgument,
+    SchedulerFlag,
+    with_option_flags,
+)
 from app.commands.terminal import progress_bar, remark, say
 from oracle import Oracle
-from oracle._for_app import (
-    Direction,
-    TableOptions,
-    UnknownHours,
-    check_output,
-    compilation_notice,
-    run_batch,
-)
+from oracle._for_app import compilation_notice
+from oracle._for_app import options as groups
 
 
+@with_option_flags
 def batch(
     file: OracleFile,
-    points: Annotated[
-        Path,
-        typer.Argument(
-            metavar="POINTS", help="A table with lat and lon, node or shapes; or label:NAME."
-        ),
-    ],
+    points: PointsArgument,
     label: Annotated[
         list[str], typer.Option(help="What to look for. Repeat it for any of several.")
     ],
     output: OutputFlag,
-    direction: Annotated[Direction, typer.Option(help="Travel to the facility or from it.")] = "to",
-    k: Annotated[int, typer.Option("--k", "-k", help="Facilities per point, one row each.")] = 1,
-    max_cost: Annotated[float | None, typer.Option(help="In seconds or metres, as built.")] = None,
-    exclude: Annotated[list[str] | None, typer.Option(help="A facility to leave out.")] = None,
-    avoid: Annotated[
-        list[str] | None, typer.Option(help="Closed roads, as way/ID or area/LAT,LON,RADIUS_M.")
-    ] = None,
-    avoid_areas: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="GEOJSON", help="A file of polygons whose roads are closed."),
-    ] = None,
-    exact: Annotated[bool, typer.Option("--exact", help="Search for the true costs.")] = False,
-    max_snap_m: Annotated[float, typer.Option(help="How far from a road a point may be.")] = 1000,
-    open_at: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Leave out what is shut then: now, or ISO 8601."),
-    ] = None,
-    unknown_hours: Annotated[
-        UnknownHours, typer.Option(help="What --open-at does where the hours are unknown.")
-    ] = "keep",
-    details: Annotated[
-        bool, typer.Option("--details", help="Add both costs, the facility's tags and a note.")
-    ] = False,
-    skip_unusable: Annotated[
-        bool,
-        typer.Option("--skip-unusable", help="Only warn of an unknown id in --exclude or --avoid."),
-    ] = False,
     column: ColumnFlag = None,
     crs: CrsFlag = None,
     scheduler: SchedulerFlag = None,
+    **options: Unpack[groups.NearestOptions],
 ) -> None:
     """Add the nearest facility and its cost to every row of a table."""
+    from oracle._for_commands import TableOptions, check_output, run_batch
+
     check_output(output, file, points)
     with progress_bar() as report, compilation_notice(remark):
         summary = run_batch(
@@ -73,18 +45,7 @@ def batch(
             progress=report,
             table_options=TableOptions.parse(column, crs),
             scheduler=scheduler,
-            direction=direction,
-            k=k,
-            max_cost=max_cost,
-            exclude=exclude or (),
-            avoid=avoid or (),
-            area_files=avoid_areas or (),
-            exact=exact,
-            max_snap_m=max_snap_m,
-            open_at=open_at,
-            unknown_hours=unknown_hours,
-            details=details,
-            skip_unusable=skip_unusable,
+            **options,
         )
     say(
         f"Wrote {output}: {summary.answered:,} answered, "
@@ -96,5 +57,48 @@ def batch(
         remark(
             f"Each failed row has its reason in the output. The first is {summary.first_failure}"
         )
+    for warning in summary.warnings:
+        remark(f"Warning: {warning}")
+
+
+@with_option_flags
+def matrix(
+    file: OracleFile,
+    sources: PointsArgument,
+    targets: PointsArgument,
+    output: OutputFlag,
+    column: ColumnFlag = None,
+    crs: CrsFlag = None,
+    scheduler: SchedulerFlag = None,
+    **options: Unpack[groups.MatrixTableOptions],
+) -> None:
+    """Write the cost from every source to every target, one pair a row."""
+    from oracle._for_commands import TableOptions, check_output, run_matrix
+
+    check_output(output, file)
+    with progress_bar() as report, compilation_notice(remark):
+        oracle = Oracle.open(file)
+        table_count = sum(not str(each).startswith("label:") for each in (sources, targets))
+        summary = run_matrix(
+            oracle,
+            sources,
+            targets,
+            output,
+            progress=report,
+            table_options=TableOptions.parse(column, crs, table_count=table_count),
+            scheduler=scheduler,
+            **options,
+        )
+    unit = "seconds" if oracle.info.metric == "time" else "metres"
+    fate = "with an empty cost" if options["max_cost"] is None else "left out"
+    say(
+        f"Wrote {output}: {summary.rows:,} rows for {summary.sources:,} sources and "
+        f"{summary.targets:,} targets, in {unit}; "
+        f"{summary.without_cost:,} pairs out of reach, {fate}"
+    )
+    for failure in summary.failures:
+        remark(f"Warning: {failure}")
+    if more := summary.failed - len(summary.failures):
+        remark(f"Warning: {more:,} more points failed")
     for warning in summary.warnings:
         remark(f"Warning: {warning}")

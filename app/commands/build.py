@@ -9,9 +9,9 @@ import typer
 import oracle
 from app.bbox import parse_bbox
 from app.commands.examine import print_summary
+from app.commands.flags import ColumnFlag, CrsFlag
 from app.commands.head_start import HeadStart
 from app.commands.speeds import AtFlag, FacilityLabelFlag, ModelFlag, SpeedsFlag, named_columns
-from app.commands.table_flags import ColumnFlag, CrsFlag
 from app.commands.terminal import download_notices, progress_bar, remark, say
 from oracle._for_app import MethodName, Metric, ProfileName, compilation_notice
 

@@ -3,27 +3,21 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import typer
 
 from app.commands.examine import OracleFile
-from app.commands.table_flags import ColumnFlag, CrsFlag, OutputFlag
+from app.commands.flags import ColumnFlag, CrsFlag, OutputFlag, with_option_flags
 from app.commands.terminal import progress_bar, remark, say
 from oracle import Oracle
-from oracle._for_app import (
-    Direction,
-    Goal,
-    PlanRequest,
-    TableOptions,
-    check_output,
-    compilation_notice,
-    run_plan,
-)
+from oracle._for_app import Goal, compilation_notice
+from oracle._for_app import options as groups
 
 _STATIONS_SHOWN = 20
 
 
+@with_option_flags
 def plan(
     file: OracleFile,
     demand: Annotated[
@@ -53,16 +47,16 @@ def plan(
     max_cost: Annotated[
         float | None, typer.Option(help="What counts as covered, in seconds or metres as built.")
     ] = None,
-    direction: Annotated[Direction, typer.Option(help="Travel to the station or from it.")] = "to",
-    exclude: Annotated[list[str] | None, typer.Option(help="A station that will close.")] = None,
     time_limit: Annotated[float, typer.Option(help="Seconds to spend on choosing.")] = 30,
-    max_snap_m: Annotated[float, typer.Option(help="How far from a road a point may be.")] = 1000,
     chart: Annotated[Path | None, typer.Option(help="A .png, .svg or .pdf map to draw.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     column: ColumnFlag = None,
     crs: CrsFlag = None,
+    **options: Unpack[groups.PlanOptions],
 ) -> None:
     """Choose where new stations should go, by the travel costs of the file."""
+    from oracle._for_commands import PlanRequest, TableOptions, check_output, run_plan
+
     check_output(output, file)
     tables = [each for each in (demand, candidates) if each and not str(each).startswith("label:")]
     request = PlanRequest(
@@ -72,9 +66,7 @@ def plan(
         add=add,
         candidates=candidates,
         max_cost=max_cost,
-        direction=direction,
-        exclude=exclude or (),
-        max_snap_m=max_snap_m,
+        options=options,
         time_limit_s=time_limit,
         table_options=TableOptions.parse(column, crs, table_count=len(tables)),
     )

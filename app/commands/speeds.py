@@ -11,9 +11,9 @@ import typer
 
 import oracle
 from app.commands.examine import OracleFile, describe_speeds, print_counts, print_rows
-from app.commands.table_flags import ColumnFlag, CrsFlag
+from app.commands.flags import ColumnFlag, CrsFlag
 from app.commands.terminal import progress_bar, remark, say
-from oracle._for_app import TableOptions, compilation_notice
+from oracle._for_app import compilation_notice
 
 _PANEL = "Speeds"
 
@@ -43,6 +43,8 @@ FacilityLabelFlag = Annotated[
 
 
 def named_columns(flags: list[str] | None) -> dict[str, str]:
+    from oracle._for_commands import TableOptions
+
     return dict(TableOptions.parse(flags, None).columns)
 
 

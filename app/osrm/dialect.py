@@ -9,7 +9,7 @@ from starlette.types import Scope
 
 from app.api.answering import QuestionRoute
 from app.api.parsing import Fields
-from app.api.requests import Model
+from app.api.requests import Work
 from app.osrm.errors import OsrmError, malformed, refusal
 from app.osrm.requests import OsrmQuery
 from app.runtime.current import CurrentOracle
@@ -35,7 +35,7 @@ class RefusingRoute(QuestionRoute):
 
 
 class OsrmRoute(RefusingRoute):
-    """Its path ends in `{profile}/{coordinates}`, and its model is an OsrmQuery."""
+    """Its path ends in `{profile}/{coordinates}`, and its function is given an OsrmQuery."""
 
     def read(self, scope: Scope, body: bytes) -> Fields:
         path = scope["path_params"]
@@ -51,7 +51,7 @@ class OsrmRoute(RefusingRoute):
         alike = (each for each in service.oracles.values() if each.oracle.info.profile == profile)
         return next(alike, service.current)
 
-    def parse(self, fields: Fields) -> Model:
+    def parse(self, fields: Fields) -> tuple[OsrmQuery, Work]:
         parts = _TARGET.fullmatch(fields["target"])
         assert parts is not None
         options, positions, position = {}, {}, fields["start"] + parts.start(2)
@@ -74,4 +74,4 @@ class OsrmRoute(RefusingRoute):
             raise malformed(positions[name], advice) from None
         assert isinstance(query, OsrmQuery)
         query.set_coordinates(parts[1].removesuffix(".json"), fields["start"])
-        return query
+        return query, query.size_of_work()

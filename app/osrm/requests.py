@@ -55,7 +55,11 @@ class OsrmQuery(Model):
     def set_coordinates(self, text: str, position: int) -> None:
         self._coordinates = text, position
 
-    def work(self) -> Work:
+    @classmethod
+    def until_s(cls, fields: Any) -> None:
+        return None
+
+    def size_of_work(self) -> Work:
         return Work.SEARCH if len(self._coordinates[0]) <= _SHORT_BYTES else Work.BATCH
 
 
@@ -89,10 +93,10 @@ class OsrmTableQuery(OsrmQuery):
     fallback_coordinate: Literal["input", "snapped"] = "input"
     scale_factor: float = Field(1.0, description="Multiplies the durations.")
 
-    def work(self) -> Work:
+    def size_of_work(self) -> Work:
         # An index may be repeated, so few points can still make a large table.
         is_short = len(self.sources) + len(self.destinations) <= _SHORT_BYTES
-        return super().work() if is_short else Work.BATCH
+        return super().size_of_work() if is_short else Work.BATCH
 
 
 class OsrmNearestQuery(OsrmQuery):

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Path
 
-from app.api.answering import Served
+from app.api.parsing import Fields
 from app.api.requests import NoQuery
 from app.osrm.dialect import OsrmRoute, RefusingRoute
 from app.osrm.errors import OsrmError, OsrmFailure, no_segment
@@ -16,6 +16,7 @@ from app.osrm.legs import LegWriter
 from app.osrm.requests import OsrmNearestQuery, OsrmRouteQuery, OsrmTableQuery
 from app.osrm.stops import Json, read_stops, waypoint, waypoints
 from app.osrm.table import table_reply
+from oracle import Oracle
 from oracle._for_app import limits, navigator_of
 
 MAX_STOPS = 500
@@ -43,8 +44,8 @@ def _overview(lines: Sequence[Line], query: OsrmRouteQuery) -> object:
 
 @router.get("/route/v1/{profile}/{coordinates}", summary="Get a route, as OSRM does")
 def osrm_route(
-    oracle: Served,
-    query: Annotated[OsrmRouteQuery, Query()],
+    oracle: Oracle,
+    query: OsrmRouteQuery,
     profile: Profile,
     coordinates: Coordinates,
 ) -> Json:
@@ -72,8 +73,8 @@ def osrm_route(
 
 @router.get("/table/v1/{profile}/{coordinates}", summary="Get a table, as OSRM does")
 def osrm_table(
-    oracle: Served,
-    query: Annotated[OsrmTableQuery, Query()],
+    oracle: Oracle,
+    query: OsrmTableQuery,
     profile: Profile,
     coordinates: Coordinates,
 ) -> Json:
@@ -83,8 +84,8 @@ def osrm_table(
 
 @router.get("/nearest/v1/{profile}/{coordinates}", summary="Find the nearest roads, as OSRM does")
 def osrm_nearest(
-    oracle: Served,
-    query: Annotated[OsrmNearestQuery, Query()],
+    oracle: Oracle,
+    query: OsrmNearestQuery,
     profile: Profile,
     coordinates: Coordinates,
 ) -> Json:
@@ -108,7 +109,7 @@ def osrm_nearest(
 
 
 def _refuser(service: str) -> Callable[..., Any]:
-    def refuse(oracle: Served, query: Annotated[NoQuery, Query()], version: int, rest: str) -> None:
+    def refuse(oracle: Oracle, fields: Annotated[Fields, NoQuery], version: int, rest: str) -> None:
         if service not in _SERVED:
             advice = f"This server has {', '.join(_SERVED)}."
             raise OsrmError("InvalidService", f"Service {service} not found! {advice}")

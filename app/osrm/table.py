@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from app.api.matrix import encode_rows
+from app.api.replies import encode_rows
 from app.osrm.errors import OsrmError, no_segment
 from app.osrm.geometry import metres_apart
 from app.osrm.requests import OsrmTableQuery

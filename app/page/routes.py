@@ -6,16 +6,18 @@ from pathlib import Path
 from string import Template
 from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Query, Response
+from fastapi import APIRouter, FastAPI, Response
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from app.api.answering import QuestionRoute, Served
+from app.api.answering import QuestionRoute
+from app.api.parsing import Fields
 from app.api.requests import Model, Work
 from app.examples import Example, find_opening
 from app.settings import Settings
 from app.tiles import tile_source
+from oracle import Oracle
 
 _HERE = Path(__file__).parent
 _POLICY = (
@@ -34,7 +36,7 @@ class _ExampleQuery(Model):
 
 
 @_router.get("/page/example")
-def example(oracle: Served, query: Annotated[_ExampleQuery, Query()]) -> Example:
+def example(oracle: Oracle, fields: Annotated[Fields, _ExampleQuery]) -> Example:
     return find_opening(oracle)
 
 

@@ -1,28 +1,28 @@
 """The compact method's answers, as `oracle._method` asks for them."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle._method import Targets
 from oracle.compact.ancestors import new_ancestor_costs
 from oracle.compact.apices import build_apices
 from oracle.compact.lookup import CompactGuide, fetch_ahead, offer_nearest
 from oracle.compact.matrix import between, lists_of, through_separators, within_leaves
 from oracle.compact.model import Apices, Boundaries, CompactOracle, Connections
 from oracle.compact.ranking import RankingState, offer_ranked
+from oracle.graph.locate import PointRows
 from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.places import terminals_of
-from oracle.graph.search import Search, Trail, guided_search, path_found
+from oracle.graph.rank import Pairing, Ranking, price_pair, rank_points
+from oracle.graph.search import BY_VERTEX, ByArc, Search, Trail, guided_search, walk_back
 from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle
-from oracle.kernels.jit import kernel, wide
+from oracle.kernels.jit import allocating_helper, kernel, wide
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
-_NOBODY = np.empty(0, np.int32)
 _TERMINALS_PER_SOURCE = 16  # With more, pricing the apices takes longer than they save.
 _ONLY_LABEL = np.zeros(1, np.int32)
 
@@ -49,6 +49,47 @@ class Loaded(NamedTuple):
     boundaries: Boundaries
     epsilon: float
     room: Room
+
+
+class CompactPricer(NamedTuple):
+    loaded: Handle[Loaded]
+
+    def between(self, sources: Seeds, source: int, targets: Seeds, target: int) -> int:
+        return _between(self.loaded, sources, source, targets, target)
+
+
+class CompactTargets(NamedTuple):
+    loaded: Handle[Loaded]
+    apices: Handle[Apices]
+    labels: I32
+    is_priced: bool  # Otherwise every key of the apices is 0, which only `_ranked` can work with.
+
+    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
+        if self.is_priced and best.shape[1] == 1 and not len(excluded):
+            _nearest(self.loaded, self.apices, self.labels, sources, best)
+        else:
+            _ranked(self.loaded, self.apices, self.labels, sources, excluded, best)
+
+    def search(self, search: Search, trail: Handle[Trail]) -> int:
+        return _search(self.loaded, self.apices, self.labels, search, trail)
+
+
+@kernel
+def _rank_points(
+    ranking: Handle[Ranking], points: PointRows, max_m: float, limit: int, where: F64, best: I64
+) -> int:
+    return rank_points(ranking, points, max_m, limit, where, best)
+
+
+@kernel
+def _price_pair(pairing: Handle[Pairing], points: PointRows, max_m: float, where: F64) -> int:
+    return price_pair(pairing, points, max_m, where)
+
+
+@allocating_helper
+def _between(loaded: Handle[Loaded], sources: Seeds, one: int, targets: Seeds, other: int) -> int:
+    oracle, into, _, _, room = loaded.value
+    return between(oracle, into, room.width, (sources, one), (targets, other))
 
 
 @kernel
@@ -92,39 +133,65 @@ def _ranked(
 
 @kernel
 def _search(
-    loaded: Handle[Loaded], apices: Handle[Apices], labels: I32, search: Search, trail: Trail
+    loaded: Handle[Loaded],
+    apices: Handle[Apices],
+    labels: I32,
+    search: Search,
+    trail: Handle[Trail],
 ) -> int:
     oracle, _, _, epsilon, room = loaded.value
     scratch = np.empty((2, room.width), np.int64)
     guide = CompactGuide(oracle, apices.value, labels, np.empty(1, np.int64), scratch)
-    return guided_search(oracle.graph, guide, epsilon, search, trail)
+    return guided_search(oracle.graph, guide, epsilon, search, trail.value)
+
+
+@kernel
+def _trace(
+    handle: Handle[tuple[Handle[Loaded], Handle[Apices], Handle[ByArc]]],
+    first: I32,
+    vertex: I32,
+    cost: I32,
+    promised: int,
+    trail: Handle[Trail],
+) -> tuple[int, I32]:
+    """Search toward the one facility of some apices. Plain arrays are the quickest to pass."""
+    loaded, apices, by_vertex = handle.value
+    own, best = apices.value, np.full(1, NO_KEY)
+    terminals = Terminals(own.vertex.copy(), own.cost.copy(), own.facility.copy())
+    source, nobody = Seeds(first, vertex, cost), vertex[:0]
+    search = Search(source, terminals, nobody, best, promised, promised, NO_KEY, by_vertex)
+    _search(loaded, apices, np.zeros(1, np.int32), search, trail)
+    if best[0] >> COST_SHIFT > promised:
+        raise AssertionError("the oracle promised a path that the graph lacks")
+    return walk_back(loaded.value.oracle.graph, trail.value, terminals, best[0] & FACILITY_MASK)
 
 
 def _apices_of(loaded: Loaded, terminals: Terminals, **form: bool) -> Handle[Apices]:
     return Handle(build_apices(loaded.oracle, loaded.into, [terminals], loaded.room.depth, **form))
 
 
-def _apices_of_bytes(loaded: Loaded, columns: tuple[bytes, ...]) -> Handle[Apices]:
+def _guide_to(loaded: Handle[Loaded], columns: tuple[bytes, ...]) -> Handle[Any]:
+    """Return what `_trace` needs, given the bytes of one facility's terminals."""
     terminals = Terminals(*(np.frombuffer(column, np.int32) for column in columns))
-    return _apices_of(loaded, terminals, listed=True)
+    return Handle((loaded, _apices_of(loaded.value, terminals, listed=True), BY_VERTEX))
 
 
 class CompactIndex:
+    rank_points, price_pair = staticmethod(_rank_points), staticmethod(_price_pair)
+
     def __init__(self, loaded: Loaded, apices: Apices) -> None:
-        self.loaded, self._apices = loaded, apices
+        self.loaded, self._apices, self.pricer = loaded, apices, CompactPricer(Handle(loaded))
         # Most routes lead to a few facilities, so the apices that guide them are kept.
-        self._apices_of_one = lru_cache(512)(partial(_apices_of_bytes, loaded))
+        self._guide_to = lru_cache(512)(partial(_guide_to, self.pricer.loaded))
 
-    @cached_property
-    def handle(self) -> Handle[Loaded]:
-        return Handle(self.loaded)
+    def labelled(self, labels: Sequence[int]) -> CompactTargets:
+        chosen = np.array(labels, np.int32)
+        return CompactTargets(self.pricer.loaded, Handle(self._apices), chosen, True)
 
-    def labelled(self, labels: Sequence[int]) -> "CompactTargets":
-        return CompactTargets(self, Handle(self._apices), np.array(labels, np.int32))
-
-    def placed(self, terminals: Terminals, lasting: bool = False) -> Targets:
-        targets = PlacedTargets(self, terminals)
-        return targets.with_prices() if lasting else targets
+    def placed(self, terminals: Terminals, source_count: int | None = None) -> CompactTargets:
+        pays = source_count is None or len(terminals.vertex) <= _TERMINALS_PER_SOURCE * source_count
+        apices = _apices_of(self.loaded, terminals, priced=pays)
+        return CompactTargets(self.pricer.loaded, apices, _ONLY_LABEL, pays)
 
     def matrix(self, sources: Seeds, targets: Seeds) -> F64:
         oracle, into, _, _, room = self.loaded
@@ -139,63 +206,9 @@ class CompactIndex:
         within_leaves(oracle, apices, sources, np.empty((2, room.width), np.int64), costs)
         return costs
 
-    @cached_property
-    def _both_ways(self) -> Handle[tuple[CompactOracle, Connections, int]]:
-        return Handle((self.loaded.oracle, self.loaded.into, self.loaded.room.width))
-
-    def between(self, source: Seeds, target: Seeds) -> int:
-        return between(self._both_ways, source, target)
-
-    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
+    def trace(
+        self, source: Seeds, terminals: Terminals, promised: int, trail: Handle[Trail]
+    ) -> Path:
         # A guide to this facility alone cannot be drawn toward the label's other facilities.
-        best = np.array([NO_KEY])
-        apices = self._apices_of_one(tuple([column.tobytes() for column in terminals]))
-        search = Search(source, terminals, _NOBODY, best, promised, promised, NO_KEY)
-        _search(self.handle, apices, _ONLY_LABEL, search, trail)
-        key = best.item()
-        if key >> COST_SHIFT > promised:
-            raise AssertionError("the oracle promised a path that the graph lacks")
-        return path_found(self.loaded.oracle.graph, trail, terminals, key & FACILITY_MASK)
-
-
-class CompactTargets(NamedTuple):
-    owner: CompactIndex
-    apices: Handle[Apices]
-    labels: I32
-
-    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        if best.shape[1] == 1 and not len(excluded):
-            _nearest(self.owner.handle, self.apices, self.labels, sources, best)
-        else:
-            _ranked(self.owner.handle, self.apices, self.labels, sources, excluded, best)
-
-    def search(self, search: Search, trail: Trail) -> int:
-        return _search(self.owner.handle, self.apices, self.labels, search, trail)
-
-    def trace(self, source: Seeds, terminals: Terminals, promised: int, trail: Trail) -> Path:
-        return self.owner.trace(source, terminals, promised, trail)
-
-
-class PlacedTargets:
-    """Facilities that came with a question. Their apices are priced only if that pays."""
-
-    def __init__(self, owner: CompactIndex, terminals: Terminals) -> None:
-        self._owner, self._terminals = owner, terminals
-        self._priced: CompactTargets | None = None
-        self.trace = owner.trace
-
-    def with_prices(self) -> CompactTargets:
-        if self._priced is None:
-            apices = _apices_of(self._owner.loaded, self._terminals)
-            self._priced = CompactTargets(self._owner, apices, _ONLY_LABEL)
-        return self._priced
-
-    def rank(self, sources: Seeds, excluded: I32, best: I64) -> None:
-        if len(self._terminals.vertex) <= _TERMINALS_PER_SOURCE * len(best):
-            self.with_prices().rank(sources, excluded, best)
-        else:
-            floors = _apices_of(self._owner.loaded, self._terminals, priced=False)
-            _ranked(self._owner.handle, floors, _ONLY_LABEL, sources, excluded, best)
-
-    def search(self, search: Search, trail: Trail) -> int:
-        return self.with_prices().search(search, trail)
+        guide = self._guide_to(tuple([column.tobytes() for column in terminals]))
+        return Path(*_trace(guide, *source, promised, trail))

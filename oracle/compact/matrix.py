@@ -15,8 +15,7 @@ from oracle.compact.model import ABSENT, FAR, TABLE, Apices, CompactOracle, Conn
 from oracle.compact.model import table_strides as strides
 from oracle.graph.model import Seeds
 from oracle.kernels.arrays import F64, I32, I64
-from oracle.kernels.handles import Handle
-from oracle.kernels.jit import helper, kernel, wide
+from oracle.kernels.jit import allocating_helper, helper, kernel, wide
 from oracle.kernels.keys import NO_COST
 from oracle.planar.pieces import LEAF, Pieces, own_count, slot_stop
 
@@ -222,27 +221,31 @@ def _between_anchors(oracle: CompactOracle, into: Connections, start: int, end: 
     return least
 
 
-@kernel
+@allocating_helper
 def between(
-    handle: Handle[tuple[CompactOracle, Connections, int]], source: Seeds, target: Seeds
+    oracle: CompactOracle,
+    into: Connections,
+    leaf_size: int,
+    sources: tuple[Seeds, int],
+    targets: tuple[Seeds, int],
 ) -> int:
-    """Price one pair, with no row. `handle` also has the other direction and a leaf's room."""
-    oracle, into, leaf_size = handle.value
+    """Price one pair, with no row. Each end is some seeds, and the index of its place in them."""
+    (source, one), (target, other) = sources, targets
     pieces, least = oracle.pieces, wide(NO_COST)
-    starts = np.empty((2, source.first[1] * oracle.out.anchor.shape[1]), np.int64)
-    ends = np.empty((2, target.first[1] * into.anchor.shape[1]), np.int64)
-    end_count = _gather_anchors(into, target, 0, ends)
-    for start in range(_gather_anchors(oracle.out, source, 0, starts)):
+    starts = np.empty((2, len(source.vertex) * oracle.out.anchor.shape[1]), np.int64)
+    ends = np.empty((2, len(target.vertex) * into.anchor.shape[1]), np.int64)
+    end_count = _gather_anchors(into, target, other, ends)
+    for start in range(_gather_anchors(oracle.out, source, one, starts)):
         for end in range(end_count):
             cost = _between_anchors(oracle, into, starts[0, start], ends[0, end])
             least = min(least, starts[1, start] + cost + ends[1, end])
     scratch = np.empty((2, leaf_size), np.int64)
-    for seed in range(source.first[1]):
+    for seed in range(source.first[one], source.first[one + 1]):
         vertex, is_searched = wide(source.vertex[seed]), False
         leaf = _piece_of(pieces, vertex)
-        for end in range(target.first[1] if pieces.right[leaf] == LEAF else 0):
+        for end in range(target.first[other], target.first[other + 1]):
             index = target.vertex[end] - pieces.first[leaf]
-            if 0 <= index < own_count(pieces, leaf):
+            if pieces.right[leaf] == LEAF and 0 <= index < own_count(pieces, leaf):
                 if not is_searched:
                     search_leaf(oracle, leaf, vertex, least, scratch)
                     is_searched = True

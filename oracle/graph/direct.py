@@ -1,34 +1,44 @@
-"""Trips that pass no vertex, because both their ends lie on one edge."""
+"""Trips that pass no vertex, because both their ends lie on one edge. No oracle knows of them."""
 
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG
+from oracle.graph.network import Network
 from oracle.graph.places import MID_EDGE, Sites, cost_so_far, junction_at
-from oracle.graph.streets import CLOSED, Streets
-from oracle.kernels.arrays import I32, I64
+from oracle.graph.streets import CLOSED
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle
 from oracle.kernels.heap import contains, lower_bound
 from oracle.kernels.jit import helper, kernel, wide
-from oracle.kernels.keys import key_of, offer
+from oracle.kernels.keys import NO_COST, key_of, offer
 
 
 @helper
-def is_direct(streets: Streets, edge: int, position: float, other: float) -> bool:
-    """Tell whether two positions both lie in the middle of an edge."""
-    ends = junction_at(streets, edge, position), junction_at(streets, edge, other)
-    return ends[0] == MID_EDGE and ends[1] == MID_EDGE
+def direct_trip(network: Network, edge: int, origin: float, destination: float) -> tuple[int, int]:
+    """Return the leg and the cost from one position to another, both in the middle of an edge.
 
-
-@helper
-def direct_trip(
-    streets: Streets, leg_cost: I32, edge: int, origin: float, destination: float
-) -> tuple[int, int]:
-    """Return the leg and cost from one position to another on the same edge, or NO_LEG."""
+    They are NO_LEG and NO_COST against a one-way road, or if either position is a junction.
+    """
+    streets, leg_cost = network.streets, network.junctions.leg_cost
     leg = 2 * edge + (destination < origin)
     if origin == destination and leg_cost[leg] == CLOSED:
         leg ^= 1
-    if leg_cost[leg] == CLOSED:
-        return NO_LEG, 0
+    ends = junction_at(streets, edge, origin), junction_at(streets, edge, destination)
+    if leg_cost[leg] == CLOSED or ends[0] != MID_EDGE or ends[1] != MID_EDGE:
+        return NO_LEG, NO_COST
     before = cost_so_far(streets, leg, leg_cost[leg], origin)
     return leg, cost_so_far(streets, leg, leg_cost[leg], destination) - before
+
+
+@helper
+def direct_cost(network: Network, origins: Places, one: int, ends: Places, other: int) -> int:
+    """Return the least cost from one place to another along an edge of both, or NO_COST."""
+    least = wide(NO_COST)
+    for here in range(origins.first[one], origins.first[one + 1]):
+        for there in range(ends.first[other], ends.first[other + 1]):
+            edge, origin = wide(origins.edge[here]), origins.position[here]
+            if ends.edge[there] == edge:
+                least = min(least, direct_trip(network, edge, origin, ends.position[there])[1])
+    return least
 
 
 @helper
@@ -42,47 +52,55 @@ def _has_label(sites: Sites, labels: I32, facility: int) -> bool:
 
 
 @helper
-def offer_on_edge(
-    streets: Streets,
-    leg_cost: I32,
-    spot: tuple[int, float],
-    departing: bool,
-    sites: Sites,
-    labels: I32,
-    excluded: I32,
-    best: I64,
-) -> None:
-    """Offer the facilities that share an edge with an (edge, position)."""
-    edge, here = spot
-    index = lower_bound(sites.sorted_edge, 0, len(sites.by_edge), edge)
-    while index < len(sites.by_edge) and sites.sorted_edge[index] == edge:
-        other = wide(sites.by_edge[index])
-        index += 1
-        there = sites.position[other]
-        if not is_direct(streets, edge, here, there):
-            continue
-        facility = lower_bound(sites.first, 0, len(sites.first), other + 1) - 1
-        if _has_label(sites, labels, facility) and not contains(excluded, facility):
-            origin, destination = (here, there) if departing else (there, here)
-            leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
-            if leg != NO_LEG:
-                offer(best, key_of(cost + sites.delay[facility], facility))
+def _spots_on(sites: Sites, edge: int) -> range:
+    """Return the indexes into `sites.by_edge` of the spots on an edge."""
+    start = stop = lower_bound(sites.sorted_edge, 0, len(sites.by_edge), edge)
+    while stop < len(sites.by_edge) and sites.sorted_edge[stop] == edge:
+        stop += 1
+    return range(start, stop)
+
+
+@helper
+def _owner(sites: Sites, spot: int) -> int:
+    return lower_bound(sites.first, 0, len(sites.first), spot + 1) - 1
 
 
 @kernel
 def offer_neighbours(
-    streets: Streets,
-    leg_cost: I32,
+    network: Handle[Network],
     places: Places,
     departing: bool,
-    sites: Sites,
+    sites: Handle[Sites],
     labels: I32,
     excluded: I32,
     best: I64,
 ) -> None:
-    """Offer each place the facilities on its own edges."""
+    """Offer each place's row of `best` the facilities on the place's own edges."""
+    roads, own = network.value, sites.value
     for place in range(len(best)):
-        row = best[place]
-        for index in range(places.first[place], places.first[place + 1]):
-            spot = wide(places.edge[index]), places.position[index]
-            offer_on_edge(streets, leg_cost, spot, departing, sites, labels, excluded, row)
+        for spot in range(places.first[place], places.first[place + 1]):
+            edge, here = wide(places.edge[spot]), places.position[spot]
+            for index in _spots_on(own, edge):
+                facility = _owner(own, wide(own.by_edge[index]))
+                if _has_label(own, labels, facility) and not contains(excluded, facility):
+                    there = own.position[own.by_edge[index]]
+                    origin, destination = (here, there) if departing else (there, here)
+                    leg, cost = direct_trip(roads, edge, origin, destination)
+                    if leg != NO_LEG:
+                        offer(best[place], key_of(cost + own.delay[facility], facility))
+
+
+@kernel
+def lower_along_edges(
+    network: Handle[Network], sources: Places, targets: Sites, costs: F64
+) -> None:
+    """Lower the cells of a matrix whose source and target share an edge."""
+    for source in range(len(costs)):
+        for spot in range(sources.first[source], sources.first[source + 1]):
+            edge, here = wide(sources.edge[spot]), sources.position[spot]
+            for index in _spots_on(targets, edge):
+                other = wide(targets.by_edge[index])
+                leg, cost = direct_trip(network.value, edge, here, targets.position[other])
+                if leg != NO_LEG:
+                    target = _owner(targets, other)
+                    costs[source, target] = min(costs[source, target], cost)

@@ -1,13 +1,22 @@
-"""From node ids and coordinates to places on the streets."""
+"""From node ids and coordinates to places on the streets.
+
+Coordinates go to their nearest road. That road is *doubtful* if it leads almost nowhere in the
+direction of travel, as an unconnected car park or a one-way trap does. The point then also gets a
+*standby*: a second place, on a better connected road nearby. `oracle.graph.rank` chooses between
+the two. A heading moves a place to the nearest road that can be driven that way.
+"""
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from oracle.graph.boxes import STACK_SIZE, Boxes
+from oracle.graph.boxes import STACK_SIZE
 from oracle.graph.geo import E7
+from oracle.graph.headings import FURTHER_M, Fix, fitting_spot, off_junction
+from oracle.graph.model import NO_LEG
 from oracle.graph.network import Network
 from oracle.graph.snap import (
     NO_EDGE,
@@ -19,23 +28,37 @@ from oracle.graph.snap import (
     sounder_spot,
 )
 from oracle.graph.streets import FERRY, NO_FRONTAGE, Streets
-from oracle.kernels.arrays import F64, I32, I64, U8
+from oracle.kernels.arrays import F64, I32, U8, read_only
+from oracle.kernels.handles import Handle
 from oracle.kernels.heap import lower_bound
 from oracle.kernels.jit import helper, kernel, wide
 
-LAT, LON, SNAP_M, DOUBTFUL = range(4)
+# A point is a node if its `lat` is NaN. `heading` is in degrees clockwise from north, or NaN, and
+# `spread` is how many degrees a road may be off it.
+POINT = np.dtype([("node", "i8"), *((name, "f8") for name in ("lat", "lon", "heading", "spread"))])
+PointRows = NDArray[Any]  # of POINT, and read-only
+HEADING_SPREAD = 60.0
+
+# The columns of `Located.where`. The first three are NaN for a place that is off the map.
+LAT, LON, SNAP_M = range(3)
+FACING = 3  # The leg that fits the heading, NO_LEG without a heading, or MISFIT.
+STANDBY = 4  # The index of the place's standby, or its own index if it has none.
+WHERE_COLUMNS = 5
+MISFIT = -2  # No road nearby fits the heading, so the place stays on the nearest.
+
 _NEXT_DOOR_M = 50.0
 _OUT_OF_A_TRAP_M = 250.0
 _ON_THE_ROAD_M = 0.5
 
 
 class Rule(IntEnum):
-    """How coordinates choose their road."""
+    """What coordinates do when their nearest road is doubtful."""
 
-    NEAREST = 0
-    SOUNDER = 1  # The alternative to a doubtful nearest road, if there is one.
-    VEHICLE = 2  # Both.
-    FACILITY = 3  # Both, among the roads that a building can open onto.
+    POINT = 0  # They keep it, and get a standby.
+    STANDBY = 1  # They take only the better connected road, if there is one.
+    VEHICLE = 2  # They lie on both.
+    FACILITY = 3  # They lie on both, among the roads that a building can open onto.
+    UNHEADED = 4  # As POINT, but headings are ignored.
 
 
 class Places(NamedTuple):
@@ -46,15 +69,18 @@ class Places(NamedTuple):
     position: F64  # as in Spot
 
 
-def place_at(edge: int, position: float) -> Places:
-    return Places(np.array([0, 1], np.int32), np.array([edge], np.int32), np.array([position]))
-
-
 class Located(NamedTuple):
+    """A place for each point, followed by the standbys."""
+
     places: Places
-    # Per place: the LAT, LON and SNAP_M of its first spot, and whether its road is DOUBTFUL, which
-    # is to say that it leads almost nowhere in the direction asked.
-    where: F64
+    where: F64  # a row per place
+
+
+def point_rows(node: Any, lat: F64, lon: F64, heading: F64 | None = None) -> PointRows:
+    rows = np.empty(len(lat), POINT)
+    rows["node"], rows["lat"], rows["lon"], rows["spread"] = node, lat, lon, HEADING_SPREAD
+    rows["heading"] = np.nan if heading is None else heading
+    return read_only(rows)
 
 
 @helper
@@ -82,16 +108,10 @@ def _walk_m(reach_class: U8, column: int, rule: int, nearest: Spot) -> float:
 
 @helper
 def _snap(
-    streets: Streets,
-    boxes: Boxes,
-    reach_class: U8,
-    column: int,
-    rule: int,
-    lat: float,
-    lon: float,
-    max_m: float,
-    stack: I32,
+    network: Network, column: int, rule: int, lat: float, lon: float, max_m: float, stack: I32
 ) -> tuple[Spot, Spot]:
+    """Return the spots that a rule gives. Either may have NO_EDGE."""
+    streets, boxes, reach_class = network.streets, network.boxes, network.junctions.reach_class
     nothing = nearest = sounder = Spot(NO_EDGE, 0.0, 0.0)
     usable = Usable(FERRY, column, 0)
     # A facility makes do with a motorway or a tunnel only where there is no street.
@@ -99,106 +119,136 @@ def _snap(
         if nearest.edge == NO_EDGE and (banned == FERRY or rule == Rule.FACILITY.value):
             usable = Usable(banned, column, 0)
             nearest = nearest_spot(streets, boxes, reach_class, usable, lat, lon, max_m, stack)
-    if nearest.edge != NO_EDGE and rule != Rule.NEAREST.value:
+    if nearest.edge != NO_EDGE and rule != Rule.POINT.value:
         walk_m = _walk_m(reach_class, column, rule, nearest)
         sounder = sounder_spot(
             streets, boxes, reach_class, usable, lat, lon, max_m, stack, nearest, walk_m
         )
-    return (sounder, nothing) if rule == Rule.SOUNDER.value else (nearest, sounder)
-
-
-class Locator(NamedTuple):
-    """All that is needed to place a point."""
-
-    streets: Streets
-    boxes: Boxes
-    node_points: I32
-    reach_class: U8
-
-
-def locator_of(network: Network) -> Locator:
-    return Locator(
-        network.streets, network.boxes, network.node_points, network.junctions.reach_class
-    )
+    return (sounder, nothing) if rule == Rule.STANDBY.value else (nearest, sounder)
 
 
 @helper
-def place_point(
-    locator: Locator,
-    point: tuple[int, float, float],
-    column: int,
-    rule: int,
-    max_m: float,
-    stack: I32,
-    edge: I32,
-    position: F64,
-    where: F64,
-) -> int:
-    """Write the spots of one (node, lat, lon) that fit, and a row of `Located.where`. Count all."""
-    streets, (node, lat, lon), count = locator.streets, point, 0
-    where[SNAP_M] = where[DOUBTFUL] = 0
+def _spots_of_node(network: Network, node: int, edge: I32, position: F64) -> int:
+    """Write a node's spots, of which a barrier has one on each side. Return how many there are."""
+    first_point = network.streets.first_point
+    start, stop = _points_of_node(network.streets, network.node_points, node)
+    for index, at in enumerate(network.node_points[start:stop]):
+        edge[index] = lower_bound(first_point, 0, len(first_point), wide(at) + 1) - 1
+        position[index] = at
+    return stop - start
+
+
+@helper
+def _describe(streets: Streets, position: float, snap_m: float, where: F64) -> None:
+    lat, lon = coordinates_at(streets, position)
+    where[LAT], where[LON] = np.rint(lat) / E7, np.rint(lon) / E7
+    where[SNAP_M] = np.rint(100 * snap_m) / 100
+
+
+class _Work(NamedTuple):
+    """What all the points of one call share."""
+
+    departing: bool
+    has_headings: bool
+    max_m: float
+    stack: I32  # scratch space
+    leaves: I32  # scratch space, for headings
+
+
+@helper
+def _face(network: Network, point: Any, work: _Work, where: F64) -> tuple[int, Spot]:
+    """Find the leg that fits a point's heading, not much further away than its place is."""
+    lat, lon, further_m = point["lat"], point["lon"], FURTHER_M
     if math.isnan(lat):
-        start, stop = _points_of_node(streets, locator.node_points, node)
-        count = stop - start
-        for index in range(min(count, len(edge))):
-            at = locator.node_points[start + index]
-            after = lower_bound(streets.first_point, 0, len(streets.first_point), wide(at) + 1)
-            edge[index], position[index] = after - 1, at
+        lat, lon, further_m = where[LAT], where[LON], 0.0
+    heading, spread = math.radians(point["heading"]), math.radians(point["spread"])
+    fix = Fix(lat * E7, lon * E7, heading, spread, work.departing)
+    reach_m = min(where[SNAP_M] + further_m, work.max_m) + 0.1
+    return fitting_spot(network.streets, network.boxes, fix, reach_m, work.stack, work.leaves)
+
+
+@helper
+def _place(
+    network: Network, point: Any, rule: int, work: _Work, edge: I32, position: F64, where: F64
+) -> tuple[int, bool]:
+    """Write one point's spots and its row. Return their number, and if its road is doubtful."""
+    column, count, snap_m, is_doubtful = wide(work.departing), 0, 0.0, False
+    if math.isnan(point["lat"]):
+        count = _spots_of_node(network, point["node"], edge, position)
     else:
-        spots = _snap(
-            streets,
-            locator.boxes,
-            locator.reach_class,
-            column,
-            rule,
-            lat * E7,
-            lon * E7,
-            max_m,
-            stack,
-        )
+        lat, lon = point["lat"] * E7, point["lon"] * E7
+        spots = _snap(network, column, rule, lat, lon, work.max_m, work.stack)
         for spot in spots:
             if spot.edge != NO_EDGE:
                 edge[count], position[count] = spot.edge, spot.position
                 count += 1
-        where[SNAP_M] = spots[0].snap_m
-        where[DOUBTFUL] = count > 0 and locator.reach_class[spots[0].edge, column] < SOUND
+        snap_m = spots[0].snap_m
+        is_doubtful = count > 0 and network.junctions.reach_class[edge[0], column] < SOUND
+    where[LAT] = where[LON] = where[SNAP_M] = np.nan
+    where[FACING] = NO_LEG
     if count > 0:
-        lat, lon = coordinates_at(streets, position[0])
-        where[LAT], where[LON] = np.rint(lat) / E7, np.rint(lon) / E7
-        where[SNAP_M] = np.rint(100 * where[SNAP_M]) / 100
+        _describe(network.streets, position[0], snap_m, where)
+    if count > 0 and work.has_headings and not math.isnan(point["heading"]):
+        leg, spot = _face(network, point, work, where)
+        where[FACING] = MISFIT if leg == NO_LEG else leg
+        if leg != NO_LEG:
+            count, edge[0], position[0] = 1, spot.edge, off_junction(network.streets, spot)
+            _describe(network.streets, spot.position, spot.snap_m, where)
+    return count, is_doubtful
+
+
+@helper
+def _place_all(
+    network: Network, points: PointRows, rule: int, work: _Work, located: Located
+) -> int:
+    """Fill `located`, and return how many places it has."""
+    (first, edge, position), where = located
+    first[0], place, count = 0, 0, len(points)
+    while place < count:
+        # Until its turn comes, a standby's row holds the index of its point.
+        row, start = place if place < len(points) else int(where[place, STANDBY]), first[place]
+        own_rule = rule if row == place else wide(Rule.STANDBY.value)
+        size, is_doubtful = _place(
+            network, points[row], own_rule, work, edge[start:], position[start:], where[place]
+        )
+        first[place + 1], where[place, STANDBY] = start + size, place
+        if is_doubtful and own_rule == Rule.POINT.value:
+            where[place, STANDBY], where[count, STANDBY] = count, place
+            count += 1
+        place += 1
     return count
 
 
+@helper
+def _room_for(network: Network, points: PointRows) -> tuple[int, int]:
+    """Return how many spots some points can have, and the scratch space for their headings."""
+    spots, leaves = 2 * len(points), 0
+    for point in points:
+        if math.isnan(point["lat"]):
+            start, stop = _points_of_node(network.streets, network.node_points, point["node"])
+            spots += stop - start
+        if not math.isnan(point["heading"]):
+            leaves = len(network.boxes.box) + 4
+    return spots, leaves
+
+
 @kernel
-def _locate(
-    locator: Locator, nodes: I64, degrees: F64, column: int, rule: int, max_m: float
-) -> tuple[I32, I32, F64, F64]:
-    room = 2 * len(nodes)
-    for place in range(len(nodes)):
-        if math.isnan(degrees[place, LAT]):
-            start, stop = _points_of_node(locator.streets, locator.node_points, nodes[place])
-            room += stop - start
-    first, where = np.zeros(len(nodes) + 1, np.int32), np.zeros((len(nodes), 4))
-    edge, position = np.empty(room, np.int32), np.empty(room)
-    stack = np.empty(STACK_SIZE, np.int32)
-    count = 0
-    for place in range(len(nodes)):
-        point = nodes[place], degrees[place, LAT], degrees[place, LON]
-        count += place_point(
-            locator, point, column, rule, max_m, stack, edge[count:], position[count:], where[place]
-        )
-        first[place + 1] = count
-    return first, edge[:count], position[:count], where
-
-
 def locate(
-    network: Network, nodes: I64, degrees: F64, *, departing: bool, rule: Rule, max_snap_m: float
+    network: Handle[Network], points: PointRows, departing: bool, rule: int, max_snap_m: float
 ) -> Located:
-    """Place each row of `degrees`, a latitude and a longitude, or its node where those are NaN."""
-    first, edge, position, where = _locate(
-        locator_of(network), nodes, degrees, int(departing), int(rule), float(max_snap_m)
+    """Place points, for trips that start there or else for trips that end there."""
+    room, (spots, leaves) = 2 * len(points), _room_for(network.value, points)
+    first, where = np.empty(room + 1, np.int32), np.empty((room, WHERE_COLUMNS))
+    edge, position = np.empty(spots, np.int32), np.empty(spots)
+    scratch = np.empty(STACK_SIZE + leaves, np.int32)
+    has_headings = rule != Rule.UNHEADED.value
+    work = _Work(departing, has_headings, max_snap_m, scratch[:STACK_SIZE], scratch[STACK_SIZE:])
+    located = Located(Places(first, edge, position), where)
+    count = _place_all(
+        network.value, points, rule if has_headings else Rule.POINT.value, work, located
     )
-    return Located(Places(first, edge, position), where)
+    spots = first[count]
+    return Located(Places(first[: count + 1], edge[:spots], position[:spots]), where[:count])
 
 
 def index_nodes(streets: Streets) -> I32:

@@ -1,19 +1,20 @@
 """From places on the streets to vertices."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oracle._values import Metric
 from oracle.graph.closures import extended, on_closed_roads
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Junctions, Seeds, Terminals
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Junctions, Seeds, Terminals
 from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED, Streets
-from oracle.kernels.arrays import F64, I32, Ints, frozen, gather, offsets, owners
+from oracle.kernels.arrays import F64, I32, Ints, gather, offsets, owners, read_only
+from oracle.kernels.handles import Handle
 from oracle.kernels.jit import helper, kernel, wide
 
-VERTEX, COST, LEG, SPOT = range(4)
+_VERTEX, _COST, _LEG, _SPOT, _PREVIOUS = range(5)  # The rows of an array of access legs.
 MID_EDGE = -1
 
 
@@ -39,12 +40,20 @@ def make_sites(places: Places, delay: I32, members: list[I32]) -> Sites:
     by_edge = np.argsort(places.edge, kind="stable").astype(np.int32)
     first_member = offsets(np.array([len(each) for each in members], np.int64))
     member = np.concatenate([np.empty(0, np.int32), *members])
-    return frozen(Sites(*places, delay, by_edge, places.edge[by_edge], first_member, member))
+    arrays: tuple[Any, ...] = *places, delay, by_edge, places.edge[by_edge], first_member, member
+    return Sites(*map(read_only, arrays))
 
 
 def select(places: Places | Sites, chosen: Ints) -> Places:
     first, spots = gather(places.first, chosen)
     return Places(first, places.edge[spots], places.position[spots])
+
+
+def one_place(places: Places | Sites, index: int) -> Places:
+    """Select a single place, several times quicker than `select` would."""
+    start, stop = places.first[index : index + 2].tolist()
+    first = np.array([0, stop - start], np.int32)
+    return Places(first, places.edge[start:stop].copy(), places.position[start:stop].copy())
 
 
 def joined_places(one: Places, other: Places) -> Places:
@@ -84,7 +93,7 @@ def cost_so_far(streets: Streets, leg: int, whole: int, position: float) -> int:
 @helper
 def _add(access: I32, count: int, vertex: int, cost: int, leg: int) -> int:
     if count < access.shape[1]:
-        access[VERTEX, count], access[COST, count], access[LEG, count] = vertex, cost, leg
+        access[_VERTEX, count], access[_COST, count], access[_LEG, count] = vertex, cost, leg
     return count + 1
 
 
@@ -101,15 +110,9 @@ def _access_at_junction(
 
 @helper
 def _access_along_leg(
-    streets: Streets,
-    junctions: Junctions,
-    graph: Graph,
-    leg: int,
-    position: float,
-    departing: bool,
-    access: I32,
-    count: int,
+    network: Network, leg: int, position: float, departing: bool, access: I32, count: int
 ) -> int:
+    streets, junctions, graph = network.streets, network.junctions, network.whole_graphs[0]
     whole = junctions.leg_cost[leg]
     rest = whole - cost_so_far(streets, leg, whole, position)
     if departing:
@@ -123,17 +126,11 @@ def _access_along_leg(
 
 
 @helper
-def fill_access_legs(
-    streets: Streets,
-    junctions: Junctions,
-    graph: Graph,
-    places: Places,
-    departing: bool,
-    first: I32,
-    access: I32,
+def _fill_access_legs(
+    network: Network, places: Places, departing: bool, first: I32, access: I32
 ) -> int:
     """Write the access legs that fit, and count them all."""
-    count = 0
+    streets, junctions, count = network.streets, network.junctions, 0
     for place in range(len(first) - 1):
         for spot in range(places.first[place], places.first[place + 1]):
             edge, position, before = places.edge[spot], places.position[spot], count
@@ -143,44 +140,34 @@ def fill_access_legs(
             else:
                 for leg in range(2 * edge, 2 * edge + 2):
                     if junctions.leg_cost[leg] != CLOSED:
-                        count = _access_along_leg(
-                            streets, junctions, graph, leg, position, departing, access, count
-                        )
+                        count = _access_along_leg(network, leg, position, departing, access, count)
             for index in range(before, min(count, access.shape[1])):
-                access[SPOT, index] = spot
+                access[_SPOT, index], access[_PREVIOUS, index] = spot, NO_ENTRY
         first[place + 1] = count
     return count
 
 
 @kernel
-def _access_legs(
-    streets: Streets, junctions: Junctions, graph: Graph, places: Places, departing: bool
-) -> tuple[I32, I32, I32, I32, I32, I32]:
+def first_access_legs(network: Handle[Network], places: Places, departing: bool) -> AccessLegs:
+    """Join places to the ends of their own edges, with no regard to closures."""
     first = np.zeros(len(places.first), np.int32)
     room = 3 * len(places.edge) + 8
     while True:
-        access = np.empty((4, room), np.int32)
-        count = fill_access_legs(streets, junctions, graph, places, departing, first, access)
+        access = np.empty((_PREVIOUS + 1, room), np.int32)
+        count = _fill_access_legs(network.value, places, departing, first, access)
         if count <= room:
-            vertex, cost = access[VERTEX, :count], access[COST, :count]
-            previous = np.full(count, NO_ENTRY, np.int32)
-            return first, vertex, cost, access[LEG, :count], access[SPOT, :count], previous
+            seeds = Seeds(first, access[_VERTEX, :count], access[_COST, :count])
+            leg, spot = access[_LEG, :count], access[_SPOT, :count]
+            return AccessLegs(seeds, leg, spot, access[_PREVIOUS, :count])
         room = count
 
 
-def first_access_legs(network: Network, places: Places, departing: bool) -> AccessLegs:
-    """Join places to the ends of their own edges, with no regard to closures."""
-    graph = network.whole_graphs[0]
-    first, vertex, cost, *rest = _access_legs(
-        network.streets, network.junctions, graph, places, departing
-    )
-    return AccessLegs(Seeds(first, vertex, cost), *rest)
-
-
-def access_legs_of(network: Network, places: Places, departing: bool) -> AccessLegs:
+@kernel
+def access_legs_of(network: Handle[Network], places: Places, departing: bool) -> AccessLegs:
     """Join places to the graph, for trips that start there or else for trips that end there."""
-    access, closed = first_access_legs(network, places, departing), network.closed_legs
-    if len(closed) and (marks := on_closed_roads(network, access, departing, closed)).any():
+    access, closed = first_access_legs(network, places, departing), network.value.closed_legs
+    if len(closed):
+        marks = on_closed_roads(network, access, departing, closed)
         return extended(network, access, marks, departing, closed)
     return access
 

@@ -8,11 +8,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.graph.model import NO_LEG, Graph, Path, Seeds, Terminals
+from oracle.graph.model import NO_LEG, Graph, Seeds, Terminals
 from oracle.graph.turning import UNUSED_TURNING, Turning, u_turn_cost
 from oracle.kernels.arrays import I32, I64
+from oracle.kernels.handles import Handle
 from oracle.kernels.heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
-from oracle.kernels.jit import helper, kernel, method_helper, wide
+from oracle.kernels.jit import allocating_helper, helper, kernel, method_helper, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
 
 EXACT = -1
@@ -21,9 +22,9 @@ _NO_ARC = -1
 _TIE_BITS = 28
 
 LEG, KIND = range(2)
-# Kinds of access leg. That of a place INSIDE a closed area is free to use it. One that is CROSSING
-# the area from outside serves only a trip that ends inside: the two kinds may not add up to less
-# than PLAIN.
+# How an access leg meets a closed area: it starts outside and is CROSSING it, it is PLAIN and clear
+# of it, or its place is INSIDE. A trip may cross the area only to a place inside, so the search
+# refuses a trip whose first and last access legs have kinds that add up to less than PLAIN.
 CROSSING, PLAIN, INSIDE = -1, 0, 1
 
 
@@ -53,11 +54,11 @@ class ByArc(NamedTuple):
 
 
 _NO_ROWS = np.empty((0, 2), np.int32)
-_BY_VERTEX = ByArc(UNUSED_TURNING, False, _NO_ROWS, _NO_ROWS, _NO_ROWS)
+BY_VERTEX = Handle(ByArc(UNUSED_TURNING, False, _NO_ROWS, _NO_ROWS, _NO_ROWS))
 
 
 class Search(NamedTuple):
-    """One question. The answer goes into `best`, as for `Targets.rank`."""
+    """One question. The answer goes into `best`, as for `Ranker.rank`."""
 
     source: Seeds  # one place
     terminals: Terminals
@@ -68,7 +69,7 @@ class Search(NamedTuple):
     # estimates, heads straight for the goal and stops at the first path that is as good.
     promised: int
     max_steps: int
-    by_arc: ByArc = _BY_VERTEX  # Only such a search takes account of `turning.closed_legs`.
+    by_arc: Handle[ByArc] = BY_VERTEX  # Only such a search takes account of `turning.closed_legs`.
 
 
 class Trail(NamedTuple):
@@ -82,11 +83,12 @@ class Trail(NamedTuple):
     heap: Heap
 
 
-def new_trail(state_count: int) -> Trail:
+def new_trail(state_count: int) -> Handle[Trail]:
     # Zeroed pages take no memory until a search touches them.
     stamp, cost, remaining, key = (np.zeros(state_count, np.int64) for _ in range(4))
     parent, item, position = (np.zeros(state_count, np.int32) for _ in range(3))
-    return Trail(np.zeros(1, np.int64), stamp, cost, remaining, parent, Heap(key, item, position))
+    heap = Heap(key, item, position)
+    return Handle(Trail(np.zeros(1, np.int64), stamp, cost, remaining, parent, heap))
 
 
 @helper
@@ -129,12 +131,12 @@ def _reach(
 @helper
 def _arrival(graph: Graph, search: Search, state: int) -> tuple[int, int, int]:
     """Return a state's vertex, the leg that led there, and its kind."""
-    if not len(search.by_arc.finish):
+    if not len(search.by_arc.value.finish):
         return state, wide(NO_LEG), wide(PLAIN)
     if state < len(graph.head):
         return wide(graph.head[state]), wide(graph.leg[state]), wide(PLAIN)
     seed = state - len(graph.head)
-    row = search.by_arc.seed[seed]
+    row = search.by_arc.value.seed[seed]
     return wide(search.source.vertex[seed]), wide(row[LEG]), wide(row[KIND])
 
 
@@ -147,7 +149,7 @@ def _turn_cost(by_arc: ByArc, vertex: int, came: int, leg: int) -> int:
 
 @helper
 def _offer_terminals(search: Search, state: int, arrival: tuple[int, int, int], cost: int) -> None:
-    terminals, by_arc, (vertex, came, kind) = search.terminals, search.by_arc, arrival
+    terminals, by_arc, (vertex, came, kind) = search.terminals, search.by_arc.value, arrival
     count = len(terminals.vertex)
     for index in range(lower_bound(terminals.vertex, 0, count, vertex), count):
         if terminals.vertex[index] != vertex:
@@ -175,7 +177,7 @@ def _is_done(search: Search, trail: Trail) -> bool:
 def guided_search(graph: Graph, guide: Guide, epsilon: float, search: Search, trail: Trail) -> int:
     """Fill `search.best`. Return the number of vertices expanded, or OUT_OF_STEPS."""
     trail.round[0] += 1
-    by_arc, is_by_arc = search.by_arc, len(search.by_arc.finish) > 0
+    by_arc, is_by_arc = search.by_arc.value, len(search.by_arc.value.finish) > 0
     size = steps = 0
     for seed in range(len(search.source.vertex)):
         vertex, cost = wide(search.source.vertex[seed]), wide(search.source.cost[seed])
@@ -203,8 +205,9 @@ def _tail_of(graph: Graph, arc: int) -> int:
     return lower_bound(graph.first_out, 0, len(graph.first_out), arc + 1) - 1
 
 
-@kernel
-def _walk_back(graph: Graph, trail: Trail, terminals: Terminals, facility: int) -> tuple[int, I32]:
+@allocating_helper
+def walk_back(graph: Graph, trail: Trail, terminals: Terminals, facility: int) -> tuple[int, I32]:
+    """Return the first vertex and the arcs of the path by which a search reached a facility."""
     end, least = 0, NO_COST
     for index in range(len(terminals.vertex)):
         vertex = terminals.vertex[index]
@@ -223,14 +226,16 @@ def _walk_back(graph: Graph, trail: Trail, terminals: Terminals, facility: int) 
     return start, arcs
 
 
-def path_found(graph: Graph, trail: Trail, terminals: Terminals, facility: int) -> Path:
-    """Return the path to a facility that the last search on this trail reached."""
-    return Path(*_walk_back(graph, trail, terminals, facility))
+@kernel
+def path_found(
+    graph: Handle[Graph], trail: Handle[Trail], terminals: Terminals, facility: int
+) -> tuple[int, I32]:
+    return walk_back(graph.value, trail.value, terminals, facility)
 
 
 def arcs_found(graph: Graph, trail: Trail, search: Search, facility: int) -> tuple[int, I32, int]:
     """Return the seed, the arcs and the terminal by which a search by arc reached a facility."""
-    state, terminal = search.by_arc.finish[facility].tolist()
+    state, terminal = search.by_arc.value.finish[facility].tolist()
     arcs = []
     while state < len(graph.head):
         arcs.append(state)

@@ -23,6 +23,9 @@ def _flatten(value: Any, words: list[int], form: list[Any]) -> None:
     if isinstance(value, np.ndarray):
         words += value.ctypes.data, *value.shape, *value.strides
         form.append((value.dtype, value.ndim, value.flags.num))
+    elif isinstance(value, Handle):
+        words.append(value.address)
+        form.append(id(value._numba_type_))  # Types are slow to hash, and `_types` keeps them.
     elif isinstance(value, tuple):
         form.append((type(value), len(value)))
         for member in value:
@@ -34,7 +37,10 @@ def _flatten(value: Any, words: list[int], form: list[Any]) -> None:
 
 
 class Handle(Generic[Value_co]):
-    """`value` is made of tuples, arrays and Python's numbers. No kernel may return its arrays."""
+    """`value` is made of tuples, arrays, numbers and handles. No kernel may return its arrays.
+
+    Making one takes a microsecond for each array, so keep a big one, and nest it in small ones.
+    """
 
     __slots__ = "_numba_type_", "_words", "address", "value"
 

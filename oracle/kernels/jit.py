@@ -23,10 +23,12 @@ from oracle.kernels.numba_private import wide as wide
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", **private.NO_C_WRAPPER}
-_KERNEL_OPTIONS = {**_OPTIONS, **private.AS_KERNEL, "nogil": True}
+# Kernels may call each other, and would inherit these two options from a helper between them.
+_NOT_INLINED = {"forceinline": False, **private.COUNTING_REFERENCES}
+_KERNEL_OPTIONS = {**_OPTIONS, **private.AS_KERNEL, **_NOT_INLINED, "nogil": True}
 _INNER_OPTIONS = {**_OPTIONS, **private.AS_HELPER}
 _HELPER_OPTIONS = {**_INNER_OPTIONS, "forceinline": True, **private.NOT_COUNTING_REFERENCES}
-_ALLOCATING_OPTIONS = {**_INNER_OPTIONS, **private.COUNTING_REFERENCES}
+_ALLOCATING_OPTIONS = {**_INNER_OPTIONS, **_NOT_INLINED}
 _ROOT = Path(__file__).parents[2]
 # The modules at the top of the package, such as `oracle._values`, hold nothing that is compiled.
 _IMPORT = re.compile(rb"^from (oracle\.[a-z][\w.]+) import", re.MULTILINE)

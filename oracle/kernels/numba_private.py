@@ -121,6 +121,8 @@ def _load(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
             array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
         )
         return array._getvalue()
+    if isinstance(kind, _HandleType):
+        return builder.inttoptr(next(words), context.get_value_type(kind))
     if kind == types.float64:
         return builder.bitcast(next(words), ir.DoubleType())
     return context.cast(builder, next(words), types.int64, kind)

@@ -8,14 +8,8 @@ from typing import Any
 import numpy as np
 
 from oracle import _limits as limits
-from oracle._errors import InvalidRequestError, TooLargeError, UnknownNodeError
-from oracle._values import BoundingBox, Point, PointWithSpread
-from oracle.graph.streets import NAMELESS_NODE
-
-PointRow = tuple[int, float, float]  # node, lat, lon; NaN for the coordinates of a node
-Heading = tuple[float, float]  # degrees clockwise from north, and how far off a road may point
-NO_HEADING = math.nan, math.nan
-HEADING_SPREAD = 60.0
+from oracle._errors import InvalidRequestError, QueryError, TooLargeError
+from oracle._values import BoundingBox, Skipped
 
 
 def shown(value: object) -> str:
@@ -38,7 +32,7 @@ def _is_whole(value: Any) -> bool:
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
-def whole(name: str, value: Any, low: int, high: float) -> int:
+def whole(name: str, value: Any, low: float, high: float) -> int:
     if not _is_whole(value):
         raise InvalidRequestError(f"{name} must be a whole number, not {shown(value)}")
     if not low <= value <= high:
@@ -56,7 +50,7 @@ def flag(name: str, value: Any) -> bool:
     raise InvalidRequestError(f"{name} must be True or False, not {shown(value)}")
 
 
-def at_most(what: str, count: int, limit: int, advice: str = "split the request") -> None:
+def at_most(what: str, count: int, limit: float, advice: str = "split the request") -> None:
     if count > limit:
         raise TooLargeError(f"{what} is {count:,}, over the limit of {limit:,}; {advice}")
 
@@ -75,7 +69,7 @@ def batch_size(points: int, candidates: int, k: int, searched: bool) -> None:
         )
 
 
-def texts(name: str, values: str | Iterable[str] | None, limit: int) -> tuple[str, ...]:
+def texts(name: str, values: str | Iterable[str] | None, limit: float) -> tuple[str, ...]:
     """Accept one string or several."""
     if isinstance(values, str):
         return (values,)
@@ -88,38 +82,18 @@ def texts(name: str, values: str | Iterable[str] | None, limit: int) -> tuple[st
     return several
 
 
-def direction_index(direction: str) -> int:
-    if direction not in ("to", "from"):
-        raise InvalidRequestError(f"direction must be 'to' or 'from', not {shown(direction)}")
-    return int(direction == "from")
+def one_of(name: str, choices: tuple[str, ...], value: Any) -> Any:
+    if value not in choices:
+        allowed = " or ".join(map(repr, choices))
+        raise InvalidRequestError(f"{name} must be {allowed}, not {shown(value)}")
+    return value
 
 
-def unknown_node(node: int) -> UnknownNodeError:
-    return UnknownNodeError(
-        f"node {shown(node)} is not on a usable road of this map; give another, or coordinates"
-    )
-
-
-def point_row(point: Point, prefix: str = "") -> PointRow:
-    if not isinstance(point, Point):
-        raise InvalidRequestError(f"a point must be an oracle.Point, not {shown(point)}")
-    node, lat, lon = point.node, point.lat, point.lon
-    if node is None and lat is not None and lon is not None:
-        return 0, number(f"{prefix}lat", lat, -90, 90), number(f"{prefix}lon", lon, -180, 180)
-    if node is None or lat is not None or lon is not None:
-        raise InvalidRequestError(f"give either {prefix}node, or both {prefix}lat and {prefix}lon")
-    if not _is_whole(node):
-        raise InvalidRequestError(f"{prefix}node must be a whole number, not {shown(node)}")
-    if not NAMELESS_NODE < node < 2**63:
-        raise unknown_node(node)
-    return int(node), math.nan, math.nan
-
-
-def heading_of(point: Point, prefix: str = "") -> Heading:
-    if point.heading is None:
-        return NO_HEADING
-    spread = point.spread if isinstance(point, PointWithSpread) else HEADING_SPREAD
-    return number(f"{prefix}heading", point.heading, 0, 360), spread
+def skip_or_raise(skipped: list[Skipped] | None, name: str, error: QueryError) -> None:
+    """Note something unusable, or fail the question and say how not to."""
+    if skipped is None:
+        raise type(error)(f"{error}. To go on without it, set skip_unusable") from None
+    skipped.append(Skipped(name, error.code, str(error)))
 
 
 def bounding_box(bbox: BoundingBox) -> BoundingBox:

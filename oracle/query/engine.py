@@ -1,101 +1,93 @@
-"""Rank the facilities for some places by the oracle, and trace the trip to one."""
+"""An open file in the form that kernels take it, and each thread's scratch space."""
 
 import threading
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
-from oracle.graph.direct import offer_neighbours
-from oracle.graph.locate import Places
+from oracle._caching import cached_property
+from oracle.graph.locate import Located, Places, PointRows, Rule, locate
 from oracle.graph.model import AccessLegs
-from oracle.graph.places import access_legs_of
-from oracle.graph.search import Trail, new_trail, path_found
-from oracle.graph.streets import Streets
-from oracle.kernels.arrays import I32, I64
+from oracle.graph.network import Network
+from oracle.graph.places import Sites, access_legs_of, select, terminals_of
+from oracle.graph.rank import Pairing
+from oracle.graph.search import PLAIN, Trail, new_trail
+from oracle.kernels.arrays import I32, I64, Ints
 from oracle.kernels.handles import Handle
-from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
-from oracle.query.facility_sets import Approaches, FacilitySet, approaches_of
-from oracle.query.trips import End, Trip, trip_along_edge, trip_through_graph
 from oracle.store.layout import Stored
 
+NOTHING = np.empty(0, np.int32)
 
-def _approaches_of_stored(stored: Stored, direction: int, facility: int) -> Approaches:
-    chosen = np.array([facility], np.int32)
-    return approaches_of(stored.network, stored.sites[direction], direction, chosen)
+
+class Approaches:
+    """How some facilities are reached from the graph. `kinds` is as in `oracle.graph.search`."""
+
+    def __init__(
+        self,
+        facilities: I32,
+        places: Places,
+        access: AccessLegs,
+        delay: I32,
+        kinds: Ints | int = PLAIN,
+    ) -> None:
+        self.places, self.access, self._kinds = places, access, kinds
+        self.terminals = terminals_of(access.seeds, facilities, delay)
+
+    @cached_property
+    def entry(self) -> I64:
+        """Per terminal, its entry among the access legs."""
+        return self.access.seeds.vertex.argsort(kind="stable")
+
+    @cached_property
+    def terminal_rows(self) -> I32:
+        return access_rows(self.access, self._kinds)[self.entry]
+
+
+def access_rows(access: AccessLegs, kinds: Ints | int) -> I32:
+    """Return each access leg's LEG and KIND, as a search by arc takes them."""
+    return np.column_stack([access.leg, np.full_like(access.leg, kinds)])
+
+
+def approaches_of(
+    network: Handle[Network], sites: Sites, direction: int, facilities: I32
+) -> Approaches:
+    places = select(sites, facilities)
+    access = access_legs_of(network, places, direction == 1)
+    return Approaches(facilities, places, access, sites.delay)
+
+
+def _approaches_of_one(
+    network: Handle[Network], sites: tuple[Sites, Sites], direction: int, facility: int
+) -> Approaches:
+    return approaches_of(network, sites[direction], direction, np.array([facility], np.int32))
 
 
 class Engine:
-    """Works in indexes and integer costs. The facade turns those into the public values."""
+    """Directions are numbered 0 for `to` and 1 for `from`. Costs are in ms or cm."""
 
     def __init__(self, stored: Stored) -> None:
-        self.stored = stored
-        self.network = stored.network
+        self.stored, self.network, self.handle = stored, stored.network, Handle(stored.network)
+        self.epsilon, self.by_time = stored.info.epsilon, stored.info.metric == "time"
+        self.per_unit = 1000 if self.by_time else 100  # costs in a second, or in a metre
+        self.graphs = [Handle(graph) for graph in stored.network.graphs]
         self._scratch = threading.local()
-        self._stored_approaches = lru_cache(maxsize=1024)(partial(_approaches_of_stored, stored))
+        # Most routes lead to a few of the file's facilities.
+        self.approaches_to = lru_cache(1024)(partial(_approaches_of_one, self.handle, stored.sites))
 
-    def trail(self, state_count: int = 0) -> Trail:
+    @cached_property
+    def pairings(self) -> list[Handle[Pairing]]:
+        pricers = enumerate(index.pricer for index in self.stored.indexes)
+        return [Handle(Pairing(self.handle, direction == 0, each)) for direction, each in pricers]
+
+    def locate(
+        self, rows: PointRows, departing: bool, max_snap_m: float, rule: Rule = Rule.POINT
+    ) -> Located:
+        return locate(self.handle, rows, departing, int(rule), max_snap_m)
+
+    def trail(self, state_count: int = 0) -> Handle[Trail]:
         """Return this thread's scratch space, with room for the vertices or for more states."""
-        trail: Trail | None = getattr(self._scratch, "trail", None)
-        if trail is None or len(trail.stamp) < state_count:
+        trail: Handle[Trail] | None = getattr(self._scratch, "trail", None)
+        if trail is None or len(trail.value.stamp) < state_count:
             room = max(len(self.network.junctions.is_stop), state_count + state_count // 8)
             trail = self._scratch.trail = new_trail(room)
         return trail
-
-    @cached_property
-    def streets(self) -> Handle[Streets]:
-        return Handle(self.network.streets)
-
-    def neighbours(self, places: Places, wanted: FacilitySet, k: int, excluded: I32) -> I64:
-        """Return the k best keys per place among the facilities on its own edge."""
-        best = np.full((len(places.first) - 1, k), NO_KEY, np.int64)
-        streets, leg_cost = self.network.streets, self.network.junctions.leg_cost
-        departing, sites, labels = wanted.direction == 0, wanted.sites, wanted.labels
-        offer_neighbours(streets, leg_cost, places, departing, sites, labels, excluded, best)
-        return best
-
-    def rank(self, places: Places, wanted: FacilitySet, k: int, excluded: I32) -> I64:
-        """Return the oracle's k best keys per place."""
-        best = self.neighbours(places, wanted, k, excluded)
-        seeds = access_legs_of(self.network, places, wanted.direction == 0).seeds
-        wanted.targets.rank(seeds, excluded, best)
-        return best
-
-    def _approaches(self, wanted: FacilitySet, facility: int) -> Approaches:
-        if wanted.name is not None:
-            return self._stored_approaches(wanted.direction, facility)
-        if len(wanted.members) == 1:
-            return wanted.approaches
-        chosen = np.array([facility], np.int32)
-        return approaches_of(self.network, wanted.sites, wanted.direction, chosen)
-
-    def trip(
-        self,
-        place: Places,
-        wanted: FacilitySet,
-        key: int,
-        access: AccessLegs | None = None,
-        searched: bool = False,
-    ) -> Trip:
-        """Return a trip from one place to the facility of its key, which costs no more than that.
-
-        If the key was `searched` for, the trip comes from the trail of this thread's last search.
-        """
-        facility, promised = key & FACILITY_MASK, key >> COST_SHIFT
-        backward, goal = wanted.direction == 1, self._approaches(wanted, facility)
-        ends = (goal.places, place) if backward else (place, goal.places)
-        direct = trip_along_edge(self.network, *ends)
-        if direct and direct.cost + int(wanted.sites.delay[facility]) <= promised:
-            return direct
-        access = access or access_legs_of(self.network, place, not backward)
-        graph = self.network.graphs[wanted.direction]
-        if searched:
-            path = path_found(graph, self.trail(), goal.terminals, facility)
-        else:
-            path = wanted.targets.trace(access.seeds, goal.terminals, promised, self.trail())
-        source, target = End(place.position, access), End(goal.places.position, goal.access)
-        return trip_through_graph(graph, path, source, target, backward)
-
-
-def key_limit(max_cost: int) -> int:
-    """Return the least key that costs more than `max_cost`."""
-    return min(max_cost + 1, NO_COST) << COST_SHIFT

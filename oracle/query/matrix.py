@@ -1,7 +1,8 @@
 """The cost from each of some sources to each of some targets.
 
-The oracle prices all cells at once. With `exact`, closed roads or a heading, each cell concerned
-is then searched for, and with `details` each is traced, as `distance` would do it.
+The oracle prices all cells at once, and the cells that need it are then searched for or traced.
+Between points, each cell chooses its roads as `distance` does, so no cell depends on what else was
+asked. Against a label, a point chooses its road as it does for `nearest`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,23 +14,23 @@ import numpy as np
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError
 from oracle._values import Facility, Point, RoadPoint, Skipped
+from oracle.graph.direct import lower_along_edges
+from oracle.graph.locate import FACING, MISFIT, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.model import NO_LEG
-from oracle.graph.places import access_legs_of, select
-from oracle.kernels.arrays import F64, I64, Bools
+from oracle.graph.places import access_legs_of, make_sites, one_place, select
+from oracle.graph.rank import SOURCE_MOVED, TARGET_MOVED, settle_cells
+from oracle.kernels.arrays import F64, I32, U8, Bools
 from oracle.kernels.keys import COST_SHIFT, NO_COST
 from oracle.query import checks
-from oracle.query.facility_sets import set_of_point
-from oracle.query.matrix_edges import lower_along_edges
-from oracle.query.matrix_ends import Ends, ends_of_facilities, ends_of_points, read_ends
-from oracle.query.notes import joined
-from oracle.query.options import Texts, Time
-from oracle.query.placing import misfit
-from oracle.query.questions import Questions, road_point
-from oracle.query.searching import Searcher
-from oracle.query.terms import NOTHING, Terms
-from oracle.query.trips import measure
+from oracle.query.engine import NOTHING
+from oracle.query.options import Texts
+from oracle.query.points import Points, all_errors, misfit, points_of
+from oracle.query.question import Question
+from oracle.query.results import joined, rank, road_point
+from oracle.query.search import Searcher, needs_search
+from oracle.query.targets.sets import Targets, all_of, set_of_places
 
-Side = Iterable[Point | QueryError] | str  # points, or a label
+PointsOrLabel = Iterable[Point | QueryError] | str
 _SIDES = "source", "target"
 
 
@@ -50,136 +51,135 @@ class Matrix:
     skipped: Sequence[Skipped]
 
 
-class _Moves(NamedTuple):
-    """The cells that a second place serves."""
+class Side(NamedTuple):
+    """The sources or the targets of a matrix. `places` and `where` are as in `Located`."""
 
-    row: I64
-    column: I64
-    source: I64  # the place that is used
-    target: I64
+    places: Places
+    where: F64
+    delay: I32  # per source or target
+    errors: dict[int, QueryError]
+    facilities: Sequence[Facility] | None = None
+
+    def place(self, index: int, is_moved: bool) -> int:
+        return int(self.where[index, STANDBY]) if is_moved else index
+
+    def described(self, is_moved: Bools) -> Sequence[RoadPoint | Facility | QueryError]:
+        """A point that any cell moved to its standby is reported there."""
+        if self.facilities is not None:
+            return self.facilities
+        own = np.arange(len(self.delay))
+        rows = self.where[np.where(is_moved, self.where[own, STANDBY], own).astype(np.int64)]
+        return [self.errors.get(at) or road_point(row) for at, row in enumerate(rows.tolist())]
+
+
+def side_of_points(
+    question: Question, points: Points, departing: bool, against: Targets | None = None
+) -> Side:
+    engine, max_snap_m, count = question.engine, question.options["max_snap_m"], len(points.rows)
+    if against is None:
+        places, where = engine.locate(points.rows, departing, max_snap_m)
+    else:
+        results = rank(question, all_of(against.everyone), points)
+        where = results.where
+        places, where[:, STANDBY] = (
+            select(results.places, where[:, STANDBY].astype(int)),
+            range(count),
+        )
+    errors = all_errors(engine, points, where, max_snap_m)
+    return Side(places, where, np.zeros(count, np.int32), errors)
+
+
+def side_of_facilities(targets: Targets, members: I32) -> Side:
+    sites, where = targets.offered.sites, np.zeros((len(members), WHERE_COLUMNS))
+    where[:, FACING], where[:, STANDBY] = NO_LEG, range(len(members))
+    facilities = list(map(targets.offered.describe, members.tolist()))
+    return Side(select(sites, members), where, sites.delay[members], {}, facilities)
 
 
 class Priced(NamedTuple):
-    """In seconds or metres."""
-
-    own: F64  # in the metric's unit
-    other: F64 | None
+    own: F64  # in the unit that the file was built for: seconds or metres
+    other: F64 | None  # in the other, with `details`
     is_exact: bool
-    moves: _Moves
+    moved: U8  # per cell, as `settle_cells` fills it
 
 
-def _by_oracle(questions: Questions, sources: Ends, targets: Ends) -> F64:
-    """Price every pair of places."""
-    engine, network = questions.engine, questions.stored.network
-    starts = access_legs_of(network, sources.places, True).seeds
-    ends = access_legs_of(network, targets.places, False).seeds
-    costs = questions.stored.indexes[0].matrix(starts, ends)
-    leg_cost = network.junctions.leg_cost
-    lower_along_edges(engine.streets, leg_cost, sources.places, targets.places, costs)
-    return costs
-
-
-def _choices(ends: Ends) -> list[tuple[I64, I64]]:
-    """Return all ends with their own places, then the doubtful ones with their second places."""
-    own, second = np.split(np.arange(len(ends.delay)), [ends.size])
-    return [(own, own), (ends.doubtful, second)]
-
-
-def _settle(costs: F64, sources: Ends, targets: Ends) -> _Moves:
-    """Fill the ends' cells that are out of reach from second places, in `place_pair`'s order."""
-    rows, columns, moves = _choices(sources), _choices(targets), []
-    for (row, source), (column, target) in (
-        (rows[1], columns[0]),
-        (rows[0], columns[1]),
-        (rows[1], columns[1]),
-    ):
-        offered = costs[np.ix_(source, target)]
-        down, across = np.nonzero(np.isinf(costs[np.ix_(row, column)]) & np.isfinite(offered))
-        costs[row[down], column[across]] = offered[down, across]
-        moves.append((row[down], column[across], source[down], target[across]))
-    return _Moves(*map(np.concatenate, zip(*moves, strict=True)))
+def _by_oracle(question: Question, sources: Side, targets: Side) -> tuple[F64, U8]:
+    engine, shape = question.engine, (len(sources.delay), len(targets.delay))
+    starts = access_legs_of(engine.handle, sources.places, True).seeds
+    ends = access_legs_of(engine.handle, targets.places, False).seeds
+    costs, moved = engine.stored.indexes[0].matrix(starts, ends), np.zeros(shape, np.uint8)
+    lower_along_edges(engine.handle, sources.places, make_sites(targets.places, NOTHING, []), costs)
+    if costs.shape != shape:
+        settle_cells(costs, sources.where, targets.where, moved)
+    return np.ascontiguousarray(costs[: shape[0], : shape[1]]), moved
 
 
 def _refine(
-    questions: Questions,
-    ends: tuple[Ends, Ends],
-    terms: Terms,
-    cells: Bools,
-    priced: Priced,
-    bounded: bool,
+    question: Question, sources: Side, targets: Side, cells: Bools, priced: Priced, bounded: bool
 ) -> None:
-    """Search for some cells or trace them, in the file's units."""
-    (sources, targets), engine, stored = ends, questions.engine, questions.stored
-    moved = {(row, column): rest for row, column, *rest in np.transpose(priced.moves).tolist()}
-    by_target: dict[int, list[tuple[int, int, int]]] = {}
+    """Search for some cells or trace them, with one Searcher for all the cells of a target."""
+    engine, steps_left = question.engine, limits.MAX_SEARCH_STEPS
+    by_target: dict[int, list[tuple[int, int]]] = {}
     for row, column in np.argwhere(cells).tolist():
-        source, target = moved.get((row, column), (row, column))
-        by_target.setdefault(target, []).append((row, column, source))
-    steps_left = limits.MAX_SEARCH_STEPS
-    for target, wanted_cells in by_target.items():
-        wanted = set_of_point(stored, select(targets.places, np.array([target])), 0)
-        if targets.only_leg[target] != NO_LEG:
-            wanted.only_leg = targets.only_leg[target : target + 1]
-        searcher = Searcher(engine, wanted, terms._replace(excluded=NOTHING))
+        target = targets.place(column, priced.moved.item(row, column) & TARGET_MOVED > 0)
+        by_target.setdefault(target, []).append((row, column))
+    for target, its_cells in by_target.items():
+        place, where = one_place(targets.places, target), targets.where[target : target + 1]
+        searcher = Searcher(question, all_of(set_of_places(engine, 0, place, where)))
         searcher.steps_left = steps_left
-        for row, column, source in wanted_cells:
-            place, leg = select(sources.places, np.array([source])), sources.only_leg.item(source)
-            if terms.searched or wanted.only_leg is not None or leg != NO_LEG:
-                reached = searcher.nearest(place, leg)
-            else:
-                key = int(priced.own[row, column]) << COST_SHIFT
-                reached = [(key, engine.trip(place, wanted, key))]
-            priced.own[row, column] = reached[0][0] >> COST_SHIFT if reached else np.inf
+        for cell in its_cells:
+            source = sources.place(cell[0], priced.moved.item(cell) & SOURCE_MOVED > 0)
+            key = int(min(priced.own.item(cell), NO_COST)) << COST_SHIFT
+            place, facing = one_place(sources.places, source), int(sources.where[source, FACING])
+            reached = searcher.trips(place, facing, [key])
+            priced.own[cell] = reached[0][0] >> COST_SHIFT if reached else np.inf
             if reached and priced.other is not None:
-                total_ms, total_cm = measure(engine.streets, reached[0][1], stored.u_turn_ms)
-                priced.other[row, column] = total_cm / 100 if questions.by_time else total_ms / 1000
+                priced.other[cell] = searcher.costs(*reached[0])[engine.by_time]
         if bounded:  # All the searches share one limit.
             steps_left = searcher.steps_left
 
 
-def price(
-    questions: Questions, sources: Ends, targets: Ends, terms: Terms, *, bounded: bool = True
-) -> Priced:
+def price(question: Question, sources: Side, targets: Side, *, bounded: bool = True) -> Priced:
     """Unless it is `bounded`, any number of cells may be searched for."""
-    costs = _by_oracle(questions, sources, targets)
-    moves = _settle(costs, sources, targets)
-    own = np.ascontiguousarray(costs[: sources.size, : targets.size])
-    other = np.full_like(own, np.inf) if terms.details else None
-    headed = sources.only_leg[: sources.size] != NO_LEG, targets.only_leg[: targets.size] != NO_LEG
-    priced = Priced(own, other, terms.searched or any(map(np.all, headed)), moves)
-    if terms.searched or terms.details or headed[0].any() or headed[1].any():
-        cells = (terms.searched or terms.details) | headed[0][:, None] | headed[1]
+    own, moved = _by_oracle(question, sources, targets)
+    rows, columns = own.shape
+    facing, is_headed = sources.where[:rows, FACING], targets.where[:columns, FACING] > NO_LEG
+    by_side = needs_search(question, facing, False), needs_search(question, NO_LEG, is_headed)
+    other = np.full_like(own, np.inf) if question.options["details"] else None
+    priced = Priced(own, other, bool(by_side[0].all() or by_side[1].all()), moved)
+    if question.is_traced or by_side[0].any() or by_side[1].any():
+        cells = question.is_traced | by_side[0][:, None] | by_side[1]
         what = "the number of pairs with exact, avoid, heading or details"
         if bounded:
             checks.at_most(what, int(cells.sum()), limits.MAX_SEARCHED_RESULTS)
-        hopeful = np.isfinite(own)
-        if len(terms.closure.legs) and len(questions.stored.network.closed_legs):
-            # A trip may follow closed roads at its ends, so one more closure can join two of them.
-            placed = [np.diff(each.places.first)[: each.size] > 0 for each in (sources, targets)]
-            hopeful |= placed[0][:, None] & placed[1]
-        _refine(questions, (sources, targets), terms, cells & hopeful, priced, bounded)
+        # A trip may follow closed roads at its ends, so one more closure can join two of them.
+        if not (len(question.closure.legs) and len(question.engine.network.closed_legs)):
+            cells &= np.isfinite(own)
+        cells[:, list(targets.errors)] = False
+        _refine(question, sources, targets, cells, priced, bounded)
     if sources.delay.any() or targets.delay.any():
-        own += sources.delay[: sources.size, None]
-        own += targets.delay[: targets.size]
-    if terms.max_cost < NO_COST:
-        own[own > terms.max_cost] = np.inf
+        own += sources.delay[:, None]
+        own += targets.delay
+    if question.max_cost < NO_COST:
+        own[own > question.max_cost] = np.inf
     if other is not None:
         other[np.isinf(own)] = np.inf
-    own /= questions.options.per_unit
+    own /= question.engine.per_unit
     return priced
 
 
-def _described(ends: Ends, moved: I64, places: I64) -> Sequence[RoadPoint | Facility | QueryError]:
-    """A point that any cell moved to a sounder road is reported there."""
-    if ends.facilities is not None:
-        return ends.facilities
-    used = np.arange(ends.size)
-    np.maximum.at(used, moved, places)
-    rows = enumerate(ends.where[used].tolist())
-    return [ends.errors.get(index) or road_point(where) for index, where in rows]
+def targets_of_labels(question: Question, labels: Sequence[Texts | None]) -> list[Targets | None]:
+    """Return the facilities of the sources' and the targets' labels, where they have one."""
+    found = [
+        None if label is None else question.targets(label, int(side == question.direction))
+        for side, label in enumerate(labels)
+    ]
+    if not any(found):
+        question.require_no_label_options()
+    return found
 
 
-def _listed(name: str, side: Side | None) -> list[Point | QueryError]:
+def _listed(name: str, side: PointsOrLabel | None) -> list[Point | QueryError]:
     points = list(side) if isinstance(side, Iterable) and not isinstance(side, str) else [side]
     checks.at_most(f"the number of {name}", len(points), limits.MAX_MATRIX_SIDE)
     # A list of pairs is a mistake in the call, which a matrix of infinities would hide.
@@ -191,51 +191,41 @@ def _listed(name: str, side: Side | None) -> list[Point | QueryError]:
 
 
 def matrix(
-    questions: Questions,
-    sides: tuple[Side, Side | None],
-    label: Texts | None,
-    direction: str,
-    hours: tuple[Time | None, str],
-    terms: Terms,
+    question: Question, sources: PointsOrLabel, targets: PointsOrLabel | None, label: Texts | None
 ) -> Matrix:
-    if (sides[1] is None) == (label is None):
+    if (targets is None) == (label is None):
         raise InvalidRequestError("give either targets or label")
-    start = checks.direction_index(direction)  # The side at which the trips start.
-    labels = [side if isinstance(side, str) else None for side in sides]
-    sets = [
-        None
-        if each is None
-        else questions.options.labelled(each, "from" if side == start else "to", *hours)
-        for side, each in enumerate((labels[0], labels[1] if label is None else label))
+    given, start = (sources, targets), question.direction  # Trips start at the side `start`.
+    labels = [each if isinstance(each, str) else None for each in given]
+    labelled = targets_of_labels(question, (labels[0], labels[1] if label is None else label))
+
+    def side_of(side: int) -> Side:
+        if own := labelled[side]:
+            return side_of_facilities(own, own.members)
+        points = points_of(_listed(f"{_SIDES[side]}s", given[side]))
+        return side_of_points(question, points, side == start, labelled[1 - side])
+
+    sides = side_of(0), side_of(1)
+    cells = len(sides[0].delay) * len(sides[1].delay)
+    checks.at_most("sources times targets", cells, limits.MAX_MATRIX_CELLS)
+    own, other, is_exact, moved = price(question, sides[start], sides[1 - start])
+    is_moved = [
+        np.bitwise_or.reduce(moved, axis) & bit > 0
+        for axis, bit in ((1, SOURCE_MOVED), (0, TARGET_MOVED))
     ]
-    if not any(sets) and (hours[0] is not None or len(terms.excluded)):
-        raise InvalidRequestError("exclude and open_at go only with label")
-
-    def ends_of(side: int) -> Ends:
-        if own := sets[side]:
-            return ends_of_facilities(own, np.setdiff1d(own.members, terms.excluded))
-        given = read_ends(_listed(f"{_SIDES[side]}s", sides[side]))
-        placer, departing = questions.placer, side == start
-        return ends_of_points(placer, *given, departing, terms.max_snap_m, sets[1 - side])
-
-    ends = ends_of(0), ends_of(1)
-    checks.at_most("sources times targets", ends[0].size * ends[1].size, limits.MAX_MATRIX_CELLS)
-    own, other, is_exact, moves = price(questions, ends[start], ends[1 - start], terms)
-    moved = [(moves.row, moves.source), (moves.column, moves.target)]
     if start:
-        own, other, moved = own.T, None if other is None else other.T, moved[::-1]
+        own, other, is_moved = own.T, None if other is None else other.T, is_moved[::-1]
     notes = [
         misfit(f"{name} {index}")
-        for name, each in zip(_SIDES, ends, strict=True)
-        for index in each.misfits
-        if index not in each.errors
+        for name, side in zip(_SIDES, sides, strict=True)
+        for index in np.flatnonzero(side.where[: len(side.delay), FACING] == MISFIT).tolist()
     ]
     return Matrix(
-        own if questions.by_time else other,
-        other if questions.by_time else own,
-        0.0 if is_exact else questions.stored.info.epsilon,
-        _described(ends[0], *moved[0]),
-        _described(ends[1], *moved[1]),
+        own if question.engine.by_time else other,
+        other if question.engine.by_time else own,
+        0.0 if is_exact else question.engine.epsilon,
+        sides[0].described(is_moved[0]),
+        sides[1].described(is_moved[1]),
         joined(*notes),
-        terms.skipped or [],
+        list(question.skipped or ()),
     )

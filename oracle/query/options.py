@@ -1,116 +1,234 @@
-"""From a question's arguments to its terms and the facilities that it wants."""
+"""Every option of a question, declared once with its type, default, limit and help.
+
+The checks here, the HTTP models, the command line's flags, the choice of a server's pool and the
+manual's table all come from these declarations. To add an option, declare it in a group, and read
+it in the step that it changes.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache, partial
-from typing import Any
-
-import numpy as np
+from functools import cache, partial
+from typing import Annotated, Any, Literal, TypedDict, cast, get_args, get_origin, get_type_hints
 
 from oracle import _limits as limits
-from oracle._errors import InvalidRequestError, UnknownFacilityError
-from oracle._values import Skipped
-from oracle.kernels.arrays import I32
-from oracle.kernels.keys import NO_COST
+from oracle._values import Direction, UnknownHours
 from oracle.query import checks
-from oracle.query.avoiding import Avoider
-from oracle.query.facility_sets import FacilitySet, find_facility, set_of_labels
-from oracle.query.open_sets import OpenSets
-from oracle.query.targets.labels import KnownLabels, mended_labels
-from oracle.query.terms import NO_CLOSURE, NOTHING, Terms, skip_or_raise
-from oracle.store.layout import Stored
 
 Texts = str | Iterable[str]
 Areas = Iterable[Mapping[str, Any]]
 Time = str | datetime
 
 
-def _is_given(values: object) -> bool:
-    return values is not None and (type(values) not in (tuple, list, str) or bool(values))
+@dataclass(frozen=True)
+class Option:
+    default: Any
+    help: str
+    least: float = 0
+    most: float = math.inf  # For a list, the most items.
+    # An option that is given and not false can change how the question is answered:
+    searches: bool = False  # by a search of the graph, as the oracle cannot answer it;
+    quick_up_to: float = math.inf  # too slowly for a server's event loop, above this value or size.
+    needs_label: bool = False
 
 
-def excluded_ids(exclude: Texts) -> tuple[str, ...]:
-    return checks.texts("exclude", exclude, limits.MAX_EXCLUDED) if _is_given(exclude) else ()
+class Directed(TypedDict, total=False):
+    direction: Annotated[
+        Direction, Option("to", "`to` travels from the point, and `from` travels to the point.")
+    ]
 
 
-def _areas(areas: Any) -> list[Any]:
+class Limited(TypedDict, total=False):
+    max_cost: Annotated[
+        float | None,
+        Option(None, "Leave out what costs more, in seconds or metres as the file was built."),
+    ]
+
+
+class Snapping(TypedDict, total=False):
+    max_snap_m: Annotated[
+        float,
+        Option(
+            1000.0, "How far from a road coordinates may be.", 0, limits.MAX_SNAP_M, False, 2_000
+        ),
+    ]
+
+
+class Excluding(TypedDict, total=False):
+    exclude: Annotated[
+        Texts,
+        Option(
+            (),
+            "The id of a facility that is busy or closed.",
+            most=limits.MAX_EXCLUDED,
+            quick_up_to=20,
+            needs_label=True,
+        ),
+    ]
+
+
+class Hours(TypedDict, total=False):
+    # The first question for a label reads the hours of all its facilities.
+    open_at: Annotated[
+        Time | None,
+        Option(
+            None,
+            "Leave out what is shut then: `now`, or ISO 8601, by default in the map's local time.",
+            quick_up_to=0,
+            needs_label=True,
+        ),
+    ]
+    unknown_hours: Annotated[
+        UnknownHours, Option("keep", "What `open_at` does where the hours are unknown.")
+    ]
+
+
+class Narrowing(Excluding, Hours):
+    pass
+
+
+class Avoiding(TypedDict, total=False):
+    avoid: Annotated[
+        Texts,
+        Option(
+            (),
+            "A closed road as `way/ID`, or a circle of them as `area/LAT,LON,RADIUS_M`.",
+            most=limits.MAX_AVOIDED,
+            searches=True,
+        ),
+    ]
+    avoid_areas: Annotated[
+        Areas,
+        Option(
+            (), "GeoJSON polygons whose roads are closed.", most=limits.MAX_AREAS, searches=True
+        ),
+    ]
+    skip_unusable: Annotated[
+        bool, Option(False, "Leave out a bad vehicle or an unknown id, and report it as skipped.")
+    ]
+
+
+class Precision(TypedDict, total=False):
+    details: Annotated[
+        bool,
+        Option(False, "Give both duration and distance, and a facility's tags.", quick_up_to=0),
+    ]
+    exact: Annotated[
+        bool, Option(False, "Search for the true cost, which takes longer.", searches=True)
+    ]
+
+
+class Travel(Avoiding, Precision, Snapping):
+    pass
+
+
+class Ranked(TypedDict, total=False):
+    k: Annotated[
+        int, Option(1, "How many facilities to give, best first.", 1, limits.MAX_K, quick_up_to=10)
+    ]
+
+
+class DispatchOptions(Travel, Ranked, Limited, Narrowing):
+    pass
+
+
+class NearestOptions(DispatchOptions, Directed):
+    pass
+
+
+class DistanceOptions(Travel, Directed):
+    pass
+
+
+class RouteOptions(DistanceOptions, Narrowing, total=False):
+    steps: Annotated[
+        bool, Option(False, "Give directions, whose costs add up to the route's.", quick_up_to=0)
+    ]
+
+
+class MatrixTableOptions(Travel, Limited, Narrowing):
+    pass
+
+
+class MatrixOptions(MatrixTableOptions, Directed):
+    pass
+
+
+class CoverageOptions(Avoiding, Narrowing, Directed):
+    pass
+
+
+class PlanOptions(Directed, Excluding, Snapping):
+    pass
+
+
+class Options(NearestOptions, RouteOptions):
+    """All the options. `read_options` gives each one a value."""
+
+
+@cache
+def declared(group: type) -> dict[str, tuple[Any, Option]]:
+    """Return the type and the declaration of each option of a group."""
+    hints = get_type_hints(group, include_extras=True)
+    return {name: cast("tuple[Any, Option]", get_args(hint)) for name, hint in hints.items()}
+
+
+def _polygons(areas: Any) -> list[Any]:
     areas = getattr(areas, "__geo_interface__", areas)
     if isinstance(areas, Mapping):
         areas = areas.get("features") if areas.get("type") == "FeatureCollection" else [areas]
     return list(areas) if isinstance(areas, Iterable) else [areas]
 
 
-class OptionReader:
-    def __init__(self, stored: Stored) -> None:
-        self._stored = stored
-        self.per_unit = 1000 if stored.info.metric == "time" else 100  # ms, or centimetres
-        self._avoider = Avoider(stored.network)
-        self.labels = KnownLabels(
-            stored.catalogue.label_sets, stored.sites[0], mended_labels(stored)
-        )
-        self._labelled = lru_cache(maxsize=1024)(partial(set_of_labels, stored, self.labels))
-        self._open_sets = OpenSets(stored)
+def _check_for(name: str, kind: Any, option: Option) -> Callable[[Any], Any]:
+    """Return the function that checks a value of the option, and puts it in its plain form."""
+    if get_origin(kind) is Literal:
+        return partial(checks.one_of, name, get_args(kind))
+    number = partial(checks.number, name, low=option.least, high=option.most)
+    by_type: dict[Any, Callable[[Any], Any]] = {
+        bool: partial(checks.flag, name),
+        int: partial(checks.whole, name, low=option.least, high=option.most),
+        float: number,
+        float | None: lambda value: None if value is None else number(value),
+        Texts: lambda value: checks.texts(name, None if _is_blank(value) else value, option.most),
+        Areas: lambda value: [] if _is_blank(value) else _polygons(value),
+        Time | None: lambda value: value,  # Only the map's time zone tells what it means.
+    }
+    return by_type[kind]
 
-    def terms(
-        self,
-        k: int = 1,
-        max_cost: float | None = None,
-        exclude: Texts = (),
-        avoid: Texts = (),
-        avoid_areas: Areas = (),
-        exact: bool = False,
-        max_snap_m: float = 1000.0,
-        details: bool = False,
-        skip_unusable: bool = False,
-    ) -> Terms:
-        """`exclude` names facilities of the file."""
-        limit, closure, excluded = NO_COST, NO_CLOSURE, NOTHING
-        skipped: list[Skipped] | None = None
-        if skip_unusable is not False and checks.flag("skip_unusable", skip_unusable):
-            skipped = []
-        if max_cost is not None:
-            # The nudge lets a cost that a reply gave, such as 0.29, serve as its own limit.
-            scaled = checks.number("max_cost", max_cost, 0, math.inf) * self.per_unit + 1e-6
-            limit = int(min(scaled, NO_COST))
-        if _is_given(exclude):
-            excluded = self._excluded(excluded_ids(exclude), skipped)
-        searched = exact is not False and checks.flag("exact", exact)
-        if _is_given(avoid) or _is_given(avoid_areas):
-            ways = checks.texts("avoid", avoid if _is_given(avoid) else (), limits.MAX_AVOIDED)
-            polygons = _areas(avoid_areas) if _is_given(avoid_areas) else []
-            closure = self._avoider.closure(ways, polygons, skipped)
-            searched = searched or bool(ways or polygons)
-        return Terms(
-            checks.whole("k", k, 1, limits.MAX_K),
-            limit,
-            excluded,
-            closure,
-            searched,
-            checks.number("max_snap_m", max_snap_m, 0, limits.MAX_SNAP_M),
-            details is not False and checks.flag("details", details),
-            skipped,
-        )
 
-    def _excluded(self, ids: tuple[str, ...], skipped: list[Skipped] | None) -> I32:
-        found = []
-        for each in dict.fromkeys(ids):
-            try:
-                found.append(find_facility(self._stored, each))
-            except UnknownFacilityError as error:
-                skip_or_raise(skipped, each, error)
-        return np.unique(np.array(found, np.int32))
+def _is_blank(value: object) -> bool:
+    return value is None or (type(value) is str and not value)
 
-    def labelled(
-        self, label: Texts, direction: str, open_at: Time | None = None, unknown_hours: str = "keep"
-    ) -> FacilitySet:
-        labels = checks.texts("label", label, limits.MAX_LABELS)
-        if not labels:
-            raise InvalidRequestError("give at least one label")
-        if unknown_hours not in ("keep", "skip"):
-            given = checks.shown(unknown_hours)
-            raise InvalidRequestError(f"unknown_hours must be 'keep' or 'skip', not {given}")
-        wanted = self._labelled(labels, checks.direction_index(direction))
-        if open_at is None:
-            return wanted
-        return self._open_sets.part_of(wanted, open_at, unknown_hours == "keep")
+
+_ALL = {name: option for name, (_, option) in declared(Options).items()}
+_DEFAULTS = {name: option.default for name, option in _ALL.items()}
+_CHECKS = {name: _check_for(name, *declaration) for name, declaration in declared(Options).items()}
+_QUICK_UP_TO = {
+    name: 0 if option.searches else option.quick_up_to
+    for name, option in _ALL.items()
+    if option.searches or option.quick_up_to < math.inf
+}
+SEARCHING = [name for name, option in _ALL.items() if option.searches]
+NEEDING_LABEL = [name for name, option in _ALL.items() if option.needs_label]
+
+
+def read_options(group: type, given: Mapping[str, Any]) -> Options:
+    """Check the options that a caller gave, and add the defaults of all the others."""
+    options, allowed = _DEFAULTS.copy(), declared(group)
+    for name, value in given.items():
+        if name not in allowed:
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+        options[name] = _CHECKS[name](value)
+    return cast(Options, options)
+
+
+def is_quick(given: Mapping[str, Any]) -> bool:
+    """Tell whether a question with these options takes less time than handing it to a thread."""
+    for name, value in given.items():
+        if name in _QUICK_UP_TO and value:
+            size = len(value) if isinstance(value, list | str) else value
+            if size > _QUICK_UP_TO[name]:
+                return False
+    return True

@@ -1,12 +1,11 @@
 """A path as the legs that are driven, and from there as nodes, a line and its costs."""
 
-from collections.abc import Callable, Iterator
-from operator import attrgetter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.direct import direct_trip, is_direct
+from oracle.graph.direct import direct_trip
 from oracle.graph.geo import E7
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Path
@@ -30,29 +29,14 @@ class Trip(NamedTuple):
     cost: int  # in the metric's unit, without a facility's delay
 
 
-def _direct_trips(network: Network, origins: Places, destinations: Places) -> Iterator[Trip]:
-    streets, leg_cost = network.streets, network.junctions.leg_cost
+def direct_trips(network: Network, origins: Places, destinations: Places) -> Iterator[Trip]:
+    """Yield the trips between two places that stay in the middle of one edge."""
+    ends = list(zip(destinations.edge.tolist(), destinations.position.tolist(), strict=True))
     for edge, origin in zip(origins.edge.tolist(), origins.position.tolist(), strict=True):
-        for destination in destinations.position[destinations.edge == edge].tolist():
-            if is_direct(streets, edge, origin, destination):
-                leg, cost = direct_trip(streets, leg_cost, edge, origin, destination)
-                if leg != NO_LEG:
-                    yield Trip(
-                        np.array([leg], np.int32), origin, destination, True, True, int(cost)
-                    )
-
-
-def trip_along_edge(
-    network: Network,
-    origins: Places,
-    destinations: Places,
-    is_allowed: Callable[[Trip], bool] | None = None,
-) -> Trip | None:
-    """Return the best trip between two places that stays in the middle of one edge."""
-    if set(origins.edge.tolist()).isdisjoint(destinations.edge.tolist()):
-        return None
-    trips = filter(is_allowed, _direct_trips(network, origins, destinations))
-    return min(trips, key=attrgetter("cost"), default=None)
+        for destination in (position for other, position in ends if other == edge):
+            leg, cost = direct_trip(network, edge, origin, destination)
+            if leg != NO_LEG:
+                yield Trip(np.array([leg], np.int32), origin, destination, True, True, int(cost))
 
 
 class End(NamedTuple):
@@ -89,9 +73,9 @@ def _add_chain(access: AccessLegs, entry: int, legs: I32, at: int, step: int) ->
 
 @kernel
 def _join(
-    graph: Graph, path: Path, source: End, target: End, backward: bool
+    handle: Handle[Graph], path: Path, source: End, target: End, backward: bool
 ) -> tuple[I32, float, float, bool, bool, int]:
-    count = len(path.arcs)
+    graph, count = handle.value, len(path.arcs)
     end = wide(graph.head[path.arcs[-1]]) if count else wide(path.start)
     first, last = _entry_at(source, wide(path.start)), _entry_at(target, end)
     if backward:
@@ -108,7 +92,9 @@ def _join(
     return legs[before + 1 : after], origin, destination, starts, ends, cost
 
 
-def trip_through_graph(graph: Graph, path: Path, source: End, target: End, backward: bool) -> Trip:
+def trip_through_graph(
+    graph: Handle[Graph], path: Path, source: End, target: End, backward: bool
+) -> Trip:
     """Join a path to the places at its ends. A path in the transposed graph is driven backward."""
     return Trip(*_join(graph, path, source, target, backward))
 
@@ -129,9 +115,9 @@ def driven(streets: Streets, trip: Trip, index: int) -> tuple[float, float]:
 
 
 @kernel
-def measure(handle: Handle[Streets], trip: Trip, u_turn_ms: int) -> tuple[int, int]:
+def measure(network: Handle[Network], trip: Trip, u_turn_ms: int) -> tuple[int, int]:
     """Return a trip's milliseconds and centimetres."""
-    streets, total_ms, total_cm = handle.value, 0, 0
+    streets, total_ms, total_cm = network.value.streets, 0, 0
     for index, leg in enumerate(trip.legs):
         start, stop = driven(streets, trip, index)
         whole_ms = streets.leg_ms[leg]
@@ -167,9 +153,9 @@ def _ways(streets: Streets, trip: Trip) -> I64:
 
 
 @kernel
-def draw(handle: Handle[Streets], trip: Trip) -> tuple[I64, I64, F64]:
+def draw(network: Handle[Network], trip: Trip) -> tuple[I64, I64, F64]:
     """Return the ids of the nodes and ways that a trip passes, and its line as (lon, lat) rows."""
-    streets, room = handle.value, 2
+    streets, room = network.value.streets, 2
     for leg in trip.legs:
         room += streets.first_point[(leg >> 1) + 1] - streets.first_point[leg >> 1]
     nodes, line = np.empty(room, np.int64), np.empty((room, 2))

@@ -10,7 +10,8 @@ import numpy as np
 
 from oracle.graph.model import Graph, Seeds, Terminals
 from oracle.graph.search import Search, Trail, guided_search
-from oracle.kernels.arrays import I32, I64
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle
 from oracle.kernels.heap import contains
 from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import COST_SHIFT, NO_COST, key_of, offer
@@ -71,11 +72,34 @@ def _offer_wanted(
 
 
 @kernel
-def rank(oracle: ScaledOracle, wanted: Wanted, sources: Seeds, excluded: I32, best: I64) -> None:
+def rank(
+    oracle: Handle[ScaledOracle], wanted: Wanted, sources: Seeds, excluded: I32, best: I64
+) -> None:
     for source in range(len(best)):
         for seed in range(sources.first[source], sources.first[source + 1]):
             vertex, cost = wide(sources.vertex[seed]), wide(sources.cost[seed])
-            _offer_wanted(oracle, wanted, vertex, cost, excluded, best[source])
+            _offer_wanted(oracle.value, wanted, vertex, cost, excluded, best[source])
+
+
+@helper
+def between(oracle: ScaledOracle, sources: Seeds, source: int, targets: Seeds, target: int) -> int:
+    least = wide(NO_COST)
+    for seed in range(sources.first[source], sources.first[source + 1]):
+        for end in range(targets.first[target], targets.first[target + 1]):
+            tail, head = wide(sources.vertex[seed]), wide(targets.vertex[end])
+            fixed = wide(sources.cost[seed]) + wide(targets.cost[end])
+            if fixed <= least and not is_beyond(oracle, tail, head, least - fixed):
+                least = min(least, fixed + ask(oracle, tail, head)[0])
+    return least
+
+
+@kernel
+def matrix(oracle: Handle[ScaledOracle], sources: Seeds, targets: Seeds) -> F64:
+    costs = np.empty((len(sources.first) - 1, len(targets.first) - 1))
+    for source, target in np.ndindex(costs.shape):
+        cost = between(oracle.value, sources, source, targets, target)
+        costs[source, target] = cost if cost < NO_COST else np.inf
+    return costs
 
 
 class _Guide(NamedTuple):
@@ -94,7 +118,12 @@ class _Guide(NamedTuple):
 
 @kernel
 def search_for(
-    graph: Graph, oracle: ScaledOracle, wanted: Wanted, epsilon: float, search: Search, trail: Trail
+    graph: Graph,
+    oracle: Handle[ScaledOracle],
+    wanted: Wanted,
+    epsilon: float,
+    search: Search,
+    trail: Handle[Trail],
 ) -> int:
-    guide = _Guide(oracle, wanted, np.empty(0, np.int32), np.empty(1, np.int64))
-    return guided_search(graph, guide, epsilon, search, trail)
+    guide = _Guide(oracle.value, wanted, np.empty(0, np.int32), np.empty(1, np.int64))
+    return guided_search(graph, guide, epsilon, search, trail.value)

@@ -114,11 +114,17 @@ class Catalogue:
             start, stop = records.first_head[index : index + 2]
             return Facility(*orjson.loads(records.heads[start:stop].data))
 
-        self.facility = facility
+        @lru_cache(maxsize=4_096)
+        def tags(index: int) -> dict[str, str]:
+            found: dict[str, str] = orjson.loads(block(index // _BLOCK))[index % _BLOCK][1]
+            return found
 
-    def _block(self, number: int) -> bytes:
-        start, stop = self._records.first_block[number : number + 2]
-        return zlib.decompress(self._records.blocks[start:stop].data)
+        def block(number: int) -> bytes:
+            start, stop = records.first_block[number : number + 2]
+            return zlib.decompress(records.blocks[start:stop].data)
+
+        # These refer to the records alone, so no cycle keeps a replaced file mapped.
+        self.facility, self.tags, self._block = facility, tags, block
 
     def find(self, facility_id: str) -> int | None:
         """Return the facility that has an id, as its own or as an alias."""

@@ -13,7 +13,7 @@ TABLE_ENTRY_BYTES = 8  # A 32-bit cost and a 32-bit facility.
 
 
 def terminals_for(oracle: Oracle, label: str) -> Terminals:
-    wanted = oracle._options.labelled(label, "to")
+    wanted = oracle._finder.labelled(label).offered
     return wanted.approaches.terminals
 
 

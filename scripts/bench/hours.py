@@ -65,7 +65,8 @@ def _measured(path: Path, minutes: list[int]) -> list[float]:
     )
     plain, timed = (sum(column) / len(later) for column in zip(*later, strict=True))
     sampled = times[:: len(times) // 47]
-    open_count = sum(len(opened._options.labelled(_LABEL, "to", at).members) for at in sampled)
+    everyone = opened._finder.labelled(_LABEL).everyone
+    open_count = sum(opened._finder.open_at(everyone, at, True).count for at in sampled)
     shut = 100 - 100 * open_count / len(sampled) / opened.count_facilities(_LABEL)
     return [shut, plain, timed, timed / plain, first[1] / first[0]]
 

@@ -10,7 +10,7 @@ from oracle.graph.geo import E7
 from oracle.graph.model import Seeds
 from oracle.kernels.arrays import I32, I64
 from oracle.kernels.keys import NO_KEY
-from oracle.query.terms import NOTHING
+from oracle.query.engine import NOTHING
 from scripts.peers.osrm import LatLon
 
 LABELS = ("hospital", "fuel", "restaurant")
@@ -44,7 +44,7 @@ def random_vertices(oracle: Oracle, count: int) -> I32:
 
 def vertex_lookups(oracle: Oracle, label: str, vertices: I32, k: int = 1) -> Callable[[], I64]:
     """Return a call that makes one compiled pass over the vertices, and gives their keys."""
-    targets = oracle._options.labelled(label, "to").targets
+    targets = oracle._finder.labelled(label).offered.index
     seeds = Seeds(np.arange(len(vertices) + 1, dtype=np.int32), vertices, np.zeros_like(vertices))
 
     def look_up() -> I64:

@@ -108,7 +108,7 @@ def test_a_fleet_is_read_as_its_model_reads_each_vehicle():
         for name in rng.sample([*vehicle, "name", "delay_s", "heading", "colour"], number % 3):
             vehicle[name] = rng.choice(odd)
         fleet.append(dict(list(vehicle.items())[number % 17 == 0 :]))
-    read = BatchBody.model_validate({"points": [], "facilities": fleet}).facilities
+    read = BatchBody.read({"points": [], "facilities": fleet})["facilities"]
     assert list(map(repr, read)) == [repr(_candidate(*each)) for each in enumerate(fleet)]
 
 

@@ -107,7 +107,7 @@ def test_two_files_of_one_name_are_refused(towns, tmp_path):
 
 def test_a_reply_that_follows_the_clock_is_not_kept_past_its_time(town, monkeypatch):
     end_s = time.time() + 600
-    monkeypatch.setattr(NearestQuery, "until_s", lambda _: end_s, raising=False)
+    monkeypatch.setattr(NearestQuery, "until_s", lambda _: end_s)
     with app_client(town.path, cache_s=3600) as client:
         first = client.get(ASK)
         assert 0 < int(first.headers["cache-control"].split("=")[1].split(",")[0]) < 600

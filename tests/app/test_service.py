@@ -221,7 +221,7 @@ def run_beside(town, program):
     return result.stdout.strip()
 
 
-def test_serving_imports_no_build_library(town):
+def test_serving_imports_no_table_planning_or_build_code(town):
     program = """
 import sys
 import app.cli, app.server
@@ -231,7 +231,8 @@ from app.main import app
 with TestClient(app) as client:
     assert client.get("/route?node=98&label=hospital").status_code == 200
     assert client.get("/openapi.json").status_code == 200
-print(*sorted({"osmium", "osmnx", "shapely", "pandas", "openpyxl"} & sys.modules.keys()))
+unwanted = {"osmium", "osmnx", "shapely", "pandas", "openpyxl", "scipy.optimize", "pyarrow"}
+print(*sorted((unwanted | {"oracle.tools", "oracle.building"}) & sys.modules.keys()))
 """
     assert run_beside(town, program) == ""
 

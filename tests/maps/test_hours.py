@@ -10,7 +10,7 @@ from opening_hours import OpeningHours
 
 import oracle
 from oracle.building.facilities.sites import Site
-from oracle.query import open_sets
+from oracle.query.targets import finder
 from oracle.query.targets.hours import OPEN, SHUT, UNKNOWN, Timetable
 from oracle.store.catalogue import Catalogue, make_records
 from tests.support.methods import METHODS
@@ -94,7 +94,7 @@ def test_agrees_with_asking_the_library_for_each_facility():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_open_at_is_the_same_as_excluding_what_is_shut(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(open_sets, "_FACILITIES_KEPT", 1000)  # The kept sets are dropped often.
+    monkeypatch.setattr(finder, "_FACILITIES_KEPT", 1000)  # The kept sets are dropped often.
     rng, town = random.Random(2), random_map(2, side=7)
     build_random(town, tmp_path, method)
     (path,) = tmp_path.glob("*.oracle")

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from oracle import Candidate, InvalidRequestError, NoRouteError, Point, TooLargeError
-from oracle.query.searching import Searcher
+from oracle.query.search import Searcher
 from tests.support.drawn import METRES_PER_DEGREE
 from tests.support.methods import METHODS
 from tests.support.reference import Reference

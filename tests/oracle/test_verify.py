@@ -34,20 +34,20 @@ FAULTS = {
         real = snap.position_on
         snap.position_on = lambda streets, segment, share: real(streets, segment, 0.99 * share)
     """,
-    "the same-road trip is missed": "direct.is_direct = trips.is_direct = lambda *_: False",
+    "the same-road trip is missed": "direct.direct_trip = trips.direct_trip = lambda *_: (-1, 2**33)",
     "the same-road trip is too cheap": """
         real = direct.direct_trip
         direct.direct_trip = trips.direct_trip = lambda *given: (
-            real(*given)[0], real(*given)[1] // 2
+            real(*given) if real(*given)[0] < 0 else (real(*given)[0], real(*given)[1] // 2)
         )
     """,
-    "only single questions miss the same-road trip": "single.offer_on_edge = lambda *_: None",
+    "only rankings miss the same-road trip": "rank.offer_neighbours = lambda *_: None",
     "places join the graph at the wrong cost": "places.cost_so_far = lambda *_: 0",
 }
 UNCOMPILED = """
 import sys, textwrap, oracle
-from oracle.graph import direct, places, snap
-from oracle.query import single, trips
+from oracle.graph import direct, places, rank, snap
+from oracle.query import trips
 exec(textwrap.dedent(sys.argv[2]))
 print(*oracle.Oracle.open(sys.argv[1]).verify(samples=12).failures, sep="\\n", end="")
 """

@@ -113,7 +113,7 @@ def test_a_route_to_a_ranked_facility_costs_no_more_than_its_rank_said(case, dir
         for key in best[best < NO_KEY].tolist():
             chosen = terminals.facility == key & FACILITY_MASK
             door, promised = Terminals(*(each[chosen] for each in terminals)), key >> COST_SHIFT
-            start, arcs = index.placed(door).trace(_only(vertex), door, promised, None)
+            start, arcs = index.trace(_only(vertex), door, promised, None)
             vertices = [start, *graph.head[arcs]]
             traced += 1
 

@@ -22,11 +22,12 @@ from oracle._limits import MAX_DELAY_S
 from oracle._values import Metric
 from oracle.building.facilities.custom_labels import CustomLabels
 from oracle.building.facilities.sites import OwnData, Site, join_sites
-from oracle.graph.locate import SNAP_M, Places, Rule, locate
+from oracle.graph.locate import SNAP_M, Places, Rule, locate, point_rows
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, delay_costs, joined_places, make_sites, select
 from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, SLIP_ROAD, TUNNEL
 from oracle.kernels.arrays import F64, I32, Bools, frozen, offsets, owners
+from oracle.kernels.handles import Handle
 from oracle.store.catalogue import Catalogue, make_records
 from oracle.store.layout import facility_arrays
 
@@ -64,14 +65,8 @@ def _place_doors(
         # Nothing snaps to a ferry, so that flag hides an edge.
         flags = np.where(on_edges, 0, FERRY).astype(np.uint8)
         network = network._replace(streets=frozen(network.streets._replace(flags=flags)))
-    found = locate(
-        network,
-        np.zeros(len(asked), np.int64),
-        degrees[asked],
-        departing=departing,
-        rule=Rule.FACILITY,
-        max_snap_m=MAX_WALK_M,
-    )
+    points, rule = point_rows(0, *degrees[asked].T), Rule.FACILITY.value
+    found = locate(Handle(network), points, departing, rule, float(MAX_WALK_M))
     spots, snap_m = np.zeros(len(degrees), np.int64), np.full(len(degrees), np.inf)
     spots[asked] = np.diff(found.places.first)
     snap_m[asked] = np.where(spots[asked] > 0, found.where[:, SNAP_M], np.inf)

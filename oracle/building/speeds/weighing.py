@@ -32,6 +32,7 @@ from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
 from oracle.graph.timed import TIMED_REASONS, UNJUDGED
 from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
+from oracle.kernels.handles import Handle
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
 from oracle.store.layout import METHODS, Stored, lasting_arrays, weighed_arrays
@@ -233,7 +234,7 @@ def _network(shape: Shape, metric: Metric, leg_ms: I32, is_closed: Bools, binds:
 
 def _label_terminals(network: Network, sites: Sites, departing: bool) -> list[Terminals]:
     places = select(sites, np.arange(len(sites.delay)))
-    seeds = access_legs_of(network, places, departing).seeds
+    seeds = access_legs_of(Handle(network), places, departing).seeds
     first, entries = gather(seeds.first, sites.member)
     first_of_label, facility = first[sites.first_member], sites.member[owners(first)]
     vertex, cost = seeds.vertex[entries], seeds.cost[entries] + sites.delay[facility]

@@ -14,11 +14,11 @@ from oracle.graph.places import select
 from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.kernels.arrays import I64, Bools, gather, owners
 from oracle.query import checks
-from oracle.query.areas.coverage import Rays, land_roads, rays_on
+from oracle.query.areas.coverage import Rays, common_fields, land_roads, rays_on
 from oracle.query.areas.samples import Projection, sample_roads
-from oracle.query.facility_sets import FacilitySet
-from oracle.query.questions import Questions
-from oracle.query.terms import Terms
+from oracle.query.engine import Engine
+from oracle.query.question import Question, cost_limit
+from oracle.query.targets.sets import Targets
 
 _SPACING_M = 25.0
 _CELL_M = 75.0  # An outline keeps a little more than this from the outermost road.
@@ -54,15 +54,14 @@ def _beside(
     return np.asarray(meets.all(axis=1))
 
 
-def _at_junctions(wanted: FacilitySet, terms: Terms, edges: I64) -> Rays:
+def _at_junctions(streets: Streets, targets: Targets, edges: I64) -> Rays:
     """Give each facility at a junction a ray of no length, as no road need lead to it."""
-    first_point = wanted.stored.network.streets.first_point
-    members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
-    first, edge, position = select(wanted.sites, members)
+    first_point, sites, members = streets.first_point, targets.offered.sites, targets.members
+    first, edge, position = select(sites, members)
     at_head = position == first_point[edge + 1] - 1
     kept = (at_head | (position == first_point[edge])) & np.isin(edge, edges)
     facility, start = members[owners(first)[kept]].astype(np.int64), 1.0 * at_head[kept]
-    base, whole = wanted.sites.delay[facility].astype(np.int64), np.ones(len(start), np.int32)
+    base, whole = sites.delay[facility].astype(np.int64), np.ones(len(start), np.int32)
     return Rays(edges.searchsorted(edge[kept]), start, 2 * start - 1, base, whole, facility)
 
 
@@ -108,27 +107,29 @@ def _draw(
     return drawn, coarse if coarseness > 1 else None
 
 
-def _limits_of(questions: Questions, max_cost: float | Iterable[float]) -> list[int]:
+def _limits_of(engine: Engine, max_cost: float | Iterable[float]) -> list[int]:
     is_many = isinstance(max_cost, Iterable) and not isinstance(max_cost, str)
     given = list(cast("Iterable[float]", max_cost)) if is_many else [max_cost]
     if not given:
         raise InvalidRequestError("give at least one max_cost")
     checks.at_most("the number of values of max_cost", len(given), MAX_BANDS, "send fewer")
     numbers = (checks.number("max_cost", each, 0, math.inf) for each in given)
-    return [questions.options.terms(max_cost=each).max_cost for each in numbers]
+    return [cost_limit(engine, each) for each in numbers]
 
 
 def areas(
-    questions: Questions,
-    wanted: FacilitySet,
-    terms: Terms,
+    question: Question,
+    targets: Targets,
     max_cost: float | Iterable[float],
     split: bool,
     bbox: BoundingBox | None,
 ) -> Catchments:
-    network, per_unit = questions.stored.network, questions.options.per_unit
-    limits, edges = _limits_of(questions, max_cost), land_roads(network, bbox)
-    both: list[Any] = [rays_on(network, wanted, terms, edges), _at_junctions(wanted, terms, edges)]
+    network, per_unit = question.engine.network, question.engine.per_unit
+    limits, edges = _limits_of(question.engine, max_cost), land_roads(network, bbox)
+    both: list[Any] = [
+        rays_on(question, targets, edges),
+        _at_junctions(network.streets, targets, edges),
+    ]
     is_used = np.concatenate([each.base <= max(limits) for each in both])
     rays = Rays._make(np.concatenate(column)[is_used] for column in zip(*both, strict=True))
     drawn: dict[int, dict[int | None, tuple[list[Any], float]]] = {
@@ -139,16 +140,9 @@ def areas(
         drawn, note = _draw(network.streets, edges, rays, sorted(drawn), split)
     features = [_feature(*drawn[limit][None], limit / per_unit, None) for limit in limits]
     features += [
-        _feature(*shape, limit / per_unit, wanted.describe(facility))
+        _feature(*shape, limit / per_unit, targets.offered.describe(facility))
         for limit in limits
         for facility, shape in drawn[limit].items()
         if facility is not None and shape[0]
     ]
-    return Catchments(
-        label=wanted.name or "",
-        direction="from" if wanted.direction else "to",
-        epsilon=0.0 if len(terms.closure.legs) else questions.stored.info.epsilon,
-        note=note,
-        skipped=terms.skipped or [],
-        features=features,
-    )
+    return Catchments(**common_fields(question, targets), note=note, features=features)

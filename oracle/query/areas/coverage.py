@@ -16,12 +16,11 @@ from oracle.graph.streets import CLOSED, FERRY
 from oracle.kernels.arrays import F64, I32, I64, gather, owners
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY
 from oracle.query import checks
-from oracle.query.areas.viewport import edges_in, features, thin
-from oracle.query.facility_sets import FacilitySet
-from oracle.query.questions import Questions
-from oracle.query.road_names import name_column
-from oracle.query.terms import NOTHING, Terms
-from oracle.query.vertex_keys import keys_beyond
+from oracle.query.areas.viewport import edges_in, features, name_column, thin
+from oracle.query.engine import NOTHING
+from oracle.query.question import Question
+from oracle.query.search import Searcher
+from oracle.query.targets.sets import Targets
 
 
 class _Starts(NamedTuple):
@@ -55,10 +54,11 @@ def _open_legs(network: Network, edges: I64) -> tuple[I64, I64]:
     return legs[is_open], is_open >> 1
 
 
-def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> _Starts:
+def _rays_from_ends(question: Question, targets: Targets, edges: I64) -> _Starts:
+    network, keys_beyond = question.engine.network, Searcher(question, targets).keys_beyond
     legs = _open_legs(network, edges)[0]
-    if wanted.direction == 0:
-        keys = keys_beyond(wanted, terms, legs, network.junctions.leg_entry[legs])
+    if question.direction == 0:
+        keys = keys_beyond(legs, network.junctions.leg_entry[legs])
         return _Starts(legs, 1.0 - (legs & 1), keys)
     graph = network.whole_graphs[1]  # Its heads are the vertices that legs are driven from.
     junctions = np.unique(network.streets.leg_tail[legs ^ 1])
@@ -66,16 +66,13 @@ def _rays_from_ends(network: Network, wanted: FacilitySet, terms: Terms, edges: 
     arcs = arcs[np.isin(graph.leg[arcs], legs)]
     legs = graph.leg[arcs].astype(np.int64)
     turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
-    keys = keys_beyond(wanted, terms, legs, graph.head[arcs]) + (turning << COST_SHIFT)
+    keys = keys_beyond(legs, graph.head[arcs]) + (turning << COST_SHIFT)
     return _Starts(legs, 1.0 * (legs & 1), keys)
 
 
-def _rays_from_facilities(
-    network: Network, wanted: FacilitySet, terms: Terms, edges: I64
-) -> _Starts:
-    streets = network.streets
-    members = np.setdiff1d(wanted.members, terms.excluded, assume_unique=True)
-    places = select(wanted.sites, members)
+def _rays_from_facilities(question: Question, targets: Targets, edges: I64) -> _Starts:
+    network, sites, members = question.engine.network, targets.offered.sites, targets.members
+    streets, places = network.streets, select(sites, members)
     first, last = streets.first_point[places.edge], streets.first_point[places.edge + 1] - 1
     inside = (first < places.position) & (places.position < last) & np.isin(places.edge, edges)
     legs, index = _open_legs(network, places.edge[inside].astype(np.int64))
@@ -84,7 +81,7 @@ def _rays_from_facilities(
     before, after = streets.point_offset_cm[point], streets.point_offset_cm[point + 1]
     offset_cm = before + (places.position[spots] - point) * (after - before)
     facility = members[owners(places.first)[spots]]
-    keys = (wanted.sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
+    keys = (sites.delay[facility].astype(np.int64) << COST_SHIFT) + facility
     return _Starts(legs, offset_cm / np.maximum(streets.point_offset_cm[last[spots]], 1), keys)
 
 
@@ -105,21 +102,21 @@ def land_roads(network: Network, bbox: BoundingBox | None) -> I64:
     return np.asarray(edges)
 
 
-def rays_on(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Rays:
+def rays_on(question: Question, targets: Targets, edges: I64) -> Rays:
     sources = _rays_from_ends, _rays_from_facilities
-    parts = zip(*(source(network, wanted, terms, edges) for source in sources), strict=True)
+    parts = zip(*(source(question, targets, edges) for source in sources), strict=True)
     leg, start, key = map(np.concatenate, parts)
     leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
     # Rays run with the traffic away from a facility, and against it toward one.
-    sign = np.where(leg & 1 == wanted.direction, -1.0, 1.0)
-    edge, whole = edges.searchsorted(leg >> 1), network.junctions.leg_cost[leg]
+    sign = np.where(leg & 1 == question.direction, -1.0, 1.0)
+    edge, whole = edges.searchsorted(leg >> 1), question.engine.network.junctions.leg_cost[leg]
     return Rays(edge, start, sign, key >> COST_SHIFT, whole, key & FACILITY_MASK)
 
 
-def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Served:
+def serve(question: Question, targets: Targets, max_cost: int, edges: I64) -> Served:
     """Work out the coverage of the given edges, which are ascending."""
-    edge, start, sign, base, whole, origin = rays_on(network, wanted, terms, edges)
-    reach = np.maximum(terms.max_cost - base, 0) / np.maximum(whole, 1)
+    edge, start, sign, base, whole, origin = rays_on(question, targets, edges)
+    reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
     end = np.clip(start + sign * reach, 0, 1)
     covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
 
@@ -129,41 +126,50 @@ def serve(network: Network, wanted: FacilitySet, terms: Terms, edges: I64) -> Se
     np.minimum.at(cost, edge, middle)
     winners = np.flatnonzero(middle == cost[edge])
     facility[edge[winners]] = origin[winners]
-    streets = network.streets
+    streets = question.engine.network.streets
     length_m = streets.point_offset_cm[streets.first_point[edges + 1] - 1] / 100
     return Served(length_m, covered, cost, facility)
 
 
+def common_fields(question: Question, targets: Targets) -> dict[str, Any]:
+    """Return the fields that coverage and catchments share."""
+    return {
+        "label": targets.offered.name or "",
+        "direction": question.options["direction"],
+        "epsilon": 0.0 if len(question.closure.legs) else question.engine.epsilon,
+        "skipped": list(question.skipped or ()),
+    }
+
+
 def coverage(
-    questions: Questions, wanted: FacilitySet, terms: Terms, bbox: BoundingBox | None, limit: int
+    question: Question, targets: Targets, max_cost: int, bbox: BoundingBox | None, limit: int
 ) -> Coverage:
-    network, per_unit = questions.stored.network, questions.options.per_unit
+    network, per_unit = question.engine.network, question.engine.per_unit
     edges = land_roads(network, bbox)
-    served = serve(network, wanted, terms, edges)
+    served = serve(question, targets, max_cost, edges)
     total_m = float(served.length_m.sum())
 
     def share(of: Served) -> float:
         return round(float((of.length_m * of.covered_share).sum()) / (total_m or 1), 6)
 
     before = None
-    if len(terms.excluded):
-        before = share(serve(network, wanted, terms._replace(excluded=NOTHING), edges))
+    if len(targets.excluded):
+        before = share(serve(question, targets.excluding(NOTHING), max_cost, edges))
     chosen, note = thin(network.streets, edges, limit)
     costs = [
         None if cost == np.inf else round(cost) / per_unit for cost in served.cost[chosen].tolist()
     ]
+    describe = targets.offered.describe
     nearest = zip(served.facility[chosen].tolist(), costs, strict=True)
     columns: dict[str, list[Any]] = {
-        **name_column(questions.stored, edges[chosen]),
+        **name_column(question.engine.stored, edges[chosen]),
         "cost": costs,
-        "facility": [None if cost is None else wanted.describe(at).id for at, cost in nearest],
+        "facility": [None if cost is None else describe(at).id for at, cost in nearest],
         "covered_share": served.covered_share[chosen].round(4).tolist(),
     }
     return Coverage(
-        label=wanted.name or "",
-        direction="from" if wanted.direction else "to",
-        epsilon=0.0 if len(terms.closure.legs) else questions.stored.info.epsilon,
-        max_cost=terms.max_cost / per_unit,
+        **common_fields(question, targets),
+        max_cost=max_cost / per_unit,
         road_length_m=round(total_m, 2),
         covered_length_m=round(float((served.length_m * served.covered_share).sum()), 2),
         share=share(served),
@@ -171,5 +177,4 @@ def coverage(
         features=features(network.streets, edges[chosen], columns),
         thinned=note is not None,
         note=note,
-        skipped=terms.skipped or [],
     )

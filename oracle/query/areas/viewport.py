@@ -8,10 +8,12 @@ import numpy as np
 from oracle._values import BoundingBox
 from oracle.graph.boxes import edges_meeting
 from oracle.graph.geo import E7
+from oracle.graph.names import Names, SignReader
 from oracle.graph.network import Network
 from oracle.graph.streets import ROAD_CLASSES, Streets
 from oracle.kernels.arrays import I64, gather
 from oracle.query import checks
+from oracle.store.layout import Stored
 
 
 class Selection(NamedTuple):
@@ -46,6 +48,17 @@ def thin(streets: Streets, edges: I64, limit: int) -> Selection:
         f"{len(chosen):,} of {len(edges):,} roads are shown, as the limit is {limit:,}: "
         f"{ROAD_CLASSES[cut]} and lesser roads are {missing}. A smaller bbox shows them all.",
     )
+
+
+def name_column(stored: Stored, edges: I64) -> dict[str, list[str | None]]:
+    """Give each edge its name, or else its ref. A file without names has no such column."""
+    names = stored.optional("names", Names)
+    if names is None:
+        return {}
+    _, first, sign = np.unique(names.edge_sign[edges], return_index=True, return_inverse=True)
+    signs = map(SignReader(names).of_edge, edges[first].tolist())
+    called = [each.name or each.ref or None for each in signs]
+    return {"name": [called[index] for index in sign.tolist()]}
 
 
 def features(

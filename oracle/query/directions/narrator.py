@@ -5,10 +5,10 @@ Road names are the map's own text, and are not escaped.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+from oracle._caching import cached_property
 from oracle._errors import InvalidRequestError
 from oracle._values import Facility, Modifier, Route, Step, StepType
 from oracle.graph.geo import E7, metres_between

@@ -8,15 +8,19 @@ import numpy as np
 
 from oracle import _limits as limits
 from oracle._values import Facility, Point, RoadPoint
-from oracle.graph.locate import SNAP_M, Located, Rule
+from oracle.graph.locate import POINT, SNAP_M
 from oracle.graph.streets import NAMELESS_NODE
 from oracle.query import checks
 from oracle.query.directions.course import Segment
-from oracle.query.directions.narrator import Line, Passage
+from oracle.query.directions.narrator import Line, Narrator, Passage
 from oracle.query.directions.nearby import nearest_feet
-from oracle.query.placing import points_of
-from oracle.query.questions import Questions, road_point
-from oracle.query.trips import Trip, draw, measure
+from oracle.query.engine import Engine
+from oracle.query.options import Snapping
+from oracle.query.points import points_of, row_of
+from oracle.query.question import Questions
+from oracle.query.results import road_point
+from oracle.query.routes import best_trip, pair_of
+from oracle.query.trips import Trip, draw
 
 _ROUNDING_M = 1.0  # How far a road point's rounded coordinates may lie from its road.
 
@@ -46,23 +50,22 @@ def _node_id(node: int) -> int:
 class Navigator:
     """Without the file's names, roads are nameless and `passages` is refused."""
 
-    def __init__(self, questions: Questions) -> None:
-        self._questions, self._narrator = questions, questions.narrator
-        self.require_names = self._narrator.require_names
-
-    def _locate(self, rows: Sequence[checks.PointRow], max_snap_m: float) -> Located:
-        return self._questions.placer.locate(points_of(rows), True, Rule.NEAREST, max_snap_m)
+    def __init__(self, engine: Engine, questions: Questions, narrator: Narrator) -> None:
+        self._engine, self._questions, self._narrator = engine, questions, narrator
+        self.require_names = narrator.require_names
 
     def nearby(self, point: Point, count: int, max_snap_m: float) -> list[NearbyRoad]:
         """Return the segments nearest to coordinates, among those that fit any heading."""
-        row, heading = checks.point_row(point), checks.heading_of(point)
+        _, lat, lon, heading, spread = np.frombuffer(row_of(point), POINT).item()
         max_snap_m = checks.number("max_snap_m", max_snap_m, 0, limits.MAX_SNAP_M)
-        places, where = self._locate([row], max_snap_m)
+        places, where = self._engine.locate(
+            points_of([Point(lat=lat, lon=lon)]).rows, True, max_snap_m
+        )
         if not len(places.edge):
             return []
-        network, reach_m = self._questions.stored.network, (where.item(0, SNAP_M), max_snap_m)
+        network, reach_m = self._engine.network, (where.item(0, SNAP_M), max_snap_m)
         roads = []
-        for foot in nearest_feet(network, row[1], row[2], heading, reach_m, count):
+        for foot in nearest_feet(network, lat, lon, (heading, spread), reach_m, count):
             tail, head = self._nodes(foot.segment)
             place, sign = (
                 RoadPoint(foot.lat, foot.lon, foot.snap_m),
@@ -72,28 +75,29 @@ class Navigator:
         return roads
 
     def _nodes(self, segment: int) -> list[int]:
-        streets = self._questions.stored.network.streets
+        streets = self._engine.network.streets
         return list(
             map(_node_id, streets.node_id[streets.point_node[segment : segment + 2]].tolist())
         )
 
     def names_at(self, points: Sequence[RoadPoint]) -> list[str]:
-        places, _ = self._locate([(0, point.lat, point.lon) for point in points], _ROUNDING_M)
+        rows = points_of(Point(lat=point.lat, lon=point.lon) for point in points).rows
+        places, _ = self._engine.locate(rows, True, _ROUNDING_M)
         edges, sign = iter(places.edge.tolist()), self._narrator.roads.sign
-        return [sign(next(edges)).name if count else "" for count in np.diff(places.first).tolist()]
+        return [
+            sign(next(edges)).name if count else ""
+            for count in np.diff(places.first[: len(rows) + 1])
+        ]
 
     def drive(self, start: Point, end: Point, max_snap_m: float) -> Drive:
         """Find the trip that `Oracle.route` would."""
-        ask = self._questions
-        terms = ask.options.terms(max_snap_m=max_snap_m)
-        placed, wanted, goal = ask.placer.place_pair(start, end, 0, terms)
-        ends = [road_point(each.where[0].tolist()) for each in (placed.located, goal)]
-        _, trip, _ = ask.best_trip(placed, wanted, terms)
-        total_ms, total_cm = measure(ask.engine.streets, trip, ask.stored.u_turn_ms)
-        return Drive(ends[0], ends[1], trip, trip.cost if ask.by_time else total_ms, total_cm)
+        pair = pair_of(self._questions.read(Snapping, {"max_snap_m": max_snap_m}), start, end)
+        best, (first, last) = best_trip(pair.results()), map(road_point, pair.where.tolist())
+        duration_ms, length_cm = round(1000 * best.duration_s), round(100 * best.distance_m)
+        return Drive(first, last, best.trip, duration_ms, length_cm)
 
     def line(self, drive: Drive) -> Line:
-        line: Line = draw(self._questions.engine.streets, drive.trip)[2].tolist()
+        line: Line = draw(self._engine.handle, drive.trip)[2].tolist()
         return line
 
     def passages(self, drive: Drive, line: Line, lat: float, lon: float) -> list[Passage]:

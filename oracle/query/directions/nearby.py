@@ -11,7 +11,8 @@ from oracle.graph.network import Network
 from oracle.graph.streets import CLOSED, FERRY
 from oracle.kernels.arrays import F64, I64, Bools, gather, owners
 from oracle.query.areas.viewport import edges_in
-from oracle.query.checks import Heading
+
+Heading = tuple[float, float]  # Degrees clockwise from north, and how far off a road may point.
 
 _FIRST_MARGIN_M = 30.0
 

@@ -10,17 +10,15 @@ import numpy as np
 from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
 from oracle._limits import MAX_DELAY_S
 from oracle._values import Candidate, Facility, Skipped, UnreadCandidate
-from oracle.graph.locate import Places, Rule
-from oracle.graph.places import delay_costs, select
-from oracle.kernels.arrays import F64, I32, Bools
+from oracle.graph.locate import FACING, MISFIT, Rule
+from oracle.graph.places import delay_costs
+from oracle.kernels.arrays import F64, Bools
 from oracle.query import checks
-from oracle.query.facility_sets import FacilitySet, set_of_places
-from oracle.query.placing import Placer, Points, misfit
-from oracle.query.terms import NOTHING, Terms, skip_or_raise
-from oracle.store.layout import Stored
+from oracle.query.points import misfit, points_in_columns, why_lost
+from oracle.query.question import Question
+from oracle.query.targets.sets import Targets, set_of_places
 
 _RANGES = {"lat": (-90, 90), "lon": (-180, 180), "delay_s": (0, MAX_DELAY_S), "heading": (0, 360)}
-_DELAY, _HEADING = 2, 3
 
 _Fault = tuple[int, QueryError]  # with the candidate's index
 
@@ -71,66 +69,48 @@ def _numbers(candidates: Sequence[Candidate], faults: dict[int, QueryError]) -> 
     return table
 
 
-def _excluded(ids: list[str], exclude: tuple[str, ...], skipped: list[Skipped] | None) -> I32:
-    if not exclude:
-        return NOTHING
-    for name in sorted(set(exclude).difference(ids), key=exclude.index):
-        message = f"exclude names {checks.shown(name)}, which is not among facilities"
-        skip_or_raise(skipped, name, UnknownFacilityError(message))
+def _excluded(ids: list[str], exclude: Sequence[str], skipped: list[Skipped] | None) -> set[int]:
     names = set(exclude)
-    return np.array([index for index, name in enumerate(ids) if name in names], np.int32)
+    for name in sorted(names.difference(ids), key=exclude.index):
+        message = f"exclude names {checks.shown(name)}, which is not among facilities"
+        checks.skip_or_raise(skipped, name, UnknownFacilityError(message))
+    return {index for index, name in enumerate(ids if names else ()) if name in names}
 
 
-def _without(places: Places, dropped: list[int]) -> Places:
-    """Take the spots away from some places."""
-    nowhere = len(places.first) - 1
-    chosen = np.arange(nowhere)
-    chosen[dropped] = nowhere
-    return select(places._replace(first=np.append(places.first, places.first[-1])), chosen)
+def _misfit_note(ids: list[str]) -> str | None:
+    more = f" and {len(ids) - 3:,} more" if len(ids) > 3 else ""
+    return misfit(f"the facility {', '.join(map(checks.shown, ids[:3]))}{more}") if ids else None
 
 
-def set_of_fleet(
-    stored: Stored,
-    placer: Placer,
-    candidates: Sequence[Candidate],
-    direction: int,
-    exclude: tuple[str, ...],
-    terms: Terms,
-) -> tuple[FacilitySet, I32]:
-    """Return the set, and those to leave out: the excluded, and the unusable that are skipped."""
-    ids, departing = _ids(candidates), direction == 1
+def fleet_of(
+    question: Question, candidates: Sequence[Candidate], exclude: Sequence[str], point_count: int
+) -> Targets:
+    """Place the candidates. `exclude` has their ids, and `point_count` points will be ranked."""
+    engine, max_snap_m, ids = question.engine, question.options["max_snap_m"], _ids(candidates)
     faults = dict(_repeats(ids))
-    table = _numbers(candidates, faults)
-    headings = np.column_stack([table[:, _HEADING], np.full(len(ids), checks.HEADING_SPREAD)])
-    has_headings = not np.isnan(headings[:, 0]).all()
-    points = Points(
-        np.zeros(len(ids), np.int64), table[:, :2].copy(), headings if has_headings else None
-    )
-    located = placer.locate(points, departing, Rule.VEHICLE, terms.max_snap_m)
-    placed = placer.face(points, located, departing, terms.max_snap_m)
-    places, excluded = placed.located.places, _excluded(ids, exclude, terms.skipped)
+    lat, lon, delay_s, heading = _numbers(candidates, faults).T
+    rows = points_in_columns(0, lat, lon, heading, faults).rows
+    places, where = engine.locate(rows, question.direction == 1, max_snap_m, Rule.VEHICLE)
 
-    unusable = sorted({*faults, *np.flatnonzero(np.diff(places.first) == 0).tolist()})
-    for index in np.setdiff1d(unusable, excluded).tolist() if unusable else ():
-        row, what = (
-            (0, table.item(index, 0), table.item(index, 1)),
-            f"the facility {checks.shown(ids[index])}",
-        )
-        fault = faults.get(index) or placer.why_lost(row, terms.max_snap_m, what)
-        skip_or_raise(terms.skipped, ids[index], fault)
-    if unusable:
-        places, excluded = (
-            _without(places, unusable),
-            np.union1d(excluded, unusable).astype(np.int32),
-        )
+    skipped: list[Skipped] | None = None if question.skipped is None else []
+    excluded = _excluded(ids, exclude, skipped)
+    for index in np.flatnonzero(places.first[1:] == places.first[:-1]).tolist():
+        if index not in excluded:
+            what, row = f"the facility {checks.shown(ids[index])}", rows[index : index + 1]
+            fault = faults.get(index) or next(why_lost(engine, row, max_snap_m, what))
+            checks.skip_or_raise(skipped, ids[index], fault)
+            excluded.add(index)
 
     def describe(index: int) -> Facility:
-        return Facility(ids[index], candidates[index].name, *table[index, :2].tolist())
+        return Facility(ids[index], candidates[index].name, lat.item(index), lon.item(index))
 
-    delay = delay_costs(table[:, _DELAY], stored.info.metric)
-    fleet = set_of_places(stored, places, delay, direction, describe)
-    fleet.only_leg = placed.only_leg
-    if misfits := [checks.shown(ids[each]) for each in placed.misfits if each not in excluded]:
-        more = f" and {len(misfits) - 3:,} more" if len(misfits) > 3 else ""
-        fleet.note = misfit(f"the facility {', '.join(misfits[:3])}{more}")
-    return fleet, excluded
+    delay = delay_costs(delay_s, engine.stored.info.metric)
+    fleet = set_of_places(engine, question.direction, places, where, delay, describe, point_count)
+    misfits = np.flatnonzero(where[:, FACING] == MISFIT).tolist()
+    return Targets(
+        fleet,
+        fleet,
+        np.array(sorted(excluded), np.int32),
+        note=_misfit_note([ids[index] for index in misfits if index not in excluded]),
+        skipped=tuple(skipped or ()),
+    )

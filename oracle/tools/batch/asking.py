@@ -1,25 +1,28 @@
 """The nearest facilities for points in columns: the work of `nearest_frame` and of batches."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
 from oracle import _limits as limits
-from oracle._errors import TooLargeError
-from oracle._values import Direction, UnknownHours
-from oracle.graph.locate import LAT, LON, SNAP_M
-from oracle.kernels.arrays import I64
-from oracle.query.checks import HEADING_SPREAD
-from oracle.query.notes import joined
-from oracle.query.options import Texts, Time
-from oracle.query.placing import Points
-from oracle.query.questions import NO_FACILITY, Found, Questions
-from oracle.tools.batch.answers import NOTHING_IN_REACH, AnswerRows, Summary
-from oracle.tools.tables.output.columns import Coded, Column, Values
+from oracle._errors import InvalidRequestError, QueryError, TooLargeError
+from oracle._facade import Oracle
+from oracle.graph.locate import LAT, LON, SNAP_M, WHERE_COLUMNS
+from oracle.kernels.arrays import F64, I64
+from oracle.query.options import NearestOptions, Texts
+from oracle.query.points import Points, points_in_columns
+from oracle.query.results import NO_FACILITY, Results, joined, rank
+from oracle.tools.tables.geojson import read_areas
+from oracle.tools.tables.output.columns import Coded, Column, Values, distinct
+from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.points import PointColumns
 
+NOTHING_IN_REACH = "no facility in reach"
 _SEARCHED_AT_ONCE = 512  # Results. The searches of one call share a limit on their work.
 _MAX_LIGHT_K = 10
 _STRIPS_PER_DEGREE = 200
@@ -31,129 +34,155 @@ _FACILITY_COLUMNS = [
 ]
 
 
+@dataclass
+class Summary:
+    answered: int = 0
+    out_of_reach: int = 0
+    failed: int = 0
+    first_failure: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    first_out_of_reach: str | None = None
+
+    def add(self, later: "Summary") -> None:
+        self.answered += later.answered
+        self.out_of_reach += later.out_of_reach
+        self.failed += later.failed
+        self.first_failure = self.first_failure or later.first_failure
+        self.first_out_of_reach = self.first_out_of_reach or later.first_out_of_reach
+
+
+class AnswerRows(NamedTuple):
+    """A row for each result, and for each point that has none."""
+
+    source: I64  # The index of each row's point.
+    columns: list[Values]
+    lat: F64  # Of the point, as given or else as its node has it.
+    lon: F64
+    summary: Summary
+    first_failure: tuple[int, str] | None  # The point's index, and the reason.
+    first_empty: tuple[int, str] | None
+
+
+class _Gathered:
+    """The results for some points, which are answered a few at a time and in any order."""
+
+    def __init__(self, count: int, k: int) -> None:
+        self.where = np.full((count, WHERE_COLUMNS), np.nan)
+        self.columns = np.full((count, k), NO_FACILITY), *np.full((2, count, k), np.nan)
+        self.errors: dict[int, str] = {}
+        self.notes: dict[int, str] = {}
+
+    def add(self, rows: I64, results: Results) -> None:
+        self.where[rows] = results.where
+        for whole, part in zip(self.columns, results.columns(), strict=True):
+            whole[rows] = part
+        self.errors |= {rows.item(at): str(error) for at, error in results.errors.items()}
+        self.notes |= {rows.item(at): note or "" for at, note in results.notes.items()}
+
+
+def points_of_table(columns: PointColumns) -> Points:
+    errors: dict[int, QueryError] = {
+        row: InvalidRequestError(why) for row, why in columns.problems.items()
+    }
+    return points_in_columns(columns.node, columns.lat, columns.lon, columns.heading, errors)
+
+
+def options_for_jobs(options: Mapping[str, Any], output: Path, *tables: Path) -> dict[str, Any]:
+    """Read the files named in `avoid_areas`, and fix the moment that `now` means to every job."""
+    options, files = dict(options), options.get("avoid_areas") or ()
+    check_output(output, *tables, *files)
+    options["avoid_areas"] = [area for path in files for area in read_areas(path)]
+    if str(options.get("open_at")).strip().lower() == "now":
+        options["open_at"] = datetime.now(UTC)
+    return options
+
+
+def named_apart(own_names: Sequence[str], added: list[Column]) -> list[Column]:
+    """Give each added column a name that the table does not have yet."""
+    names = distinct([*own_names, *(column.name for column in added)])[len(own_names) :]
+    return [column._replace(name=name) for column, name in zip(added, names, strict=True)]
+
+
 def _coded(texts: dict[int, str], count: int) -> tuple[I64, list[str]]:
     """Return a code for each of some points, -1 if it has no text, and the distinct texts."""
-    distinct = {text: code for code, text in enumerate(dict.fromkeys(texts.values()))}
+    code_of = {text: code for code, text in enumerate(dict.fromkeys(texts.values()))}
     codes = np.full(count, -1, np.int64)
-    codes[list(texts)] = [distinct[text] for text in texts.values()]
-    return codes, list(distinct)
+    codes[list(texts)] = [code_of[text] for text in texts.values()]
+    return codes, list(code_of)
 
 
-class ColumnAsker:
-    """One question, with the options of `Oracle.nearest`, to ask from any number of points."""
+class Asker:
+    """One question of `Oracle.nearest`, for any number of points. It can be sent to a worker."""
 
-    def __init__(
-        self,
-        questions: Questions,
-        label: Texts,
-        *,
-        direction: Direction = "to",
-        open_at: Time | None = None,
-        unknown_hours: UnknownHours = "keep",
-        **options: Any,
-    ) -> None:
-        self._questions = questions
-        self._terms = questions.options.terms(**options)
-        self._wanted = questions.options.labelled(label, direction, open_at, unknown_hours)
-        self.warnings = [f"skipped {each.id}: {each.detail}" for each in self._terms.skipped or ()]
+    def __init__(self, oracle: Oracle, label: Texts, options: Mapping[str, Any]) -> None:
+        self._arguments = oracle, label, options
+        self._question = question = oracle._questions.read(NearestOptions, options)
+        self._targets, self._k = question.targets(label), question.options["k"]
+        self.warnings = [f"skipped {each.id}: {each.detail}" for each in question.skipped or ()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Asker, self._arguments
 
     def columns(self, has_headings: bool) -> list[Column]:
         """Return the columns that an answer adds to its row."""
-        terms, is_timed = self._terms, self._wanted.at_any_time is not None
-        costs = ["duration_s" if self._questions.by_time else "distance_m"]
-        if terms.searched or terms.details:
+        details, is_timed = self._question.options["details"], self._targets.state is not None
+        costs = ["duration_s" if self._question.engine.by_time else "distance_m"]
+        if self._question.is_traced:
             costs = ["duration_s", "distance_m"]
         return [
-            *[Column("rank", "integer")] * (terms.k > 1),
+            *[Column("rank", "integer")] * (self._k > 1),
             *_FACILITY_COLUMNS,
-            *[Column("facility_tags", "text")] * terms.details,
+            *[Column("facility_tags", "text")] * details,
             *[Column("open", "boolean")] * is_timed,
             *(Column(name, "number") for name in (*costs, "snap_m")),
             Column("error", "text"),
-            *[Column("note", "text")] * (terms.details or is_timed or has_headings),
+            *[Column("note", "text")] * (details or is_timed or has_headings),
         ]
 
     def is_light(self, has_headings: bool) -> bool:
         """Tell whether a block is answered quickly, in compiled code, and with few rows."""
-        terms = self._terms
-        return terms.k <= _MAX_LIGHT_K and not (terms.searched or terms.details or has_headings)
+        return self._k <= _MAX_LIGHT_K and not (self._question.is_traced or has_headings)
 
-    def answers(self, points: PointColumns) -> Iterator[AnswerRows]:
+    def answers(self, columns: PointColumns) -> Iterator[AnswerRows]:
         """Answer in parts of a bounded size, in order. Even no points get one part."""
-        count, step = len(points.lat), limits.MAX_RESULTS // self._terms.k
-        is_asked = np.ones(count, np.bool_)
-        is_asked[list(points.problems)] = False
-        for start in range(0, max(count, 1), step):
-            part = np.arange(start, min(start + step, count))
-            errors = {
-                i: points.problems[start + i] for i in np.flatnonzero(~is_asked[part]).tolist()
-            }
-            found = self._nothing_found(len(part))
-            for asked, some in self._find(points, part[is_asked[part]]):
-                if isinstance(some, TooLargeError):
-                    errors[asked.item() - start] = str(some)
-                    continue
-                for whole, column in zip(found, some, strict=True):
-                    whole[asked - start] = (
-                        column[:, : whole.shape[1]] if column.ndim == 2 else column
-                    )
-                lost = asked[~some.is_placed]
-                errors.update(
-                    zip((lost - start).tolist(), self._why_lost(points, lost), strict=True)
-                )
-            for index, remark in points.remarks.items():
-                if start <= index < start + step:
-                    found.note[index - start] = joined(
-                        f"{remark}, and was not used", found.note[index - start]
-                    )
-            yield self._rows(points, part, found, errors)
+        points, step = points_of_table(columns), limits.MAX_RESULTS // self._k
+        for start in range(0, max(len(points.rows), 1), step):
+            part = np.arange(start, min(start + step, len(points.rows)))
+            found = self._find(points.take(part))
+            for index, remark in columns.remarks.items():
+                if 0 <= (row := index - start) < step:
+                    unused = f"{remark}, and was not used"
+                    found.notes[row] = joined(unused, found.notes.get(row)) or ""
+            yield self._rows(columns, part, found)
 
-    def _nothing_found(self, count: int) -> Found:
-        shape = count, self._terms.k
-        return Found(
-            where=np.full((count, max(LAT, LON, SNAP_M) + 1), np.nan),
-            is_placed=np.zeros(count, np.bool_),
-            is_exact=np.zeros(count, np.bool_),
-            facility=np.full(shape, NO_FACILITY, np.int64),
-            duration_s=np.full(shape, np.nan),
-            distance_m=np.full(shape, np.nan),
-            note=np.full(count, None, object),
-        )
-
-    def _find(
-        self, points: PointColumns, asked: I64
-    ) -> Iterator[tuple[I64, Found | TooLargeError]]:
-        """Yield some of the points at a time, with what was found. Too much work is halved."""
-        terms = self._terms
-        is_searched = terms.searched or points.heading is not None
-        step = max(_SEARCHED_AT_ONCE // terms.k if is_searched else len(asked), 1)
+    def _find(self, points: Points) -> _Gathered:
+        """Answer some of the points at a time. A group that takes too much work is halved."""
+        count, found = len(points.rows), _Gathered(len(points.rows), self._k)
+        is_searched = self._question.is_searched or points.has_headings()
+        step = max(_SEARCHED_AT_ONCE // self._k if is_searched else count, 1)
         # Neighbours read the same parts of the file, which the processor then has at hand.
-        strip = np.floor(points.lat[asked] * _STRIPS_PER_DEGREE)
-        asked = asked[np.argsort(360 * strip + points.lon[asked])]
-        waiting = [asked[start : start + step] for start in range(0, len(asked), step)]
+        strip = np.floor(points.rows["lat"] * _STRIPS_PER_DEGREE)
+        order = np.argsort(360 * strip + points.rows["lon"])
+        waiting = [order[start : start + step] for start in range(0, count, step)]
         while waiting:
             some = waiting.pop()
             try:
-                yield some, self._questions.find(_points(points, some), self._wanted, terms)
+                found.add(some, rank(self._question, self._targets, points.take(some), finish=True))
             except TooLargeError as error:
                 if len(some) == 1:
-                    yield some, error
+                    found.errors[some.item()] = str(error)
                 else:
                     waiting += np.array_split(some, 2)
+        return found
 
-    def _why_lost(self, points: PointColumns, lost: I64) -> Iterator[str]:
-        placer, max_snap_m = self._questions.placer, self._terms.max_snap_m
-        return map(str, placer.why_all_lost(_points(points, lost), max_snap_m, "the point"))
-
-    def _rows(
-        self, points: PointColumns, part: I64, found: Found, errors: dict[int, str]
-    ) -> AnswerRows:
+    def _rows(self, points: PointColumns, part: I64, found: _Gathered) -> AnswerRows:
         """Give each result a row, and each point that has none a row with the reason."""
-        has_row = found.facility != NO_FACILITY
-        is_empty = found.is_placed & ~has_row[:, 0]
+        (facilities, duration_s, distance_m), errors = found.columns, found.errors
+        has_row = facilities != NO_FACILITY
+        is_empty = ~np.isnan(found.where[:, LAT]) & ~has_row[:, 0]
         has_row[:, 0] = True
-        point, rank = np.nonzero(has_row)
-        facility = found.facility[has_row]
+        point, place = np.nonzero(has_row)
+        facility = facilities[has_row]
         is_result = facility != NO_FACILITY
         indexes, of_result = np.unique(facility[is_result], return_inverse=True)
         codes = np.full(len(point), -1, np.int64)
@@ -161,16 +190,13 @@ class ColumnAsker:
 
         error_codes, error_texts = _coded(errors, len(part))
         error_codes[is_empty] = len(error_texts)
-        noted = np.flatnonzero(found.note.astype(np.bool_))
-        note_codes, notes = _coded(
-            dict(zip(noted.tolist(), found.note[noted], strict=True)), len(part)
-        )
-        where = np.where(found.is_placed[:, None], found.where, np.nan)[point]
+        note_codes, notes = _coded(found.notes, len(part))
+        where = found.where[point]
         values: dict[str, Values] = {
-            "rank": Coded(np.where(is_result, rank, -1), np.arange(1, self._terms.k + 1)),
+            "rank": Coded(np.where(is_result, place, -1), np.arange(1, self._k + 1)),
             **{name: Coded(codes, each) for name, each in self._describe(indexes.tolist()).items()},
-            "duration_s": found.duration_s[has_row],
-            "distance_m": found.distance_m[has_row],
+            "duration_s": duration_s[has_row],
+            "distance_m": distance_m[has_row],
             "snap_m": where[:, SNAP_M],
             "error": Coded(error_codes[point], [*error_texts, NOTHING_IN_REACH]),
             "note": Coded(note_codes[point], notes),
@@ -184,24 +210,18 @@ class ColumnAsker:
             lon=np.where(is_node, where[:, LON], points.lon[source]),
             summary=Summary(len(part) - len(empty) - len(errors), len(empty), len(errors)),
             first_failure=(part[min(errors)], errors[min(errors)]) if errors else None,
-            first_empty=(part[empty[0]], found.note[empty[0]]) if len(empty) else None,
+            first_empty=(part[empty[0]], found.notes[empty[0]]) if len(empty) else None,
         )
 
     def _describe(self, indexes: list[int]) -> dict[str, Sequence[Any] | Any]:
-        facilities = list(map(self._wanted.describe, indexes))
-        details = self._questions.stored.catalogue.details(indexes) if self._terms.details else []
+        facilities = list(map(self._targets.offered.describe, indexes))
+        catalogue = self._question.engine.stored.catalogue
+        details = catalogue.details(indexes) if self._question.options["details"] else []
         return {
             "facility_id": [each.id for each in facilities],
             "facility_name": [each.name for each in facilities],
             "facility_lat": np.array([each.lat for each in facilities], np.float64),
             "facility_lon": np.array([each.lon for each in facilities], np.float64),
             "facility_tags": [orjson.dumps(each.tags).decode() for each in details],
-            "open": list(map(self._wanted.is_open, indexes)),
+            "open": list(map(self._targets.is_open, indexes)),
         }
-
-
-def _points(points: PointColumns, chosen: I64) -> Points:
-    degrees, headings = np.column_stack([points.lat[chosen], points.lon[chosen]]), None
-    if points.heading is not None and not np.isnan(heading := points.heading[chosen]).all():
-        headings = np.column_stack([heading, np.full(len(chosen), HEADING_SPREAD)])
-    return Points(points.node[chosen], degrees, headings)

@@ -1,7 +1,7 @@
 """A row for each source and target of two tables. Only the targets are held in memory."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,20 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle import _limits as limits
-from oracle._errors import InvalidRequestError, QueryError
+from oracle._errors import QueryError
 from oracle._facade import Oracle
-from oracle.kernels.arrays import I64
+from oracle.kernels.arrays import I32, I64, read_only
 from oracle.query import checks
-from oracle.query.checks import HEADING_SPREAD
-from oracle.query.facility_sets import FacilitySet
-from oracle.query.matrix import price
-from oracle.query.matrix_ends import Ends, ends_of_facilities, ends_of_points
-from oracle.query.placing import Points
-from oracle.query.terms import Terms
+from oracle.query.matrix import Side, price, side_of_facilities, side_of_points, targets_of_labels
+from oracle.query.options import MatrixTableOptions
+from oracle.query.points import Points
+from oracle.query.targets.sets import Targets
+from oracle.tools.batch.asking import options_for_jobs, points_of_table
 from oracle.tools.batch.cluster import Job, run_jobs
 from oracle.tools.tables.fields import POINTS
 from oracle.tools.tables.output.columns import Coded, Column
-from oracle.tools.tables.output.writer import TableWriter, check_output
+from oracle.tools.tables.output.writer import TableWriter
 from oracle.tools.tables.points import LABEL_PREFIX, read_point_columns
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import Table, TableError, TableOptions, cell_text, cells_of
@@ -56,117 +55,90 @@ class MatrixSummary:
         self.failures = (self.failures + later.failures)[:_FAILURES_KEPT]
 
 
-class _Unplaced(NamedTuple):
-    """Some points of a table, not yet on the roads."""
-
-    ids: list[str]
-    nodes: I64
-    degrees: Any  # per point: lat, lon and heading, each NaN if it has none
-    problems: dict[int, QueryError]
-
-    def part(self, start: int, stop: int) -> "_Unplaced":
-        problems = {at - start: why for at, why in self.problems.items() if start <= at < stop}
-        return _Unplaced(
-            self.ids[start:stop], self.nodes[start:stop], self.degrees[start:stop], problems
-        )
-
-    def points(self) -> Points:
-        heading = self.degrees[:, 2]
-        spread = np.column_stack([heading, np.full(len(heading), HEADING_SPREAD)])
-        degrees = np.ascontiguousarray(self.degrees[:, :2])
-        return Points(self.nodes, degrees, None if np.isnan(heading).all() else spread)
-
-
 class _Named(NamedTuple):
+    """Some sources or targets with their ids, on the roads or not yet."""
+
     ids: list[str]
-    ends: Ends
-
-    def summary(self, side: str) -> MatrixSummary:
-        errors = sorted(self.ends.errors.items())
-        named = [f"{side} {self.ids[at]}: {error}" for at, error in errors[:_FAILURES_KEPT]]
-        return MatrixSummary(failed=len(errors), failures=named)
+    points: Points | Side
 
 
-def _blocks(table: Table) -> Iterator[_Unplaced]:
+def _failures(ids: list[str], side: Side, word: str) -> MatrixSummary:
+    errors = sorted(side.errors.items())
+    named = [f"{word} {ids[at]}: {error}" for at, error in errors[:_FAILURES_KEPT]]
+    return MatrixSummary(failed=len(errors), failures=named)
+
+
+def _blocks(table: Table) -> Iterator[tuple[list[str], Points]]:
     """Name each point by its `id`, or else by its place among the rows."""
     done = 0
     for block in table.blocks:
-        node, lat, lon, heading, problems, remarks = read_point_columns(table, block)
-        problems = remarks | problems  # A matrix has no column for a remark.
-        given = (
-            cells_of(block.columns[table.roles["id"]]) if "id" in table.roles else [""] * len(lat)
-        )
+        columns, count = read_point_columns(table, block), len(block.numbers)
+        # A matrix has no column for a remark, so its row fails.
+        columns = columns._replace(problems=columns.remarks | columns.problems)
+        given = cells_of(block.columns[table.roles["id"]]) if "id" in table.roles else [""] * count
         ids = [cell_text(cell).strip() or str(done + at) for at, cell in enumerate(given, 1)]
-        degrees = np.column_stack(
-            [lat, lon, np.full(len(lat), np.nan) if heading is None else heading]
-        )
-        node[list(problems)], degrees[list(problems)] = np.iinfo(np.int64).min, np.nan
-        errors: dict[int, QueryError] = {
-            at: InvalidRequestError(why) for at, why in problems.items()
-        }
-        yield _Unplaced(ids, node, degrees, errors)
-        done += len(ids)
+        yield ids, points_of_table(columns)
+        done += count
 
 
-def _all_rows(table: Table) -> _Unplaced:
-    blocks: list[_Unplaced] = []
-    problems: dict[int, QueryError] = {}
-    count = 0
-    for block in _blocks(table):
-        problems.update({count + at: why for at, why in block.problems.items()})
-        count += len(block.ids)
+def _all_rows(table: Table) -> _Named:
+    ids: list[str] = []
+    errors: dict[int, QueryError] = {}
+    blocks = []
+    for names, points in _blocks(table):
+        errors.update({len(ids) + at: why for at, why in points.errors.items()})
+        ids += names
         advice = "split them, as only the sources are streamed"
-        checks.at_most("the number of targets", count, limits.MAX_TABLE_TARGETS, advice)
-        blocks.append(block)
-    if not count:
+        checks.at_most("the number of targets", len(ids), limits.MAX_TABLE_TARGETS, advice)
+        blocks.append(points.rows)
+    if not ids:
         raise TableError(f"{table.name} lists no points")
-    ids = [each for block in blocks for each in block.ids]
-    nodes = np.concatenate([block.nodes for block in blocks])
-    return _Unplaced(ids, nodes, np.concatenate([block.degrees for block in blocks]), problems)
+    return _Named(ids, Points(read_only(np.concatenate(blocks)), errors))
 
 
-class _Shared(NamedTuple):
+def _named_facilities(targets: Targets, members: I32) -> _Named:
+    side = side_of_facilities(targets, members)
+    return _Named([each.id for each in side.facilities or ()], side._replace(facilities=None))
+
+
+class _Pricer:
     """What every job shares. It can be sent to a worker."""
 
-    oracle: Oracle
-    terms: Terms
-    labels: Sequence[str | None]  # of the sources and of the targets
-    drops_empty: bool
+    def __init__(self, oracle: Oracle, labels: list[str | None], options: dict[str, Any]) -> None:
+        self._arguments = oracle, labels, options
+        self.question = oracle._questions.read(MatrixTableOptions, options)
+        self.labelled = targets_of_labels(self.question, labels)
 
-    def facilities(self, side: int) -> FacilitySet | None:
-        label, direction = self.labels[side], "to" if side else "from"
-        return None if label is None else self.oracle._options.labelled(label, direction)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Pricer, self._arguments
 
-    def placed(self, rows: _Unplaced, side: int) -> _Named:
-        placer, against = self.oracle._questions.placer, self.facilities(1 - side)
-        ends = ends_of_points(
-            placer, rows.points(), rows.problems, side == 0, self.terms.max_snap_m, against
+    def placed(self, points: Points | Side, side: int) -> Side:
+        if isinstance(points, Side):
+            return points
+        # An array that was sent to a worker is writable again.
+        points = points._replace(rows=read_only(points.rows))
+        return side_of_points(self.question, points, side == 0, self.labelled[1 - side])
+
+    def write(
+        self, sources: _Named, targets: _Named, share: float, writer: TableWriter
+    ) -> tuple[MatrixSummary, float]:
+        question, sides = (
+            self.question,
+            (self.placed(sources.points, 0), self.placed(targets.points, 1)),
         )
-        return _Named(rows.ids, ends)
-
-
-def _named_facilities(wanted: FacilitySet, members: Any) -> _Named:
-    ends = ends_of_facilities(wanted, members)
-    return _Named([each.id for each in ends.facilities or ()], ends._replace(facilities=None))
-
-
-def _write_block(
-    question: _Shared, given: _Unplaced | _Named, targets: _Named, writer: TableWriter
-) -> MatrixSummary:
-    sources = given if isinstance(given, _Named) else question.placed(given, 0)
-    questions, summary = question.oracle._questions, sources.summary("source")
-    own, other, *_ = price(questions, sources.ends, targets.ends, question.terms, bounded=False)
-    units = [] if other is None else [own, other] if questions.by_time else [other, own]
-    is_reached = np.isfinite(own).ravel()
-    cells = np.flatnonzero(is_reached) if question.drops_empty else np.arange(own.size)
-    for start in range(0, len(cells), _ROWS_PER_WRITE):
-        row, column = np.divmod(cells[start : start + _ROWS_PER_WRITE], own.shape[1])
-        costs = [each[row, column] for each in (own, *units)]
-        names = _coded(row, sources.ids), _coded(column, targets.ids)
-        writer.write([*names, *(np.where(np.isinf(each), np.nan, each) for each in costs)])
-    summary.sources, summary.rows = len(own), len(cells)
-    summary.without_cost = own.size - int(is_reached.sum())
-    return summary
+        own, other, *_ = price(question, *sides, bounded=False)
+        units = [] if other is None else [own, other] if question.engine.by_time else [other, own]
+        is_reached, keeps_all = np.isfinite(own).ravel(), question.options["max_cost"] is None
+        cells = np.arange(own.size) if keeps_all else np.flatnonzero(is_reached)
+        for start in range(0, len(cells), _ROWS_PER_WRITE):
+            row, column = np.divmod(cells[start : start + _ROWS_PER_WRITE], own.shape[1])
+            costs = [each[row, column] for each in (own, *units)]
+            names = _coded(row, sources.ids), _coded(column, targets.ids)
+            writer.write([*names, *(np.where(np.isinf(each), np.nan, each) for each in costs)])
+        summary = _failures(sources.ids, sides[0], "source")
+        summary.sources, summary.rows = len(own), len(cells)
+        summary.without_cost = own.size - int(is_reached.sum())
+        return summary, share
 
 
 def _coded(indexes: I64, ids: list[str]) -> Coded:
@@ -174,24 +146,30 @@ def _coded(indexes: I64, ids: list[str]) -> Coded:
     return Coded(indexes - first, ids[first : int(indexes.max()) + 1])
 
 
-def _sources_per_job(terms: Terms, target_count: int) -> int:
+def _sources_per_job(is_traced: bool, target_count: int) -> int:
     usual, most = (cells // max(target_count, 1) for cells in _CELLS_PER_JOB)
-    if terms.searched or terms.details:
-        usual = 0
-    return max(min(max(usual, _FEWEST_SOURCES), most), 1)
+    return max(min(max(0 if is_traced else usual, _FEWEST_SOURCES), most), 1)
 
 
-def _parts_of_table(table: Table, step: int) -> Iterator[tuple[_Unplaced, float]]:
+def _parts_of_label(targets: Targets, step: int) -> Iterator[tuple[_Named, float]]:
+    members = targets.members
+    for start in range(0, len(members), step):
+        share = min((start + step) / len(members), 1)
+        yield _named_facilities(targets, members[start : start + step]), share
+
+
+def _parts_of_table(table: Table, step: int) -> Iterator[tuple[_Named, float]]:
     """Yield `step` rows at a time, each with the share of the table that is done after them."""
     before = 0.0
     # A reader takes in several blocks at once, and one block can be many jobs.
     for after, blocks in groupby(_blocks(table), lambda _: table.share_read()):
         while held := list(islice(blocks, _BLOCKS_HELD)):
-            count, done = sum(len(rows.ids) for rows in held), 0
-            for rows in held:
-                for start in range(0, len(rows.ids), step):
-                    part = rows.part(start, start + step)
-                    done += len(part.ids)
+            count, done = sum(len(ids) for ids, _ in held), 0
+            for ids, points in held:
+                for start in range(0, len(ids), step):
+                    rows = np.arange(start, min(start + step, len(ids)))
+                    done += len(rows)
+                    part = _Named(ids[start : start + step], points.take(rows))
                     yield part, before + (after - before) * done / count
             before = after
 
@@ -211,54 +189,40 @@ def run_matrix(
 
     With `max_cost`, a pair that has no cost has no row either.
     """
-    check_output(output, sources, targets)
     labels = [
         text.removeprefix(LABEL_PREFIX) if text.startswith(LABEL_PREFIX) else None
         for text in map(str, (sources, targets))
     ]
-    terms = oracle._options.terms(**options)
-    question = _Shared(oracle, terms, labels, options.get("max_cost") is not None)
-    warnings: list[str] = []
-    if wanted := question.facilities(1):
-        across = _named_facilities(wanted, wanted.members)
+    pricer = _Pricer(oracle, labels, options_for_jobs(options, output, sources, targets))
+    warnings = [f"skipped {each.id}: {each.detail}" for each in pricer.question.skipped or ()]
+    if labelled := pricer.labelled[1]:
+        across = _named_facilities(labelled, labelled.members)
     else:
         with open_table(targets, table_options, _FIELDS) as table:
-            across, warnings = question.placed(_all_rows(table), 1), table.warnings
-    total, step = across.summary("target"), _sources_per_job(terms, len(across.ids))
+            across = _all_rows(table)
+        warnings += table.warnings
+    across = _Named(across.ids, side := pricer.placed(across.points, 1))
+    total = _failures(across.ids, side, "target")
     total.targets = len(across.ids)
-
-    def parts_of_label(wanted: FacilitySet) -> Iterator[tuple[_Named, float]]:
-        for start in range(0, count := len(wanted.members), step):
-            some = _named_facilities(wanted, wanted.members[start : start + step])
-            yield some, min((start + step) / count, 1)
+    step = _sources_per_job(pricer.question.is_traced, total.targets)
 
     def on_done(done: tuple[MatrixSummary, float]) -> None:
         total.add(done[0])
         progress(f"Priced {total.sources * total.targets:,} pairs", done[1])
 
     columns = [Column("source", "text"), Column("target", "text"), Column("cost", "number")]
-    columns += [Column(name, "number") for name in ("duration_s", "distance_m") if terms.details]
+    if pricer.question.options["details"]:
+        columns += Column("duration_s", "number"), Column("distance_m", "number")
     with ExitStack() as stack:
-        parts: Iterator[tuple[_Unplaced | _Named, float]]
-        if wanted := question.facilities(0):
-            parts = parts_of_label(wanted)
+        if labelled := pricer.labelled[0]:
+            parts = _parts_of_label(labelled, step)
         else:
             table = stack.enter_context(open_table(sources, table_options, _FIELDS))
             parts = _parts_of_table(table, step)
             stack.callback(lambda: warnings.extend(table.warnings))
         jobs: Iterator[Job[tuple[MatrixSummary, float]]] = (
-            partial(_job, question, some, across, share) for some, share in parts
+            partial(pricer.write, some, across, share) for some, share in parts
         )
         run_jobs(jobs, output, columns, on_done, scheduler=scheduler)
     total.warnings = list(dict.fromkeys(warnings))
     return total
-
-
-def _job(
-    question: _Shared,
-    sources: _Unplaced | _Named,
-    targets: _Named,
-    share: float,
-    writer: TableWriter,
-) -> tuple[MatrixSummary, float]:
-    return _write_block(question, sources, targets, writer), share

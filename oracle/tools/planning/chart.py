@@ -210,7 +210,7 @@ def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> N
         handle.set_sizes([45])  # type: ignore[union-attr]
     what = " or ".join(request.labels).replace("_", " ") or "site"
     measure = "Travel time" if sheet.is_time else "Road distance"
-    title = f"{measure} {request.direction} the nearest {what}"
+    title = f"{measure} {request.options.get('direction', 'to')} the nearest {what}"
     figure.suptitle(title, size=14, weight="bold", parse_math=False)
     source = f"Dots are demand, sized by weight. {stored.info.attribution}"
     figure.text(

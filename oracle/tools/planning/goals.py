@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle._values import Goal
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.tools.planning.request import Goal
 from oracle.tools.planning.solver import (
     TOLERANCE,
     Narrowed,

@@ -9,12 +9,13 @@ import numpy as np
 
 from oracle._errors import InvalidRequestError
 from oracle._facade import Oracle
-from oracle._values import Facility
+from oracle._values import Facility, Goal
 from oracle.kernels.arrays import F64, I64
 from oracle.query import checks
+from oracle.query.options import PlanOptions
 from oracle.tools.planning.chart import check_chart, draw_plan
 from oracle.tools.planning.report import Plan
-from oracle.tools.planning.request import Goal, PlanRequest
+from oracle.tools.planning.request import PlanRequest
 from oracle.tools.planning.survey import Assignment, Survey, positions
 from oracle.tools.tables.fields import DEMAND, POINTS, Fields
 from oracle.tools.tables.output.writer import check_output
@@ -47,7 +48,7 @@ def _count_of(request: PlanRequest) -> int:
         raise InvalidRequestError(f"--goal {request.goal} needs --max-cost")
     if request.goal == "fewest" and request.add:
         raise InvalidRequestError("--goal fewest finds the number of sites itself; leave out --add")
-    if not request.labels and (not count or request.exclude):
+    if not request.labels and (not count or request.options.get("exclude")):
         raise InvalidRequestError("--add 0 and --exclude are about today's stations; give --label")
     return count
 
@@ -65,14 +66,14 @@ def _weights(demand: PointTable) -> F64:
 
 
 def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidates:
-    ends = survey.site_ends(table)
-    errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(ends.errors.items())]
+    side = survey.site_side(table)
+    errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(side.errors.items())]
     if more := errors[_FAILURES_SHOWN:]:
         errors[_FAILURES_SHOWN:] = [f"{len(more):,} more candidates are on no road"]
-    usable = [at for at in range(ends.size) if at not in ends.errors]
-    degrees = positions(table, ends).tolist()
+    usable = [at for at in range(len(table.ids)) if at not in side.errors]
+    degrees = positions(table, side).tolist()
     sites = [Facility(table.ids[at], table.names[at] or None, *degrees[at]) for at in usable]
-    return _Candidates(sites, survey.costs(ends, progress).take(usable, 1), table.warnings + errors)
+    return _Candidates(sites, survey.costs(side, progress).take(usable, 1), table.warnings + errors)
 
 
 def _proposed(
@@ -87,7 +88,7 @@ def _proposed(
         return _priced(survey, PointTable("", ids, [""] * len(ids), lat, lon, nodes, {}), progress)
 
     used = ~np.isnan(degrees[:, 0]) & (plan.weight > 0)
-    proposer = Proposer(survey.questions.stored.network, degrees[used])
+    proposer = Proposer(survey.question.engine.network, degrees[used])
     found = priced(proposer.first(plan.weight[used], max(PROPOSED, 2 * (request.add or 0))))
     if request.goal == "fewest" and request.max_cost is not None:
         least = np.minimum(plan.before.cost, found.costs.min(axis=1, initial=np.inf))
@@ -127,20 +128,19 @@ def _with_sites(plan: Plan, sites: list[Facility], costs: F64, gap: float) -> Pl
 
 def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tuple[Plan, list[str]]:
     """Return the plan, and warnings."""
-    count, side = _count_of(request), checks.direction_index(request.direction)
-    terms = oracle._options.terms(exclude=request.exclude, max_snap_m=request.max_snap_m)
-    wanted = oracle._options.labelled(request.labels, request.direction) if request.labels else None
+    count, question = _count_of(request), oracle._questions.read(PlanOptions, request.options)
+    targets = question.targets(request.labels) if request.labels else None
     progress("Reading the demand", 0)
     options = request.table_options
     demand = read_points(request.demand, oracle.facilities, options, DEMAND)
-    weight, survey = _weights(demand), Survey(oracle._questions, demand, side == 0, terms)
-    ends = survey.demand_ends()
-    degrees, problems = positions(demand, ends), {at: str(why) for at, why in ends.errors.items()}
+    weight, survey = _weights(demand), Survey(oracle._questions, request.options, demand)
+    side = survey.demand_side()
+    degrees, problems = positions(demand, side), {at: str(why) for at, why in side.errors.items()}
     on_roads = degrees.copy()
     on_roads[list(problems)] = np.nan
     if np.isnan(on_roads[weight > 0]).all():
         raise InvalidRequestError(f"no demand is on this map: {problems[int(weight.argmax())]}")
-    stations, now, fallback = survey.present(wanted)
+    stations, now, fallback = survey.present(targets)
     plan = Plan(
         demand, degrees, weight, problems, request.max_cost, stations, 0, now, now, fallback, 0
     )

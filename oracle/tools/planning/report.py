@@ -8,7 +8,7 @@ import numpy as np
 
 from oracle._values import Facility
 from oracle.kernels.arrays import F64, Bools
-from oracle.query.questions import NO_FACILITY
+from oracle.query.results import NO_FACILITY
 from oracle.tools.planning.survey import Assignment
 from oracle.tools.tables.output.columns import Column
 from oracle.tools.tables.output.writer import write_table

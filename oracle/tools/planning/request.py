@@ -1,14 +1,12 @@
 """What `nearest plan` is asked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
-from oracle._values import Direction
+from oracle._values import Goal
+from oracle.query.options import PlanOptions
 from oracle.tools.tables.table import TableOptions
-
-Goal = Literal["cover", "average", "worst", "fewest"]
 
 
 @dataclass(frozen=True)
@@ -19,8 +17,6 @@ class PlanRequest:
     add: int | None = None
     candidates: Path | None = None
     max_cost: float | None = None
-    direction: Direction = "to"
-    exclude: Sequence[str] = ()
-    max_snap_m: float = 1000.0
+    options: PlanOptions = field(default_factory=PlanOptions)
     time_limit_s: float = 30.0
     table_options: TableOptions | None = None

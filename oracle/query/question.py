@@ -1,0 +1,83 @@
+"""A question's options, as they apply to one file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import Any, cast
+
+import numpy as np
+
+from oracle._errors import InvalidRequestError, UnknownFacilityError
+from oracle._values import Skipped
+from oracle.kernels.arrays import I32
+from oracle.kernels.keys import COST_SHIFT, NO_COST
+from oracle.query import checks
+from oracle.query.closures import NO_CLOSURE, ClosureReader
+from oracle.query.engine import NOTHING, Engine
+from oracle.query.options import NEEDING_LABEL, SEARCHING, Texts, read_options
+from oracle.query.targets.finder import Finder
+from oracle.query.targets.sets import Targets
+
+_QUESTIONS_KEPT = 256
+_IMMUTABLE = frozenset((bool, int, float, str, type(None)))
+
+
+def cost_limit(engine: Engine, max_cost: float | None) -> int:
+    """Turn seconds or metres into the greatest cost that is within them."""
+    # The nudge lets a cost that a reply gave, such as 0.29, serve as its own limit.
+    return NO_COST if max_cost is None else int(min(max_cost * engine.per_unit + 1e-6, NO_COST))
+
+
+class Question:
+    """It never changes, so one serves any number of points and threads."""
+
+    def __init__(
+        self, engine: Engine, finder: Finder, closures: ClosureReader, group: type, /, **given: Any
+    ) -> None:
+        self.engine, self.finder = engine, finder
+        self.options = options = read_options(group, given)
+        self.direction = int(options["direction"] == "from")
+        self.max_cost = cost_limit(engine, options["max_cost"])
+        self.key_limit = min(self.max_cost + 1, NO_COST) << COST_SHIFT  # The least key above that.
+        self.is_searched = any(map(options.get, SEARCHING))
+        self.is_traced = self.is_searched or options["details"]  # Each result needs its trip.
+        self.skipped: list[Skipped] | None = [] if options["skip_unusable"] else None
+        self.excluded = self._indexes(options["exclude"]) if options["exclude"] else NOTHING
+        self.closure = NO_CLOSURE
+        if options["avoid"] or options["avoid_areas"]:
+            closed = cast("tuple[Sequence[Any], ...]", (options["avoid"], options["avoid_areas"]))
+            self.closure = closures.read(closed[0], closed[1], self.skipped)
+
+    def _indexes(self, ids: Iterable[str]) -> I32:
+        found = set()
+        for each in dict.fromkeys(ids):
+            try:
+                found.add(self.finder.index_of(each))
+            except UnknownFacilityError as error:
+                checks.skip_or_raise(self.skipped, each, error)
+        return np.array(sorted(found), np.int32)
+
+    def targets(self, label: Texts, direction: int | None = None) -> Targets:
+        """Return the facilities that have a label, narrowed by the options."""
+        targets = self.finder.labelled(label, self.direction if direction is None else direction)
+        if (open_at := self.options["open_at"]) is not None:
+            keep_unknown = self.options["unknown_hours"] == "keep"
+            targets = self.finder.open_at(targets.everyone, open_at, keep_unknown)
+        return targets.excluding(self.excluded) if len(self.excluded) else targets
+
+    def require_no_label_options(self) -> None:
+        for name in NEEDING_LABEL:
+            if self.options.get(name) not in (None, ()):
+                raise InvalidRequestError(f"{name} goes only with label")
+
+
+class Questions:
+    """Makes the questions of one file. Most callers repeat their options, so it keeps some."""
+
+    def __init__(self, engine: Engine, finder: Finder) -> None:
+        self._new = partial(Question, engine, finder, ClosureReader(engine.network))
+        self._kept = lru_cache(_QUESTIONS_KEPT, typed=True)(self._new)
+
+    def read(self, group: type, given: Mapping[str, Any]) -> Question:
+        # A list may change after the call, and a closure can be large.
+        may_keep = _IMMUTABLE.issuperset(map(type, given.values())) and "avoid" not in given
+        return (self._kept if may_keep else self._new)(group, **given)

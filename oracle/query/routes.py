@@ -1,0 +1,137 @@
+"""Routes and distances: the step from one point's best result to its path."""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle._errors import NoRouteError
+from oracle._values import (
+    Distance,
+    LineString,
+    NotedDistance,
+    NotedRoute,
+    Point,
+    Route,
+    RouteWithSteps,
+)
+from oracle.graph.locate import FACING, LAT, MISFIT, POINT, STANDBY, WHERE_COLUMNS, PointRows
+from oracle.graph.places import one_place
+from oracle.kernels.arrays import F64
+from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST
+from oracle.query import checks
+from oracle.query.directions.narrator import Narrator
+from oracle.query.points import Points, all_errors, misfit, row_of, why_lost
+from oracle.query.question import Question
+from oracle.query.results import Results, joined, road_point
+from oracle.query.search import Searcher, needs_search
+from oracle.query.targets.sets import A_POINT, Targets, set_of_places
+from oracle.query.trips import Trip, draw
+
+
+class Pair(NamedTuple):
+    """Two points on their roads, and the oracle's cost from the first to the second or back."""
+
+    question: Question
+    rows: PointRows
+    where: F64  # as `price_pair` fills it
+    cost: int
+
+    def results(self) -> Results:
+        """Return the pair as a question from the first point, whose one target is the second."""
+        question, rows, where, cost = self
+        engine, direction = question.engine, question.direction
+        ends = engine.locate(rows[1:], direction == 1, question.options["max_snap_m"]).places
+        goal = set_of_places(engine, direction, one_place(ends, int(where[1, STANDBY])), where[1:])
+        note = misfit("the second point") if where[1, FACING] == MISFIT else None
+        targets, keys = Targets(goal, goal, note=note), np.array([[cost << COST_SHIFT]])
+        return Results(question, targets, Points(rows[:1], {}), where[:1], keys)
+
+
+def pair_of(question: Question, point: Point, to: Point) -> Pair:
+    end = row_of(to, "to_")
+    return price_pair(question, np.frombuffer(row_of(point) + end, POINT))
+
+
+def price_pair(question: Question, rows: PointRows) -> Pair:
+    engine, max_snap_m = question.engine, question.options["max_snap_m"]
+    where, pairing = np.empty((2, WHERE_COLUMNS)), engine.pairings[question.direction]
+    cost = engine.stored.indexes[question.direction].price_pair(pairing, rows, max_snap_m, where)
+    if cost == NO_COST:
+        for row, what in (1, "the point at to_lat, to_lon"), (0, "the point"):
+            if np.isnan(where[row, LAT]):
+                raise next(why_lost(engine, rows[row : row + 1], max_snap_m, what))
+    return Pair(question, rows, where, cost)
+
+
+class BestTrip(NamedTuple):
+    facility: int
+    trip: Trip
+    epsilon: float
+    duration_s: float
+    distance_m: float
+    note: str | None
+
+
+def _no_route(question: Question, targets: Targets) -> NoRouteError:
+    label = targets.offered.name
+    what = f"a facility labelled {checks.shown(label)}" if label else "the other place"
+    advice = "one-way roads, barriers or the edge of the map may part them"
+    if len(question.closure.legs) or len(targets.excluded):
+        advice = "try with fewer values of avoid or exclude"
+    elif targets.state is not None:
+        advice = "none that is open at that time is in reach"
+    return NoRouteError(f"no legal route joins the point and {what}; {advice}")
+
+
+def best_trip(results: Results) -> BestTrip:
+    """Return the trip between the one point of some results and its best target, or raise."""
+    question, targets, facing = results.question, results.targets, results.where.item(FACING)
+    searcher = Searcher(question, targets)
+    if not (reached := results.trips(searcher, 0)):
+        max_snap_m = question.options["max_snap_m"]
+        errors = all_errors(question.engine, results.points, results.where, max_snap_m)
+        raise copy(errors[0]) if errors else _no_route(question, targets)
+    key, trip = reached[0]
+    is_searched = needs_search(question, facing, targets.offered.facing is not None)
+    epsilon = 0.0 if is_searched else question.engine.epsilon
+    note = joined(misfit("the point") if facing == MISFIT else None, targets.note)
+    return BestTrip(key & FACILITY_MASK, trip, epsilon, *searcher.costs(key, trip), note)
+
+
+def route(results: Results, narrator: Narrator) -> Route:
+    question, targets, facilities = results.question, results.targets, results.targets.offered
+    index, trip, epsilon, duration_s, distance_m, note = best_trip(results)
+    nodes, ways, line = draw(question.engine.handle, trip)
+    facility = None if facilities.describe(index) is A_POINT else results.facility(index)
+    point, path = road_point(results.where[0].tolist()), (nodes.tolist(), ways.tolist())
+    plain = Route(
+        point, epsilon, facility, duration_s, distance_m, *path, LineString(line.tolist())
+    )
+    has_steps = question.options["steps"]
+    if note is None and question.skipped is None and targets.state is None and not has_steps:
+        return plain
+    noted = NotedRoute(
+        **vars(plain), open=targets.is_open(index), note=note, skipped=results.skipped()
+    )
+    if not has_steps:
+        return noted
+    goal, delay_ms = None if facilities.direction else facility, facilities.sites.delay.item(index)
+    return RouteWithSteps(**vars(noted), steps=narrator.steps(trip, plain, goal, delay_ms))
+
+
+def distance(pair: Pair) -> Distance:
+    question, engine, (start, end) = pair.question, pair.question.engine, pair.where.tolist()
+    own, other, epsilon, note = pair.cost / engine.per_unit, None, engine.epsilon, None
+    is_searched = needs_search(question, start[FACING], end[FACING] >= 0)
+    if is_searched or question.is_traced or pair.cost == NO_COST:
+        _, _, epsilon, *costs, _ = best_trip(pair.results())
+        own, other = costs[not engine.by_time] if is_searched else own, costs[engine.by_time]
+    if MISFIT in (start[FACING], end[FACING]):
+        ends = ("the point", start), ("the second point", end)
+        note = joined(*(misfit(what) for what, where in ends if where[FACING] == MISFIT))
+    duration_s, distance_m = (own, other) if engine.by_time else (other, own)
+    fields = road_point(start), road_point(end), epsilon, duration_s, distance_m
+    if note is None and question.skipped is None:
+        return Distance(*fields)
+    return NotedDistance(*fields, note=note, skipped=list(question.skipped or ()))

@@ -1,0 +1,127 @@
+"""Finds a file's facilities by label, id and opening hours, and caches the sets that it makes.
+
+A week has few distinct half hours, so only their sets get an index. A minute at which some of those
+facilities are shut uses its half hour's index, and leaves them out as `exclude` would.
+"""
+
+from datetime import tzinfo
+from functools import lru_cache, partial
+
+import numpy as np
+
+from oracle import _limits as limits
+from oracle._caching import cached_property
+from oracle._errors import InvalidRequestError, UnknownFacilityError
+from oracle._times import map_zone, read_time
+from oracle.kernels.arrays import U8
+from oracle.query import checks
+from oracle.query.engine import Engine
+from oracle.query.options import Texts
+from oracle.query.targets.hours import OPEN, UNKNOWN, Timetable
+from oracle.query.targets.labels import KnownLabels, mended_labels
+from oracle.query.targets.sets import FacilitySet, Targets, all_of
+from oracle.store.catalogue import Catalogue
+
+_SETS_KEPT = 1024
+_TIMETABLES_KEPT = 64
+_MINUTES_KEPT = 16
+_FACILITIES_KEPT = 400_000  # In all the sets of half hours together.
+_SET_AS_FACILITIES = 50  # What an empty set counts for.
+
+
+def _stored_set(engine: Engine, direction: int, sets: list[int], name: str | None) -> FacilitySet:
+    sites, describe = engine.stored.sites[direction], engine.stored.catalogue.facility
+    labels = np.array(sets, np.int32)
+    return FacilitySet(
+        engine, direction, sites, describe, labels, name, is_stored=True, is_labelled=True
+    )
+
+
+def _labelled(
+    engine: Engine, known: KnownLabels, label: str | tuple[str, ...], direction: int
+) -> Targets:
+    found = [known.find(each) for each in ([label] if isinstance(label, str) else label)]
+    if not found:
+        raise InvalidRequestError("give at least one label")
+    name = ",".join(dict.fromkeys(each.name for each in found))
+    sets = sorted({number for each in found for number in each.sets})
+    facilities = _stored_set(engine, direction, sets, name)
+    if mended := [each.members for each in found if each.members is not None]:
+        facilities = facilities.with_members(
+            np.unique(np.concatenate([*mended, facilities.members]))
+        )
+    return all_of(facilities)
+
+
+def _alone(engine: Engine, facility: int, direction: int) -> Targets:
+    nobody = _stored_set(engine, direction, [], None)
+    return all_of(nobody.with_members(np.array([facility], np.int32)))
+
+
+def _timetable(catalogue: Catalogue, facilities: FacilitySet) -> Timetable:
+    return Timetable(catalogue, facilities.members)
+
+
+def _minute(half_hour: Targets, timetable: Timetable, states: bytes, least_state: int) -> Targets:
+    assert half_hour.state is not None
+    everyone, state = half_hour.everyone, timetable.by_facility(states)
+    shut = everyone.members.compress((half_hour.state >= least_state) & (state < least_state))
+    return Targets(everyone, half_hour.offered, shut=shut, state=state)
+
+
+class Finder:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, stored = engine, engine.stored
+        self.labels = KnownLabels(
+            stored.catalogue.label_sets, stored.sites[0], mended_labels(stored)
+        )
+        self._labelled = lru_cache(_SETS_KEPT)(partial(_labelled, engine, self.labels))
+        self._alone = lru_cache(_SETS_KEPT)(partial(_alone, engine))
+        self._timetable = lru_cache(_TIMETABLES_KEPT)(partial(_timetable, stored.catalogue))
+        self._minute = lru_cache(_MINUTES_KEPT)(_minute)
+        self._half_hours: dict[tuple[FacilitySet, bytes, int], Targets] = {}
+        self._room = _FACILITIES_KEPT
+
+    def labelled(self, label: Texts, direction: int = 0) -> Targets:
+        key = label if isinstance(label, str) else checks.texts("label", label, limits.MAX_LABELS)
+        return self._labelled(key, direction)
+
+    def index_of(self, facility_id: str) -> int:
+        catalogue = self._engine.stored.catalogue
+        index = catalogue.find(facility_id) if isinstance(facility_id, str) else None
+        if index is None:
+            raise UnknownFacilityError(
+                f"no facility has the id {checks.shown(facility_id)}; ids look like node/1 or "
+                "way/2, or come from your own list"
+            )
+        return index
+
+    def facility(self, facility_id: str, direction: int) -> Targets:
+        return self._alone(self.index_of(facility_id), direction)
+
+    @cached_property
+    def _zone(self) -> tzinfo:
+        streets = self._engine.network.streets
+        return map_zone(streets.lat_e7, streets.lon_e7)
+
+    def open_at(self, everyone: FacilitySet, time: object, keep_unknown: bool) -> Targets:
+        try:
+            moment = read_time(time, self._zone)
+        except ValueError as error:
+            raise InvalidRequestError(f"open_at {error}, not {checks.shown(time)}") from None
+        timetable, least_state = self._timetable(everyone), UNKNOWN if keep_unknown else OPEN
+        now, in_half_hour = timetable.at(moment)
+        key = everyone, in_half_hour, least_state
+        half_hour = self._half_hours.get(key) or self._keep(key, timetable.by_facility(key[1]))
+        if now == in_half_hour:
+            return half_hour
+        return self._minute(half_hour, timetable, now, least_state)
+
+    def _keep(self, key: tuple[FacilitySet, bytes, int], state: U8) -> Targets:
+        everyone, _, least_state = key
+        if self._room <= 0:
+            self._half_hours, self._room = {}, _FACILITIES_KEPT
+        offered = everyone.with_members(everyone.members.compress(state >= least_state))
+        targets = self._half_hours[key] = Targets(everyone, offered, state=state)
+        self._room -= len(offered.members) + len(everyone.members) // 100 + _SET_AS_FACILITIES
+        return targets
