@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import oracle
+from scripts import options_table
 from tests.docs.examples import cut_like, send, shown_requests
 from tests.support.needs import ROOT, shared_map
 from tests.support.servers import NEAREST, Server, app_client, environment, free_port
@@ -50,6 +51,12 @@ def test_the_python_example_runs(tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=settings)
     assert b"Apteekki" in printed
     assert printed.split()[-1] == b"unknown_node"
+
+
+def test_the_table_of_options_is_the_one_that_their_declarations_give():
+    text = options_table.PAGE.read_text(encoding="utf-8")
+    assert "| `exact` |" in text
+    assert options_table.with_table(text) == text, "run scripts/options_table.py"
 
 
 def anchors_of(page):
