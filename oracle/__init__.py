@@ -1,7 +1,6 @@
 """Nearest facilities by road. What is exported here is public; every submodule is private."""
 
-from oracle._build import build, keep_updated, update
-from oracle._calibrate import calibrate
+from oracle._build import build, calibrate, keep_updated, update
 from oracle._errors import (
     BuildError,
     InvalidRequestError,
@@ -16,15 +15,17 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
-from oracle._info import Accuracy, Calibration, Info, SpeedsInfo
 from oracle._values import (
+    Accuracy,
     Answer,
+    Calibration,
     Candidate,
     Coverage,
     Distance,
     Download,
     Facility,
     FacilityDetails,
+    Info,
     LabelCount,
     LineString,
     Match,
@@ -33,6 +34,7 @@ from oracle._values import (
     Roads,
     Route,
     Skipped,
+    SpeedsInfo,
     Step,
     Verification,
 )

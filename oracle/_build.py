@@ -1,4 +1,4 @@
-"""The public entries to a build and an update. Their libraries are imported only when they run."""
+"""The public entries to building, updating and learning speeds. Their libraries load on use."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from oracle._errors import BuildError, OracleError
-from oracle._info import Info
-from oracle._values import MethodName, Metric, ProfileName
-from oracle.store.container import FilePath, check_writable, version_of
+from oracle._facade import Oracle
+from oracle._values import Calibration, Info, MethodName, Metric, Point, ProfileName, Route
+from oracle.store.container import FilePath, check_writable, replace_file, version_of
 
 if TYPE_CHECKING:
     from oracle.building.updating import UpdateJob
     from oracle.tools.tables.table import TableOptions
 
 MAX_EPSILON = 0.5
+_CHART_FORMATS = (".png", ".svg", ".pdf")
 
 
 def _check_settings(epsilon: float, metric: str, method: str, profile: str) -> None:
@@ -112,9 +113,9 @@ def build(
     report("Reading the map", 0.0)
 
     from oracle.building.facilities.custom_labels import CustomLabels, read_custom_labels
-    from oracle.building.facilities.sites import Lists, read_lists
+    from oracle.building.facilities.sites import FacilityLists, read_lists
     from oracle.building.osm.roads.profiles import sized_profile
-    from oracle.building.pipeline import Settings, build_file, load_map
+    from oracle.building.pipeline import BuildSettings, build_file, load_map
     from oracle.building.resources import Stage, Stages
     from oracle.building.speeds.weighing import read_speed_sources
 
@@ -123,13 +124,13 @@ def build(
         sources = read_speed_sources(model_file, feeds, at, tables)
         traveller = sized_profile(profile, height=height, width=width, length=length, weight=weight)
         custom = CustomLabels() if labels is None else read_custom_labels(Path(labels))
-        given = Lists(lists, facility_label, tables)
+        given = FacilityLists(lists, facility_label, tables)
         reading = Stages(report, method).reporter(Stage.READING)
         return build_file(
             # No variable holds the map, so that `build_file` can free it.
             load_map(source, traveller, read_lists(given, custom), reading),
             Path(output),
-            Settings(method, profile, metric, float(epsilon)),
+            BuildSettings(method, profile, metric, float(epsilon)),
             sources,
             report,
         )
@@ -147,7 +148,7 @@ def _update_job(
     columns: Mapping[str, str] | None = None,
     crs: str | None = None,
 ) -> "UpdateJob":
-    from oracle.building.facilities.sites import Lists
+    from oracle.building.facilities.sites import FacilityLists
     from oracle.building.updating import UpdateJob
 
     path = path_of(file, "file")
@@ -157,7 +158,7 @@ def _update_job(
     version_of(path)  # A file that is missing is reported as that, and not as unwritable.
     check_output(target, [model_file, *feeds, *(lists or ())])
     tables = table_options(columns, crs, len(feeds) + len(lists or ()))
-    given = None if lists is None else Lists(lists, facility_label, tables)
+    given = None if lists is None else FacilityLists(lists, facility_label, tables)
     return UpdateJob(path, target, model_file, feeds, at, tables, given)
 
 
@@ -208,3 +209,44 @@ def keep_updated(
     from oracle.building.updating import watch
 
     return watch(_update_job(file, output, **options))
+
+
+def calibrate(
+    file: FilePath,
+    trips: FilePath,
+    output: FilePath,
+    *,
+    chart: FilePath | None = None,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Calibration:
+    """Fit a speed model to a table of past trips and write it as TOML, or raise BuildError.
+
+    The model is relative to the map's own speeds, whatever `file` holds now; `update` applies it.
+    `chart` is a picture to write, of predicted against measured times.
+    """
+    inputs = path_of(file, "file"), path_of(trips, "trips")
+    model, picture = path_of(output, "output"), None if chart is None else path_of(chart, "chart")
+    check_output(model, inputs)
+    if picture:
+        if picture.suffix.lower() not in _CHART_FORMATS:
+            raise BuildError(f"the chart's name must end in one of {', '.join(_CHART_FORMATS)}")
+        check_output(picture, [*inputs, model])
+
+    from oracle.building.speeds.calibration.learning import MAX_SNAP_M, calibrate_file
+
+    def open_file(path: Path) -> Callable[[Point, Point], Route]:
+        opened = Oracle.open(path)
+        return lambda origin, to: opened.route(origin, to=to, max_snap_m=MAX_SNAP_M)
+
+    progress = progress or (lambda stage, share: None)
+    options = table_options(columns, crs, 1)
+    text, report, held_out = calibrate_file(*inputs, options, open_file, progress)
+    replace_file(model, [text.encode()])
+    if picture:
+        from oracle.building.speeds.calibration.chart import draw_chart
+
+        replace_file(picture, [draw_chart(*held_out[:3], report, picture.suffix[1:].lower())])
+    progress("Fitting all trips", 1.0)
+    return report

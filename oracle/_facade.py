@@ -11,7 +11,6 @@ from typing import Any, Self, Unpack, cast, get_args
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
-from oracle._info import Info
 from oracle._values import (
     Answer,
     BoundingBox,
@@ -19,6 +18,7 @@ from oracle._values import (
     Coverage,
     Distance,
     FacilityDetails,
+    Info,
     LabelCount,
     Point,
     Roads,

@@ -16,7 +16,7 @@ from oracle._values import (
     UnreadCandidate,
 )
 from oracle.graph.geo import E7, metres_between
-from oracle.kernels.compiling import compilation_notice, is_compiled_code_kept
+from oracle.kernels.jit import compilation_notice, is_compiled_code_kept
 from oracle.query import options
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage

@@ -3,6 +3,6 @@
 from oracle.tools.batch.matrix import run_matrix
 from oracle.tools.batch.nearest import run_batch
 from oracle.tools.planning.plan import run_plan
-from oracle.tools.planning.request import PlanRequest
+from oracle.tools.planning.survey import PlanRequest
 from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.table import TableOptions

@@ -21,8 +21,7 @@ from app.api.parsing import ORACLE, Fields, QueryParser, read_body, read_json
 from app.api.problems import error_response
 from app.api.requests import Model, NoQuery, Work
 from app.runtime.current import CurrentOracle
-from app.runtime.pool import Pool
-from app.runtime.service import Service
+from app.runtime.service import Pool, Service
 from app.settings import Settings
 from oracle import InvalidRequestError, Oracle, QueryError
 

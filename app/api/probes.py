@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse
 from app.api.answering import service_of
 from app.api.keys import UnauthorizedError, require_key
 from app.api.problems import described, error_response
-from app.runtime.pool import BusyError
+from app.runtime.service import BusyError
 
 router = APIRouter(tags=["Operation"], generate_unique_id_function=lambda route: route.name)
 

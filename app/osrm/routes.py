@@ -11,10 +11,9 @@ from app.api.requests import NoQuery
 from app.osrm.dialect import OsrmRoute, RefusingRoute
 from app.osrm.errors import OsrmError, OsrmFailure, no_segment
 from app.osrm.geometry import Line, encoded, simplified
-from app.osrm.journey import journey
 from app.osrm.legs import LegWriter
 from app.osrm.requests import OsrmNearestQuery, OsrmRouteQuery, OsrmTableQuery
-from app.osrm.stops import Json, read_stops, waypoint, waypoints
+from app.osrm.stops import Json, journey, read_stops, waypoint, waypoints
 from app.osrm.table import table_reply
 from oracle import Oracle
 from oracle._for_app import limits, navigator_of

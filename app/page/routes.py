@@ -15,8 +15,7 @@ from app.api.answering import QuestionRoute
 from app.api.parsing import Fields
 from app.api.requests import Model, Work
 from app.examples import Example, find_opening
-from app.settings import Settings
-from app.tiles import tile_source
+from app.settings import Settings, tile_source
 from oracle import Oracle
 
 _HERE = Path(__file__).parent

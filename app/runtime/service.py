@@ -1,4 +1,4 @@
-"""The life of a worker: open the oracles, serve, drain, and clean up."""
+"""The life of a worker: open the oracles, serve with two pools of threads, drain, and clean up."""
 
 import asyncio
 import gc
@@ -7,22 +7,53 @@ import multiprocessing
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from types import FrameType
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from app.runtime.current import CurrentOracle, OracleFile, Snapshots, run_folder
 from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
-from app.runtime.pool import Pool
 from app.settings import Settings
-from oracle import Info, OracleError
+from oracle import Info, OracleError, QueryError
 
+Result = TypeVar("Result")
 # How long a pool's thread may keep the event loop waiting for the GIL. Python's default is 5 ms.
 _GIL_TURN_S = 0.0005
+
+
+class BusyError(QueryError):
+    """Too much work is waiting."""
+
+    code = "busy"
+
+
+class Pool:
+    """Runs jobs in order, and refuses one at once when `limit` are running or waiting."""
+
+    def __init__(self, name: str, threads: int, limit: int) -> None:
+        self._name = name
+        self._limit = limit
+        self._jobs = 0  # Only the event loop touches this.
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
+
+    async def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
+        if self._jobs >= self._limit:
+            raise BusyError(
+                f"this worker is at its limit of {self._limit} {self._name}; try again shortly"
+            )
+        self._jobs += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._executor, job, *arguments)
+        finally:
+            self._jobs -= 1
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
 
 
 class Service:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle._errors import BuildError
-from oracle._info import Info
 from oracle._machine import release_memory
 from oracle._method import Report
-from oracle._values import BoundingBox, MethodName, Metric, ProfileName
+from oracle._values import BoundingBox, Info, MethodName, Metric, ProfileName
 from oracle.building.facilities.attach import Attached, attach
 from oracle.building.facilities.labels import FACILITY_KEYS
 from oracle.building.facilities.mapped import map_sites
@@ -26,8 +25,7 @@ from oracle.building.road_map import RoadMap
 from oracle.building.shape.shape import Shape, assemble, needed_by, shape_arrays
 from oracle.building.speeds.weighing import Draft, SpeedSources, utc_text, weigh, weights_of
 from oracle.graph.geo import E7
-from oracle.graph.streets import Streets
-from oracle.graph.timed import TIMED_REASONS, TimedRules, pack_timed_rules
+from oracle.graph.streets import TIMED_REASONS, Streets, TimedRules, pack_timed_rules
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
@@ -38,7 +36,7 @@ _SHARE_READ, _SHARE_CUT = 0.4, 0.6  # Progress once the sources are read, and th
 ATTRIBUTION = "Map data © OpenStreetMap contributors, ODbL 1.0"
 
 
-class Settings(NamedTuple):
+class BuildSettings(NamedTuple):
     method: MethodName
     profile: ProfileName
     metric: Metric
@@ -105,7 +103,7 @@ def _bbox(streets: Streets) -> BoundingBox:
 
 
 def _meta(
-    road_map: RoadMap, shape: Shape, attached: Attached, settings: Settings
+    road_map: RoadMap, shape: Shape, attached: Attached, settings: BuildSettings
 ) -> dict[str, Any]:
     """Return the file's metadata, except what `weigh` adds."""
     drawing, left_out = shape.drawing, {**road_map.left_out, **attached.left_out}
@@ -137,7 +135,7 @@ def _meta(
 def build_file(
     road_map: RoadMap,
     output: Path,
-    settings: Settings,
+    settings: BuildSettings,
     sources: SpeedSources,
     progress: Progress,
     leaf_vertices: int = LEAF_VERTICES,

@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 from oracle.building.facilities.sites import OwnData, Site
 from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.building.osm.roads.streets import LegTimes
-from oracle.graph.names import Names
-from oracle.graph.streets import Streets
-from oracle.graph.timed import TimedRules, pack_timed_rules
+from oracle.graph.streets import Names, Streets, TimedRules, pack_timed_rules
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oracle._errors import BuildError, OracleError
-from oracle._info import Info
 from oracle._machine import release_memory
+from oracle._values import Info
 from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
-from oracle.building.facilities.sites import Lists, read_lists
+from oracle.building.facilities.sites import FacilityLists, read_lists
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import conditions_of, open_with_shape, shape_of
 from oracle.building.speeds.model import SpeedModel
@@ -43,7 +43,7 @@ class UpdateJob(NamedTuple):
     speeds: Sequence[Path]
     at: object
     tables: TableOptions
-    lists: Lists | None  # None keeps the file's lists.
+    lists: FacilityLists | None  # None keeps the file's lists.
 
     def read_sources(self) -> SpeedSources:
         return read_speed_sources(self.model, self.speeds, self.at, self.tables)
@@ -52,7 +52,7 @@ class UpdateJob(NamedTuple):
         return self.output.resolve() == self.file.resolve()
 
 
-def _with_lists(draft: Draft, stored: Stored, lists: Lists) -> Draft:
+def _with_lists(draft: Draft, stored: Stored, lists: FacilityLists) -> Draft:
     """Replace the user's lists of facilities, with the same result as a fresh build."""
     if not len(stored.catalogue.ledger):
         raise BuildError(too_old_for("new lists of facilities"))

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.compact.ancestors import new_ancestor_costs
 from oracle.compact.apices import build_apices
 from oracle.compact.lookup import CompactGuide, fetch_ahead, offer_nearest
 from oracle.compact.matrix import between, lists_of, through_separators, within_leaves
 from oracle.compact.model import Apices, Boundaries, CompactOracle, Connections
-from oracle.compact.ranking import RankingState, offer_ranked
+from oracle.compact.ranking import RankingState, new_ancestor_costs, offer_ranked
 from oracle.graph.locate import PointRows
 from oracle.graph.model import Path, Seeds, Terminals
 from oracle.graph.places import terminals_of

@@ -5,9 +5,8 @@ import numpy as np
 from oracle._machine import in_parallel, release_memory
 from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.compact.apices import NO_ARRIVALS, build_apices
-from oracle.compact.boundaries import boundaries_of
 from oracle.compact.covers import connect
-from oracle.compact.eliminate import Fronts, eliminate, too_far, turned
+from oracle.compact.eliminate import Fronts, boundaries_of, eliminate, too_far, turned
 from oracle.compact.index import CompactIndex, Loaded, room_for
 from oracle.compact.model import (
     ABSENT,
@@ -21,8 +20,7 @@ from oracle.compact.model import (
     Tables,
 )
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import frozen
-from oracle.kernels.bundles import check, check_indexes, check_offsets, pack, unpack
+from oracle.kernels.arrays import check, check_indexes, check_offsets, frozen, pack, unpack
 from oracle.planar.pieces import LEAF, Pieces, depth_of
 
 _DIRECTIONS = ("to", "from")

@@ -15,16 +15,19 @@ from numpy.typing import NDArray
 
 from oracle.graph.boxes import STACK_SIZE
 from oracle.graph.geo import E7
-from oracle.graph.headings import FURTHER_M, Fix, fitting_spot, off_junction
 from oracle.graph.model import NO_LEG
 from oracle.graph.network import Network
 from oracle.graph.snap import (
+    FURTHER_M,
     NO_EDGE,
     SOUND,
+    Fix,
     Spot,
     Usable,
     coordinates_at,
+    fitting_spot,
     nearest_spot,
+    off_junction,
     sounder_spot,
 )
 from oracle.graph.streets import FERRY, NO_FRONTAGE, Streets

@@ -1,15 +1,23 @@
-"""The usable roads of a map, as flat arrays.
+"""The usable roads of a map, as flat arrays, with their names and timed rules.
 
 A *node* is OpenStreetMap's. An *edge* is a stretch of one way between two *junctions*, and its
 *points* are its nodes in order, both ends included. A *leg* is an edge in one direction: leg
 2 x edge runs from the edge's tail to its head, and leg 2 x edge + 1 runs back.
+
+A *sign* is all that directions say of one road: its name, number and signposts. Edges that are
+alike share one.
+
+A *timed rule* holds only at certain times. Each table of them is read from top to bottom, passing
+over the rows whose condition does not hold. So of the rows for one leg, or for one turn rule, the
+last that holds decides.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle.kernels.arrays import I32, I64, U8, Bools
+from oracle.kernels.arrays import I32, I64, U8, Bools, offsets
 
 CLOSED = -1  # The travel time of a leg that may not be used.
 NAMELESS_NODE = -(2**62)  # Ids from here down stand for shape points whose source names no node.
@@ -36,6 +44,19 @@ ROAD_CLASSES = (
     "service",
     "path",
 )
+# Bits of Names.sign_flags.
+ROUNDABOUT = 1
+LINK = 2  # A ramp or slip road.
+FERRY_LINE = 4
+KEEPS_LEFT = 8
+
+TEXTS_PER_SIGN = 3
+# The reasons under which a build counts these rules, since they apply only with a time.
+TIMED_CLOSURES = "ways that are closed only at certain times"
+TIMED_LIMITS = "ways with a speed limit for certain times"
+TIMED_TURNS = "turn restrictions that hold only at certain times"
+TIMED_REASONS = (TIMED_CLOSURES, TIMED_LIMITS, TIMED_TURNS)
+UNJUDGED = "conditions that cannot be judged, such as wet"  # These never apply.
 
 
 class Streets(NamedTuple):
@@ -68,3 +89,112 @@ def restricted_legs(streets: Streets) -> Bools:
     bits = np.array([RESTRICTED | RESTRICTED_FORWARD, RESTRICTED | RESTRICTED_BACKWARD], np.uint8)
     is_restricted: Bools = (streets.flags[:, None] & bits).ravel() != 0
     return is_restricted
+
+
+class Names(NamedTuple):
+    edge_sign: I32  # per edge, an index into the signs
+    sign_flags: U8  # per sign
+    first_byte: I32  # 3 x sign count + 1 offsets into text: each name, ref and destination
+    text: U8  # UTF-8
+
+
+class Sign(NamedTuple):
+    """Its texts are the map's own, and empty where the map has none."""
+
+    name: str = ""
+    ref: str = ""
+    destination: str = ""  # Where a one-way road is signposted to, such as "A 5: Basel, Bern".
+    flags: int = 0
+
+    @property
+    def is_roundabout(self) -> bool:
+        return bool(self.flags & ROUNDABOUT)
+
+    @property
+    def is_link(self) -> bool:
+        return bool(self.flags & LINK)
+
+    @property
+    def is_ferry(self) -> bool:
+        return bool(self.flags & FERRY_LINE)
+
+    @property
+    def keeps_left(self) -> bool:
+        return bool(self.flags & KEEPS_LEFT)
+
+
+def pack_names(edge_sign: I32, signs: Sequence[Sign]) -> Names:
+    texts = [
+        text.encode(errors="replace")
+        for sign in signs
+        for text in (sign.name, sign.ref, sign.destination)
+    ]
+    return Names(
+        edge_sign=edge_sign,
+        sign_flags=np.array([sign.flags for sign in signs], np.uint8),
+        first_byte=offsets(np.array([len(text) for text in texts], np.int64)),
+        text=np.frombuffer(b"".join(texts), np.uint8),
+    )
+
+
+def no_names(edge_count: int) -> Names:
+    return pack_names(np.zeros(edge_count, np.int32), [Sign()])
+
+
+class SignReader:
+    """Decodes only the signs that are asked for."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+
+    def of_edge(self, edge: int) -> Sign:
+        edge_sign, sign_flags, first_byte, text = self._names
+        sign = int(edge_sign[edge])
+        first = first_byte[TEXTS_PER_SIGN * sign : TEXTS_PER_SIGN * (sign + 1) + 1].tolist()
+        name, ref, destination = (
+            text[first[index] : first[index + 1]].tobytes().decode(errors="replace")
+            for index in range(TEXTS_PER_SIGN)
+        )
+        return Sign(name, ref, destination, int(sign_flags[sign]))
+
+
+class TimedRules(NamedTuple):
+    """A condition is an index into a list of opening-hours expressions, in the map's local time."""
+
+    access_leg: I32  # per access row, a leg that is open in Streets
+    access_condition: I32
+    access_closes: Bools  # to through traffic; False is an exception to the rows above
+    speed_leg: I32  # per speed row, a leg that is open in Streets
+    speed_condition: I32
+    speed_moving_ms: I32  # in place of the leg's own moving time; its delay stays
+    turn_first_leg: I32  # turn row count + 1 offsets into turn_leg
+    turn_leg: I32  # a chain of legs, as in a TurnRule
+    turn_only: Bools  # per turn row, whether the chain is mandatory rather than forbidden
+    turn_condition: I32
+    turn_binds: Bools  # False lifts the rule, be it one of the map's standing ones or a row above
+
+
+def pack_timed_rules(
+    access: Sequence[tuple[int, int, int]] = (),
+    speeds: Sequence[tuple[int, int, int]] = (),
+    turns: Sequence[tuple[tuple[int, ...], bool, int, bool]] = (),
+) -> TimedRules:
+    """Take (leg, condition, closes), (leg, condition, ms) and (legs, only, condition, binds)."""
+    access_leg, access_condition, closes = np.array(access, np.int32).reshape(-1, 3).T.copy()
+    speed_leg, speed_condition, moving_ms = np.array(speeds, np.int32).reshape(-1, 3).T.copy()
+    only, turn_condition, binds = (
+        np.array([row[1:] for row in turns], np.int32).reshape(-1, 3).T.copy()
+    )
+    return TimedRules(
+        access_leg=access_leg,
+        access_condition=access_condition,
+        access_closes=closes != 0,
+        speed_leg=speed_leg,
+        speed_condition=speed_condition,
+        speed_moving_ms=moving_ms,
+        turn_first_leg=offsets(np.array([len(row[0]) for row in turns], np.int64)),
+        turn_leg=np.array([leg for row in turns for leg in row[0]], np.int32),
+        turn_only=only != 0,
+        turn_condition=turn_condition,
+        turn_binds=binds != 0,
+    )

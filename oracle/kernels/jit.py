@@ -8,7 +8,8 @@ references: that keeps bundles of arrays cheap to pass, but it may not create or
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,7 @@ from numba import njit
 from numba.extending import overload, register_jitable
 
 from oracle.kernels import numba_private as private
+from oracle.kernels.numba_private import on_compilation
 from oracle.kernels.numba_private import prefetch as prefetch
 from oracle.kernels.numba_private import wide as wide
 
@@ -32,6 +34,7 @@ _ALLOCATING_OPTIONS = {**_INNER_OPTIONS, **_NOT_INLINED}
 _ROOT = Path(__file__).parents[2]
 # The modules at the top of the package, such as `oracle._values`, hold nothing that is compiled.
 _IMPORT = re.compile(rb"^from (oracle\.[a-z][\w.]+) import", re.MULTILINE)
+NOTICE = "Compiling for this machine, which can take a minute. Later runs reuse that."
 
 
 @cache
@@ -82,3 +85,16 @@ def method_helper(function: Function) -> Function:
 
     overload(function, jit_options=_HELPER_OPTIONS, strict=False)(choose)
     return function
+
+
+@contextmanager
+def compilation_notice(tell: Callable[[str], object]) -> Iterator[None]:
+    """Call `tell` once if a kernel turns out not to be in numba's cache."""
+    with on_compilation(cache(lambda: tell(NOTICE))):
+        yield
+
+
+def is_compiled_code_kept() -> bool:
+    """Tell whether numba finds a folder that it may write its cache to."""
+    compiled: Any = kernel(lambda: None)
+    return compiled.stats.cache_path is not None

@@ -51,7 +51,7 @@ class Matrix:
     skipped: Sequence[Skipped]
 
 
-class Side(NamedTuple):
+class MatrixSide(NamedTuple):
     """The sources or the targets of a matrix. `places` and `where` are as in `Located`."""
 
     places: Places
@@ -74,7 +74,7 @@ class Side(NamedTuple):
 
 def side_of_points(
     question: Question, points: Points, departing: bool, against: Targets | None = None
-) -> Side:
+) -> MatrixSide:
     engine, max_snap_m, count = question.engine, question.options["max_snap_m"], len(points.rows)
     if against is None:
         places, where = engine.locate(points.rows, departing, max_snap_m)
@@ -86,14 +86,14 @@ def side_of_points(
             range(count),
         )
     errors = all_errors(engine, points, where, max_snap_m)
-    return Side(places, where, np.zeros(count, np.int32), errors)
+    return MatrixSide(places, where, np.zeros(count, np.int32), errors)
 
 
-def side_of_facilities(targets: Targets, members: I32) -> Side:
+def side_of_facilities(targets: Targets, members: I32) -> MatrixSide:
     sites, where = targets.offered.sites, np.zeros((len(members), WHERE_COLUMNS))
     where[:, FACING], where[:, STANDBY] = NO_LEG, range(len(members))
     facilities = list(map(targets.offered.describe, members.tolist()))
-    return Side(select(sites, members), where, sites.delay[members], {}, facilities)
+    return MatrixSide(select(sites, members), where, sites.delay[members], {}, facilities)
 
 
 class Priced(NamedTuple):
@@ -103,7 +103,7 @@ class Priced(NamedTuple):
     moved: U8  # per cell, as `settle_cells` fills it
 
 
-def _by_oracle(question: Question, sources: Side, targets: Side) -> tuple[F64, U8]:
+def _by_oracle(question: Question, sources: MatrixSide, targets: MatrixSide) -> tuple[F64, U8]:
     engine, shape = question.engine, (len(sources.delay), len(targets.delay))
     starts = access_legs_of(engine.handle, sources.places, True).seeds
     ends = access_legs_of(engine.handle, targets.places, False).seeds
@@ -115,7 +115,12 @@ def _by_oracle(question: Question, sources: Side, targets: Side) -> tuple[F64, U
 
 
 def _refine(
-    question: Question, sources: Side, targets: Side, cells: Bools, priced: Priced, bounded: bool
+    question: Question,
+    sources: MatrixSide,
+    targets: MatrixSide,
+    cells: Bools,
+    priced: Priced,
+    bounded: bool,
 ) -> None:
     """Search for some cells or trace them, with one Searcher for all the cells of a target."""
     engine, steps_left = question.engine, limits.MAX_SEARCH_STEPS
@@ -139,7 +144,9 @@ def _refine(
             steps_left = searcher.steps_left
 
 
-def price(question: Question, sources: Side, targets: Side, *, bounded: bool = True) -> Priced:
+def price(
+    question: Question, sources: MatrixSide, targets: MatrixSide, *, bounded: bool = True
+) -> Priced:
     """Unless it is `bounded`, any number of cells may be searched for."""
     own, moved = _by_oracle(question, sources, targets)
     rows, columns = own.shape
@@ -199,7 +206,7 @@ def matrix(
     labels = [each if isinstance(each, str) else None for each in given]
     labelled = targets_of_labels(question, (labels[0], labels[1] if label is None else label))
 
-    def side_of(side: int) -> Side:
+    def side_of(side: int) -> MatrixSide:
         if own := labelled[side]:
             return side_of_facilities(own, own.members)
         points = points_of(_listed(f"{_SIDES[side]}s", given[side]))

@@ -15,7 +15,6 @@ from oracle._errors import TooLargeError
 from oracle._method import TargetIndex
 from oracle.graph.closures import extended, is_among, on_closed_roads, spread_keys, vertices_beside
 from oracle.graph.direct import offer_neighbours
-from oracle.graph.headings import NUDGE
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, AccessLegs, Path, Seeds, Terminals
 from oracle.graph.places import access_legs_of, first_access_legs, one_place
@@ -28,11 +27,13 @@ from oracle.graph.search import (
     PLAIN,
     ByArc,
     Search,
+    Turning,
     arcs_found,
     path_found,
+    turning_of,
 )
+from oracle.graph.snap import NUDGE
 from oracle.graph.streets import Streets
-from oracle.graph.turning import Turning, turning_of
 from oracle.kernels.arrays import F64, I32, I64, Bools, offsets, owners
 from oracle.kernels.handles import Handle
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_KEY, key_of

@@ -3,28 +3,168 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 
 from oracle._machine import core_count, free_bytes, require
 from oracle._method import Arrays, BuildInput, Built, Report
-from oracle.graph.model import Terminals
-from oracle.kernels.arrays import offsets
-from oracle.kernels.bundles import pack, unpack
+from oracle.graph.model import Graph, Terminals, graph_from_arcs
+from oracle.kernels.arrays import I32, I64, Bools, offsets, owners, pack, unpack
+from oracle.kernels.jit import kernel
+from oracle.scaled.connections import connect_globally, connect_locally
 from oracle.scaled.layered_graphs import DartFinder, LayeredGraphs, make_layered
-from oracle.scaled.layers import find_layers, layered_arcs
-from oracle.scaled.lists import piece_sizes
-from oracle.scaled.model import NONE, RESIDUES, SIDE_NAMES, Forest, Labels, Scales, Side
-from oracle.scaled.scales import Scale, choose_scales, longest_distance
-from oracle.scaled.sides import connect_layered
-from oracle.scaled.stack import Stack
+from oracle.scaled.layers import Scale, choose_scales, find_layers, layered_arcs, longest_distance
+from oracle.scaled.lists import COST, FAR, NEAR, PLACE, Lists, hold_labels, piece_sizes
+from oracle.scaled.model import (
+    HEADINGS,
+    NONE,
+    RESIDUES,
+    SIDE_NAMES,
+    Forest,
+    Labels,
+    PathConnections,
+    Scales,
+    Side,
+    Twigs,
+)
 
+_MOST_ENTRIES = 2**31 - 1
 _ADVICE = " with the method `scaled`; use the method `compact` or a larger epsilon"
 _PLANNING_SHARE = 0.1
 # Per pair of a path and a place of its piece. One connection and one twig on each side take 56.
 _LEAST_BYTES_PER_PAIR = 48
 _WORKING_FACTOR = 4  # A set in the making, over its stored size.
+
+
+def _apex_arcs(layered: LayeredGraphs, labels: Labels, alpha: int) -> Graph:
+    place = layered.place[labels.vertex]
+    terminal = np.flatnonzero((place != NONE) & (labels.cost <= alpha))
+    label, cost = owners(labels.first)[terminal], labels.cost[terminal]
+    return graph_from_arcs(len(layered.forest.vertex), place[terminal], label, cost, terminal)
+
+
+def local_lists(
+    graph: Graph, layered: LayeredGraphs, labels: Labels, scale: Scale, side: int
+) -> tuple[Lists, I64]:
+    """Return what `connect_locally` does. `graph` is not transposed, whatever the side."""
+    forest, arcs = layered.forest, layered.arcs
+    ends = layered.place[owners(graph.first_out)[arcs]], layered.place[graph.head[arcs]]
+    cost, leg = graph.cost[arcs], graph.leg[arcs]
+    on_places = graph_from_arcs(len(forest.vertex), ends[side], ends[1 - side], cost, leg)
+    apex_arcs = _apex_arcs(layered, labels, scale.alpha)
+    holdings = hold_labels(forest, apex_arcs)
+    return connect_locally(forest, holdings, on_places, apex_arcs, HEADINGS[side], scale.local)
+
+
+@kernel
+def _mark_ancestors(twigs: I64, used: Bools) -> None:
+    for twig in range(len(twigs) - 1, -1, -1):
+        if used[twig] and twigs[twig, 1] != NONE:
+            used[twigs[twig, 1]] = True
+
+
+def _prune(twigs: I64, far: I64, near: I64) -> tuple[Twigs, I32]:
+    """Keep the branches that end in the given twigs. Also return new numbers, and NONE for NONE."""
+    used = np.zeros(len(twigs) + 1, np.bool_)
+    used[far] = used[near] = True
+    _mark_ancestors(twigs, used)
+    number = np.cumsum(used, dtype=np.int32) - 1
+    number[NONE] = NONE
+    place, parent = twigs[used[:-1]].T
+    return Twigs(place.astype(np.int32), number[parent]), number
+
+
+def connect_layered(
+    graph: Graph, layered: LayeredGraphs, labels: tuple[Labels, Labels], scale: Scale
+) -> list[Side]:
+    local = [local_lists(graph, layered, labels[side], scale, side) for side in range(2)]
+    overall = [
+        connect_globally(layered.forest, local[1 - side][0], local[side][0], heading, scale.overall)
+        for side, heading in enumerate(HEADINGS)
+    ]
+    pruned = [
+        _prune(local[side][1], overall[side].rows[:, FAR], overall[1 - side].rows[:, NEAR])
+        for side in range(2)
+    ]
+    sides = []
+    for side, (holdings, first, rows) in enumerate(overall):
+        place, cost = rows[:, PLACE].astype(np.int32), rows[:, COST].astype(np.int32)
+        far, near = pruned[side][1][rows[:, FAR]], pruned[1 - side][1][rows[:, NEAR]]
+        connections = PathConnections(first.astype(np.int32), place, cost, far, near)
+        sides.append(Side(holdings, connections, pruned[side][0]))
+    return sides
+
+
+def _index_targets() -> tuple[dict[str, str], dict[str, str]]:
+    """Say which array each array of indexes points into, and then each array of offsets."""
+    indexes = {
+        "forest.home": "forest.start",
+        "forest.start": "forest.vertex",
+        "forest.stop": "forest.vertex",
+        "forest.ancestor": "forest.start",
+        "forest.exit": "forest.first_place",
+    }
+    offsets = {
+        "forest.first_ancestor": "forest.ancestor",
+        "forest.first_exit": "forest.exit",
+        "forest.first_place": "forest.vertex",
+    }
+    for name, other in (SIDE_NAMES, SIDE_NAMES[::-1]):
+        indexes[f"connections.{name}.place"] = "forest.vertex"
+        indexes[f"connections.{name}.far"] = f"twigs.{name}.place"
+        indexes[f"connections.{name}.near"] = f"twigs.{other}.place"
+        indexes[f"twigs.{name}.place"] = "forest.vertex"
+        indexes[f"twigs.{name}.parent"] = f"twigs.{name}.place"
+        offsets[f"holdings.{name}.first_label"] = f"holdings.{name}.label"
+        offsets[f"holdings.{name}.first_list"] = f"connections.{name}.first"
+        offsets[f"connections.{name}.first"] = f"connections.{name}.place"
+    return indexes, offsets
+
+
+_INDEXES, _OFFSETS = _index_targets()
+
+
+class Stack:
+    """Grows in place, as joining the sets at the end would need twice the memory."""
+
+    def __init__(self) -> None:
+        names = [f"forest.{field}" for field in Forest._fields] + [
+            f"{kind}.{name}.{field}"
+            for name in SIDE_NAMES
+            for kind, bundle in get_type_hints(Side).items()
+            for field in bundle._fields
+        ]
+        self._data = {name: bytearray(4 if name in _OFFSETS else 0) for name in names}
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(map(len, self._data.values()))
+
+    def add(self, layered: LayeredGraphs, sides: list[Side]) -> I32:
+        """Append a set of layered graphs, and return the places that its vertices have now."""
+        arrays = pack("forest", layered.forest)
+        for name, side in zip(SIDE_NAMES, sides, strict=True):
+            for kind, bundle in side._asdict().items():
+                arrays |= pack(f"{kind}.{name}", bundle)
+        counts = {name: len(data) // 4 - (name in _OFFSETS) for name, data in self._data.items()}
+        if any(counts[name] + len(array) > _MOST_ENTRIES for name, array in arrays.items()):
+            raise OverflowError("an array has more than 2^31 entries")
+        for name, array in arrays.items():
+            if name in _OFFSETS:
+                array = array[1:] + counts[_OFFSETS[name]]
+            elif name in _INDEXES:
+                array = _shifted(array, counts[_INDEXES[name]])
+            self._data[name] += np.ascontiguousarray(array, np.int32).data
+        return _shifted(layered.place, counts["forest.vertex"])
+
+    def arrays(self) -> dict[str, I32]:
+        return {name: np.frombuffer(data, np.int32) for name, data in self._data.items()}
+
+
+def _shifted(indexes: I32, shift: int) -> I32:
+    """Add to the indexes. Negative values mean something else, and stay."""
+    return np.where(indexes < 0, indexes, indexes + shift)
 
 
 class Job(NamedTuple):

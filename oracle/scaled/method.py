@@ -4,8 +4,7 @@ import numpy as np
 
 from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.graph.model import Graph
-from oracle.kernels.arrays import I32, owners
-from oracle.kernels.bundles import check, check_indexes, check_offsets, unpack
+from oracle.kernels.arrays import I32, check, check_indexes, check_offsets, owners, unpack
 from oracle.scaled.index import ScaledIndex
 from oracle.scaled.lists import list_counts
 from oracle.scaled.model import (

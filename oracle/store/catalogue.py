@@ -12,8 +12,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from oracle._values import Facility, FacilityDetails
-from oracle.kernels.arrays import I32, I64, U8, offsets
-from oracle.kernels.bundles import check, check_indexes, check_offsets, unpack
+from oracle.kernels.arrays import I32, I64, U8, check, check_indexes, check_offsets, offsets, unpack
 
 _BLOCK = 64  # Facilities whose details are compressed together.
 

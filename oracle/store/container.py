@@ -21,8 +21,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from oracle._errors import BuildError, OracleFileError
-from oracle.kernels.arrays import U8, Bundle, read_only
-from oracle.kernels.bundles import InconsistentError, pack, unpack
+from oracle.kernels.arrays import U8, Bundle, InconsistentError, pack, read_only, unpack
 
 FORMAT_VERSION = 2
 _MAGIC = b"NEAREST\x00"

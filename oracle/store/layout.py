@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle._info import Info, SpeedsInfo
 from oracle._method import Arrays, Index, Method
-from oracle._values import MethodName
+from oracle._values import Info, MethodName, SpeedsInfo
 from oracle.compact import method as compact
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions
-from oracle.graph.names import Names
 from oracle.graph.network import Network
 from oracle.graph.places import Sites
-from oracle.graph.streets import ROAD_CLASSES, Streets
-from oracle.kernels.arrays import Bools, Bundle
-from oracle.kernels.bundles import (
+from oracle.graph.streets import ROAD_CLASSES, Names, Streets
+from oracle.kernels.arrays import (
+    Bools,
+    Bundle,
     InconsistentError,
     check,
     check_indexes,

@@ -11,7 +11,7 @@ from numba import njit
 from app.cli import main
 from app.commands.terminal import printable
 from oracle import Oracle, Verification
-from oracle.kernels.compiling import NOTICE, compilation_notice
+from oracle.kernels.jit import NOTICE, compilation_notice
 from tests.support.drawn import osm_xml
 from tests.support.needs import ROOT, need
 from tests.support.servers import NEAREST, Server, environment, free_port, run_nearest

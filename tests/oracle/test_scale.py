@@ -10,7 +10,7 @@ import pytest
 import oracle
 from oracle import Point, _machine
 from oracle.compact import apices, covers
-from oracle.kernels.bundles import unpack
+from oracle.kernels.arrays import unpack
 from oracle.planar.pieces import LEAF, Pieces
 from oracle.store import container
 from tests.support.methods import METHODS

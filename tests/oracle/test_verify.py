@@ -34,7 +34,9 @@ FAULTS = {
         real = snap.position_on
         snap.position_on = lambda streets, segment, share: real(streets, segment, 0.99 * share)
     """,
-    "the same-road trip is missed": "direct.direct_trip = trips.direct_trip = lambda *_: (-1, 2**33)",
+    "the same-road trip is missed": """
+        direct.direct_trip = trips.direct_trip = lambda *_: (-1, 2**33)
+    """,
     "the same-road trip is too cheap": """
         real = direct.direct_trip
         direct.direct_trip = trips.direct_trip = lambda *given: (

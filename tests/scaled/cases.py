@@ -13,7 +13,7 @@ from oracle.graph.model import Terminals
 from oracle.kernels.arrays import frozen, owners
 from oracle.scaled import method
 from oracle.scaled.construct import labels_of, plan
-from oracle.scaled.scales import choose_scales, longest_distance
+from oracle.scaled.layers import choose_scales, longest_distance
 from tests.support.random_maps import RandomMap, Road, random_map, road_map_of
 
 LABEL_SHARES = (0.0, 0.02, 0.1, 0.4)

@@ -8,7 +8,7 @@ import pytest
 
 import oracle
 from oracle._machine import free_bytes
-from oracle.kernels.bundles import InconsistentError
+from oracle.kernels.arrays import InconsistentError
 from oracle.scaled import construct, method
 from tests.scaled.cases import make_case, plane_map
 from tests.support.needs import shared_map

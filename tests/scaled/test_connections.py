@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from oracle.kernels.arrays import owners
+from oracle.scaled.construct import connect_layered, local_lists
 from oracle.scaled.lists import COST, PLACE, apex_list, vertex_list
 from oracle.scaled.lookup import leafmost_holder
 from oracle.scaled.model import HEADINGS, NONE
-from oracle.scaled.sides import connect_layered, local_lists
 from tests.scaled.cases import ancestors_of, check_cover, paths_of
 
 both_sides = pytest.mark.parametrize("side", [0, 1])

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 from oracle import BuildError
-from oracle.scaled.layers import find_layers, layered_arcs
+from oracle.scaled.layers import (
+    MAX_ALPHA,
+    choose_scales,
+    find_layers,
+    layered_arcs,
+    longest_distance,
+)
 from oracle.scaled.model import NONE
-from oracle.scaled.scales import MAX_ALPHA, choose_scales, longest_distance
 from tests.scaled.cases import make_case
 
 

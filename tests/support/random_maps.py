@@ -10,11 +10,10 @@ import oracle
 from oracle.building.facilities.sites import Site
 from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.building.osm.roads.streets import LegTimes
-from oracle.building.pipeline import Settings, build_file
+from oracle.building.pipeline import BuildSettings, build_file
 from oracle.building.road_map import RoadMap
 from oracle.building.speeds.weighing import SpeedSources
-from oracle.graph.names import no_names
-from oracle.graph.streets import CLOSED, RESTRICTED, Streets
+from oracle.graph.streets import CLOSED, RESTRICTED, Streets, no_names
 
 LABEL_SHARES = {"rare": 0.01, "some": 0.06, "many": 0.3}
 _SPACING_E7 = 100_000  # About a kilometre, so that coordinates of a node can mean no other road.
@@ -182,7 +181,7 @@ def build_random(town, folder, method="compact", epsilon=0.05, metric="time", le
     build_file(
         road_map_of(town, sites, town.u_turn_ms),
         path,
-        Settings(method, "car", metric, epsilon),
+        BuildSettings(method, "car", metric, epsilon),
         SpeedSources(),
         lambda stage, share: None,
         leaf_vertices,

@@ -16,7 +16,7 @@ from oracle.tools.tables.geojson import feature_table
 from oracle.tools.tables.table import Table, TableOptions, cell_text
 
 _OSM_INDEXES = (["element", "id"], ["element_type", "osmid"])
-_NOT_TAGS = ("nodes", "ways")  # Lists that older OSMnx versions add.
+_NOT_TAGS = ("nodes", "ways")  # FacilityLists that older OSMnx versions add.
 
 
 def in_degrees(frame: Any) -> Any:

@@ -137,7 +137,7 @@ def _replacing(mapped: list[Site], listed: list[Site]) -> tuple[list[Site], list
     return [site for site in mapped if site.id not in replaced] + rows, warnings
 
 
-class Lists(NamedTuple):
+class FacilityLists(NamedTuple):
     """The user's lists of facilities, as given."""
 
     sources: Sequence[object]  # paths and GeoDataFrames
@@ -145,7 +145,7 @@ class Lists(NamedTuple):
     options: TableOptions
 
 
-def read_lists(lists: Lists, custom: CustomLabels) -> OwnData:
+def read_lists(lists: FacilityLists, custom: CustomLabels) -> OwnData:
     sources, label, options = lists
     if label is not None and not (isinstance(label, str) and _split_labels(label)):
         raise BuildError(f"--facility-label must be a label such as depot, not {label!r}")

@@ -20,10 +20,8 @@ from oracle.building.shape.expand import TimedBans, expand, reach_classes
 from oracle.graph.boxes import Boxes, build_boxes
 from oracle.graph.locate import index_nodes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions, graph_from_arcs
-from oracle.graph.streets import Streets, edge_lengths_cm
-from oracle.graph.timed import TimedRules
-from oracle.kernels.arrays import I32, I64, Bools, Ints, frozen, offsets
-from oracle.kernels.bundles import pack, unpack
+from oracle.graph.streets import Streets, TimedRules, edge_lengths_cm
+from oracle.kernels.arrays import I32, I64, Bools, Ints, frozen, offsets, pack, unpack
 from oracle.planar.decompose import check_separation, decompose
 from oracle.planar.drawing import Drawing, planarize, renumbered
 from oracle.planar.pieces import Pieces

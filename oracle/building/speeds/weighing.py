@@ -17,10 +17,9 @@ import numpy as np
 from opening_hours import OpeningHours
 
 from oracle._errors import BuildError
-from oracle._info import SpeedsInfo
 from oracle._method import Arrays, BuildInput, Report
 from oracle._times import map_zone, read_time
-from oracle._values import Metric, ProfileName
+from oracle._values import Metric, ProfileName, SpeedsInfo
 from oracle.building.shape.shape import Shape, banned_arcs, without_arcs
 from oracle.building.shape.turns import TOP_KMH, least_ms
 from oracle.building.speeds.feeds import Feed, Traffic, read_feed
@@ -29,8 +28,7 @@ from oracle.graph.geo import E7
 from oracle.graph.model import Terminals, graph_from_arcs
 from oracle.graph.network import Network
 from oracle.graph.places import Sites, access_legs_of, select
-from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm
-from oracle.graph.timed import TIMED_REASONS, UNJUDGED
+from oracle.graph.streets import CLOSED, TIMED_REASONS, UNJUDGED, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
 from oracle.kernels.handles import Handle
 from oracle.planar.drawing import Drawing

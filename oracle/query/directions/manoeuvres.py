@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from oracle._values import Modifier, StepType
-from oracle.graph.names import Sign
+from oracle.graph.streets import Sign
 from oracle.query.directions.course import Arm, Crossing, is_named, is_same_road, turn_between
 
 Call = tuple[StepType, Modifier]

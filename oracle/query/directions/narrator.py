@@ -12,7 +12,7 @@ from oracle._caching import cached_property
 from oracle._errors import InvalidRequestError
 from oracle._values import Facility, Modifier, Route, Step, StepType
 from oracle.graph.geo import E7, metres_between
-from oracle.graph.names import Names, Sign, no_names
+from oracle.graph.streets import Names, Sign, no_names
 from oracle.query.directions.course import (
     Course,
     Crossing,

@@ -16,7 +16,13 @@ from oracle._errors import QueryError
 from oracle._facade import Oracle
 from oracle.kernels.arrays import I32, I64, read_only
 from oracle.query import checks
-from oracle.query.matrix import Side, price, side_of_facilities, side_of_points, targets_of_labels
+from oracle.query.matrix import (
+    MatrixSide,
+    price,
+    side_of_facilities,
+    side_of_points,
+    targets_of_labels,
+)
 from oracle.query.options import MatrixTableOptions
 from oracle.query.points import Points
 from oracle.query.targets.sets import Targets
@@ -59,10 +65,10 @@ class _Named(NamedTuple):
     """Some sources or targets with their ids, on the roads or not yet."""
 
     ids: list[str]
-    points: Points | Side
+    points: Points | MatrixSide
 
 
-def _failures(ids: list[str], side: Side, word: str) -> MatrixSummary:
+def _failures(ids: list[str], side: MatrixSide, word: str) -> MatrixSummary:
     errors = sorted(side.errors.items())
     named = [f"{word} {ids[at]}: {error}" for at, error in errors[:_FAILURES_KEPT]]
     return MatrixSummary(failed=len(errors), failures=named)
@@ -112,8 +118,8 @@ class _Pricer:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Pricer, self._arguments
 
-    def placed(self, points: Points | Side, side: int) -> Side:
-        if isinstance(points, Side):
+    def placed(self, points: Points | MatrixSide, side: int) -> MatrixSide:
+        if isinstance(points, MatrixSide):
             return points
         # An array that was sent to a worker is writable again.
         points = points._replace(rows=read_only(points.rows))

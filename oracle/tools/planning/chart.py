@@ -16,8 +16,7 @@ from oracle.query.areas.samples import Projection
 from oracle.query.areas.viewport import thin
 from oracle.store.layout import Stored
 from oracle.tools.planning.report import Plan
-from oracle.tools.planning.request import PlanRequest
-from oracle.tools.planning.survey import Assignment
+from oracle.tools.planning.survey import Assignment, PlanRequest
 from oracle.tools.tables.table import TableError
 
 if TYPE_CHECKING:

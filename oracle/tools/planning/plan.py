@@ -15,8 +15,7 @@ from oracle.query import checks
 from oracle.query.options import PlanOptions
 from oracle.tools.planning.chart import check_chart, draw_plan
 from oracle.tools.planning.report import Plan
-from oracle.tools.planning.request import PlanRequest
-from oracle.tools.planning.survey import Assignment, Survey, positions
+from oracle.tools.planning.survey import Assignment, PlanRequest, Survey, positions
 from oracle.tools.tables.fields import DEMAND, POINTS, Fields
 from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.points import PointTable, read_points

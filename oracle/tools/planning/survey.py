@@ -1,25 +1,41 @@
-"""What a plan needs from the roads: who serves the demand now, and what each site would cost."""
+"""What a plan is asked, and what it needs from the roads: who serves whom now, and at what cost."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oracle import _limits as limits
-from oracle._values import Facility
+from oracle._values import Facility, Goal
 from oracle.graph.locate import LAT, LON
 from oracle.graph.places import delay_costs
 from oracle.kernels.arrays import F64, I64
 from oracle.query import checks
-from oracle.query.matrix import Side, price, side_of_points
-from oracle.query.options import NearestOptions
+from oracle.query.matrix import MatrixSide, price, side_of_points
+from oracle.query.options import NearestOptions, PlanOptions
 from oracle.query.points import Points, points_in_columns
 from oracle.query.question import Question, Questions
 from oracle.query.results import NO_FACILITY, rank
 from oracle.query.targets.sets import Targets
 from oracle.tools.tables.points import PointTable
+from oracle.tools.tables.table import TableOptions
 
 _POINTS_AT_ONCE = 5_000
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    demand: Path
+    labels: Sequence[str] = ()  # of the existing stations
+    goal: Goal | None = None
+    add: int | None = None
+    candidates: Path | None = None
+    max_cost: float | None = None
+    options: PlanOptions = field(default_factory=PlanOptions)
+    time_limit_s: float = 30.0
+    table_options: TableOptions | None = None
 
 
 class Assignment(NamedTuple):
@@ -33,7 +49,7 @@ def _points(table: PointTable, part: slice = slice(None)) -> Points:
     return points_in_columns(table.node[part], table.lat[part], table.lon[part], None, {})
 
 
-def positions(table: PointTable, side: Side) -> F64:
+def positions(table: PointTable, side: MatrixSide) -> F64:
     """Return each point's latitude and longitude, as given or else as its node has them."""
     given, found = np.column_stack([table.lat, table.lon]), side.where[: len(table.lat), [LAT, LON]]
     return np.where(np.isnan(given), found, given)
@@ -51,10 +67,10 @@ class Survey:
         starts = range(0, len(self._demand.ids), _POINTS_AT_ONCE)
         return [slice(start, start + _POINTS_AT_ONCE) for start in starts]
 
-    def demand_side(self, part: slice = slice(None)) -> Side:
+    def demand_side(self, part: slice = slice(None)) -> MatrixSide:
         return side_of_points(self.question, _points(self._demand, part), self._departing)
 
-    def site_side(self, sites: PointTable) -> Side:
+    def site_side(self, sites: PointTable) -> MatrixSide:
         side = side_of_points(self.question, _points(sites), not self._departing)
         if "delay_s" in sites.numbers:
             delay_s = np.nan_to_num(sites.numbers["delay_s"])
@@ -81,7 +97,7 @@ class Survey:
         stations = list(map(targets.offered.describe, members.tolist()))
         return stations, Assignment(station, cost), second
 
-    def costs(self, sites: Side, progress: Callable[[str, float], None]) -> F64:
+    def costs(self, sites: MatrixSide, progress: Callable[[str, float], None]) -> F64:
         """Return a row for each demand point, and a column for each site."""
         shape, advice = (
             (len(self._demand.ids), len(sites.delay)),

@@ -18,8 +18,7 @@ from oracle.building.osm.extract import (
 )
 from oracle.building.osm.roads.conditions import OLD_TIME_KEYS, TimedTag, old_style_hours, settle
 from oracle.building.osm.roads.profiles import Profile
-from oracle.graph.streets import CLOSED, Streets
-from oracle.graph.timed import TIMED_TURNS, UNJUDGED
+from oracle.graph.streets import CLOSED, TIMED_TURNS, UNJUDGED, Streets
 
 _MISSING = "turn restrictions with a member missing"
 _MALFORMED = "turn restrictions whose members do not join up in one way"

@@ -39,9 +39,11 @@ from oracle.graph.streets import (
     RESTRICTED_FORWARD,
     ROAD_CLASSES,
     SLIP_ROAD,
+    TIMED_CLOSURES,
+    TIMED_LIMITS,
     TUNNEL,
+    UNJUDGED,
 )
-from oracle.graph.timed import TIMED_CLOSURES, TIMED_LIMITS, UNJUDGED
 from oracle.kernels.arrays import I32, U8
 
 FERRY_KMH = 15.0  # Where no duration is tagged.

@@ -19,8 +19,20 @@ from oracle.building.osm.roads.access import Access
 from oracle.building.osm.roads.profiles import Profile
 from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, node_rules, rules_for
 from oracle.graph.geo import E7
-from oracle.graph.names import FERRY_LINE, KEEPS_LEFT, LINK, ROUNDABOUT, Names, Sign, pack_names
-from oracle.graph.streets import CLOSED, FERRY, RESTRICTED, Streets, edge_lengths_cm
+from oracle.graph.streets import (
+    CLOSED,
+    FERRY,
+    FERRY_LINE,
+    KEEPS_LEFT,
+    LINK,
+    RESTRICTED,
+    ROUNDABOUT,
+    Names,
+    Sign,
+    Streets,
+    edge_lengths_cm,
+    pack_names,
+)
 from oracle.kernels.arrays import F64, I32, I64, U8, Bools, gather, offsets, owners
 
 CLIPPED = "ways cut short where the map lacks their nodes"

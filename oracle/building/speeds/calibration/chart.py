@@ -5,7 +5,7 @@ from io import BytesIO
 import numpy as np
 from matplotlib.figure import Figure
 
-from oracle._info import Calibration
+from oracle._values import Calibration
 from oracle.kernels.arrays import F64
 
 

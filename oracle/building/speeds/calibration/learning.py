@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._errors import BuildError, NoRouteError, OffRoadError
-from oracle._info import Accuracy, Calibration
 from oracle._method import Report
 from oracle._times import map_zone
-from oracle._values import Point, Route
+from oracle._values import Accuracy, Calibration, Point, Route
 from oracle.building.osm.extract import ABSENT, find_all
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import open_with_shape, shape_of
