@@ -3,11 +3,13 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
+from typing import Any, cast
 
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from app import VERSION
 from app.api import docs, probes, routes
@@ -35,13 +37,29 @@ def create_worker_app(settings: Settings) -> FastAPI:
     return create_app(settings)
 
 
+class _App(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        """Leave out FastAPI's outermost layers, unless they wrap someone else's middleware.
+
+        They are for tracing, a limit on bodies and a last 500. Our app has the first switched off,
+        and its Gateway and its routes see to the other two.
+        """
+        layer: Any = super().build_middleware_stack()
+        is_ours = all(each.cls in (Gateway, CORSMiddleware) for each in self.user_middleware)
+        while (
+            is_ours and self.max_body_size is None and type(layer) not in (Gateway, CORSMiddleware)
+        ):
+            layer = layer.app
+        return cast(ASGIApp, layer)
+
+
 def assemble(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, FastAPI]]:
         async with service.running(_endpoints(app)):
             yield {OWN_APP: app}
 
-    app: FastAPI = FastAPI(
+    app: FastAPI = _App(
         title="nearest-facility",
         version=VERSION,
         description=docs.INTRODUCTION,
@@ -60,7 +78,7 @@ def assemble(service: Service) -> FastAPI:
     add_page(app, service.settings)
 
     paths = frozenset(path for _, path in _endpoints(app))
-    app.add_middleware(Gateway, service=service, paths=paths)
+    app.add_middleware(Gateway, service=service, router=app.router, paths=paths)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -7,7 +7,6 @@ It also sends a reply's head and its body apart.
 
 import asyncio
 import socket
-from itertools import chain
 from string import punctuation, whitespace
 from typing import Any, cast
 from urllib.parse import quote_from_bytes
@@ -16,7 +15,10 @@ import httptools
 import uvicorn
 from fastapi import Response
 from uvicorn.config import STARTUP_FAILURE
-from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import (
+    STATUS_LINE,
+    HttpToolsProtocol,
+)
 from uvicorn.supervisors import Multiprocess
 
 from app.api.problems import error_response, malformed_response
@@ -112,8 +114,9 @@ class BoundedProtocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._in_request_line = False
         # A whole head can come in one packet with other requests, so it is measured by its parts.
-        text_bytes = len(self.url) + sum(map(len, chain.from_iterable(self.headers)))
-        self._head_bytes = text_bytes + len(b": \r\n") * len(self.headers)
+        self._head_bytes = len(self.url)
+        for name, value in self.headers:
+            self._head_bytes += len(name) + len(value) + len(b": \r\n")
         if self._head_bytes > MAX_HEAD_BYTES:
             raise TooLargeError("the head")  # This stops the parser.
         self._head_bytes = 0

@@ -49,7 +49,7 @@ from oracle.query.points import points_of
 from oracle.query.question import Questions, cost_limit
 from oracle.query.results import rank
 from oracle.query.targets.finder import Finder
-from oracle.query.targets.fleet import fleet_of
+from oracle.query.targets.fleet import fleet_of, records_of
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
 
@@ -116,7 +116,7 @@ class Oracle:
         results = rank(question, question.targets(label), points_of((point,)), finish=True)
         if results.errors:
             raise copy(results.errors[0])
-        return cast(Answer, results.answers()[0])
+        return results.answers()[0]  # type: ignore[return-value]
 
     def dispatch(self, point: Point, label: Texts, **options: Unpack[DispatchOptions]) -> Answer:
         """Find the facilities that get to the point first: `nearest` with direction "from"."""
@@ -144,7 +144,10 @@ class Oracle:
         else:
             # Here `exclude` names candidates, and not the file's facilities.
             exclude = read_options(Excluding, {"exclude": options.pop("exclude", ())})["exclude"]
-            question, fleet = self._questions.read(NearestOptions, options), list(facilities or ())
+            question, fleet = (
+                self._questions.read(NearestOptions, options),
+                records_of(facilities if facilities is not None else ()),
+            )
             checks.batch_size(len(points), len(fleet), question.options["k"], question.is_traced)
             question.require_no_label_options()
             targets = fleet_of(question, fleet, tuple(exclude), len(points))

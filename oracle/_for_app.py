@@ -13,7 +13,6 @@ from oracle._values import (
     PointWithSpread,
     ProfileName,
     RouteWithSteps,
-    UnreadCandidate,
 )
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.jit import compilation_notice, is_compiled_code_kept
@@ -21,6 +20,7 @@ from oracle.query import options
 from oracle.query.directions.course import Crossing
 from oracle.query.directions.narrator import Passage
 from oracle.query.directions.navigator import Drive, Navigator
+from oracle.query.targets.fleet import VehicleRecords
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 
 

@@ -6,9 +6,11 @@ can be read on the base class too, where it is empty.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, cast
+from dataclasses import dataclass, field, fields
+from functools import wraps
+from typing import Any, Literal, TypeVar, cast
 
+Value = TypeVar("Value")
 Direction = Literal["to", "from"]
 UnknownHours = Literal["keep", "skip"]
 Goal = Literal["cover", "average", "worst", "fewest"]
@@ -36,6 +38,21 @@ Modifier = Literal[
 BoundingBox = tuple[float, float, float, float]  # west, south, east, north; west > east spans 180
 
 
+def _quick_to_make(kind: type[Value]) -> type[Value]:
+    """Give a frozen dataclass an `__init__` that fills its dictionary directly.
+
+    The usual one calls `object.__setattr__` for each field, which is a fifth of a look-up's time.
+    """
+    usual, names = kind.__init__, [each.name for each in fields(cast(Any, kind))]
+    parameters = ", ".join(["*"] * bool(usual.__kwdefaults__) + names)
+    lines = "".join(f"\n    own['{name}'] = {name}" for name in names)
+    made: dict[str, Any] = {}
+    exec(f"def __init__(self, {parameters}):\n    own = self.__dict__{lines}", made)
+    made["__init__"].__kwdefaults__ = usual.__kwdefaults__
+    kind.__init__ = wraps(usual)(made["__init__"])  # type: ignore[method-assign]
+    return kind
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Download:
     """An area to fetch from OpenStreetMap: a place's name, or (west, south, east, north).
@@ -49,6 +66,7 @@ class Download:
     nominatim_url: str | None = None
 
 
+@_quick_to_make
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """Where a question is asked from: an OpenStreetMap node on a road, or coordinates.
@@ -81,13 +99,6 @@ class Candidate:
     heading: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class UnreadCandidate(Candidate):
-    """Stands for a vehicle whose record could not be read."""
-
-    reason: str
-
-
 @dataclass(frozen=True)
 class Skipped:
     """A vehicle or an id that `skip_unusable` left out, with the error that it would have been."""
@@ -97,6 +108,7 @@ class Skipped:
     detail: str
 
 
+@_quick_to_make
 @dataclass(frozen=True)
 class RoadPoint:
     """The point on the road that costs are measured from, and how far off the given point was."""
@@ -138,6 +150,7 @@ class FacilityDetails:
     delay_s: float
 
 
+@_quick_to_make
 @dataclass(frozen=True)
 class Match:
     """A facility and its cost. The unit that was not built is filled once a route is searched."""
@@ -167,6 +180,7 @@ class _Remarks:
     skipped: Sequence[Skipped] = field(default_factory=list)
 
 
+@_quick_to_make
 @dataclass(frozen=True)
 class Answer(_Unremarked):
     """The nearest facilities, best first. Several labels are named with commas between them."""

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import oracle
 from app.commands.serve import sample_map
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.kernels.arrays import F64, owners, unpack
 from oracle.planar.pieces import LEAF, Pieces
 from oracle.scaled.layers import find_layers

@@ -58,11 +58,10 @@ def service_of(request: Request) -> Service:
 class _Reply(Response):
     """A response whose headers are already bytes."""
 
-    def __init__(self, status: int, body: bytes, headers: list[tuple[bytes, bytes]]) -> None:
-        self.status_code = status
-        self.body = body
-        self.raw_headers = headers
-        self.background = None
+    background = None
+
+    def __init__(self, status: int, body: bytes, headers: list[_Header]) -> None:
+        self.status_code, self.body, self.raw_headers = status, body, headers
 
 
 def _as_described(function: Callable[..., Any], model: type[Model]) -> Callable[..., Any]:
@@ -151,7 +150,9 @@ class QuestionRoute(APIRoute):
         return oracle, *self.parse(fields)
 
     def _answer(self, subject: Oracle | Service, fields: Any, scope: Scope) -> bytes:
-        in_path = map(scope["path_params"].get, self.param_convertors)
+        in_path = (
+            map(scope["path_params"].get, self.param_convertors) if self.param_convertors else ()
+        )
         return orjson.dumps(self._function(subject, fields, *in_path))
 
     def read(self, scope: Scope, body: bytes) -> Fields:

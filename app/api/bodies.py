@@ -1,9 +1,8 @@
 """The bodies of POST requests, with the points and the fleet that they may carry."""
 
-import math
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import SchemaValidator, core_schema
 
 from app.api.parsing import Fields
@@ -20,8 +19,8 @@ from app.api.requests import (
     Work,
     with_options,
 )
-from oracle import Candidate, InvalidRequestError, Point, QueryError
-from oracle._for_app import UnreadCandidate, limits, options
+from oracle import InvalidRequestError, Point, QueryError
+from oracle._for_app import VehicleRecords, limits, options
 
 _MAX_FIELDS = 40
 # Up to these sizes a POST is a dispatcher's question, which should not queue behind a batch.
@@ -68,49 +67,32 @@ class GivenFacility(JsonModel):
     heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
 
 
-def _sound_vehicles() -> SchemaValidator:
-    """Make Candidates of the vehicles that need no conversion, with no Python run for each.
-
-    The rules are GivenFacility's, applied strictly. Any other item is passed on as it came.
-    """
-    fields = []
-    for name, field in GivenFacility.model_fields.items():
-        schema = TypeAdapter(field.rebuild_annotation()).core_schema
-        if not field.is_required():
-            schema = core_schema.with_default_schema(schema, default=field.default)
-        fields.append(core_schema.dataclass_field(name, schema, kw_only=True))
-    vehicle = core_schema.dataclass_schema(
-        Candidate,
-        core_schema.dataclass_args_schema("Candidate", fields, extra_behavior="forbid"),
-        list(GivenFacility.model_fields),
-        strict=False,
-        config={"strict": True, "allow_inf_nan": False},
+# Passes on the vehicles that need no conversion, with no Python run for each; others become None.
+_read_sound_vehicles = SchemaValidator(
+    core_schema.list_schema(
+        core_schema.with_default_schema(
+            GivenFacility.schema_of_dict(strict=True), default=None, on_error="default"
+        )
     )
-    either = core_schema.union_schema([vehicle, core_schema.any_schema()], mode="left_to_right")
-    return SchemaValidator(core_schema.list_schema(either))
+).validate_python
 
 
-_read_sound_vehicles = _sound_vehicles().validate_python
-
-
-def _candidate(index: int, given: Any) -> Candidate:
+def _record(index: int, given: Any) -> Fields:
     """The library decides whether a malformed one fails the question: it may be excluded."""
     try:
-        return Candidate(**GivenFacility.read(given, "it"))
+        return GivenFacility.read(given, "it")
     except QueryError as error:
         where, name = f"facilities[{index}]", given.get("id") if isinstance(given, dict) else None
         name = str(name)[:1_000] if type(name) in (str, int, float) and name != "" else where
         reason = where + (": " if str(error).startswith(("it", "unknown")) else ".") + str(error)
-        return UnreadCandidate(id=name, lat=math.nan, lon=math.nan, reason=reason)
+        return {"id": name, "fault": reason}
 
 
-def _candidates(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+def _records(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     if not isinstance(given, list) or len(given) > limits.MAX_CANDIDATES:
         return validate(given)
-    return [
-        each if type(each) is Candidate else _candidate(index, each)
-        for index, each in enumerate(_read_sound_vehicles(given))
-    ]
+    sound = _read_sound_vehicles(given)
+    return VehicleRecords(each or _record(at, given[at]) for at, each in enumerate(sound))
 
 
 GivenPoints = Annotated[
@@ -120,7 +102,7 @@ GivenLabels = Annotated[Labels, ONE_OR_MANY, Field(default_factory=list)]
 Fleet = Annotated[
     list[GivenFacility],
     Field(max_length=limits.MAX_CANDIDATES, fail_fast=True),
-    WrapValidator(_candidates),
+    WrapValidator(_records),
 ]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Awaitable
 from random import getrandbits
 from time import perf_counter, time
 
-from fastapi.routing import iter_route_contexts
+from fastapi.routing import APIRouter, iter_route_contexts
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.answering import CHOSEN, VERSION_HEADER
+from app.api.answering import CHOSEN, VERSION_HEADER, QuestionRoute
 from app.api.problems import internal_error_response
 from app.runtime.logs import logger
 from app.runtime.metrics import NO_ORACLE, OTHER
@@ -20,10 +20,12 @@ _is_usable_id = re.compile(rb"[\w.:=+/-]{1,128}").fullmatch
 
 
 class Gateway:
-    def __init__(self, app: ASGIApp, service: Service, paths: frozenset[str]) -> None:
-        self._app = app
-        self._paths = paths
-        self._service = service
+    def __init__(
+        self, app: ASGIApp, service: Service, router: APIRouter, paths: frozenset[str]
+    ) -> None:
+        self._app, self._service, self._router, self._paths = app, service, router, paths
+        questions = (each for each in router.routes if isinstance(each, QuestionRoute))
+        self._questions = {(verb, each.path) for each in questions for verb in each.methods or ()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -48,8 +50,11 @@ class Gateway:
                 message["headers"] = self._complete(headers, request_id)
             return send(message)
 
+        # FastAPI's layers between here and its router handle HTTPException and clean up after
+        # dependencies. A question needs neither, unless it has been given dependencies.
+        is_bare = (method, scope["path"]) in self._questions and not self._router.dependencies
         try:
-            await self._app(scope, receive, send_with_headers)
+            await (self._router if is_bare else self._app)(scope, receive, send_with_headers)
         except Exception:
             logger.exception(
                 "internal_error", extra={"fields": {"request_id": request_id.decode()}}

@@ -63,20 +63,22 @@ class Model(BaseModel):
         return checked
 
     @classmethod
-    def schema_of_dict(cls) -> CoreSchema:
+    def schema_of_dict(cls, strict: bool = False) -> CoreSchema:
         fields = {
             name: core_schema.typed_dict_field(
                 TypeAdapter(field.rebuild_annotation()).core_schema, required=field.is_required()
             )
             for name, field in cls.model_fields.items()
         }
-        numbers_as_text = cls.model_config.get("coerce_numbers_to_str", False)
-        config = core_schema.CoreConfig(allow_inf_nan=False, coerce_numbers_to_str=numbers_as_text)
+        as_text = cls.model_config.get("coerce_numbers_to_str", False)
+        config = core_schema.CoreConfig(
+            allow_inf_nan=False, coerce_numbers_to_str=as_text, strict=strict
+        )
         return core_schema.typed_dict_schema(fields, extra_behavior="forbid", config=config)
 
     @classmethod
     def work(cls, fields: Fields) -> Work:
-        if options.is_quick(fields) and "heading" not in fields and "to_heading" not in fields:
+        if "heading" not in fields and "to_heading" not in fields and options.is_quick(fields):
             return cls.usual_work
         return max(cls.usual_work, Work.SEARCH)
 

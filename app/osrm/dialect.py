@@ -1,25 +1,83 @@
-"""How a request in OSRM's form is read, given its oracle, and refused."""
+"""How a request in OSRM's form is read, given its oracle, and refused with OSRM's own errors."""
 
 import re
+from typing import Literal
 from urllib.parse import unquote
 
+import orjson
 from fastapi import Response
-from pydantic import ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from starlette.types import Scope
 
 from app.api.answering import QuestionRoute
 from app.api.parsing import Fields
+from app.api.problems import error_response
 from app.api.requests import Work
-from app.osrm.errors import OsrmError, malformed, refusal
 from app.osrm.requests import OsrmQuery
 from app.runtime.current import CurrentOracle
 from app.runtime.service import Service
 from oracle import QueryError
 
+Code = Literal[
+    "InvalidUrl",
+    "InvalidService",
+    "InvalidVersion",
+    "InvalidOptions",
+    "InvalidQuery",
+    "InvalidValue",
+    "NoSegment",
+    "NoRoute",
+    "TooBig",
+]
+
+_CODES: dict[str, Code] = {"too_large": "TooBig", "off_road": "NoSegment", "no_route": "NoRoute"}
+# These are the server's and not the question's, so proxies and clients need their own status.
+_OWN_STATUS = ("unauthorized", "busy")
 _PROFILES = {"driving": "car", "walking": "foot", "cycling": "bike", "bicycle": "bike"}
 # A polyline may hold a question mark that its client did not escape.
 _TARGET = re.compile(r"(polyline6?\([?-~]*\)[^?]*|[^?]*)\??(.*)", re.DOTALL)
 _SHOWN = 40
+
+
+class OsrmFailure(BaseModel):
+    """What went wrong, in OSRM's words."""
+
+    code: str = Field(description="Such as `InvalidQuery`, `NoSegment`, `NoRoute` or `TooBig`.")
+    message: str
+
+
+class OsrmError(QueryError):
+    """An error that has OSRM's own code and text."""
+
+    code = "invalid_request"
+
+    def __init__(self, osrm_code: Code, message: str) -> None:
+        super().__init__(message)
+        self.osrm_code = osrm_code
+
+
+def malformed(position: int, advice: str) -> OsrmError:
+    return OsrmError(
+        "InvalidQuery", f"Query string malformed close to position {position}: {advice}"
+    )
+
+
+def no_segment(index: int) -> OsrmError:
+    # VROOM reads the number from this text.
+    return OsrmError("NoSegment", f"Could not find a matching segment for coordinate {index}")
+
+
+def refusal(error: QueryError) -> Response:
+    status, headers = 400, {"cache-control": "no-store"}
+    code: str = _CODES.get(error.code, "InvalidOptions")
+    if isinstance(error, OsrmError):
+        code = error.osrm_code
+    elif error.code in _OWN_STATUS:
+        usual = error_response(error)
+        status, code = usual.status_code, error.code.capitalize()
+        headers = {name: text for name, text in usual.headers.items() if "content-" not in name}
+    body = orjson.dumps({"code": code, "message": str(error)})
+    return Response(body, status, headers, "application/json")
 
 
 class RefusingRoute(QuestionRoute):

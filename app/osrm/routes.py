@@ -8,8 +8,7 @@ from fastapi import APIRouter, Path
 
 from app.api.parsing import Fields
 from app.api.requests import NoQuery
-from app.osrm.dialect import OsrmRoute, RefusingRoute
-from app.osrm.errors import OsrmError, OsrmFailure, no_segment
+from app.osrm.dialect import OsrmError, OsrmFailure, OsrmRoute, RefusingRoute, no_segment
 from app.osrm.geometry import Line, encoded, simplified
 from app.osrm.legs import LegWriter
 from app.osrm.requests import OsrmNearestQuery, OsrmRouteQuery, OsrmTableQuery

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import polyline
 
-from app.osrm.errors import OsrmError, malformed, no_segment
+from app.osrm.dialect import OsrmError, malformed, no_segment
 from app.osrm.geometry import metres_apart
 from app.osrm.requests import OsrmQuery
 from oracle import NoRouteError, OffRoadError, Point, RoadPoint

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.api.replies import encode_rows
-from app.osrm.errors import OsrmError, no_segment
+from app.osrm.dialect import OsrmError, no_segment
 from app.osrm.geometry import metres_apart
 from app.osrm.requests import OsrmTableQuery
 from app.osrm.stops import Json, Stop, aimed, read_stops, waypoints

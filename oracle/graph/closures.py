@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle._errors import TooLargeError
-from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Seeds
-from oracle.graph.network import Network
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Network, Seeds
 from oracle.kernels.arrays import I32, I64, Bools, Ints
 from oracle.kernels.handles import Handle
 from oracle.kernels.heap import Heap, contains, lower_bound, new_heap, pop, push

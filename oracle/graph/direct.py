@@ -1,8 +1,7 @@
 """Trips that pass no vertex, because both their ends lie on one edge. No oracle knows of them."""
 
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_LEG
-from oracle.graph.network import Network
+from oracle.graph.model import NO_LEG, Network
 from oracle.graph.places import MID_EDGE, Sites, cost_so_far, junction_at
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import F64, I32, I64

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from oracle.graph.boxes import STACK_SIZE
 from oracle.graph.geo import E7
-from oracle.graph.model import NO_LEG
-from oracle.graph.network import Network
+from oracle.graph.model import NO_LEG, Network
 from oracle.graph.snap import (
     FURTHER_M,
     NO_EDGE,

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle.graph.boxes import Boxes
+from oracle.graph.streets import Streets
 from oracle.kernels.arrays import I32, U8, Bools, Ints, offsets
 
 NO_LEG = -1
@@ -78,3 +80,14 @@ class Path(NamedTuple):
 
     start: int  # a vertex
     arcs: I32
+
+
+class Network(NamedTuple):
+    streets: Streets
+    boxes: Boxes
+    node_points: I32  # Points in the order of their nodes: one per node, or per side of a barrier.
+    junctions: Junctions
+    graphs: tuple[Graph, Graph]  # As driven, and transposed. They have no arc on a closed leg.
+    # Ascending: legs that are closed for now. A trip may start or end on them, but not pass.
+    closed_legs: I32
+    whole_graphs: tuple[Graph, Graph]  # With the arcs of closed legs, at their usual costs.

@@ -7,8 +7,7 @@ import numpy as np
 from oracle._values import Metric
 from oracle.graph.closures import extended, on_closed_roads
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Junctions, Seeds, Terminals
-from oracle.graph.network import Network
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Junctions, Network, Seeds, Terminals
 from oracle.graph.streets import CLOSED, Streets
 from oracle.kernels.arrays import F64, I32, Ints, gather, offsets, owners, read_only
 from oracle.kernels.handles import Handle

@@ -10,8 +10,7 @@ import numpy as np
 
 from oracle.graph.direct import direct_cost, offer_neighbours
 from oracle.graph.locate import FACING, STANDBY, Places, PointRows, Rule, locate
-from oracle.graph.model import NO_LEG, Seeds
-from oracle.graph.network import Network
+from oracle.graph.model import NO_LEG, Network, Seeds
 from oracle.graph.places import Sites, access_legs_of
 from oracle.kernels.arrays import F64, I32, I64, U8
 from oracle.kernels.handles import Handle

@@ -11,8 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.graph.model import NO_LEG, Graph, Seeds, Terminals
-from oracle.graph.network import Network
+from oracle.graph.model import NO_LEG, Graph, Network, Seeds, Terminals
 from oracle.graph.streets import RESTRICTED
 from oracle.kernels.arrays import I32, I64, U8, frozen, read_only
 from oracle.kernels.handles import Handle

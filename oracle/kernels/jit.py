@@ -18,6 +18,7 @@ from numba import njit
 from numba.extending import overload, register_jitable
 
 from oracle.kernels import numba_private as private
+from oracle.kernels.numba_private import compiled_form as compiled_form
 from oracle.kernels.numba_private import on_compilation
 from oracle.kernels.numba_private import prefetch as prefetch
 from oracle.kernels.numba_private import wide as wide

@@ -86,6 +86,11 @@ def add_to_cache_key(function: Callable[..., Any], text: str) -> None:
     function.__qualname__ += "_" + text
 
 
+def compiled_form(kernel: Any, *examples: Any) -> Any:
+    """Return a kernel's code for arguments like these. It checks no types, and so starts sooner."""
+    return kernel.compile(tuple(map(typeof, examples))) if hasattr(kernel, "compile") else kernel
+
+
 def class_of(bundle_type: Any) -> Any:
     """Return the NamedTuple class behind numba's type for it."""
     return bundle_type.instance_class

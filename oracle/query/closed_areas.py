@@ -10,7 +10,7 @@ import shapely
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError
 from oracle.graph.geo import E7, METRES_PER_UNIT
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.kernels.arrays import F64, I32, I64, gather, owners
 from oracle.query import checks
 from oracle.query.areas.viewport import edges_in

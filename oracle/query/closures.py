@@ -10,7 +10,7 @@ from oracle._caching import cached_property
 from oracle._errors import InvalidRequestError
 from oracle._values import Skipped
 from oracle.graph.closures import is_among
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.kernels.arrays import F64, I32, I64, Bools, Ints, read_only
 from oracle.query import checks
 from oracle.query.engine import NOTHING

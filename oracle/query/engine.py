@@ -1,14 +1,14 @@
 """An open file in the form that kernels take it, and each thread's scratch space."""
 
 import threading
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
 
 from oracle._caching import cached_property
 from oracle.graph.locate import Located, Places, PointRows, Rule, locate
-from oracle.graph.model import AccessLegs
-from oracle.graph.network import Network
+from oracle.graph.model import AccessLegs, Network
 from oracle.graph.places import Sites, access_legs_of, select, terminals_of
 from oracle.graph.rank import Pairing
 from oracle.graph.search import PLAIN, Trail, new_trail
@@ -70,6 +70,7 @@ class Engine:
         self.epsilon, self.by_time = stored.info.epsilon, stored.info.metric == "time"
         self.per_unit = 1000 if self.by_time else 100  # costs in a second, or in a metre
         self.graphs = [Handle(graph) for graph in stored.network.graphs]
+        self.rank_points: Callable[..., int] | None = None  # The compiled kernel, once it has run.
         self._scratch = threading.local()
         # Most routes lead to a few of the file's facilities.
         self.approaches_to = lru_cache(1024)(partial(_approaches_of_one, self.handle, stored.sites))

@@ -226,8 +226,8 @@ def read_options(group: type, given: Mapping[str, Any]) -> Options:
 
 def is_quick(given: Mapping[str, Any]) -> bool:
     """Tell whether a question with these options takes less time than handing it to a thread."""
-    for name, value in given.items():
-        if name in _QUICK_UP_TO and value:
+    for name in given:
+        if name in _QUICK_UP_TO and (value := given[name]):
             size = len(value) if isinstance(value, list | str) else value
             if size > _QUICK_UP_TO[name]:
                 return False

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +21,8 @@ _NOWHERE = _pack(NO_NODE, *[math.nan] * 4)
 _SWAPPED = "lat and lon look swapped, as the reverse would fit"
 
 
-class Points(NamedTuple):
+@dataclass(slots=True)
+class Points:
     rows: PointRows
     errors: dict[int, QueryError]  # by row, for the points that could not be read
 
@@ -40,14 +41,19 @@ def _unknown_node(node: int) -> UnknownNodeError:
     )
 
 
-def row_of(point: Point, prefix: str = "") -> bytes:
+def row_of(point: Point | QueryError, prefix: str = "") -> bytes:
     """Check a point, and return its row. Errors name its fields with the prefix."""
     if not isinstance(point, Point):
-        raise InvalidRequestError(f"a point must be an oracle.Point, not {checks.shown(point)}")
+        wrong = InvalidRequestError(f"a point must be an oracle.Point, not {checks.shown(point)}")
+        raise point if isinstance(point, QueryError) else wrong
     node, lat, lon, heading = point.node, point.lat, point.lon, point.heading
     if node is None and lat is not None and lon is not None:
-        node, lat = 0, checks.number(prefix + "lat", lat, -90, 90)
-        lon = checks.number(prefix + "lon", lon, -180, 180)
+        node = 0
+        if not (
+            type(lat) is type(lon) is float and -90.0 <= lat <= 90.0 and -180.0 <= lon <= 180.0
+        ):
+            lat = checks.number(prefix + "lat", lat, -90, 90)
+            lon = checks.number(prefix + "lon", lon, -180, 180)
     elif node is None or lat is not None or lon is not None:
         raise InvalidRequestError(f"give either {prefix}node, or both {prefix}lat and {prefix}lon")
     elif NAMELESS_NODE < checks.whole(prefix + "node", node, -math.inf, math.inf) < 2**63:
@@ -66,8 +72,6 @@ def points_of(points: Iterable[Point | QueryError]) -> Points:
     errors = {}
     for point in points:
         try:
-            if isinstance(point, QueryError):
-                raise point
             rows.append(row_of(point))
         except QueryError as error:
             errors[len(rows)] = error.with_traceback(None)

@@ -78,6 +78,8 @@ class Questions:
         self._kept = lru_cache(_QUESTIONS_KEPT, typed=True)(self._new)
 
     def read(self, group: type, given: Mapping[str, Any]) -> Question:
+        if not given:
+            return self._kept(group)
         # A list may change after the call, and a closure can be large.
         may_keep = _IMMUTABLE.issuperset(map(type, given.values())) and "avoid" not in given
         return (self._kept if may_keep else self._new)(group, **given)

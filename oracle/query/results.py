@@ -23,6 +23,7 @@ from oracle._values import (
 from oracle.graph.locate import FACING, LAT, LON, MISFIT, SNAP_M, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
+from oracle.kernels.jit import compiled_form
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.query.points import Points, all_errors, misfit
 from oracle.query.question import Question
@@ -182,15 +183,16 @@ class Results:
 
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
-    rows, options, facilities = points.rows, question.options, targets.offered
+    rows, options, engine = points.rows, question.options, question.engine
     where = np.empty((len(rows), WHERE_COLUMNS))
     keys = np.empty((len(rows), options["k"]), np.int64)
-    unfinished = question.engine.stored.indexes[facilities.direction].rank_points(
-        targets.handle, rows, options["max_snap_m"], question.key_limit, where, keys
-    )
+    arguments = targets.handle, rows, options["max_snap_m"], question.key_limit, where, keys
+    if engine.rank_points is None:  # Every question has the same types, in both directions.
+        engine.rank_points = compiled_form(engine.stored.indexes[0].rank_points, *arguments)
+    unfinished = engine.rank_points(*arguments)
     results = Results(question, targets, points, where, keys)
     if finish and (
-        unfinished or question.is_traced or facilities.facing is not None or targets.note
+        unfinished or question.is_traced or targets.offered.facing is not None or targets.note
     ):
         results.finish()
     return results

@@ -10,8 +10,7 @@ from oracle._method import Arrays, Index, Method
 from oracle._values import Info, MethodName, SpeedsInfo
 from oracle.compact import method as compact
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
-from oracle.graph.model import NO_VERTEX, Graph, Junctions
-from oracle.graph.network import Network
+from oracle.graph.model import NO_VERTEX, Graph, Junctions, Network
 from oracle.graph.places import Sites
 from oracle.graph.streets import ROAD_CLASSES, Names, Streets
 from oracle.kernels.arrays import (

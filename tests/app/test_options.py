@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import oracle
-from app.api.bodies import BatchBody, _candidate
+from app.api.bodies import BatchBody, _record
 from oracle import Point, QueryError
 from tests.app.conftest import problem
 from tests.support.servers import app_client
@@ -109,7 +109,7 @@ def test_a_fleet_is_read_as_its_model_reads_each_vehicle():
             vehicle[name] = rng.choice(odd)
         fleet.append(dict(list(vehicle.items())[number % 17 == 0 :]))
     read = BatchBody.read({"points": [], "facilities": fleet})["facilities"]
-    assert list(map(repr, read)) == [repr(_candidate(*each)) for each in enumerate(fleet)]
+    assert list(map(repr, read)) == [repr(_record(*each)) for each in enumerate(fleet)]
 
 
 def test_the_age_of_the_speeds_is_in_the_metrics(town, client, tmp_path):

@@ -23,7 +23,7 @@ from oracle._values import Metric
 from oracle.building.facilities.custom_labels import CustomLabels
 from oracle.building.facilities.sites import OwnData, Site, join_sites
 from oracle.graph.locate import SNAP_M, Places, Rule, locate, point_rows
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.places import Sites, delay_costs, joined_places, make_sites, select
 from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, SLIP_ROAD, TUNNEL
 from oracle.kernels.arrays import F64, I32, Bools, frozen, offsets, owners

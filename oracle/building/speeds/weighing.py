@@ -25,8 +25,7 @@ from oracle.building.shape.turns import TOP_KMH, least_ms
 from oracle.building.speeds.feeds import Feed, Traffic, read_feed
 from oracle.building.speeds.model import SpeedModel, read_model
 from oracle.graph.geo import E7
-from oracle.graph.model import Terminals, graph_from_arcs
-from oracle.graph.network import Network
+from oracle.graph.model import Network, Terminals, graph_from_arcs
 from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, TIMED_REASONS, UNJUDGED, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners

@@ -10,7 +10,7 @@ import numpy as np
 
 from oracle._limits import MAX_COVERAGE_ROADS
 from oracle._values import BoundingBox, Coverage
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.places import select
 from oracle.graph.streets import CLOSED, FERRY
 from oracle.kernels.arrays import F64, I32, I64, gather, owners

@@ -8,7 +8,7 @@ import numpy as np
 from oracle._values import BoundingBox
 from oracle.graph.boxes import edges_meeting
 from oracle.graph.geo import E7
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.streets import ROAD_CLASSES, Names, SignReader, Streets
 from oracle.kernels.arrays import I64, gather
 from oracle.query import checks

@@ -12,8 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from oracle.graph.geo import RADIANS_PER_UNIT, wrap
-from oracle.graph.model import NO_VERTEX
-from oracle.graph.network import Network
+from oracle.graph.model import NO_VERTEX, Network
 from oracle.graph.places import cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
 from oracle.graph.streets import CLOSED, RESTRICTED, ROAD_CLASSES, Names, Sign, SignReader, Streets

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.streets import CLOSED, FERRY
 from oracle.kernels.arrays import F64, I64, Bools, gather, owners
 from oracle.query.areas.viewport import edges_in

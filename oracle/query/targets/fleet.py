@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from types import NoneType
+from typing import Any
 
 import numpy as np
 
 from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
 from oracle._limits import MAX_DELAY_S
-from oracle._values import Candidate, Facility, Skipped, UnreadCandidate
+from oracle._values import Candidate, Facility, Skipped
 from oracle.graph.locate import FACING, MISFIT, Rule
 from oracle.graph.places import delay_costs
-from oracle.kernels.arrays import F64, Bools
+from oracle.kernels.arrays import F64
 from oracle.query import checks
 from oracle.query.points import misfit, points_in_columns, why_lost
 from oracle.query.question import Question
@@ -20,53 +21,48 @@ from oracle.query.targets.sets import Targets, set_of_places
 
 _RANGES = {"lat": (-90, 90), "lon": (-180, 180), "delay_s": (0, MAX_DELAY_S), "heading": (0, 360)}
 
-_Fault = tuple[int, QueryError]  # with the candidate's index
+
+class VehicleRecords(list[dict[str, Any]]):
+    """Candidates as dicts of their fields. One that could not be read has an `id` and a `fault`."""
+
+
+def records_of(candidates: Iterable[Candidate]) -> VehicleRecords:
+    if isinstance(candidates, VehicleRecords):
+        return candidates
+    given = list(candidates)
+    if _are_all(given, Candidate) and _are_all(map(attrgetter("id"), given), str):
+        return VehicleRecords(map(vars, given))
+    raise InvalidRequestError("facilities must be Candidates, each with a text id")
 
 
 def _are_all(values: Iterable[object], kind: type) -> bool:
     return all(issubclass(each, kind) for each in set(map(type, values)))
 
 
-def _ids(candidates: Sequence[Candidate]) -> list[str]:
-    if _are_all(candidates, Candidate) and _are_all(ids := [one.id for one in candidates], str):
-        return ids
-    raise InvalidRequestError("facilities must be Candidates, each with a text id")
-
-
-def _repeats(ids: list[str]) -> Iterator[_Fault]:
+def _repeats(ids: list[str]) -> Iterator[tuple[int, QueryError]]:
     first: dict[str, int] = {}
     for index, name in enumerate(ids if len(set(ids)) < len(ids) else ()):
         if first.setdefault(name, index) != index:
             yield index, InvalidRequestError(f"facilities has the id {checks.shown(name)} twice")
 
 
-def _column(candidates: Sequence[Candidate], name: str) -> tuple[F64, Bools]:
-    """Return a field's values, and which need no closer look: floats in range, and no heading."""
-    values, (low, high) = list(map(attrgetter(name), candidates)), _RANGES[name]
-    if _are_all(values, NoneType):
-        return np.full(len(values), math.nan), np.full(len(values), name == "heading")
-    if _are_all(values, float):
-        floats = np.array(values)
-        return floats, (floats >= low) & (floats <= high)
-    floats = np.array([each if type(each) is float else math.nan for each in values])
-    is_absent = np.array([each is None and name == "heading" for each in values])
-    return floats, is_absent | ((floats >= low) & (floats <= high))
-
-
-def _numbers(candidates: Sequence[Candidate], faults: dict[int, QueryError]) -> F64:
-    """Return a row of `_RANGES` for each."""
-    columns = [_column(candidates, name) for name in _RANGES]
-    table, is_fine = map(np.column_stack, zip(*columns, strict=True))
-    for row, column in np.argwhere(~is_fine).tolist():
-        name, candidate = list(_RANGES)[column], candidates[row]
+def _column(records: VehicleRecords, name: str, faults: dict[int, QueryError]) -> F64:
+    """Check one field of all the records. Only what is not a float in range gets a closer look."""
+    (low, high), default = _RANGES[name], 0.0 if name == "delay_s" else None
+    values = [each.get(name, default) for each in records]
+    if name == "heading" and _are_all(values, NoneType):
+        return np.full(len(values), math.nan)
+    is_plain = _are_all(values, float)
+    column = np.array(values if is_plain else [x if type(x) is float else math.nan for x in values])
+    for row in np.flatnonzero(~((column >= low) & (column <= high))).tolist():
         try:
-            table[row, column] = checks.number(name, getattr(candidate, name), *_RANGES[name])
+            if values[row] is not None or name != "heading":
+                column[row] = checks.number(name, values[row], low, high)
         except InvalidRequestError as error:
-            reason = f"facilities, {checks.shown(candidate.id)}: {error}"
-            unread = isinstance(candidate, UnreadCandidate) and candidate.reason
-            faults.setdefault(row, InvalidRequestError(unread or reason))
-    table[list(faults)] = 0, 0, 0, math.nan
-    return table
+            reason = f"facilities, {checks.shown(records[row]['id'])}: {error}"
+            faults.setdefault(row, InvalidRequestError(records[row].get("fault", reason)))
+            column[row] = 0
+    return column
 
 
 def _excluded(ids: list[str], exclude: Sequence[str], skipped: list[Skipped] | None) -> set[int]:
@@ -83,12 +79,13 @@ def _misfit_note(ids: list[str]) -> str | None:
 
 
 def fleet_of(
-    question: Question, candidates: Sequence[Candidate], exclude: Sequence[str], point_count: int
+    question: Question, records: VehicleRecords, exclude: Sequence[str], point_count: int
 ) -> Targets:
     """Place the candidates. `exclude` has their ids, and `point_count` points will be ranked."""
-    engine, max_snap_m, ids = question.engine, question.options["max_snap_m"], _ids(candidates)
+    engine, max_snap_m = question.engine, question.options["max_snap_m"]
+    ids = [each["id"] for each in records]
     faults = dict(_repeats(ids))
-    lat, lon, delay_s, heading = _numbers(candidates, faults).T
+    lat, lon, delay_s, heading = (_column(records, name, faults) for name in _RANGES)
     rows = points_in_columns(0, lat, lon, heading, faults).rows
     places, where = engine.locate(rows, question.direction == 1, max_snap_m, Rule.VEHICLE)
 
@@ -102,7 +99,7 @@ def fleet_of(
             excluded.add(index)
 
     def describe(index: int) -> Facility:
-        return Facility(ids[index], candidates[index].name, lat.item(index), lon.item(index))
+        return Facility(ids[index], records[index].get("name"), lat.item(index), lon.item(index))
 
     delay = delay_costs(delay_s, engine.stored.info.metric)
     fleet = set_of_places(engine, question.direction, places, where, delay, describe, point_count)

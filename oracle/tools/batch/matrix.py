@@ -122,7 +122,7 @@ class _Pricer:
         if isinstance(points, MatrixSide):
             return points
         # An array that was sent to a worker is writable again.
-        points = points._replace(rows=read_only(points.rows))
+        points = Points(read_only(points.rows), points.errors)
         return side_of_points(self.question, points, side == 0, self.labelled[1 - side])
 
     def write(

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from oracle.graph import streets as kinds
 from oracle.graph.geo import E7
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.snap import SOUND
 from oracle.kernels.arrays import F64, I64, gather
 from oracle.query.areas.samples import Projection

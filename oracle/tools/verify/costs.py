@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.model import NO_LEG, NO_VERTEX, Graph
-from oracle.graph.network import Network
+from oracle.graph.model import NO_LEG, NO_VERTEX, Graph, Network
 from oracle.graph.streets import CLOSED
 from oracle.kernels.arrays import I64, gather, owners
 from oracle.kernels.heap import new_heap, pop, push

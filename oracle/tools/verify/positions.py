@@ -7,7 +7,7 @@ import numpy as np
 
 from oracle._values import Point, RoadPoint
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, metres_between
-from oracle.graph.network import Network
+from oracle.graph.model import Network
 from oracle.graph.snap import SOUND
 from oracle.graph.streets import CLOSED, FERRY, Streets
 from oracle.kernels.arrays import F64, I64, gather, owners
