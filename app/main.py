@@ -45,10 +45,9 @@ class _App(FastAPI):
         and its Gateway and its routes see to the other two.
         """
         layer: Any = super().build_middleware_stack()
-        is_ours = all(each.cls in (Gateway, CORSMiddleware) for each in self.user_middleware)
-        while (
-            is_ours and self.max_body_size is None and type(layer) not in (Gateway, CORSMiddleware)
-        ):
+        ours: tuple[object, ...] = Gateway, CORSMiddleware
+        is_ours = all(each.cls in ours for each in self.user_middleware)
+        while is_ours and self.max_body_size is None and type(layer) not in ours:
             layer = layer.app
         return cast(ASGIApp, layer)
 

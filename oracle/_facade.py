@@ -47,9 +47,9 @@ from oracle.query.options import (
 )
 from oracle.query.points import points_of
 from oracle.query.question import Questions, cost_limit
-from oracle.query.results import rank
+from oracle.query.results import check_size, rank
 from oracle.query.targets.finder import Finder
-from oracle.query.targets.fleet import fleet_of, records_of
+from oracle.query.targets.fleet import fleet_of
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
 
@@ -136,25 +136,16 @@ class Oracle:
         """
         if (label is None) == (facilities is None):
             raise InvalidRequestError("give either label or facilities")
-        points = list(points)
-        if label is not None:
-            question = self._questions.read(NearestOptions, options)
-            checks.batch_size(len(points), 0, question.options["k"], question.is_traced)
-            targets = question.targets(label)
+        given = points_of(points)
+        # With a fleet, `exclude` names its vehicles, and not the file's facilities.
+        busy = {} if facilities is None else {"exclude": options.pop("exclude", ())}
+        question = self._questions.read(NearestOptions, options)
+        if facilities is None:
+            targets = question.targets(cast(Texts, label))
         else:
-            # Here `exclude` names candidates, and not the file's facilities.
-            exclude = read_options(Excluding, {"exclude": options.pop("exclude", ())})["exclude"]
-            question, fleet = (
-                self._questions.read(NearestOptions, options),
-                records_of(facilities if facilities is not None else ()),
-            )
-            checks.batch_size(len(points), len(fleet), question.options["k"], question.is_traced)
-            question.require_no_label_options()
-            targets = fleet_of(question, fleet, tuple(exclude), len(points))
-        given, k = points_of(points), question.options["k"]
-        if len(points) * k > limits.MAX_SEARCHED_RESULTS:
-            is_headed = given.has_headings() or targets.offered.facing is not None
-            checks.batch_size(len(points), 0, k, is_headed)
+            exclude = tuple(read_options(Excluding, busy)["exclude"])
+            targets = fleet_of(question, facilities, exclude, len(given.rows))
+        check_size(question, targets, given)
         return rank(question, targets, given, finish=True).answers()
 
     def nearest_frame(self, frame: Any, label: Texts, **options: Unpack[NearestOptions]) -> Any:
@@ -163,8 +154,8 @@ class Oracle:
         It needs `lat` and `lon`, `node`, or a geometry. A bad point gets its reason in `error`.
         With `k` above 1, a row and its index come once a result.
         """
-        from oracle.tools.batch.asking import Asker
         from oracle.tools.batch.frames import answer_frame
+        from oracle.tools.batch.nearest import Asker
 
         return answer_frame(Asker(self, label, options), frame)
 

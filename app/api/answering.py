@@ -4,19 +4,21 @@ FastAPI's own parsing and its check of the reply take many times longer than a l
 routes a question, runs any dependencies and describes it; `QuestionRoute.respond` does the rest.
 """
 
+import hashlib
+import hmac
 import inspect
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from functools import lru_cache, wraps
 from typing import Annotated, Any, get_args
 
 import orjson
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import SecretStr
 from starlette.types import Receive, Scope, Send
 
 from app import VERSION
-from app.api.keys import require_key
 from app.api.parsing import ORACLE, Fields, QueryParser, read_body, read_json
 from app.api.problems import error_response
 from app.api.requests import Model, NoQuery, Work
@@ -34,6 +36,40 @@ _SMALL_MAP_VERTICES = 100_000
 _SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
 _Header = tuple[bytes, bytes]
 _JSON = (b"content-type", b"application/json")
+
+
+class UnauthorizedError(QueryError):
+    """The request has no valid key."""
+
+    code = "unauthorized"
+
+
+def require_key(keys: tuple[SecretStr, ...], headers: Iterable[tuple[bytes, bytes]]) -> None:
+    """Let the request pass if it has one of the keys, or if there are none."""
+    if not keys:
+        return
+    offered = _offered_key(headers)
+    if offered is None:
+        raise UnauthorizedError("send an API key in X-API-Key, or as Authorization: Bearer KEY")
+    # Digests have one length and every key is tried, so the time taken gives nothing away.
+    digest = _digest(offered)
+    matches = [hmac.compare_digest(digest, _digest(k.get_secret_value().encode())) for k in keys]
+    if not any(matches):
+        raise UnauthorizedError("this API key is not one of the server's")
+
+
+def _digest(key: bytes) -> bytes:
+    return hashlib.sha256(key).digest()
+
+
+def _offered_key(headers: Iterable[tuple[bytes, bytes]]) -> bytes | None:
+    bearer = None
+    for name, value in headers:
+        if name == b"x-api-key":
+            return value
+        if name == b"authorization" and value[:7].lower() == b"bearer ":
+            bearer = value[7:].strip()
+    return bearer
 
 
 class UnknownOracleError(QueryError):
@@ -150,9 +186,7 @@ class QuestionRoute(APIRoute):
         return oracle, *self.parse(fields)
 
     def _answer(self, subject: Oracle | Service, fields: Any, scope: Scope) -> bytes:
-        in_path = (
-            map(scope["path_params"].get, self.param_convertors) if self.param_convertors else ()
-        )
+        in_path = map(scope["path_params"].get, self.param_convertors)
         return orjson.dumps(self._function(subject, fields, *in_path))
 
     def read(self, scope: Scope, body: bytes) -> Fields:

@@ -15,8 +15,7 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.openapi.utils import get_openapi
 from fastapi.staticfiles import StaticFiles
 
-from app.api.answering import QuestionRoute, service_of
-from app.api.keys import UnauthorizedError, require_key
+from app.api.answering import QuestionRoute, UnauthorizedError, require_key, service_of
 from app.api.parsing import ORACLE
 from app.examples import Example, find_example
 from oracle import Oracle

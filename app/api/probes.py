@@ -6,8 +6,7 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from app.api.answering import service_of
-from app.api.keys import UnauthorizedError, require_key
+from app.api.answering import UnauthorizedError, require_key, service_of
 from app.api.problems import described, error_response
 from app.runtime.service import BusyError
 

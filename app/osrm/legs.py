@@ -4,13 +4,43 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.osrm.geometry import Line, encoded
-from app.osrm.requests import ANNOTATIONS, OsrmRouteQuery
+import numpy as np
+import polyline
+
+from app.osrm.dialect import ANNOTATIONS, OsrmRouteQuery
 from app.osrm.stops import Json, Stop
 from oracle import Info
 from oracle._for_app import Crossing, Drive, Navigator, Passage
 
+Line = Sequence[Sequence[float]]
+
+_PIXELS = 1_000  # A simplified line is true to a pixel when it is drawn this large.
 _MODES = {"foot": "walking", "bike": "cycling"}
+
+
+def encoded(line: Line, form: str) -> object:
+    if form == "geojson":
+        return {"type": "LineString", "coordinates": line}
+    return polyline.encode(line, 6 if form == "polyline6" else 5, geojson=True)
+
+
+def simplified(line: Line, kept: Sequence[int]) -> Line:
+    """Simplify by Douglas-Peucker, keeping the points at the indexes `kept`, with both ends."""
+    lon, lat = np.transpose(line)
+    flat = np.unwrap(lon, period=360) * np.cos(np.radians(lat[0])) + 1j * lat
+    tolerance = max(np.ptp(flat.real), np.ptp(flat.imag)) / _PIXELS
+    indexes, chosen = np.arange(len(line)), np.unique(kept)
+    while True:  # Each round splits every span at once.
+        span = np.minimum(chosen.searchsorted(indexes, "right"), len(chosen) - 1) - 1
+        start = flat[chosen[span]]
+        along, toward = flat[chosen[span + 1]] - start, flat - start
+        share = (toward * along.conj()).real / np.maximum(np.abs(along) ** 2, 1e-30)
+        off = np.abs(toward - share.clip(0, 1) * along)
+        is_split = (off == np.maximum.reduceat(off, chosen[:-1])[span]) & (off > tolerance)
+        is_split[chosen] = False
+        if not is_split.any():
+            return [line[index] for index in chosen.tolist()]
+        chosen = np.union1d(chosen, indexes[is_split])
 
 
 def _degrees(bearing: float) -> int:

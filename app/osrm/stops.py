@@ -8,13 +8,13 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import polyline
+from numpy.typing import ArrayLike, NDArray
 
-from app.osrm.dialect import OsrmError, malformed, no_segment
-from app.osrm.geometry import metres_apart
-from app.osrm.requests import OsrmQuery
+from app.osrm.dialect import OsrmError, OsrmQuery, malformed, no_segment
 from oracle import NoRouteError, OffRoadError, Point, RoadPoint
-from oracle._for_app import Drive, Navigator, PointWithSpread, limits
+from oracle._for_app import E7, Drive, Navigator, PointWithSpread, limits, metres_between
 
 Json = dict[str, Any]
 
@@ -39,6 +39,11 @@ class Stop(NamedTuple):
         assert self.point.lon is not None
         assert self.point.lat is not None
         return self.point.lon, self.point.lat
+
+
+def metres_apart(starts: ArrayLike, ends: ArrayLike) -> NDArray[np.float64]:
+    start, end = np.asarray(starts) * E7, np.asarray(ends) * E7
+    return np.asarray(metres_between(start[..., 1], start[..., 0], end[..., 1], end[..., 0]))
 
 
 def _coordinates(text: str, position: int) -> list[tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""The directed graph, and the sets of vertices at which trips start and end."""
+"""The directed graph, the network round it, and the vertices at which trips start and end."""
 
 from typing import NamedTuple
 

@@ -8,10 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.graph.direct import direct_cost, offer_neighbours
 from oracle.graph.locate import FACING, STANDBY, Places, PointRows, Rule, locate
 from oracle.graph.model import NO_LEG, Network, Seeds
-from oracle.graph.places import Sites, access_legs_of
+from oracle.graph.places import Sites, access_legs_of, direct_cost, offer_neighbours
 from oracle.kernels.arrays import F64, I32, I64, U8
 from oracle.kernels.handles import Handle
 from oracle.kernels.jit import allocating_helper, helper, kernel, method_helper, wide
@@ -124,7 +123,6 @@ def _best_keys(
     return best
 
 
-@allocating_helper
 def rank_points(
     handle: Handle[Ranking], points: PointRows, max_snap_m: float, limit: int, where: F64, best: I64
 ) -> int:
@@ -152,7 +150,6 @@ def rank_points(
     return unfinished
 
 
-@allocating_helper
 def price_pair(handle: Handle[Pairing], points: PointRows, max_snap_m: float, where: F64) -> int:
     """Fill `where` for two points, as `rank_points` does. Return the cost, or NO_COST."""
     (network, departing, pricer), rule = handle.value, wide(Rule.POINT.value)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -63,6 +64,13 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(cache=True, **_KERNEL_OPTIONS)(function))
     except RuntimeError:  # No directory is writable, so compile on every start.
         return cast(Function, njit(**_KERNEL_OPTIONS)(function))
+
+
+def kernel_in(module: str, function: Function) -> Function:
+    """Compile an entry point of another module, which calls the `method_helper`s of this one."""
+    own = FunctionType(function.__code__, function.__globals__)
+    own.__module__ = module
+    return kernel(cast(Function, own))
 
 
 def helper(function: Function) -> Function:

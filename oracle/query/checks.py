@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError, TooLargeError
 from oracle._values import BoundingBox, Skipped
 
@@ -53,20 +52,6 @@ def flag(name: str, value: Any) -> bool:
 def at_most(what: str, count: int, limit: float, advice: str = "split the request") -> None:
     if count > limit:
         raise TooLargeError(f"{what} is {count:,}, over the limit of {limit:,}; {advice}")
-
-
-def batch_size(points: int, candidates: int, k: int, searched: bool) -> None:
-    """Refuse a batch that is over a limit, before any work is done."""
-    at_most("the number of points", points, limits.MAX_POINTS)
-    at_most("the number of facilities", candidates, limits.MAX_CANDIDATES, "send fewer")
-    at_most("points times facilities", points * candidates, limits.MAX_PAIRS)
-    at_most("points times k", points * k, limits.MAX_RESULTS)
-    if searched:
-        at_most(
-            "points times k, with exact, avoid, heading or details,",
-            points * k,
-            limits.MAX_SEARCHED_RESULTS,
-        )
 
 
 def texts(name: str, values: str | Iterable[str] | None, limit: float) -> tuple[str, ...]:

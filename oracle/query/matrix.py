@@ -14,10 +14,9 @@ import numpy as np
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError
 from oracle._values import Facility, Point, RoadPoint, Skipped
-from oracle.graph.direct import lower_along_edges
 from oracle.graph.locate import FACING, MISFIT, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.model import NO_LEG
-from oracle.graph.places import access_legs_of, make_sites, one_place, select
+from oracle.graph.places import access_legs_of, lower_along_edges, make_sites, one_place, select
 from oracle.graph.rank import SOURCE_MOVED, TARGET_MOVED, settle_cells
 from oracle.kernels.arrays import F64, I32, U8, Bools
 from oracle.kernels.keys import COST_SHIFT, NO_COST

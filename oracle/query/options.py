@@ -50,7 +50,10 @@ class Snapping(TypedDict, total=False):
     max_snap_m: Annotated[
         float,
         Option(
-            1000.0, "How far from a road coordinates may be.", 0, limits.MAX_SNAP_M, False, 2_000
+            1000.0,
+            "How far from a road a point may be.",
+            most=limits.MAX_SNAP_M,
+            quick_up_to=2_000,
         ),
     ]
 
@@ -68,7 +71,7 @@ class Excluding(TypedDict, total=False):
     ]
 
 
-class Hours(TypedDict, total=False):
+class Narrowing(Excluding, total=False):
     # The first question for a label reads the hours of all its facilities.
     open_at: Annotated[
         Time | None,
@@ -82,10 +85,6 @@ class Hours(TypedDict, total=False):
     unknown_hours: Annotated[
         UnknownHours, Option("keep", "What `open_at` does where the hours are unknown.")
     ]
-
-
-class Narrowing(Excluding, Hours):
-    pass
 
 
 class Avoiding(TypedDict, total=False):
@@ -109,7 +108,7 @@ class Avoiding(TypedDict, total=False):
     ]
 
 
-class Precision(TypedDict, total=False):
+class Travel(Avoiding, Snapping, total=False):
     details: Annotated[
         bool,
         Option(False, "Give both duration and distance, and a facility's tags.", quick_up_to=0),
@@ -119,18 +118,10 @@ class Precision(TypedDict, total=False):
     ]
 
 
-class Travel(Avoiding, Precision, Snapping):
-    pass
-
-
-class Ranked(TypedDict, total=False):
+class DispatchOptions(Travel, Limited, Narrowing, total=False):
     k: Annotated[
         int, Option(1, "How many facilities to give, best first.", 1, limits.MAX_K, quick_up_to=10)
     ]
-
-
-class DispatchOptions(Travel, Ranked, Limited, Narrowing):
-    pass
 
 
 class NearestOptions(DispatchOptions, Directed):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from oracle import _limits as limits
 from oracle._caching import cached_property
 from oracle._errors import QueryError
 from oracle._values import (
@@ -25,6 +26,7 @@ from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.kernels.jit import compiled_form
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
+from oracle.query import checks
 from oracle.query.points import Points, all_errors, misfit
 from oracle.query.question import Question
 from oracle.query.search import Reached, Searcher, needs_search
@@ -179,6 +181,18 @@ class Results:
             other[row, : len(costs)] = costs
         facility = np.where(is_found, self.keys & FACILITY_MASK, NO_FACILITY)
         return (facility, own, other) if self.question.engine.by_time else (facility, other, own)
+
+
+def check_size(question: Question, targets: Targets, points: Points) -> None:
+    """Refuse a batch that is over a limit, before any point is ranked."""
+    count = len(points.rows) * question.options["k"]
+    checks.at_most("the number of points", len(points.rows), limits.MAX_POINTS)
+    checks.at_most("points times k", count, limits.MAX_RESULTS)
+    if count > limits.MAX_SEARCHED_RESULTS and (
+        question.is_traced or targets.offered.facing is not None or points.has_headings()
+    ):
+        what = "points times k, with exact, avoid, heading or details,"
+        checks.at_most(what, count, limits.MAX_SEARCHED_RESULTS)
 
 
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:

@@ -14,10 +14,9 @@ from oracle._caching import cached_property
 from oracle._errors import TooLargeError
 from oracle._method import TargetIndex
 from oracle.graph.closures import extended, is_among, on_closed_roads, spread_keys, vertices_beside
-from oracle.graph.direct import offer_neighbours
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_LEG, AccessLegs, Path, Seeds, Terminals
-from oracle.graph.places import access_legs_of, first_access_legs, one_place
+from oracle.graph.places import access_legs_of, first_access_legs, offer_neighbours, one_place
 from oracle.graph.search import (
     CROSSING,
     EXACT,

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.graph.direct import direct_trip
 from oracle.graph.geo import E7
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Network, Path
-from oracle.graph.places import cost_so_far, offset_cm_at
+from oracle.graph.places import cost_so_far, direct_trip, offset_cm_at
 from oracle.graph.snap import coordinates_at
 from oracle.graph.streets import NAMELESS_NODE, Streets
 from oracle.kernels.arrays import F64, I32, I64

@@ -4,16 +4,15 @@ The two halves share few kernels, so two processes can compile one each.
 """
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from oracle._errors import NoRouteError
-from oracle.graph.closures import spread_keys
+from oracle.graph.closures import spread_keys, vertices_beside
 from oracle.graph.locate import point_rows
+from oracle.graph.model import Seeds
 from oracle.graph.rank import settle_cells
 from oracle.kernels.arrays import read_only
 from oracle.query.areas.viewport import edges_in
@@ -21,10 +20,9 @@ from oracle.query.engine import NOTHING, Engine
 from oracle.query.matrix import price, side_of_points
 from oracle.query.options import Options
 from oracle.query.points import Points
-from oracle.query.question import Question, Questions
+from oracle.query.question import Questions
 from oracle.query.results import rank
 from oracle.query.routes import best_trip, price_pair
-from oracle.query.targets.sets import Targets
 from oracle.query.trips import Trip, draw, measure
 
 
@@ -33,16 +31,6 @@ def _first_junction(engine: Engine, heading: float = math.nan) -> Points:
     streets, nan = engine.network.streets, np.full(2, math.nan)
     node = streets.node_id[streets.point_node[0]]
     return Points(point_rows(node, nan, nan, np.full(2, heading)), {})
-
-
-def _asked(questions: Questions, **options: Any) -> Iterator[tuple[Question, Targets]]:
-    """Yield the question with each kind of target: a point, a label, and a label at a time."""
-    question = questions.read(Options, options)
-    engine = question.engine
-    yield question, price_pair(question, _first_junction(engine).rows).results().targets
-    for label in islice(engine.stored.catalogue.label_sets, 1):
-        yield question, question.targets(label)
-        yield question, questions.read(Options, {"open_at": "now"}).targets(label)
 
 
 def warm_up_lookups(questions: Questions) -> None:
@@ -55,17 +43,23 @@ def warm_up_lookups(questions: Questions) -> None:
     side = side_of_points(question, points, True)
     priced = price(question, side, side)
     settle_cells(priced.own, side.where, side.where, priced.moved)
-    for question, targets in _asked(questions):
-        rank(question, targets, points)
+    targets = price_pair(question, points.rows).results().targets
+    rank(question, targets, points)
+    # A kernel that comes out of the cache does not bring the ones that it calls, for other callers.
+    vertices_beside(engine.handle, read_only(NOTHING))
+    for k in (1, 2):
+        targets.offered.index.rank(
+            Seeds(np.zeros(1, np.int32), NOTHING, NOTHING), NOTHING, np.full((0, k), 0)
+        )
+    for label in islice(engine.stored.catalogue.label_sets, 1):
+        questions.read(Options, {"open_at": "now"}).targets(label)  # It loads the time zones.
 
 
 def warm_up_searches(questions: Questions) -> None:
     engine = questions.read(Options, {}).engine
     spread_keys(engine.network.graphs[0], read_only(NOTHING), NOTHING, np.empty(0, np.int64))
-    for options in ({}, {"exact": True}):
+    closed = {"max_cost": 0, "avoid": f"way/{engine.network.streets.way_id[0]}"}
+    for options, heading in ({}, math.nan), ({"exact": True}, math.nan), (closed, 0.0):
         with suppress(NoRouteError):
-            pair = price_pair(questions.read(Options, options), _first_junction(engine).rows)
-            best_trip(pair.results())
-    closed = f"way/{engine.network.streets.way_id[0]}"
-    for question, targets in _asked(questions, max_cost=0, avoid=closed):
-        rank(question, targets, _first_junction(engine, 0.0), finish=True)
+            rows = _first_junction(engine, heading).rows
+            best_trip(price_pair(questions.read(Options, options), rows).results())

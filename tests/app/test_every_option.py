@@ -24,7 +24,7 @@ WAYS = {"ab": {"oneway": "yes"}, "bc": {"oneway": "yes"}, "cde": {}, "af": {}, "
 NODES = {
     "d": {"amenity": "hospital", "opening_hours": "08:00-18:00"},
     "e": {"amenity": "hospital"},
-    "g": {"amenity": "hospital", "opening_hours": "24/7"},
+    "g": {"amenity": "hospital"},
 }
 AT = positions(DRAWING, 100, (0.0, 10.0))
 HERE = {"lat": AT["a"][0] + 0.0002, "lon": AT["a"][1] + 0.0009}  # 22 m from the road.
@@ -38,7 +38,7 @@ SAMPLES = {
     "direction": ("from", {}),
     "k": (2, {}),
     "max_cost": (1.0, {}),
-    "exclude": ([f"node/{ord('d')}"], {}),
+    "exclude": ([f"node/{ord(at)}" for at in "dg"], {}),
     "open_at": (NIGHT, {}),
     "unknown_hours": ("skip", {"open_at": NIGHT}),
     "avoid": ([f"way/{way_ids(WAYS)['bc']}"], {}),
@@ -54,7 +54,7 @@ UNSEEN = {("Oracle.matrix", "exact"), ("Oracle.matrix", "details"), ("nearest ma
 
 TO = {f"to_{name}": value for name, value in THERE.items()}
 LABEL = {"label": "hospital"}
-FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "de"]
+FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "deg"]
 GROUP_AND_ARGUMENTS = {
     "Oracle.nearest": (groups.NearestOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.dispatch": (groups.DispatchOptions, {"point": Point(**HERE), **LABEL}),
@@ -164,7 +164,7 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
     ):
         arguments = {"points": [point], "facilities": fleet}
         answer = ask(way, needed | {name: value}, arguments)
-        if name in groups.declared(groups.Hours):
+        if "open_at" in needed | {name: value}:
             assert "open_at goes only with label" in answer
         else:
             assert answer != ask(way, needed, arguments)

@@ -35,11 +35,11 @@ FAULTS = {
         snap.position_on = lambda streets, segment, share: real(streets, segment, 0.99 * share)
     """,
     "the same-road trip is missed": """
-        direct.direct_trip = trips.direct_trip = lambda *_: (-1, 2**33)
+        places.direct_trip = trips.direct_trip = lambda *_: (-1, 2**33)
     """,
     "the same-road trip is too cheap": """
-        real = direct.direct_trip
-        direct.direct_trip = trips.direct_trip = lambda *given: (
+        real = places.direct_trip
+        places.direct_trip = trips.direct_trip = lambda *given: (
             real(*given) if real(*given)[0] < 0 else (real(*given)[0], real(*given)[1] // 2)
         )
     """,
@@ -48,7 +48,7 @@ FAULTS = {
 }
 UNCOMPILED = """
 import sys, textwrap, oracle
-from oracle.graph import direct, places, rank, snap
+from oracle.graph import places, rank, snap
 from oracle.query import trips
 exec(textwrap.dedent(sys.argv[2]))
 print(*oracle.Oracle.open(sys.argv[1]).verify(samples=12).failures, sep="\\n", end="")

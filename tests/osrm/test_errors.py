@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.osrm.requests import OsrmNearestQuery, OsrmRouteQuery, OsrmTableQuery
+from app.osrm.dialect import OsrmNearestQuery, OsrmRouteQuery, OsrmTableQuery
 from tests.support.servers import app_client
 
 TWO = "car/10,0;10.01,0"

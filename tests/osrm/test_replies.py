@@ -9,7 +9,8 @@ import polyline
 import pytest
 from shapely import LineString
 
-from app.osrm.geometry import metres_apart, simplified
+from app.osrm.legs import simplified
+from app.osrm.stops import metres_apart
 from oracle import Point
 from oracle._for_app import PointWithSpread, navigator_of
 from tests.formats.town import FOLDER

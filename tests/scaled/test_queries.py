@@ -8,10 +8,9 @@ from oracle.graph.search import EXACT, Search, new_trail
 from oracle.kernels.arrays import frozen, offsets, owners
 from oracle.kernels.jit import kernel
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
-from oracle.scaled.index import MAX_GUIDING_TERMINALS
-from oracle.scaled.lookup import ask, ask_scale, terminal_of
+from oracle.scaled.lookup import ask, ask_scale, terminal_of, walk
+from oracle.scaled.method import MAX_GUIDING_TERMINALS
 from oracle.scaled.model import NONE
-from oracle.scaled.routes import walk
 from tests.scaled.cases import LABEL_SHARES, make_case
 
 both_directions = pytest.mark.parametrize("direction", [0, 1])

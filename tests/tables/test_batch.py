@@ -16,7 +16,6 @@ from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
-from oracle.tools.batch import asking
 from oracle.tools.batch import nearest as batch
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import cell_text
@@ -121,14 +120,14 @@ def test_failure_leaves_the_files_as_they_were(run, tmp_path, points, options, r
 
 
 def test_chunk_over_a_work_limit_is_split(run, monkeypatch):
-    rank = asking.rank
+    rank = batch.rank
 
     def limited(question, targets, points, **rest):
         if len(points.rows) > 3 or 104 in points.rows["node"]:
             raise oracle.TooLargeError("too much")
         return rank(question, targets, points, **rest)
 
-    monkeypatch.setattr(asking, "rank", limited)
+    monkeypatch.setattr(batch, "rank", limited)
     rows, _ = run("node\n104\n" + "97\n" * 10, "--exact")
     assert [row["facility_id"] or row["error"] for row in rows] == ["too much"] + ["node/103"] * 10
 

@@ -1,19 +1,24 @@
 """What a navigation client asks beyond the public questions: roads nearby, and trips in detail."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oracle import _limits as limits
 from oracle._values import Facility, Point, RoadPoint
-from oracle.graph.locate import POINT, SNAP_M
-from oracle.graph.streets import NAMELESS_NODE
+from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
+from oracle.graph.locate import POINT, SNAP_M, PointRows, Rule
+from oracle.graph.model import Network
+from oracle.graph.streets import CLOSED, FERRY, NAMELESS_NODE
+from oracle.kernels.arrays import F64, I64, gather, owners
 from oracle.query import checks
+from oracle.query.areas.viewport import edges_in
 from oracle.query.directions.course import Segment
 from oracle.query.directions.narrator import Line, Narrator, Passage
-from oracle.query.directions.nearby import nearest_feet
 from oracle.query.engine import Engine
 from oracle.query.options import Snapping
 from oracle.query.points import points_of, row_of
@@ -22,14 +27,32 @@ from oracle.query.results import road_point
 from oracle.query.routes import best_trip, pair_of
 from oracle.query.trips import Trip, draw
 
+_FIRST_MARGIN_M = 30.0
 _ROUNDING_M = 1.0  # How far a road point's rounded coordinates may lie from its road.
 
 
 class NearbyRoad(NamedTuple):
-    point: RoadPoint
+    point: RoadPoint  # The nearest point of one segment.
     name: str
-    nodes: tuple[int, int]  # At the ends of its segment; 0 where the map gave no id.
-    bearings: list[float]  # The ways in which it may be driven.
+    nodes: list[int]  # At the ends of the segment; 0 where the map gave no id.
+    bearings: list[float]  # The directions in which the segment may be driven.
+
+
+def _segments_within(network: Network, lat: float, lon: float, reach_m: float) -> tuple[I64, I64]:
+    """Return the edges that meet a box round the point, once for each segment, and the segments."""
+    north = reach_m / METRES_PER_UNIT / E7
+    east = north / max(math.cos(math.radians(lat)), 1e-6)
+    sides = [wrap((lon + side) * E7) / E7 for side in (-east, east)] if east < 180 else [-180, 180]
+    edges = edges_in(network, (sides[0], max(lat - north, -90), sides[1], min(lat + north, 90)))
+    edges = edges[network.streets.flags[edges] & FERRY == 0]
+    first, points = gather(network.streets.first_point, edges)
+    edge = edges[owners(first)]
+    starts = points + 1 < network.streets.first_point[edge + 1]
+    return edge[starts], points[starts]
+
+
+def _wrapped(lon_e7: ArrayLike) -> F64:
+    return (np.asarray(lon_e7, np.float64) + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
 
 
 @dataclass(frozen=True)
@@ -56,23 +79,43 @@ class Navigator:
 
     def nearby(self, point: Point, count: int, max_snap_m: float) -> list[NearbyRoad]:
         """Return the segments nearest to coordinates, among those that fit any heading."""
-        _, lat, lon, heading, spread = np.frombuffer(row_of(point), POINT).item()
+        rows, margin_m = np.frombuffer(row_of(point), POINT), _FIRST_MARGIN_M
         max_snap_m = checks.number("max_snap_m", max_snap_m, 0, limits.MAX_SNAP_M)
-        places, where = self._engine.locate(
-            points_of([Point(lat=lat, lon=lon)]).rows, True, max_snap_m
-        )
-        if not len(places.edge):
-            return []
-        network, reach_m = self._engine.network, (where.item(0, SNAP_M), max_snap_m)
-        roads = []
-        for foot in nearest_feet(network, lat, lon, (heading, spread), reach_m, count):
-            tail, head = self._nodes(foot.segment)
-            place, sign = (
-                RoadPoint(foot.lat, foot.lon, foot.snap_m),
-                self._narrator.roads.sign(foot.edge),
+        least_m = self._engine.locate(rows, True, max_snap_m, Rule.UNHEADED).where.item(SNAP_M)
+        while not math.isnan(least_m):  # Look in ever wider circles.
+            roads = self._within(rows, min(least_m + margin_m, max_snap_m), count)
+            if len(roads) == count or least_m + margin_m >= max_snap_m:
+                return roads
+            margin_m *= 3
+        return []
+
+    def _within(self, rows: PointRows, reach_m: float, count: int) -> list[NearbyRoad]:
+        (_, lat, lon, heading, spread), streets = rows.item(), self._engine.network.streets
+        edge, segment = _segments_within(self._engine.network, lat, lon, reach_m)
+        narrowing = math.cos(lat * E7 * RADIANS_PER_UNIT)
+        ends = streets.point_node[[segment, segment + 1]]
+        # On a flat map whose origin is the point.
+        y = streets.lat_e7[ends] - lat * E7
+        x = narrowing * _wrapped(streets.lon_e7[ends] - lon * E7)
+        north, east = y[1] - y[0], x[1] - x[0]
+        share = np.clip(-(x[0] * east + y[0] * north) / np.maximum(east**2 + north**2, 1e-9), 0, 1)
+        on_lat = lat * E7 + y[0] + share * north
+        on_lon = _wrapped(lon * E7 + (x[0] + share * east) / narrowing)
+        snap_m = np.round(metres_between(lat * E7, lon * E7, on_lat, on_lon), 2)
+
+        bearings = (np.degrees(np.arctan2(east, north))[:, None] + [0, 180]) % 360
+        is_off = np.abs((bearings - heading + 180) % 360 - 180) > spread  # Never, with NaN.
+        usable = (streets.leg_ms.reshape(-1, 2)[edge] != CLOSED) & ~is_off
+        near = np.flatnonzero(usable.any(axis=1) & (snap_m <= reach_m))
+        return [
+            NearbyRoad(
+                RoadPoint(round(on_lat[at]) / E7, round(on_lon[at]) / E7, snap_m.item(at)),
+                self._narrator.roads.sign(edge.item(at)).name,
+                self._nodes(segment.item(at)),
+                bearings[at, usable[at]].tolist(),
             )
-            roads.append(NearbyRoad(place, sign.name, (tail, head), foot.bearings))
-        return roads
+            for at in near[snap_m[near].argsort(kind="stable")[:count]]
+        ]
 
     def _nodes(self, segment: int) -> list[int]:
         streets = self._engine.network.streets

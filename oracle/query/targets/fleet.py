@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
-from oracle._limits import MAX_DELAY_S
+from oracle._limits import MAX_CANDIDATES, MAX_DELAY_S, MAX_PAIRS
 from oracle._values import Candidate, Facility, Skipped
 from oracle.graph.locate import FACING, MISFIT, Rule
 from oracle.graph.places import delay_costs
@@ -26,7 +26,7 @@ class VehicleRecords(list[dict[str, Any]]):
     """Candidates as dicts of their fields. One that could not be read has an `id` and a `fault`."""
 
 
-def records_of(candidates: Iterable[Candidate]) -> VehicleRecords:
+def _records_of(candidates: Iterable[Candidate]) -> VehicleRecords:
     if isinstance(candidates, VehicleRecords):
         return candidates
     given = list(candidates)
@@ -79,11 +79,15 @@ def _misfit_note(ids: list[str]) -> str | None:
 
 
 def fleet_of(
-    question: Question, records: VehicleRecords, exclude: Sequence[str], point_count: int
+    question: Question, candidates: Iterable[Candidate], exclude: Sequence[str], point_count: int
 ) -> Targets:
     """Place the candidates. `exclude` has their ids, and `point_count` points will be ranked."""
     engine, max_snap_m = question.engine, question.options["max_snap_m"]
+    question.require_no_label_options()
+    records = _records_of(candidates)
     ids = [each["id"] for each in records]
+    checks.at_most("the number of facilities", len(ids), MAX_CANDIDATES, "send fewer")
+    checks.at_most("points times facilities", point_count * len(ids), MAX_PAIRS)
     faults = dict(_repeats(ids))
     lat, lon, delay_s, heading = (_column(records, name, faults) for name in _RANGES)
     rows = points_in_columns(0, lat, lon, heading, faults).rows

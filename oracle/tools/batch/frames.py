@@ -9,7 +9,7 @@ import pandas
 import pyarrow as pa
 
 from oracle._errors import InvalidRequestError
-from oracle.tools.batch.asking import Asker, named_apart
+from oracle.tools.batch.nearest import Asker, named_apart
 from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.output.arrow import arrow_array
 from oracle.tools.tables.output.columns import Column, Values

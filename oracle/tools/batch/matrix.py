@@ -26,8 +26,8 @@ from oracle.query.matrix import (
 from oracle.query.options import MatrixTableOptions
 from oracle.query.points import Points
 from oracle.query.targets.sets import Targets
-from oracle.tools.batch.asking import options_for_jobs, points_of_table
 from oracle.tools.batch.cluster import Job, run_jobs
+from oracle.tools.batch.nearest import options_for_jobs, points_of_table
 from oracle.tools.tables.fields import POINTS
 from oracle.tools.tables.output.columns import Coded, Column
 from oracle.tools.tables.output.writer import TableWriter

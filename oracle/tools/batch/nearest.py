@@ -1,28 +1,241 @@
-"""The nearest facilities for every row of a table, in constant memory."""
+"""The nearest facilities for every row of a table or a frame, in constant memory."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
+from oracle import _limits as limits
+from oracle._errors import InvalidRequestError, QueryError, TooLargeError
 from oracle._facade import Oracle
-from oracle.tools.batch.asking import Asker, Summary, named_apart, options_for_jobs
+from oracle.graph.locate import LAT, LON, SNAP_M, WHERE_COLUMNS
+from oracle.kernels.arrays import F64, I64
+from oracle.query.options import NearestOptions, Texts
+from oracle.query.points import Points, points_in_columns
+from oracle.query.results import NO_FACILITY, Results, joined, rank
 from oracle.tools.batch.cluster import Job, run_jobs
 from oracle.tools.tables.fields import POINTS, Request
-from oracle.tools.tables.output.columns import Column
-from oracle.tools.tables.output.writer import TableWriter
+from oracle.tools.tables.geojson import read_areas
+from oracle.tools.tables.output.columns import Coded, Column, Values, distinct
+from oracle.tools.tables.output.writer import TableWriter, check_output
 from oracle.tools.tables.points import PointColumns, open_points, read_point_columns
 from oracle.tools.tables.reader import completed, is_parquet
 from oracle.tools.tables.table import Block, Table, TableOptions
 
+NOTHING_IN_REACH = "no facility in reach"
+_SEARCHED_AT_ONCE = 512  # Results. The searches of one call share a limit on their work.
+_MAX_LIGHT_K = 10
+_STRIPS_PER_DEGREE = 200
+_FACILITY_COLUMNS = [
+    Column("facility_id", "text"),
+    Column("facility_name", "text"),
+    Column("facility_lat", "number"),
+    Column("facility_lon", "number"),
+]
 if TYPE_CHECKING:
     from oracle.tools.tables.arrow import Dataset
 
 _FIELDS = POINTS._replace(max_rows=sys.maxsize)
+
+
+@dataclass
+class Summary:
+    answered: int = 0
+    out_of_reach: int = 0
+    failed: int = 0
+    first_failure: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    first_out_of_reach: str | None = None
+
+    def add(self, later: "Summary") -> None:
+        self.answered += later.answered
+        self.out_of_reach += later.out_of_reach
+        self.failed += later.failed
+        self.first_failure = self.first_failure or later.first_failure
+        self.first_out_of_reach = self.first_out_of_reach or later.first_out_of_reach
+
+
+class AnswerRows(NamedTuple):
+    """A row for each result, and for each point that has none."""
+
+    source: I64  # The index of each row's point.
+    columns: list[Values]
+    lat: F64  # Of the point, as given or else as its node has it.
+    lon: F64
+    summary: Summary
+    first_failure: tuple[int, str] | None  # The point's index, and the reason.
+    first_empty: tuple[int, str] | None
+
+
+class _Gathered:
+    """The results for some points, which are answered a few at a time and in any order."""
+
+    def __init__(self, count: int, k: int) -> None:
+        self.where = np.full((count, WHERE_COLUMNS), np.nan)
+        self.columns = np.full((count, k), NO_FACILITY), *np.full((2, count, k), np.nan)
+        self.errors: dict[int, str] = {}
+        self.notes: dict[int, str] = {}
+
+    def add(self, rows: I64, results: Results) -> None:
+        self.where[rows] = results.where
+        for whole, part in zip(self.columns, results.columns(), strict=True):
+            whole[rows] = part
+        self.errors |= {rows.item(at): str(error) for at, error in results.errors.items()}
+        self.notes |= {rows.item(at): note or "" for at, note in results.notes.items()}
+
+
+def points_of_table(columns: PointColumns) -> Points:
+    errors: dict[int, QueryError] = {
+        row: InvalidRequestError(why) for row, why in columns.problems.items()
+    }
+    return points_in_columns(columns.node, columns.lat, columns.lon, columns.heading, errors)
+
+
+def options_for_jobs(options: Mapping[str, Any], output: Path, *tables: Path) -> dict[str, Any]:
+    """Read the files named in `avoid_areas`, and fix the moment that `now` means to every job."""
+    options, files = dict(options), options.get("avoid_areas") or ()
+    check_output(output, *tables, *files)
+    options["avoid_areas"] = [area for path in files for area in read_areas(path)]
+    if str(options.get("open_at")).strip().lower() == "now":
+        options["open_at"] = datetime.now(UTC)
+    return options
+
+
+def named_apart(own_names: Sequence[str], added: list[Column]) -> list[Column]:
+    """Give each added column a name that the table does not have yet."""
+    names = distinct([*own_names, *(column.name for column in added)])[len(own_names) :]
+    return [column._replace(name=name) for column, name in zip(added, names, strict=True)]
+
+
+def _coded(texts: dict[int, str], count: int) -> tuple[I64, list[str]]:
+    """Return a code for each of some points, -1 if it has no text, and the distinct texts."""
+    code_of = {text: code for code, text in enumerate(dict.fromkeys(texts.values()))}
+    codes = np.full(count, -1, np.int64)
+    codes[list(texts)] = [code_of[text] for text in texts.values()]
+    return codes, list(code_of)
+
+
+class Asker:
+    """One question of `Oracle.nearest`, for any number of points. It can be sent to a worker."""
+
+    def __init__(self, oracle: Oracle, label: Texts, options: Mapping[str, Any]) -> None:
+        self._arguments = oracle, label, options
+        self._question = question = oracle._questions.read(NearestOptions, options)
+        self._targets, self._k = question.targets(label), question.options["k"]
+        self.warnings = [f"skipped {each.id}: {each.detail}" for each in question.skipped or ()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Asker, self._arguments
+
+    def columns(self, has_headings: bool) -> list[Column]:
+        """Return the columns that an answer adds to its row."""
+        details, is_timed = self._question.options["details"], self._targets.state is not None
+        costs = ["duration_s" if self._question.engine.by_time else "distance_m"]
+        if self._question.is_traced:
+            costs = ["duration_s", "distance_m"]
+        return [
+            *[Column("rank", "integer")] * (self._k > 1),
+            *_FACILITY_COLUMNS,
+            *[Column("facility_tags", "text")] * details,
+            *[Column("open", "boolean")] * is_timed,
+            *(Column(name, "number") for name in (*costs, "snap_m")),
+            Column("error", "text"),
+            *[Column("note", "text")] * (details or is_timed or has_headings),
+        ]
+
+    def is_light(self, has_headings: bool) -> bool:
+        """Tell whether a block is answered quickly, in compiled code, and with few rows."""
+        return self._k <= _MAX_LIGHT_K and not (self._question.is_traced or has_headings)
+
+    def answers(self, columns: PointColumns) -> Iterator[AnswerRows]:
+        """Answer in parts of a bounded size, in order. Even no points get one part."""
+        points, step = points_of_table(columns), limits.MAX_RESULTS // self._k
+        for start in range(0, max(len(points.rows), 1), step):
+            part = np.arange(start, min(start + step, len(points.rows)))
+            found = self._find(points.take(part))
+            for index, remark in columns.remarks.items():
+                if 0 <= (row := index - start) < step:
+                    unused = f"{remark}, and was not used"
+                    found.notes[row] = joined(unused, found.notes.get(row)) or ""
+            yield self._rows(columns, part, found)
+
+    def _find(self, points: Points) -> _Gathered:
+        """Answer some of the points at a time. A group that takes too much work is halved."""
+        count, found = len(points.rows), _Gathered(len(points.rows), self._k)
+        is_searched = self._question.is_searched or points.has_headings()
+        step = max(_SEARCHED_AT_ONCE // self._k if is_searched else count, 1)
+        # Neighbours read the same parts of the file, which the processor then has at hand.
+        strip = np.floor(points.rows["lat"] * _STRIPS_PER_DEGREE)
+        order = np.argsort(360 * strip + points.rows["lon"])
+        waiting = [order[start : start + step] for start in range(0, count, step)]
+        while waiting:
+            some = waiting.pop()
+            try:
+                found.add(some, rank(self._question, self._targets, points.take(some), finish=True))
+            except TooLargeError as error:
+                if len(some) == 1:
+                    found.errors[some.item()] = str(error)
+                else:
+                    waiting += np.array_split(some, 2)
+        return found
+
+    def _rows(self, points: PointColumns, part: I64, found: _Gathered) -> AnswerRows:
+        """Give each result a row, and each point that has none a row with the reason."""
+        (facilities, duration_s, distance_m), errors = found.columns, found.errors
+        has_row = facilities != NO_FACILITY
+        is_empty = ~np.isnan(found.where[:, LAT]) & ~has_row[:, 0]
+        has_row[:, 0] = True
+        point, place = np.nonzero(has_row)
+        facility = facilities[has_row]
+        is_result = facility != NO_FACILITY
+        indexes, of_result = np.unique(facility[is_result], return_inverse=True)
+        codes = np.full(len(point), -1, np.int64)
+        codes[is_result] = of_result
+
+        error_codes, error_texts = _coded(errors, len(part))
+        error_codes[is_empty] = len(error_texts)
+        note_codes, notes = _coded(found.notes, len(part))
+        where = found.where[point]
+        values: dict[str, Values] = {
+            "rank": Coded(np.where(is_result, place, -1), np.arange(1, self._k + 1)),
+            **{name: Coded(codes, each) for name, each in self._describe(indexes.tolist()).items()},
+            "duration_s": duration_s[has_row],
+            "distance_m": distance_m[has_row],
+            "snap_m": where[:, SNAP_M],
+            "error": Coded(error_codes[point], [*error_texts, NOTHING_IN_REACH]),
+            "note": Coded(note_codes[point], notes),
+        }
+        source, empty = part[point], np.flatnonzero(is_empty)
+        is_node = np.isnan(points.lat[source])
+        return AnswerRows(
+            source=source,
+            columns=[values[column.name] for column in self.columns(points.heading is not None)],
+            lat=np.where(is_node, where[:, LAT], points.lat[source]),
+            lon=np.where(is_node, where[:, LON], points.lon[source]),
+            summary=Summary(len(part) - len(empty) - len(errors), len(empty), len(errors)),
+            first_failure=(part[min(errors)], errors[min(errors)]) if errors else None,
+            first_empty=(part[empty[0]], found.notes[empty[0]]) if len(empty) else None,
+        )
+
+    def _describe(self, indexes: list[int]) -> dict[str, Sequence[Any] | Any]:
+        facilities = list(map(self._targets.offered.describe, indexes))
+        catalogue = self._question.engine.stored.catalogue
+        details = catalogue.details(indexes) if self._question.options["details"] else []
+        return {
+            "facility_id": [each.id for each in facilities],
+            "facility_name": [each.name for each in facilities],
+            "facility_lat": np.array([each.lat for each in facilities], np.float64),
+            "facility_lon": np.array([each.lon for each in facilities], np.float64),
+            "facility_tags": [orjson.dumps(each.tags).decode() for each in details],
+            "open": list(map(self._targets.is_open, indexes)),
+        }
 
 
 def run_batch(

@@ -79,7 +79,7 @@ def _proposed(
     survey: Survey, degrees: F64, plan: Plan, request: PlanRequest, progress: Progress
 ) -> _Candidates:
     """`degrees` is NaN for the demand that is on no road."""
-    from oracle.tools.planning.proposals import PROPOSED, Proposer
+    from oracle.tools.planning.survey import PROPOSED, Proposer
 
     def priced(sites: F64) -> _Candidates:
         ids = [f"proposed-{number}" for number in range(1, len(sites) + 1)]
