@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from oracle._errors import BuildError, OracleFileError
 from oracle.kernels.arrays import U8, Bundle, InconsistentError, pack, read_only, unpack
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"NEAREST\x00"
 # Magic, format version, the length of the contents table, the file's length, and the checksum.
 _HEADER = struct.Struct("<8sIIQ16s")
