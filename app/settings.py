@@ -69,6 +69,7 @@ class Settings(BaseSettings):
     threads: _Count = 2
     max_searches: _Count = 256
     max_batches: _Count = 16
+    request_s: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 30.0
 
     cache_s: Annotated[int, Field(ge=0)] = 0
     reload_s: _Seconds = 1.0

@@ -160,6 +160,14 @@ class Match:
     distance_m: float | None
 
     open = cast("bool | None", None)
+    snap_m = cast("float | None", None)
+
+
+@dataclass(frozen=True)
+class VehicleMatch(Match):
+    """A result from a fleet. `snap_m` is how far the vehicle is from its road."""
+
+    snap_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -189,7 +197,7 @@ class Answer(_Unremarked):
     label: str | None
     direction: Direction
     epsilon: float
-    results: list[Match | MatchAtTime]
+    results: list[Match | MatchAtTime | VehicleMatch]
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,12 @@ routes a question, runs any dependencies and describes it; `QuestionRoute.respon
 import hashlib
 import hmac
 import inspect
+import math
 import time
 from collections.abc import Awaitable, Callable, Iterable
-from functools import lru_cache, wraps
+from contextlib import suppress
+from copy import copy
+from functools import lru_cache, partial, wraps
 from typing import Annotated, Any, get_args
 
 import orjson
@@ -23,9 +26,9 @@ from app.api.parsing import ORACLE, Fields, QueryParser, read_body, read_json
 from app.api.problems import error_response
 from app.api.requests import Model, NoQuery, Work
 from app.runtime.current import CurrentOracle
-from app.runtime.service import Pool, Service
-from app.settings import Settings
+from app.runtime.service import Service, TimeLimitError
 from oracle import InvalidRequestError, Oracle, QueryError
+from oracle._for_app import StoppedError
 
 VERSION_HEADER = b"x-oracle-version"
 OWN_APP = "nearest_facility"  # Its key in the lifespan's state.
@@ -34,6 +37,9 @@ CHOSEN = "nearest.oracle"  # The key in a scope for the name and version of its 
 # On such a map even a route from end to end takes only milliseconds.
 _SMALL_MAP_VERTICES = 100_000
 _SMALL_BODY_BYTES = 512 * 1024  # Room for the largest fleet.
+_SEARCH_CPU_S = 0.25
+_DEADLINE = "nearest.deadline"
+_LOOKUP = Work.LOOKUP
 _Header = tuple[bytes, bytes]
 _JSON = (b"content-type", b"application/json")
 
@@ -128,7 +134,10 @@ class QuestionRoute(APIRoute):
         # A function that tells of all the oracles is given the service in place of one.
         self._function, self._takes_service = endpoint, subject.annotation is Service
         self.takes_oracle &= not self._takes_service
-        self._query_parser = QueryParser(NoQuery if self.model.is_body else self.model)
+        # A pydantic class is slow to give its attributes, so the route keeps the ones it uses.
+        self._has_body = self.model.is_body
+        self._check, self._work = self.model.read, self.model.work
+        self._query_parser = QueryParser(NoQuery if self._has_body else self.model)
         self._guard: tuple[FastAPI, list[Any], Callable[[Request], Awaitable[Any]]] | None = None
         # A router that includes this route makes an `app` of its own, with its dependencies.
         self._solving_app, self.app = self.app, self._app
@@ -156,43 +165,51 @@ class QuestionRoute(APIRoute):
         if app.router.dependencies:
             await self._run_late_dependencies(app, request)
         try:
-            require_key(service.settings.api_keys, scope["headers"])
-            if self.model.is_body:
+            if service.api_keys:
+                require_key(service.api_keys, scope["headers"])
+            if self._has_body:
                 sent = await read_body(request, service.settings.max_body_bytes)
-                readers = service.searches if len(sent) <= _SMALL_BODY_BYTES else service.batches
-                oracle, fields, work = await readers.run(self._understand, service, scope, sent)
+                work = Work.SEARCH if len(sent) <= _SMALL_BODY_BYTES else Work.BATCH
+                job = partial(self._understand, service, scope, sent)
+                oracle, fields, work = await _in_pool(job, work, service, request)
             else:
                 oracle, fields, work = self._understand(service, scope, b"")
             until_s, subject = (
                 self.model.until_s(fields),
                 service if self._takes_service else oracle,
             )
-            if work is not Work.LOOKUP and (pool := _pool_for(work, service, oracle)):
-                body = await pool.run(self._answer, subject, fields, scope)
-            else:
+            if work is _LOOKUP or _is_short_route(work, oracle):
                 body = self._answer(subject, fields, scope)
+            else:
+                # The function takes its fields apart, and a job may have to start again.
+                body = await _in_pool(
+                    lambda: self._answer(subject, copy(fields), scope), work, service, request
+                )
         except QueryError as error:
             response = self.refuse(error)
             if CHOSEN in scope:
                 response.raw_headers.append((VERSION_HEADER, scope[CHOSEN][1].encode()))
             return response
-        return _reply(body, scope[CHOSEN][1], until_s, scope, service.settings)
+        return _reply(body, until_s, scope, service)
 
     def _understand(self, service: Service, scope: Scope, body: bytes) -> tuple[Oracle, Any, Work]:
         fields = self.read(scope, body)
         current = self.choose(service, fields)
         oracle = current.oracle
         scope[CHOSEN] = current.name, oracle.info.version
-        return oracle, *self.parse(fields)
+        checked, work = self.parse(fields)
+        return oracle, checked, work
 
     def _answer(self, subject: Oracle | Service, fields: Any, scope: Scope) -> bytes:
+        if not self.param_convertors:
+            return orjson.dumps(self._function(subject, fields))
         in_path = map(scope["path_params"].get, self.param_convertors)
         return orjson.dumps(self._function(subject, fields, *in_path))
 
     def read(self, scope: Scope, body: bytes) -> Fields:
         """Return the request's fields, not yet validated."""
         fields = self._query_parser.split(scope["query_string"])
-        if not self.model.is_body:
+        if not self._has_body:
             return fields
         name = fields.pop(ORACLE, None)
         NoQuery.read(fields)
@@ -217,8 +234,8 @@ class QuestionRoute(APIRoute):
 
     def parse(self, fields: Fields) -> tuple[Any, Work]:
         """Return what the function is given, and where it should run."""
-        checked = self.model.read(fields)
-        return checked, self.model.work(checked)
+        checked = self._check(fields)
+        return checked, self._work(checked)
 
     def refuse(self, error: QueryError) -> Response:
         return error_response(error)
@@ -228,27 +245,43 @@ async def _pass() -> None:
     """Stand in for a question, once its dependencies have let it pass."""
 
 
-def _pool_for(work: Work, service: Service, oracle: Oracle) -> Pool | None:
-    if work is Work.ROUTE and oracle.info.counts["vertices"] <= _SMALL_MAP_VERTICES:
-        return None
-    return service.batches if work is Work.BATCH else service.searches
+def _is_short_route(work: Work, oracle: Oracle) -> bool:
+    return work is Work.ROUTE and oracle.info.counts["vertices"] <= _SMALL_MAP_VERTICES
 
 
-def _reply(
-    body: bytes, version: str, until_s: float | None, scope: Scope, settings: Settings
-) -> Response:
-    left_s = settings.cache_s if until_s is None else until_s - time.time()
-    if scope["method"] == "POST" or left_s < 0:
-        headers = [(VERSION_HEADER, version.encode()), (b"cache-control", b"no-store")]
+async def _in_pool(job: Callable[[], Any], work: Work, service: Service, request: Request) -> Any:
+    """Run a job in a thread, until it ends, its client leaves or its time is up.
+
+    A search that turns out to be long starts again as a batch, so that it holds up no short ones.
+    """
+    limit_s = service.settings.request_s
+    deadline = request.scope.setdefault(_DEADLINE, time.monotonic() + limit_s)
+
+    async def watch() -> None:
+        if time.monotonic() > deadline or await request.is_disconnected():
+            raise TimeLimitError(
+                f"the request passed this server's limit of {limit_s:g} s; ask for less at a time"
+            )
+
+    if work is not Work.BATCH:
+        with suppress(StoppedError):
+            return await service.searches.run(job, watch, _SEARCH_CPU_S)
+    return await service.batches.run(job, watch)
+
+
+def _reply(body: bytes, until_s: float | None, scope: Scope, service: Service) -> Response:
+    version, cache_s = scope[CHOSEN][1], service.cache_s
+    if until_s is not None:
+        cache_s = min(cache_s, math.floor(until_s - time.time()))
+    headers: tuple[_Header, ...]
+    if scope["method"] == "POST" or cache_s < 0:
+        headers = (VERSION_HEADER, version.encode()), (b"cache-control", b"no-store")
     else:
-        cache_s = min(settings.cache_s, int(left_s))
-        etag, caching = _caching(version, until_s, bool(settings.api_keys), cache_s)
-        headers = list(caching)
+        etag, headers = _caching(version, until_s, bool(service.api_keys), cache_s)
         for name, value in scope["headers"]:
             if name == b"if-none-match" and (etag in value or (value == b"*" and not until_s)):
-                return _Reply(304, b"", headers)
-    headers += _JSON, (b"content-length", b"%d" % len(body))
-    return _Reply(200, body, headers)
+                return _Reply(304, b"", [*headers])
+    return _Reply(200, body, [*headers, _JSON, (b"content-length", b"%d" % len(body))])
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ from pydantic_core import SchemaValidator, core_schema
 
 from app.api.parsing import Fields
 from app.api.requests import (
+    HEADING_HELP,
     ONE_OR_MANY,
     Cost,
     Heading,
@@ -64,7 +65,7 @@ class GivenFacility(JsonModel):
     lon: Lon
     name: str | None = Field(None, max_length=1_000)
     delay_s: Cost = Field(0.0, description="Added to its travel time.")
-    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
+    heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
 # Passes on the vehicles that need no conversion, with no Python run for each; others become None.

@@ -24,6 +24,7 @@ STATUS_OF_CODE = {
     "invalid_request": 422,
     "off_road": 422,
     "busy": 503,
+    "timeout": 503,
 }
 _HEADERS_OF_STATUS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
 

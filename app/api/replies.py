@@ -22,7 +22,7 @@ from oracle import (
     Roads,
     Skipped,
 )
-from oracle._for_app import BoundingBox, MethodName, Metric, NotedAnswer, ProfileName
+from oracle._for_app import BoundingBox, MethodName, Metric, NotedAnswer, ProfileName, check_stop
 
 Rows = list[list[float | None]]
 
@@ -153,10 +153,11 @@ def in_turns(
     items: Sequence[object] | NDArray[Any], step: int = _ITEMS_PER_TURN
 ) -> orjson.Fragment:
     """Write a long list, `step` items at a time. An error stands for a point that failed."""
-    parts = [
-        orjson.dumps(items[start : start + step], _as_json, orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-        for start in range(0, len(items), step)
-    ]
+    parts = []
+    for start in range(0, len(items), step):
+        check_stop()
+        some = items[start : start + step]
+        parts.append(orjson.dumps(some, _as_json, orjson.OPT_SERIALIZE_NUMPY)[1:-1])
     return orjson.Fragment(b"[%b]" % b",".join(parts))
 
 

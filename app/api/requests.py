@@ -19,10 +19,11 @@ Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Lat = Annotated[float, Field(ge=-90, le=90)]
 Lon = Annotated[float, Field(ge=-180, le=180)]
-Heading = Annotated[float, Field(ge=0, le=360)]
+Heading = Annotated[float, Field(le=360)]
 Cost = Annotated[float, Field(ge=0)]
 
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
+HEADING_HELP = "The way it faces, in degrees clockwise from north. A negative one is unknown."
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
 
@@ -137,7 +138,7 @@ class Origin(Model):
     node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
     lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
     lon: Lon | None = Field(None, description="Degrees east.")
-    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
+    heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
 class Destination(Model):

@@ -3,12 +3,13 @@
 import asyncio
 import gc
 import logging
+import math
 import multiprocessing
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,8 +21,12 @@ from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
 from app.settings import Settings
 from oracle import Info, OracleError, QueryError
+from oracle._for_app import Stop
 
 Result = TypeVar("Result")
+Watch = Callable[[], Awaitable[None]]  # Raises once nobody waits for a job.
+
+_WATCH_S = 0.1
 # How long a pool's thread may keep the event loop waiting for the GIL. Python's default is 5 ms.
 _GIL_TURN_S = 0.0005
 
@@ -32,25 +37,38 @@ class BusyError(QueryError):
     code = "busy"
 
 
+class TimeLimitError(QueryError):
+    """A request took too long, or its client has left."""
+
+    code = "timeout"
+
+
 class Pool:
     """Runs jobs in order, and refuses one at once when `limit` are running or waiting."""
 
     def __init__(self, name: str, threads: int, limit: int) -> None:
-        self._name = name
-        self._limit = limit
-        self._jobs = 0  # Only the event loop touches this.
+        self._name, self._limit = name, limit
+        self._jobs: set[Future[Any]] = set()  # An abandoned one counts until it has stopped.
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
 
-    async def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
-        if self._jobs >= self._limit:
+    async def run(self, job: Callable[[], Result], watch: Watch, cpu_s: float = math.inf) -> Result:
+        """Raise StoppedError if the job works for over `cpu_s`, and stop it if `watch` raises."""
+        if len(self._jobs) >= self._limit:
             raise BusyError(
                 f"this worker is at its limit of {self._limit} {self._name}; try again shortly"
             )
-        self._jobs += 1
+        stop = Stop(cpu_s)
+        self._jobs.add(started := self._executor.submit(stop.run, job))
+        started.add_done_callback(self._jobs.discard)
+        outcome = asyncio.wrap_future(started)
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._executor, job, *arguments)
+            while not (await asyncio.wait([outcome], timeout=_WATCH_S))[0]:
+                await watch()
+            return outcome.result()
         finally:
-            self._jobs -= 1
+            stop.is_set = True
+            outcome.cancel()
+            del started, outcome  # An error refers to this frame, and through them to itself.
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
@@ -68,6 +86,8 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        # Every request reads these two, and a pydantic model is slow to give its attributes.
+        self.api_keys, self.cache_s = settings.api_keys, settings.cache_s
         self.draining = False
         self._folder: Path | None = None
 

@@ -25,7 +25,7 @@ def _flatten(value: Any, words: list[int], form: list[Any]) -> None:
         form.append((value.dtype, value.ndim, value.flags.num))
     elif isinstance(value, Handle):
         words.append(value.address)
-        form.append(id(value._numba_type_))  # Types are slow to hash, and `_types` keeps them.
+        form.append(value.type_id)
     elif isinstance(value, tuple):
         form.append((type(value), len(value)))
         for member in value:
@@ -42,7 +42,7 @@ class Handle(Generic[Value_co]):
     Making one takes a microsecond for each array, so keep a big one, and nest it in small ones.
     """
 
-    __slots__ = "_numba_type_", "_words", "address", "value"
+    __slots__ = "_numba_type_", "_words", "address", "type_id", "value"
 
     def __init__(self, value: Value_co) -> None:
         words: list[int] = []
@@ -51,4 +51,5 @@ class Handle(Generic[Value_co]):
         if (key := tuple(form)) not in _types:
             _types[key] = handle_type(value)
         self.value, self._words, self._numba_type_ = value, array("q", words), _types[key]
-        self.address = self._words.buffer_info()[0]
+        # numba's types are slow to hash. `_types` keeps each one, and so its id.
+        self.address, self.type_id = self._words.buffer_info()[0], id(self._numba_type_)

@@ -19,7 +19,6 @@ from numba import njit
 from numba.extending import overload, register_jitable
 
 from oracle.kernels import numba_private as private
-from oracle.kernels.numba_private import compiled_form as compiled_form
 from oracle.kernels.numba_private import on_compilation
 from oracle.kernels.numba_private import prefetch as prefetch
 from oracle.kernels.numba_private import wide as wide
@@ -67,10 +66,21 @@ def kernel(function: Function) -> Function:
 
 
 def kernel_in(module: str, function: Function) -> Function:
-    """Compile an entry point of another module, which calls the `method_helper`s of this one."""
+    """Compile an entry point of another module, which calls the `method_helper`s of this one.
+
+    Its first argument is a Handle, and the others must have the same types in every call. That
+    spares numba a check of their types, which takes a tenth of a look-up's time.
+    """
     own = FunctionType(function.__code__, function.__globals__)
     own.__module__ = module
-    return kernel(cast(Function, own))
+    general, forms = kernel(own), {}
+
+    def call(handle: Any, *arguments: Any) -> Any:
+        if handle.type_id not in forms:
+            forms[handle.type_id] = private.compiled_form(general, handle, *arguments)
+        return forms[handle.type_id](handle, *arguments)
+
+    return cast(Function, call)
 
 
 def helper(function: Function) -> Function:

@@ -39,6 +39,13 @@ def whole(name: str, value: Any, low: float, high: float) -> int:
     return int(value)
 
 
+def heading(name: str, value: Any) -> float:
+    """Return NaN for a heading that is unknown. A phone that stands still reports -1."""
+    if value is None or (isinstance(value, Real) and value < 0):
+        return math.nan
+    return number(name, value, 0, 360)
+
+
 def flag(name: str, value: Any) -> bool:
     if (
         value is None

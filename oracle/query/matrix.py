@@ -12,6 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._errors import InvalidRequestError, QueryError
 from oracle._values import Facility, Point, RoadPoint, Skipped
 from oracle.graph.locate import FACING, MISFIT, STANDBY, WHERE_COLUMNS, Places
@@ -132,6 +133,7 @@ def _refine(
         searcher = Searcher(question, all_of(set_of_places(engine, 0, place, where)))
         searcher.steps_left = steps_left
         for cell in its_cells:
+            _stopping.check()
             source = sources.place(cell[0], priced.moved.item(cell) & SOURCE_MOVED > 0)
             key = int(min(priced.own.item(cell), NO_COST)) << COST_SHIFT
             place, facing = one_place(sources.places, source), int(sources.where[source, FACING])

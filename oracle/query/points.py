@@ -63,7 +63,7 @@ def row_of(point: Point | QueryError, prefix: str = "") -> bytes:
     if heading is None:
         return _pack(node, lat, lon, math.nan, math.nan)
     spread = point.spread if isinstance(point, PointWithSpread) else HEADING_SPREAD
-    return _pack(node, lat, lon, checks.number(prefix + "heading", heading, 0, 360), spread)
+    return _pack(node, lat, lon, checks.heading(prefix + "heading", heading), spread)
 
 
 def points_of(points: Iterable[Point | QueryError]) -> Points:

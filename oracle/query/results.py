@@ -7,8 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._caching import cached_property
 from oracle._errors import QueryError
 from oracle._values import (
@@ -20,11 +22,11 @@ from oracle._values import (
     RoadPoint,
     Skipped,
     TaggedFacility,
+    VehicleMatch,
 )
 from oracle.graph.locate import FACING, LAT, LON, MISFIT, SNAP_M, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.kernels.jit import compiled_form
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.query import checks
 from oracle.query.points import Points, all_errors, misfit
@@ -33,6 +35,8 @@ from oracle.query.search import Reached, Searcher, needs_search
 from oracle.query.targets.sets import Targets, all_of
 
 NO_FACILITY = -1
+_POINTS_AT_ONCE = 128  # Between two looks at whether the question has been abandoned.
+_FAR_FROM_ROAD_M = 100
 _TOO_FAR = "nothing is within max_cost"
 _CUT_OFF = (
     "the point's road is cut off from the rest of the map, or from every such facility, by "
@@ -75,6 +79,7 @@ class Results:
 
     def trips(self, searcher: Searcher, row: int) -> Reached:
         """Return a row's results with their trips: searched for if need be, and else traced."""
+        _stopping.check()
         where = self.where[row].tolist()
         place = one_place(self.places, int(where[STANDBY]))
         return searcher.trips(place, int(where[FACING]), self.keys[row].tolist())
@@ -94,8 +99,6 @@ class Results:
         notes.update(zip(empty.tolist(), self._why(empty, by_oracle), strict=True))
         for row in np.flatnonzero(facing == MISFIT).tolist():
             notes[row] = joined(notes.get(row), misfit("the point"))
-        for row in range(len(facing) if targets.note else 0):
-            notes[row] = joined(notes.get(row), targets.note)
         self.notes = notes
 
     def _refine(self, searcher: Searcher, row: int) -> list[float]:
@@ -130,6 +133,15 @@ class Results:
             else:
                 yield f"{_TOO_FAR}, given {obstacle}"
 
+    def note(self, row: int, matches: Sequence[Match] = ()) -> str | None:
+        far = [
+            f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m"
+            for each in matches
+            if (each.snap_m or 0) > _FAR_FROM_ROAD_M
+        ]
+        off_road = f"{', '.join(far)} from a road, and that way is not counted" if far else None
+        return joined(self.notes.get(row), self.targets.note, off_road)
+
     def skipped(self) -> list[Skipped]:
         return [*(self.question.skipped or ()), *self.targets.skipped]
 
@@ -146,7 +158,7 @@ class Results:
         label, direction = targets.offered.name, question.options["direction"]
         describe = self.facility if question.options["details"] else targets.offered.describe
         answers: list[Answer | QueryError] = []
-        all_keys = self.keys.tolist()
+        all_keys, is_noted = self.keys.tolist(), targets.note or targets.snap_m is not None
         for row, where in enumerate(self.where.tolist()):
             matches: list[Match] = []
             others = self.other_costs.get(row)
@@ -156,17 +168,22 @@ class Results:
                 index, own = key & FACILITY_MASK, (key >> COST_SHIFT) / engine.per_unit
                 other = others[len(matches)] if others else None
                 duration_s, distance_m = (own, other) if engine.by_time else (other, own)
-                if targets.state is None:
-                    matches.append(Match(describe(index), duration_s, distance_m))
-                else:
+                facility = describe(index)
+                if targets.state is not None:
                     is_open = targets.is_open(index)
-                    matches.append(MatchAtTime(describe(index), duration_s, distance_m, is_open))
+                    matches.append(MatchAtTime(facility, duration_s, distance_m, is_open))
+                elif targets.snap_m is not None:
+                    snap_m = targets.snap_m.item(index)
+                    matches.append(VehicleMatch(facility, duration_s, distance_m, snap_m))
+                else:
+                    matches.append(Match(facility, duration_s, distance_m))
+            note = self.note(row, matches) if is_noted or row in self.notes else None
             epsilon = 0.0 if row in self.searched else engine.epsilon
             point = RoadPoint(where[LAT], where[LON], where[SNAP_M])
             if row in self.errors:
                 answers.append(self.errors[row])
-            elif row in self.notes or question.skipped is not None:
-                remarks: dict[str, Any] = {"note": self.notes.get(row), "skipped": self.skipped()}
+            elif note or question.skipped is not None:
+                remarks: dict[str, Any] = {"note": note, "skipped": self.skipped()}
                 answers.append(NotedAnswer(point, label, direction, epsilon, matches, **remarks))
             else:
                 answers.append(Answer(point, label, direction, epsilon, matches))
@@ -195,18 +212,22 @@ def check_size(question: Question, targets: Targets, points: Points) -> None:
         checks.at_most(what, count, limits.MAX_SEARCHED_RESULTS)
 
 
+def _parts(*columns: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
+    for start in range(0, len(columns[0]), _POINTS_AT_ONCE):
+        _stopping.check()
+        yield tuple(column[start : start + _POINTS_AT_ONCE] for column in columns)
+
+
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
-    rows, options, engine = points.rows, question.options, question.engine
-    where = np.empty((len(rows), WHERE_COLUMNS))
-    keys = np.empty((len(rows), options["k"]), np.int64)
-    arguments = targets.handle, rows, options["max_snap_m"], question.key_limit, where, keys
-    if engine.rank_points is None:  # Every question has the same types, in both directions.
-        engine.rank_points = compiled_form(engine.stored.indexes[0].rank_points, *arguments)
-    unfinished = engine.rank_points(*arguments)
+    rows, options, count = points.rows, question.options, len(points.rows)
+    where, keys = np.empty((count, WHERE_COLUMNS)), np.empty((count, options["k"]), np.int64)
+    rank_points, handle = question.engine.stored.indexes[0].rank_points, targets.handle
+    max_snap_m, limit, unfinished = options["max_snap_m"], question.key_limit, 0
+    parts = _parts(rows, where, keys) if count > _POINTS_AT_ONCE else ((rows, where, keys),)
+    for some, their_where, their_keys in parts:
+        unfinished += rank_points(handle, some, max_snap_m, limit, their_where, their_keys)
     results = Results(question, targets, points, where, keys)
-    if finish and (
-        unfinished or question.is_traced or targets.offered.facing is not None or targets.note
-    ):
+    if finish and (unfinished or question.is_traced or targets.offered.facing is not None):
         results.finish()
     return results

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle import _stopping
 from oracle._method import Arrays, BuildInput, Built, Report
 from oracle.graph.model import Graph, Path, Seeds, Terminals
 from oracle.graph.rank import price_pair, rank_points
@@ -199,7 +200,12 @@ class ScaledIndex:
         return self._targets(Wanted(_NO_LABELS, Terminals(*map(read_only, terminals))))
 
     def matrix(self, sources: Seeds, targets: Seeds) -> F64:
-        return matrix(self.pricer.oracle, sources, targets)
+        rows = [np.empty((0, len(targets.first) - 1))]
+        for source in range(len(sources.first) - 1):  # A large matrix takes minutes.
+            _stopping.check()
+            one = sources._replace(first=sources.first[source : source + 2])
+            rows.append(matrix(self.pricer.oracle, one, targets))
+        return np.concatenate(rows)
 
     def trace(
         self, source: Seeds, terminals: Terminals, promised: int, trail: Handle[Trail]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from operator import attrgetter
 from types import NoneType
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
 from oracle._limits import MAX_CANDIDATES, MAX_DELAY_S, MAX_PAIRS
 from oracle._values import Candidate, Facility, Skipped
-from oracle.graph.locate import FACING, MISFIT, Rule
+from oracle.graph.locate import FACING, MISFIT, SNAP_M, Rule
 from oracle.graph.places import delay_costs
 from oracle.kernels.arrays import F64
 from oracle.query import checks
@@ -52,12 +53,12 @@ def _column(records: VehicleRecords, name: str, faults: dict[int, QueryError]) -
     values = [each.get(name, default) for each in records]
     if name == "heading" and _are_all(values, NoneType):
         return np.full(len(values), math.nan)
+    check = checks.heading if name == "heading" else partial(checks.number, low=low, high=high)
     is_plain = _are_all(values, float)
     column = np.array(values if is_plain else [x if type(x) is float else math.nan for x in values])
     for row in np.flatnonzero(~((column >= low) & (column <= high))).tolist():
         try:
-            if values[row] is not None or name != "heading":
-                column[row] = checks.number(name, values[row], low, high)
+            column[row] = check(name, values[row])
         except InvalidRequestError as error:
             reason = f"facilities, {checks.shown(records[row]['id'])}: {error}"
             faults.setdefault(row, InvalidRequestError(records[row].get("fault", reason)))
@@ -114,4 +115,5 @@ def fleet_of(
         np.array(sorted(excluded), np.int32),
         note=_misfit_note([ids[index] for index in misfits if index not in excluded]),
         skipped=tuple(skipped or ()),
+        snap_m=where[:, SNAP_M],
     )

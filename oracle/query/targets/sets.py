@@ -101,6 +101,7 @@ class Targets:
     state: U8 | None = None  # With `open_at`: per member of `everyone`, whether it is open then.
     note: str | None = None  # for every answer
     skipped: tuple[Skipped, ...] = ()
+    snap_m: F64 | None = None  # For a fleet: how far each vehicle is from its road.
 
     @cached_property
     def left_out(self) -> I32:
