@@ -11,6 +11,7 @@ from typing import Any, Self, Unpack, cast, get_args
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
+from oracle._timing import TripTimes
 from oracle._values import (
     Answer,
     BoundingBox,
@@ -86,7 +87,9 @@ class Oracle:
         self._stored, self._path = open_file(path), Path(path).absolute()
         self._engine, self._narrator = Engine(self._stored), Narrator(self._stored)
         self._finder = Finder(self._engine)
-        self._questions = Questions(self._engine, self._finder)
+        self._questions = Questions(
+            self._engine, self._finder, TripTimes.from_meta(self._stored.meta.get("times"))
+        )
 
     def __reduce__(self) -> tuple[Callable[[Path, str], "Oracle"], tuple[Path, str]]:
         """Pickle as the file's path and version."""
@@ -282,7 +285,12 @@ class Oracle:
         """Compare answers and routes with plain Dijkstra, at `samples` places per direction."""
         from oracle.tools.verify.sampling import verify
 
-        return verify(self, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
+        # The bound is on the travel time, so the model's start-up time is left out.
+        plain = object.__new__(type(self))
+        vars(plain).update(
+            vars(self), _questions=Questions(self._engine, self._finder, TripTimes())
+        )
+        return verify(plain, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
 
 
 @lru_cache(maxsize=4)

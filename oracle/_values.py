@@ -354,6 +354,9 @@ class SpeedsInfo:
     conditions_applied: int = 0  # The map's timed rules that hold at `at`.
     conditions_not_judged: int = 0  # Those that depend on more than the time, such as `wet`.
     warnings: list[str] = field(default_factory=list)
+    start_s: float = 0.0  # What the model adds to every trip, for getting under way.
+    has_hours: bool = False  # The model's times vary by the hour, so `at` changes them.
+    has_spread: bool = False  # The model can give a `percentile`.
 
 
 @dataclass(frozen=True)

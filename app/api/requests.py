@@ -86,8 +86,10 @@ class Model(BaseModel):
     @classmethod
     def until_s(cls, fields: Fields) -> float | None:
         """Return the Unix time at which the clock outdates the reply, if it ever does."""
-        is_now = "open_at" in fields and (fields["open_at"] or "").strip().lower() == "now"
-        return (time.time() // 60 + 1) * 60 if is_now else None
+        for name in options.MOMENTS:
+            if name in fields and options.is_now(fields[name]):
+                return (time.time() // 60 + 1) * 60
+        return None
 
 
 @cache

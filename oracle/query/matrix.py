@@ -165,11 +165,15 @@ def price(
             cells &= np.isfinite(own)
         cells[:, list(targets.errors)] = False
         _refine(question, sources, targets, cells, priced, bounded)
+    if question.cost_clock is not None:
+        own[:] = question.cost_clock.times_ms(own)
+    elif question.clock is not None and other is not None:
+        other[:] = question.clock.times_ms(np.rint(1000 * other)) / 1000
     if sources.delay.any() or targets.delay.any():
         own += sources.delay[:, None]
         own += targets.delay
-    if question.max_cost < NO_COST:
-        own[own > question.max_cost] = np.inf
+    if question.reply_limit < NO_COST:
+        own[own > question.reply_limit] = np.inf
     if other is not None:
         other[np.isinf(own)] = np.inf
     own /= question.engine.per_unit
@@ -234,6 +238,6 @@ def matrix(
         0.0 if is_exact else question.engine.epsilon,
         sides[0].described(is_moved[0]),
         sides[1].described(is_moved[1]),
-        joined(*notes),
+        joined(*notes, question.note),
         list(question.skipped or ()),
     )

@@ -87,12 +87,26 @@ class Narrowing(Excluding, total=False):
     ]
 
 
+class Timing(TypedDict, total=False):
+    at: Annotated[
+        Time | None,
+        Option(
+            None, "Give the times of trips that start then: `now`, or ISO 8601 as for `open_at`."
+        ),
+    ]
+    percentile: Annotated[
+        float | None,
+        Option(None, "Give times that this share of such trips will beat, such as 90.", 1, 99),
+    ]
+
+
 class Avoiding(TypedDict, total=False):
     avoid: Annotated[
         Texts,
         Option(
             (),
-            "A closed road as `way/ID`, or a circle of them as `area/LAT,LON,RADIUS_M`.",
+            "Closed roads: `way/ID`, a circle as `area/LAT,LON,RADIUS_M`, or a kind of road: "
+            "`ferry`, `toll` or `motorway`.",
             most=limits.MAX_AVOIDED,
             searches=True,
         ),
@@ -108,7 +122,7 @@ class Avoiding(TypedDict, total=False):
     ]
 
 
-class Travel(Avoiding, Snapping, total=False):
+class Travel(Avoiding, Timing, Snapping, total=False):
     details: Annotated[
         bool,
         Option(False, "Give both duration and distance, and a facility's tags.", quick_up_to=0),
@@ -146,11 +160,11 @@ class MatrixOptions(MatrixTableOptions, Directed):
     pass
 
 
-class CoverageOptions(Avoiding, Narrowing, Directed):
+class CoverageOptions(Avoiding, Timing, Narrowing, Directed):
     pass
 
 
-class PlanOptions(Directed, Excluding, Snapping):
+class PlanOptions(Directed, Excluding, Timing, Snapping):
     pass
 
 
@@ -202,6 +216,7 @@ _QUICK_UP_TO = {
     if option.searches or option.quick_up_to < math.inf
 }
 SEARCHING = [name for name, option in _ALL.items() if option.searches]
+MOMENTS = [name for name, (kind, _) in declared(Options).items() if kind == Time | None]
 NEEDING_LABEL = [name for name, option in _ALL.items() if option.needs_label]
 
 
@@ -213,6 +228,10 @@ def read_options(group: type, given: Mapping[str, Any]) -> Options:
             raise TypeError(f"got an unexpected keyword argument {name!r}")
         options[name] = _CHECKS[name](value)
     return cast(Options, options)
+
+
+def is_now(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "now"
 
 
 def is_quick(given: Mapping[str, Any]) -> bool:

@@ -1,24 +1,28 @@
 """A question's options, as they apply to one file."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from datetime import UTC, datetime
 from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
 
 from oracle._errors import InvalidRequestError, UnknownFacilityError
+from oracle._timing import TripTimes
 from oracle._values import Skipped
 from oracle.kernels.arrays import I32
 from oracle.kernels.keys import COST_SHIFT, NO_COST
-from oracle.query import checks
+from oracle.query import checks, timing
 from oracle.query.closures import NO_CLOSURE, ClosureReader
 from oracle.query.engine import NOTHING, Engine
-from oracle.query.options import NEEDING_LABEL, SEARCHING, Texts, read_options
+from oracle.query.options import NEEDING_LABEL, SEARCHING, Texts, is_now, read_options
 from oracle.query.targets.finder import Finder
 from oracle.query.targets.sets import Targets
 
 _QUESTIONS_KEPT = 256
-_IMMUTABLE = frozenset((bool, int, float, str, type(None)))
+_IMMUTABLE = frozenset((bool, int, float, str, datetime, type(None)))
 
 
 def cost_limit(engine: Engine, max_cost: float | None) -> int:
@@ -31,13 +35,25 @@ class Question:
     """It never changes, so one serves any number of points and threads."""
 
     def __init__(
-        self, engine: Engine, finder: Finder, closures: ClosureReader, group: type, /, **given: Any
+        self,
+        engine: Engine,
+        finder: Finder,
+        closures: ClosureReader,
+        times: TripTimes,
+        group: type,
+        /,
+        **given: Any,
     ) -> None:
         self.engine, self.finder = engine, finder
         self.options = options = read_options(group, given)
         self.direction = int(options["direction"] == "from")
-        self.max_cost = cost_limit(engine, options["max_cost"])
-        self.key_limit = min(self.max_cost + 1, NO_COST) << COST_SHIFT  # The least key above that.
+        at = None if options["at"] is None else finder.moment("at", options["at"])
+        self.clock = timing.clock_for(engine.stored, times, at, options["percentile"])
+        self.note = at and timing.note_on(at, engine.stored.info.speeds)  # for every answer
+        # The clock that costs go by. On a file for distance, it changes only the other unit.
+        self.cost_clock = self.clock if engine.by_time else None
+        self.reply_limit = cost_limit(engine, options["max_cost"])  # in ms or cm
+        self._limit_costs(self.most_cost(self.reply_limit))
         self.is_searched = any(map(options.get, SEARCHING))
         self.is_traced = self.is_searched or options["details"]  # Each result needs its trip.
         self.skipped: list[Skipped] | None = [] if options["skip_unusable"] else None
@@ -46,6 +62,35 @@ class Question:
         if options["avoid"] or options["avoid_areas"]:
             closed = cast("tuple[Sequence[Any], ...]", (options["avoid"], options["avoid_areas"]))
             self.closure = closures.read(closed[0], closed[1], self.skipped)
+
+    def most_cost(self, limit: int, delay: int = 0) -> int:
+        """Turn a limit on a reply's time or length into one on the oracle's cost."""
+        return timing.most_cost(self.cost_clock, limit, delay) if self.cost_clock else limit
+
+    def _limit_costs(self, max_cost: int) -> None:
+        self.max_cost = max_cost
+        self.key_limit = min(max_cost + 1, NO_COST) << COST_SHIFT  # The least key above that.
+
+    def widened(self, k: int, delays: I32) -> "Question":
+        """Return the question for `k` costs that, with one of the delays, may be within its limit."""
+        wider = copy(self)
+        wider.options = self.options | {"k": k}
+        if self.reply_limit < NO_COST:
+            wider._limit_costs(
+                max(self.most_cost(self.reply_limit, each) for each in delays.tolist())
+            )
+        return wider
+
+    def timed(self, duration_s: float, delay: int = 0) -> float:
+        """Return the time to give for a trip's seconds on the file's roads, with a delay in ms."""
+        if self.clock is None:
+            return duration_s
+        return (delay + self.clock.time_ms(round(1000 * duration_s) - delay)) / 1000
+
+    def warnings(self) -> list[str]:
+        """Return what a table's reader should know of all its answers."""
+        skipped = [f"skipped {each.id}: {each.detail}" for each in self.skipped or ()]
+        return [*skipped, self.note] if self.note else skipped
 
     def _indexes(self, ids: Iterable[str]) -> I32:
         found = set()
@@ -70,16 +115,23 @@ class Question:
                 raise InvalidRequestError(f"{name} goes only with label")
 
 
+@lru_cache(1)
+def _start_of(minute: int) -> datetime:
+    return datetime.fromtimestamp(60 * minute, UTC)
+
+
 class Questions:
     """Makes the questions of one file. Most callers repeat their options, so it keeps some."""
 
-    def __init__(self, engine: Engine, finder: Finder) -> None:
-        self._new = partial(Question, engine, finder, ClosureReader(engine.network))
+    def __init__(self, engine: Engine, finder: Finder, times: TripTimes) -> None:
+        self._new = partial(Question, engine, finder, ClosureReader(engine.network), times)
         self._kept = lru_cache(_QUESTIONS_KEPT, typed=True)(self._new)
 
     def read(self, group: type, given: Mapping[str, Any]) -> Question:
         if not given:
             return self._kept(group)
+        if "at" in given and is_now(given["at"]):
+            given = {**given, "at": _start_of(int(time.time() // 60))}
         # A list may change after the call, and a closure can be large.
         may_keep = _IMMUTABLE.issuperset(map(type, given.values())) and "avoid" not in given
         return (self._kept if may_keep else self._new)(group, **given)

@@ -33,6 +33,7 @@ from oracle.query.points import Points, all_errors, misfit
 from oracle.query.question import Question
 from oracle.query.search import Reached, Searcher, needs_search
 from oracle.query.targets.sets import Targets, all_of
+from oracle.query.timing import times_ms
 
 NO_FACILITY = -1
 _POINTS_AT_ONCE = 128  # Between two looks at whether the question has been abandoned.
@@ -59,6 +60,7 @@ class Results:
     notes: Mapping[int, str | None] = {}
     other_costs: Mapping[int, Sequence[float]] = {}  # In the unit that was not built, if traced.
     searched: frozenset[int] = frozenset()
+    is_by_time = False  # Delays have put the keys in the order of their times, not of their costs.
 
     def __init__(
         self, question: Question, targets: Targets, points: Points, where: F64, keys: I64
@@ -140,10 +142,14 @@ class Results:
             if (each.snap_m or 0) > _FAR_FROM_ROAD_M
         ]
         off_road = f"{', '.join(far)} from a road, and that way is not counted" if far else None
-        return joined(self.notes.get(row), self.targets.note, off_road)
+        return joined(self.notes.get(row), self.targets.note, off_road, self.question.note)
 
     def skipped(self) -> list[Skipped]:
         return [*(self.question.skipped or ()), *self.targets.skipped]
+
+    def delay(self, index: int) -> int:
+        offered = self.targets.offered
+        return int(offered.sites.delay.item(index)) if offered.has_delays else 0
 
     def facility(self, index: int) -> Facility:
         facilities = self.targets.offered
@@ -158,7 +164,10 @@ class Results:
         label, direction = targets.offered.name, question.options["direction"]
         describe = self.facility if question.options["details"] else targets.offered.describe
         answers: list[Answer | QueryError] = []
-        all_keys, is_noted = self.keys.tolist(), targets.note or targets.snap_m is not None
+        all_keys, is_noted = (
+            self.keys.tolist(),
+            question.note or targets.note or targets.snap_m is not None,
+        )
         for row, where in enumerate(self.where.tolist()):
             matches: list[Match] = []
             others = self.other_costs.get(row)
@@ -168,6 +177,8 @@ class Results:
                 index, own = key & FACILITY_MASK, (key >> COST_SHIFT) / engine.per_unit
                 other = others[len(matches)] if others else None
                 duration_s, distance_m = (own, other) if engine.by_time else (other, own)
+                if question.clock is not None and duration_s is not None:
+                    duration_s = question.timed(duration_s, self.delay(index))
                 facility = describe(index)
                 if targets.state is not None:
                     is_open = targets.is_open(index)
@@ -197,7 +208,16 @@ class Results:
         for row, costs in self.other_costs.items():
             other[row, : len(costs)] = costs
         facility = np.where(is_found, self.keys & FACILITY_MASK, NO_FACILITY)
-        return (facility, own, other) if self.question.engine.by_time else (facility, other, own)
+        duration_s, distance_m = (own, other) if self.question.engine.by_time else (other, own)
+        if (clock := self.question.clock) is not None and is_found.any():
+            delay = self.targets.offered.sites.delay[facility]
+            duration_s = times_ms(clock, np.rint(1000 * duration_s), delay) / 1000
+        return facility, duration_s, distance_m
+
+    def times_ms(self) -> F64:
+        """Return each key's time, or infinity if that is over the limit. Costs must be times."""
+        times = np.nan_to_num(np.rint(1000 * self.columns()[1]), nan=np.inf)
+        return np.where(times <= self.question.reply_limit, times, np.inf)
 
 
 def check_size(question: Question, targets: Targets, points: Points) -> None:
@@ -220,6 +240,42 @@ def _parts(*columns: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
 
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
+    if question.cost_clock is not None and targets.offered.has_delays:
+        return _rank_by_time(question, targets, points)
+    return _rank_by_cost(question, targets, points, finish)
+
+
+def _rank_by_time(question: Question, targets: Targets, points: Points) -> Results:
+    """Rank ever more facilities by cost, until none of the rest can have one of the k best times."""
+    assert question.cost_clock is not None
+    k = wider_k = question.options["k"]
+    delays, rows, others = targets.offered.delays, np.arange(len(points.rows)), {}
+    results = wider = _rank_by_cost(question.widened(k, delays), targets, points, True)
+    while len(rows):
+        times, last = wider.times_ms(), wider.keys[:, -1]
+        order = np.lexsort((wider.keys & FACILITY_MASK, times))[:, :k]
+        times = np.take_along_axis(times, order, 1)
+        last_cost = np.where(last < wider.question.key_limit, last >> COST_SHIFT, np.inf)
+        least_unseen = times_ms(question.cost_clock, last_cost[:, None], delays).min(axis=1)
+        best = np.take_along_axis(wider.keys, order, 1)
+        results.keys[rows] = np.where(times < np.inf, best, NO_KEY)
+        for at, costs in wider.other_costs.items():
+            others[rows.item(at)] = [costs[each] for each in order[at, times[at] < np.inf]]
+        is_open = least_unseen < np.minimum(times[:, -1], question.reply_limit + 1)
+        rows, wider_k = rows[is_open & (wider_k < targets.count)], min(4 * wider_k, targets.count)
+        what = "the number of facilities to compare, as their delays differ,"
+        checks.at_most(what, len(rows) * wider_k, limits.MAX_PAIRS)
+        if len(rows):
+            wider = _rank_by_cost(
+                question.widened(wider_k, delays), targets, points.take(rows), True
+            )
+    is_empty = (results.keys[:, 0] >= NO_KEY) & ~np.isnan(results.where[:, LAT])
+    results.notes = dict.fromkeys(np.flatnonzero(is_empty).tolist(), _TOO_FAR) | {**results.notes}
+    results.other_costs, results.is_by_time = others, True
+    return results
+
+
+def _rank_by_cost(question: Question, targets: Targets, points: Points, finish: bool) -> Results:
     rows, options, count = points.rows, question.options, len(points.rows)
     where, keys = np.empty((count, WHERE_COLUMNS)), np.empty((count, options["k"]), np.int64)
     rank_points, handle = question.engine.stored.indexes[0].rank_points, targets.handle

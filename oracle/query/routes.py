@@ -88,6 +88,9 @@ def best_trip(results: Results) -> BestTrip:
     """Return the trip between the one point of some results and its best target, or raise."""
     question, targets, facing = results.question, results.targets, results.where.item(FACING)
     searcher = Searcher(question, targets)
+    if results.is_by_time and (key := results.keys.item(0)) < question.key_limit:
+        # A search would go for the least cost again.
+        searcher = Searcher(question, targets.only(np.array([key & FACILITY_MASK], np.int32)))
     if not (reached := results.trips(searcher, 0)):
         max_snap_m = question.options["max_snap_m"]
         errors = all_errors(question.engine, results.points, results.where, max_snap_m)
@@ -95,8 +98,10 @@ def best_trip(results: Results) -> BestTrip:
     key, trip = reached[0]
     is_searched = needs_search(question, facing, targets.offered.facing is not None)
     epsilon = 0.0 if is_searched else question.engine.epsilon
-    note = joined(misfit("the point") if facing == MISFIT else None, targets.note)
-    return BestTrip(key & FACILITY_MASK, trip, epsilon, *searcher.costs(key, trip), note)
+    note = joined(misfit("the point") if facing == MISFIT else None, targets.note, question.note)
+    index, (duration_s, distance_m) = key & FACILITY_MASK, searcher.costs(key, trip)
+    duration_s = question.timed(duration_s, results.delay(index))
+    return BestTrip(index, trip, epsilon, duration_s, distance_m, note)
 
 
 def route(results: Results, narrator: Narrator) -> Route:
@@ -122,14 +127,16 @@ def route(results: Results, narrator: Narrator) -> Route:
 
 def distance(pair: Pair) -> Distance:
     question, engine, (start, end) = pair.question, pair.question.engine, pair.where.tolist()
-    own, other, epsilon, note = pair.cost / engine.per_unit, None, engine.epsilon, None
+    own, other, epsilon, note = pair.cost / engine.per_unit, None, engine.epsilon, question.note
+    own = question.timed(own) if engine.by_time else own
     is_searched = needs_search(question, start[FACING], end[FACING] >= 0)
     if is_searched or question.is_traced or pair.cost == NO_COST:
-        _, _, epsilon, *costs, _ = best_trip(pair.results())
+        best = best_trip(pair.results())
+        costs, epsilon = (best.duration_s, best.distance_m), best.epsilon
         own, other = costs[not engine.by_time] if is_searched else own, costs[engine.by_time]
     if MISFIT in (start[FACING], end[FACING]):
         ends = ("the point", start), ("the second point", end)
-        note = joined(*(misfit(what) for what, where in ends if where[FACING] == MISFIT))
+        note = joined(*(misfit(what) for what, where in ends if where[FACING] == MISFIT), note)
     duration_s, distance_m = (own, other) if engine.by_time else (other, own)
     fields = road_point(start), road_point(end), epsilon, duration_s, distance_m
     if note is None and question.skipped is None:

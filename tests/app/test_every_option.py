@@ -48,6 +48,8 @@ SAMPLES = {
     "exact": (True, {}),
     "max_snap_m": (5.0, {}),
     "steps": (True, {}),
+    "at": (NIGHT, {}),
+    "percentile": (90.0, {}),
 }
 # These give costs alone, and the oracle makes no error on so small a map.
 UNSEEN = {("Oracle.matrix", "exact"), ("Oracle.matrix", "details"), ("nearest matrix", "exact")}
@@ -87,8 +89,10 @@ CASES = [
 
 
 @pytest.fixture(scope="module")
-def town(build_map):
-    return build_map(DRAWING, WAYS, NODES, metres_per_char=100)
+def town(build_map, tmp_path_factory):
+    model = tmp_path_factory.mktemp("model") / "model.toml"
+    model.write_text("spread.90 = 1.5\nhours.mon = 2\n")
+    return build_map(DRAWING, WAYS, NODES, metres_per_char=100, model=model)
 
 
 @pytest.fixture(scope="module")
@@ -173,7 +177,7 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
 def test_no_option_and_no_way_of_asking_is_left_out(client):
     names = groups.declared(groups.Options).keys()
     assert SAMPLES.keys() == names
-    own = {"max_cost"}  # Some questions have a parameter of this name that is no option.
+    own = {"max_cost", "at"}  # Some questions have a parameter of this name that is no option.
     methods = inspect.getmembers(Oracle, inspect.isfunction)
     ways = {
         f"Oracle.{name}"

@@ -53,6 +53,7 @@ class Weights(NamedTuple):
     network: Network
     binding_rules: Bools  # per timed turn rule
     info: SpeedsInfo
+    times: dict[str, Any]  # The parts of the model that a question applies; see oracle/_timing.py.
 
 
 def read_speed_sources(
@@ -142,12 +143,17 @@ def weights_of(
         feed_modified_at=utc_text(modified_at) if modified_at else None,
         closed_ways=len(np.unique(streets.way_id[np.flatnonzero(is_closed) >> 1])),
         conditions_applied=applied,
-        warnings=traffic.warnings,
+        warnings=traffic.warnings + model.warnings(streets),
+        start_s=model.start_s,
+        has_hours=bool(np.ptp(model.by_hour)),
+        has_spread=model.spread is not None,
     )
     moving_ms += factors * own.delay_ms
     leg_ms = _whole_ms(shape, profile, moving_ms)  # A leg closed for now keeps its time.
     del factors, moving_ms, traffic  # The graphs need the memory.
-    return Weights(_network(shape, metric, leg_ms, is_closed, binds), binds, info)
+    return Weights(
+        _network(shape, metric, leg_ms, is_closed, binds), binds, info, model.trip_times(at)
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -281,5 +287,8 @@ def weigh(draft: Draft, weights: Weights, report: Report) -> tuple[dict[str, Any
         if ferries and info["metric"] == "time":  # A mistyped duration is the usual cause.
             raise BuildError(f"{error}. Note that {ferries[0]}") from error
         raise
-    meta = draft.meta | {"info": _described(draft, weights, built.connection_count)}
+    meta = draft.meta | {
+        "info": _described(draft, weights, built.connection_count),
+        "times": weights.times,
+    }
     return meta, {**draft.arrays, **weighed_arrays(network, weights.binding_rules, built.arrays)}

@@ -4,7 +4,7 @@ A week has few distinct half hours, so only their sets get an index. A minute at
 facilities are shut uses its half hour's index, and leaves them out as `exclude` would.
 """
 
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from functools import lru_cache, partial
 
 import numpy as np
@@ -104,11 +104,15 @@ class Finder:
         streets = self._engine.network.streets
         return map_zone(streets.lat_e7, streets.lon_e7)
 
-    def open_at(self, everyone: FacilitySet, time: object, keep_unknown: bool) -> Targets:
+    def moment(self, name: str, time: object) -> datetime:
+        """Read the value of the option `name` as a moment in the map's time zone."""
         try:
-            moment = read_time(time, self._zone)
+            return read_time(time, self._zone)
         except ValueError as error:
-            raise InvalidRequestError(f"open_at {error}, not {checks.shown(time)}") from None
+            raise InvalidRequestError(f"{name} {error}, not {checks.shown(time)}") from None
+
+    def open_at(self, everyone: FacilitySet, time: object, keep_unknown: bool) -> Targets:
+        moment = self.moment("open_at", time)
         timetable, least_state = self._timetable(everyone), UNKNOWN if keep_unknown else OPEN
         now, in_half_hour = timetable.at(moment)
         key = everyone, in_half_hour, least_state

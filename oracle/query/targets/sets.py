@@ -49,6 +49,15 @@ class FacilitySet:
         return sets[0] if len(sets) == 1 else np.unique(np.concatenate([NOTHING, *sets]))
 
     @cached_property
+    def delays(self) -> I32:
+        """The distinct delays of the members, ascending."""
+        return np.unique(self.sites.delay[self.members])
+
+    @cached_property
+    def has_delays(self) -> bool:
+        return bool(self.delays.any())
+
+    @cached_property
     def approaches(self) -> Approaches:
         return approaches_of(self.engine.handle, self.sites, self.direction, self.members)
 
@@ -127,6 +136,10 @@ class Targets:
 
     def excluding(self, excluded: I32) -> "Targets":
         return Targets(self.everyone, self.offered, excluded, self.shut, self.state)
+
+    def only(self, members: I32) -> "Targets":
+        """Leave out all but some members, as if the others were shut."""
+        return replace(self, shut=np.setdiff1d(self.offered.members, members).astype(np.int32))
 
     def is_open(self, facility: int) -> bool | None:
         """Return True, or None if the facility's hours are unknown or were not asked about."""

@@ -200,7 +200,7 @@ def run_matrix(
         for text in map(str, (sources, targets))
     ]
     pricer = _Pricer(oracle, labels, options_for_jobs(options, output, sources, targets))
-    warnings = [f"skipped {each.id}: {each.detail}" for each in pricer.question.skipped or ()]
+    warnings = pricer.question.warnings()
     if labelled := pricer.labelled[1]:
         across = _named_facilities(labelled, labelled.members)
     else:

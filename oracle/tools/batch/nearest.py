@@ -17,7 +17,7 @@ from oracle._errors import InvalidRequestError, QueryError, TooLargeError
 from oracle._facade import Oracle
 from oracle.graph.locate import LAT, LON, SNAP_M, WHERE_COLUMNS
 from oracle.kernels.arrays import F64, I64
-from oracle.query.options import NearestOptions, Texts
+from oracle.query.options import MOMENTS, NearestOptions, Texts, is_now
 from oracle.query.points import Points, points_in_columns
 from oracle.query.results import NO_FACILITY, Results, joined, rank
 from oracle.tools.batch.cluster import Job, run_jobs
@@ -103,9 +103,7 @@ def options_for_jobs(options: Mapping[str, Any], output: Path, *tables: Path) ->
     options, files = dict(options), options.get("avoid_areas") or ()
     check_output(output, *tables, *files)
     options["avoid_areas"] = [area for path in files for area in read_areas(path)]
-    if str(options.get("open_at")).strip().lower() == "now":
-        options["open_at"] = datetime.now(UTC)
-    return options
+    return options | {name: datetime.now(UTC) for name in MOMENTS if is_now(options.get(name))}
 
 
 def named_apart(own_names: Sequence[str], added: list[Column]) -> list[Column]:
@@ -129,7 +127,7 @@ class Asker:
         self._arguments = oracle, label, options
         self._question = question = oracle._questions.read(NearestOptions, options)
         self._targets, self._k = question.targets(label), question.options["k"]
-        self.warnings = [f"skipped {each.id}: {each.detail}" for each in question.skipped or ()]
+        self.warnings = question.warnings()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Asker, self._arguments
