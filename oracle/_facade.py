@@ -9,6 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, Unpack, cast, get_args
 
+import numpy as np
+
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
 from oracle._timing import TripTimes
@@ -26,7 +28,7 @@ from oracle._values import (
     Route,
     Verification,
 )
-from oracle.kernels.arrays import F64
+from oracle.kernels.arrays import F64, I32
 from oracle.query import checks, routes
 from oracle.query.areas import viewport
 from oracle.query.areas.catchments import Catchments, areas
@@ -39,6 +41,7 @@ from oracle.query.options import (
     DispatchOptions,
     DistanceOptions,
     Excluding,
+    Filtering,
     MatrixOptions,
     NearestOptions,
     RouteOptions,
@@ -113,7 +116,9 @@ class Oracle:
         warm_up_lookups(self._questions)
         warm_up_searches(self._questions)
 
-    def nearest(self, point: Point, label: Texts, **options: Unpack[NearestOptions]) -> Answer:
+    def nearest(
+        self, point: Point, label: Texts | None = None, **options: Unpack[NearestOptions]
+    ) -> Answer:
         """Find the nearest facilities that have the label, or any of several."""
         question = self._questions.read(NearestOptions, options)
         results = rank(question, question.targets(label), points_of((point,)), finish=True)
@@ -121,7 +126,9 @@ class Oracle:
             raise copy(results.errors[0])
         return results.answers()[0]  # type: ignore[return-value]
 
-    def dispatch(self, point: Point, label: Texts, **options: Unpack[DispatchOptions]) -> Answer:
+    def dispatch(
+        self, point: Point, label: Texts | None = None, **options: Unpack[DispatchOptions]
+    ) -> Answer:
         """Find the facilities that get to the point first: `nearest` with direction "from"."""
         return self.nearest(point, label, direction="from", **options)
 
@@ -137,21 +144,23 @@ class Oracle:
 
         A bad point gets an error in its place, and spoils no other.
         """
-        if (label is None) == (facilities is None):
+        if (label is None) == (facilities is None) and not (label is None and options.get("where")):
             raise InvalidRequestError("give either label or facilities")
         given = points_of(points)
         # With a fleet, `exclude` names its vehicles, and not the file's facilities.
         busy = {} if facilities is None else {"exclude": options.pop("exclude", ())}
         question = self._questions.read(NearestOptions, options)
         if facilities is None:
-            targets = question.targets(cast(Texts, label))
+            targets = question.targets(label)
         else:
             exclude = tuple(read_options(Excluding, busy)["exclude"])
             targets = fleet_of(question, facilities, exclude, len(given.rows))
         check_size(question, targets, given)
         return rank(question, targets, given, finish=True).answers()
 
-    def nearest_frame(self, frame: Any, label: Texts, **options: Unpack[NearestOptions]) -> Any:
+    def nearest_frame(
+        self, frame: Any, label: Texts | None = None, **options: Unpack[NearestOptions]
+    ) -> Any:
         """Return a pandas frame's rows with the columns of `nearest batch` added.
 
         It needs `lat` and `lon`, `node`, or a geometry. A bad point gets its reason in `error`.
@@ -172,16 +181,17 @@ class Oracle:
         **options: Unpack[RouteOptions],
     ) -> Route:
         """Find the path to the facility that `nearest` names, to a given one, or to a point."""
-        if (label is None) + (facility is None) + (to is None) != 2:
+        is_labelled = label is not None or (facility is to is None and bool(options.get("where")))
+        if is_labelled + (facility is not None) + (to is not None) != 1:
             raise InvalidRequestError("give one of label, facility and a point to go to")
         question = self._questions.read(RouteOptions, options)
-        if label is None:
+        if not is_labelled:
             question.require_no_label_options()
         if question.options["steps"]:
             self._narrator.require_names()
         if to is not None:
             return routes.route(routes.pair_of(question, point, to).results(), self._narrator)
-        if label is not None:
+        if is_labelled:
             targets = question.targets(label)
         else:
             targets = self._finder.facility(cast(str, facility), question.direction)
@@ -220,7 +230,7 @@ class Oracle:
 
     def coverage(
         self,
-        label: Texts,
+        label: Texts | None,
         max_cost: float,
         *,
         bbox: BoundingBox | None = None,
@@ -235,7 +245,7 @@ class Oracle:
 
     def areas(
         self,
-        label: Texts,
+        label: Texts | None,
         max_cost: float | Iterable[float],
         *,
         split: bool = False,
@@ -259,23 +269,35 @@ class Oracle:
         """List the labels that contain a text: those that start with it first, then by count."""
         return self._finder.labels.search(checks.texts("q", [q], 1)[0])
 
-    def _members(self, label: Texts | None) -> Sequence[int]:
-        if label is None:
-            return range(self._stored.catalogue.count)
-        members: list[int] = self._finder.labelled(label).everyone.members.tolist()
-        return members
+    def _members(self, label: Texts | None, where: Texts, bbox: BoundingBox | None) -> I32:
+        question = self._questions.read(Filtering, {"where": where})
+        members = np.arange(self._stored.catalogue.count, dtype=np.int32)
+        if label is not None or question.options["where"]:
+            members = question.targets(label).offered.members
+        if bbox is None:
+            return members
+        return viewport.facilities_in(self._finder.columns.positions, members, bbox)
 
     def facilities(
-        self, label: str | Iterable[str] | None = None, *, offset: int = 0, limit: int = 100
+        self,
+        label: Texts | None = None,
+        *,
+        offset: int = 0,
+        limit: int = 100,
+        where: Texts = (),
+        bbox: BoundingBox | None = None,
     ) -> list[FacilityDetails]:
         """Return one page of the facilities that have a label, or of all, in a stable order."""
         start = checks.whole("offset", offset, 0, math.inf)
         stop = start + checks.whole("limit", limit, 0, math.inf)
-        return self._stored.catalogue.details(self._members(label)[start:stop])
+        members = self._members(label, where, bbox)[start:stop]
+        return self._stored.catalogue.details(members.tolist())
 
-    def count_facilities(self, label: str | Iterable[str] | None = None) -> int:
+    def count_facilities(
+        self, label: Texts | None = None, *, where: Texts = (), bbox: BoundingBox | None = None
+    ) -> int:
         """Count the facilities that have a label, or all."""
-        return len(self._members(label))
+        return len(self._members(label, where, bbox))
 
     def facility(self, id: str) -> FacilityDetails:
         """Look up one facility."""

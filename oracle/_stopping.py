@@ -33,7 +33,8 @@ class Stop:
     def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
         _running.stop, _running.until_cpu_s = self, time.thread_time() + self._cpu_s
         try:
-            check()
+            if self.is_set:
+                raise StoppedError
             return job(*arguments)
         finally:
             _running.stop = None
@@ -41,5 +42,5 @@ class Stop:
 
 def check() -> None:
     stop = _running.stop
-    if stop is not None and (stop.is_set or time.thread_time() > _running.until_cpu_s):
+    if stop is not None and (stop.is_set or time.thread_time() >= _running.until_cpu_s):
         raise StoppedError

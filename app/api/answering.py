@@ -28,7 +28,7 @@ from app.api.requests import Model, NoQuery, Work
 from app.runtime.current import CurrentOracle
 from app.runtime.service import Service, TimeLimitError
 from oracle import InvalidRequestError, Oracle, QueryError
-from oracle._for_app import StoppedError
+from oracle._for_app import Stop, StoppedError
 
 VERSION_HEADER = b"x-oracle-version"
 OWN_APP = "nearest_facility"  # Its key in the lifespan's state.
@@ -263,6 +263,9 @@ async def _in_pool(job: Callable[[], Any], work: Work, service: Service, request
                 f"the request passed this server's limit of {limit_s:g} s; ask for less at a time"
             )
 
+    if work is Work.CACHED:
+        with suppress(StoppedError):
+            return Stop(cpu_s=0).run(job)
     if work is not Work.BATCH:
         with suppress(StoppedError):
             return await service.searches.run(job, watch, _SEARCH_CPU_S)

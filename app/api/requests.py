@@ -26,6 +26,9 @@ _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several 
 HEADING_HELP = "The way it faces, in degrees clockwise from north. A negative one is unknown."
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
+Box = Annotated[
+    str | None, Field(None, description="`west,south,east,north`; by default the whole map.")
+]
 
 
 def _as_list(value: Any) -> Any:
@@ -41,6 +44,7 @@ class Work(IntEnum):
     """Where a request is answered, from the quickest to the longest."""
 
     LOOKUP = auto()  # on the event loop
+    CACHED = auto()  # there too if what it needs is in a cache, and otherwise as a search
     ROUTE = auto()  # there too if the map is small, and otherwise as a search
     SEARCH = auto()
     BATCH = auto()
@@ -80,7 +84,11 @@ class Model(BaseModel):
     @classmethod
     def work(cls, fields: Fields) -> Work:
         if "heading" not in fields and "to_heading" not in fields and options.is_quick(fields):
-            return cls.usual_work
+            if fields.keys().isdisjoint(options.CACHED):
+                return cls.usual_work
+            return (
+                Work.CACHED if cls.usual_work is Work.LOOKUP else max(cls.usual_work, Work.SEARCH)
+            )
         return max(cls.usual_work, Work.SEARCH)
 
     @classmethod
@@ -152,12 +160,12 @@ class Destination(Model):
 
 @with_options(options.DispatchOptions)
 class DispatchQuery(Origin):
-    label: Labels
+    label: Labels = Field(default_factory=list)
 
 
 @with_options(options.NearestOptions)
 class NearestQuery(Origin):
-    label: Labels
+    label: Labels = Field(default_factory=list)
 
 
 # Fields are listed from the last base to the first, and /docs shows them in that order.
@@ -177,7 +185,7 @@ class RouteQuery(Destination, Origin):
 class _InBox(Model):
     usual_work = Work.BATCH
 
-    bbox: str | None = Field(None, description="`west,south,east,north`; by default the whole map.")
+    bbox: Box
 
 
 class RoadsQuery(_InBox):
@@ -191,13 +199,13 @@ class RoadsQuery(_InBox):
 
 @with_options(options.CoverageOptions)
 class CoverageQuery(RoadsQuery):
-    label: Labels
+    label: Labels = Field(default_factory=list)
     max_cost: Cost = Field(description=f"The target. {_COST_HELP}")
 
 
 @with_options(options.CoverageOptions)
 class AreasQuery(_InBox):
-    label: Labels
+    label: Labels = Field(default_factory=list)
     max_cost: list[Cost] = Field(
         max_length=limits.MAX_BANDS, description=f"{_COST_HELP} Repeat it for several bands."
     )
@@ -215,7 +223,9 @@ class LabelsQuery(Page):
     q: str = Field("", max_length=200, description="Part of a label.")
 
 
+@with_options(options.Filtering)
 class FacilitiesQuery(Page):
+    bbox: Box
     label: Labels = Field(default_factory=list)
 
 

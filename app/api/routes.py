@@ -136,8 +136,9 @@ def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
 
     A bad point gets an `error` in `sources` or `targets`, and spoils only its row or column.
     """
-    label = _label(fields)
-    columns = oracle.count_facilities(label) if label else len(fields.get("targets") or ())
+    label, targets = _label(fields), fields.get("targets")
+    where, is_labelled = fields.get("where", ()), label or (targets is None and fields.get("where"))
+    columns = oracle.count_facilities(label, where=where) if is_labelled else len(targets or ())
     if (cells := len(fields["sources"]) * columns) > limits.MAX_SENT_CELLS:
         raise TooLargeError(
             f"sources times targets is {cells:,}, over the limit of {limits.MAX_SENT_CELLS:,}; "
@@ -154,13 +155,13 @@ def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
 )
 def coverage(oracle: Oracle, fields: Annotated[Fields, requests.CoverageQuery]) -> Fields:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
-    return replies.encode_roads(oracle.coverage(bbox=_box(fields), **fields))
+    return replies.encode_roads(oracle.coverage(_label(fields), bbox=_box(fields), **fields))
 
 
 @router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=Catchments)
 def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fields:
     """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
-    found = oracle.areas(bbox=_box(fields), **fields)
+    found = oracle.areas(_label(fields), bbox=_box(fields), **fields)
     return vars(found) | {"features": replies.in_turns(found.features, 1)}
 
 
@@ -177,8 +178,9 @@ def facilities(
 ) -> replies.FacilityPage:
     """GeoJSON of the facilities with a label, or of all."""
     label, (offset, limit) = _label(fields), _page(fields)
-    features = list(map(replies.feature_of, oracle.facilities(label, offset=offset, limit=limit)))
-    total = oracle.count_facilities(label)
+    chosen = {"where": fields.get("where", ()), "bbox": _box(fields)}
+    page = oracle.facilities(label, offset=offset, limit=limit, **chosen)
+    features, total = list(map(replies.feature_of, page)), oracle.count_facilities(label, **chosen)
     return replies.FacilityPage("FeatureCollection", features, total, offset, limit)
 
 

@@ -23,10 +23,10 @@ from oracle._for_app import options as groups
 def batch(
     file: OracleFile,
     points: PointsArgument,
-    label: Annotated[
-        list[str], typer.Option(help="What to look for. Repeat it for any of several.")
-    ],
     output: OutputFlag,
+    label: Annotated[
+        list[str] | None, typer.Option(help="What to look for. Repeat it for any of several.")
+    ] = None,
     column: ColumnFlag = None,
     crs: CrsFlag = None,
     scheduler: SchedulerFlag = None,

@@ -31,6 +31,7 @@ from oracle.query.search import Searcher, needs_search
 from oracle.query.targets.sets import Targets, all_of, set_of_places
 
 PointsOrLabel = Iterable[Point | QueryError] | str
+ANY_LABEL: Texts = frozenset()  # Stands for a label that was left out, as `where` was given.
 _SIDES = "source", "target"
 
 
@@ -183,7 +184,11 @@ def price(
 def targets_of_labels(question: Question, labels: Sequence[Texts | None]) -> list[Targets | None]:
     """Return the facilities of the sources' and the targets' labels, where they have one."""
     found = [
-        None if label is None else question.targets(label, int(side == question.direction))
+        None
+        if label is None
+        else question.targets(
+            None if label is ANY_LABEL else label, int(side == question.direction)
+        )
         for side, label in enumerate(labels)
     ]
     if not any(found):
@@ -205,6 +210,8 @@ def _listed(name: str, side: PointsOrLabel | None) -> list[Point | QueryError]:
 def matrix(
     question: Question, sources: PointsOrLabel, targets: PointsOrLabel | None, label: Texts | None
 ) -> Matrix:
+    if targets is None and label is None and question.options["where"]:
+        label = ANY_LABEL
     if (targets is None) == (label is None):
         raise InvalidRequestError("give either targets or label")
     given, start = (sources, targets), question.direction  # Trips start at the side `start`.
@@ -238,6 +245,6 @@ def matrix(
         0.0 if is_exact else question.engine.epsilon,
         sides[0].described(is_moved[0]),
         sides[1].described(is_moved[1]),
-        joined(*notes, question.note),
+        joined(*notes, *(each.note for each in labelled if each), question.note),
         list(question.skipped or ()),
     )

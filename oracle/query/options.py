@@ -30,6 +30,7 @@ class Option:
     # An option that is given and not false can change how the question is answered:
     searches: bool = False  # by a search of the graph, as the oracle cannot answer it;
     quick_up_to: float = math.inf  # too slowly for a server's event loop, above this value or size.
+    is_cached: bool = False  # It is as slow as that only the first time that it has some value.
     needs_label: bool = False
 
 
@@ -71,7 +72,19 @@ class Excluding(TypedDict, total=False):
     ]
 
 
-class Narrowing(Excluding, total=False):
+class Filtering(TypedDict, total=False):
+    where: Annotated[
+        Texts,
+        Option(
+            (),
+            "A term that a facility must meet, such as `wheelchair=yes` or `capacity>=2`.",
+            most=limits.MAX_TERMS,
+            is_cached=True,
+        ),
+    ]
+
+
+class Narrowing(Excluding, Filtering, total=False):
     # The first question for a label reads the hours of all its facilities.
     open_at: Annotated[
         Time | None,
@@ -132,9 +145,16 @@ class Travel(Avoiding, Timing, Snapping, total=False):
     ]
 
 
-class DispatchOptions(Travel, Limited, Narrowing, total=False):
+class RankingOptions(Travel, Limited, Narrowing, total=False):
     k: Annotated[
         int, Option(1, "How many facilities to give, best first.", 1, limits.MAX_K, quick_up_to=10)
+    ]
+
+
+class DispatchOptions(RankingOptions, total=False):
+    offset: Annotated[
+        int,
+        Option(0, "How many of the best to pass over.", most=limits.MAX_OFFSET, quick_up_to=10),
     ]
 
 
@@ -164,7 +184,7 @@ class CoverageOptions(Avoiding, Timing, Narrowing, Directed):
     pass
 
 
-class PlanOptions(Directed, Excluding, Timing, Snapping):
+class PlanOptions(Directed, Excluding, Filtering, Timing, Snapping):
     pass
 
 
@@ -216,6 +236,7 @@ _QUICK_UP_TO = {
     if option.searches or option.quick_up_to < math.inf
 }
 SEARCHING = [name for name, option in _ALL.items() if option.searches]
+CACHED = [name for name, option in _ALL.items() if option.is_cached]
 MOMENTS = [name for name, (kind, _) in declared(Options).items() if kind == Time | None]
 NEEDING_LABEL = [name for name, option in _ALL.items() if option.needs_label]
 

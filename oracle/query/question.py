@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, UnknownFacilityError
 from oracle._timing import TripTimes
 from oracle._values import Skipped
@@ -54,6 +55,7 @@ class Question:
         self.cost_clock = self.clock if engine.by_time else None
         self.reply_limit = cost_limit(engine, options["max_cost"])  # in ms or cm
         self._limit_costs(self.most_cost(self.reply_limit))
+        self._terms = tuple(options["where"])
         self.is_searched = any(map(options.get, SEARCHING))
         self.is_traced = self.is_searched or options["details"]  # Each result needs its trip.
         self.skipped: list[Skipped] | None = [] if options["skip_unusable"] else None
@@ -71,11 +73,11 @@ class Question:
         self.max_cost = max_cost
         self.key_limit = min(max_cost + 1, NO_COST) << COST_SHIFT  # The least key above that.
 
-    def widened(self, k: int, delays: I32) -> "Question":
-        """Return the question for `k` costs that, with one of the delays, may be within its limit."""
+    def widened(self, k: int, delays: I32 = NOTHING) -> "Question":
+        """Ask for the `k` least costs, among those that some delay leaves within the limit."""
         wider = copy(self)
-        wider.options = self.options | {"k": k}
-        if self.reply_limit < NO_COST:
+        wider.options = self.options | {"k": k, "offset": 0}
+        if self.reply_limit < NO_COST and len(delays):
             wider._limit_costs(
                 max(self.most_cost(self.reply_limit, each) for each in delays.tolist())
             )
@@ -101,18 +103,28 @@ class Question:
                 checks.skip_or_raise(self.skipped, each, error)
         return np.array(sorted(found), np.int32)
 
-    def targets(self, label: Texts, direction: int | None = None) -> Targets:
+    def targets(self, label: Texts | None, direction: int | None = None) -> Targets:
         """Return the facilities that have a label, narrowed by the options."""
-        targets = self.finder.labelled(label, self.direction if direction is None else direction)
+        direction = self.direction if direction is None else direction
+        if self._terms:
+            labelled = self.finder.labelled(label, direction) if label is not None else None
+            targets = self.finder.narrowed(labelled, self._terms, direction)
+        else:
+            targets = self.finder.labelled(() if label is None else label, direction)
         if (open_at := self.options["open_at"]) is not None:
             keep_unknown = self.options["unknown_hours"] == "keep"
-            targets = self.finder.open_at(targets.everyone, open_at, keep_unknown)
+            targets = self.finder.open_at(targets, open_at, keep_unknown)
         return targets.excluding(self.excluded) if len(self.excluded) else targets
 
     def require_no_label_options(self) -> None:
-        for name in NEEDING_LABEL:
+        for name in (*NEEDING_LABEL, "where"):
             if self.options.get(name) not in (None, ()):
                 raise InvalidRequestError(f"{name} goes only with label")
+
+
+def _is_few_texts(value: object) -> bool:
+    is_few = isinstance(value, list | tuple) and len(value) <= limits.MAX_TERMS
+    return is_few and all(type(each) is str for each in cast("Sequence[object]", value))
 
 
 @lru_cache(1)
@@ -132,6 +144,10 @@ class Questions:
             return self._kept(group)
         if "at" in given and is_now(given["at"]):
             given = {**given, "at": _start_of(int(time.time() // 60))}
+        if _IMMUTABLE.issuperset(map(type, given.values())) and "avoid" not in given:
+            return self._kept(group, **given)
         # A list may change after the call, and a closure can be large.
-        may_keep = _IMMUTABLE.issuperset(map(type, given.values())) and "avoid" not in given
-        return (self._kept if may_keep else self._new)(group, **given)
+        fixed = {name: tuple(each) if _is_few_texts(each) else each for name, each in given.items()}
+        kinds = (str if _is_few_texts(each) else type(each) for each in given.values())
+        may_keep = _IMMUTABLE.issuperset(kinds) and "avoid" not in given
+        return (self._kept if may_keep else self._new)(group, **fixed)

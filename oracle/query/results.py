@@ -38,6 +38,7 @@ from oracle.query.timing import times_ms
 NO_FACILITY = -1
 _POINTS_AT_ONCE = 128  # Between two looks at whether the question has been abandoned.
 _FAR_FROM_ROAD_M = 100
+_NO_MORE = "there are no more results after offset"
 _TOO_FAR = "nothing is within max_cost"
 _CUT_OFF = (
     "the point's road is cut off from the rest of the map, or from every such facility, by "
@@ -108,21 +109,27 @@ class Results:
         self.keys[row] = [key for key, _ in reached] + [NO_KEY] * (len(self.keys[0]) - len(reached))
         return [searcher.costs(key, trip)[self.question.engine.by_time] for key, trip in reached]
 
-    def _why(self, empty: I64, by_oracle: I64) -> Iterator[str]:
+    def _why(self, empty: I64, by_oracle: I64) -> Iterator[str | None]:
         """Yield a note for each of some rows, given each row's best key before any search."""
         question, targets = self.question, self.targets
         if not len(empty):
             return
-        causes = len(targets.excluded), self.skipped(), targets.state is not None
-        words = zip(("excluded", "skipped", "shut at that time"), causes, strict=True)
-        left_out = " or ".join(word for word, applies in words if applies)
+        causes = {
+            "excluded": len(targets.excluded),
+            "skipped": self.skipped(),
+            "left out by where": question.options["where"],
+            "shut at that time": targets.hours is not None,
+        }
+        left_out = " or ".join(words for words, applies in causes.items() if applies)
         obstacle = "the closed roads in avoid" if len(question.closure.legs) else "the heading"
         of_anyone = by_oracle[empty]
         if targets.handle.value.is_narrowed:
             of_anyone = rank(question, all_of(targets.everyone), self.points.take(empty)).keys[:, 0]
         is_anyone_offered = targets.count > 0
         for offered, anyone in zip(by_oracle[empty].tolist(), of_anyone.tolist(), strict=True):
-            if not len(targets.everyone.members):
+            if targets.offered.is_stored and targets.note:
+                yield None  # That note names the term of `where` that nothing meets.
+            elif not len(targets.everyone.members):
                 yield "there are no facilities to choose from"
             elif not is_anyone_offered:
                 yield f"every facility is {left_out}"
@@ -180,7 +187,7 @@ class Results:
                 if question.clock is not None and duration_s is not None:
                     duration_s = question.timed(duration_s, self.delay(index))
                 facility = describe(index)
-                if targets.state is not None:
+                if targets.hours is not None:
                     is_open = targets.is_open(index)
                     matches.append(MatchAtTime(facility, duration_s, distance_m, is_open))
                 elif targets.snap_m is not None:
@@ -222,7 +229,7 @@ class Results:
 
 def check_size(question: Question, targets: Targets, points: Points) -> None:
     """Refuse a batch that is over a limit, before any point is ranked."""
-    count = len(points.rows) * question.options["k"]
+    count = len(points.rows) * (question.options["offset"] + question.options["k"])
     checks.at_most("the number of points", len(points.rows), limits.MAX_POINTS)
     checks.at_most("points times k", count, limits.MAX_RESULTS)
     if count > limits.MAX_SEARCHED_RESULTS and (
@@ -240,13 +247,28 @@ def _parts(*columns: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
 
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
+    if question.options["offset"]:
+        return _rank_later_page(question, targets, points)
     if question.cost_clock is not None and targets.offered.has_delays:
         return _rank_by_time(question, targets, points)
     return _rank_by_cost(question, targets, points, finish)
 
 
+def _rank_later_page(question: Question, targets: Targets, points: Points) -> Results:
+    offset = question.options["offset"]
+    results = rank(question.widened(offset + question.options["k"]), targets, points, finish=True)
+    is_found = results.keys[:, [0, offset]] < results.question.key_limit
+    ended = np.flatnonzero(is_found[:, 0] & ~is_found[:, 1]).tolist()
+    results.notes = {**results.notes} | {
+        row: joined(_NO_MORE, results.notes.get(row)) for row in ended
+    }
+    results.keys = results.keys[:, offset:]
+    results.other_costs = {row: costs[offset:] for row, costs in results.other_costs.items()}
+    return results
+
+
 def _rank_by_time(question: Question, targets: Targets, points: Points) -> Results:
-    """Rank ever more facilities by cost, until none of the rest can have one of the k best times."""
+    """Rank ever more facilities by cost, until no other can have one of the k best times."""
     assert question.cost_clock is not None
     k = wider_k = question.options["k"]
     delays, rows, others = targets.offered.delays, np.arange(len(points.rows)), {}

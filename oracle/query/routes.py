@@ -76,10 +76,13 @@ class BestTrip(NamedTuple):
 def _no_route(question: Question, targets: Targets) -> NoRouteError:
     label = targets.offered.name
     what = f"a facility labelled {checks.shown(label)}" if label else "the other place"
+    what = what if label or not question.options["where"] else "a facility that meets where"
     advice = "one-way roads, barriers or the edge of the map may part them"
-    if len(question.closure.legs) or len(targets.excluded):
+    if targets.offered.is_stored and targets.note:
+        advice = targets.note
+    elif len(question.closure.legs) or len(targets.excluded):
         advice = "try with fewer values of avoid or exclude"
-    elif targets.state is not None:
+    elif targets.hours is not None:
         advice = "none that is open at that time is in reach"
     return NoRouteError(f"no legal route joins the point and {what}; {advice}")
 
@@ -114,7 +117,7 @@ def route(results: Results, narrator: Narrator) -> Route:
         point, epsilon, facility, duration_s, distance_m, *path, LineString(line.tolist())
     )
     has_steps = question.options["steps"]
-    if note is None and question.skipped is None and targets.state is None and not has_steps:
+    if note is None and question.skipped is None and targets.hours is None and not has_steps:
         return plain
     noted = NotedRoute(
         **vars(plain), open=targets.is_open(index), note=note, skipped=results.skipped()

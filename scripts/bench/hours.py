@@ -65,7 +65,7 @@ def _measured(path: Path, minutes: list[int]) -> list[float]:
     )
     plain, timed = (sum(column) / len(later) for column in zip(*later, strict=True))
     sampled = times[:: len(times) // 47]
-    everyone = opened._finder.labelled(_LABEL).everyone
+    everyone = opened._finder.labelled(_LABEL)
     open_count = sum(opened._finder.open_at(everyone, at, True).count for at in sampled)
     shut = 100 - 100 * open_count / len(sampled) / opened.count_facilities(_LABEL)
     return [shut, plain, timed, timed / plain, first[1] / first[0]]

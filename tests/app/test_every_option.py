@@ -23,7 +23,7 @@ DRAWING = """
 WAYS = {"ab": {"oneway": "yes"}, "bc": {"oneway": "yes"}, "cde": {}, "af": {}, "fg": {}, "eg": {}}
 NODES = {
     "d": {"amenity": "hospital", "opening_hours": "08:00-18:00"},
-    "e": {"amenity": "hospital"},
+    "e": {"amenity": "hospital", "wheelchair": "yes"},
     "g": {"amenity": "hospital"},
 }
 AT = positions(DRAWING, 100, (0.0, 10.0))
@@ -48,6 +48,8 @@ SAMPLES = {
     "exact": (True, {}),
     "max_snap_m": (5.0, {}),
     "steps": (True, {}),
+    "where": (["wheelchair=yes"], {}),
+    "offset": (1, {}),
     "at": (NIGHT, {}),
     "percentile": (90.0, {}),
 }
@@ -151,7 +153,8 @@ def test_an_option_arrives_and_changes_the_answer(ask, monkeypatch, way, name):
     without, read = ask(way, needed), question.Questions.read
 
     def recorded(questions, group, given):
-        arrived.append(groups.read_options(group, given)[name])
+        if name in groups.declared(group):
+            arrived.append(groups.read_options(group, given)[name])
         return read(questions, group, given)
 
     monkeypatch.setattr(question.Questions, "read", recorded)
@@ -168,8 +171,8 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
     ):
         arguments = {"points": [point], "facilities": fleet}
         answer = ask(way, needed | {name: value}, arguments)
-        if "open_at" in needed | {name: value}:
-            assert "open_at goes only with label" in answer
+        if {"open_at", "where"} & {name, *needed}:
+            assert "goes only with label" in answer
         else:
             assert answer != ask(way, needed, arguments)
 
@@ -177,12 +180,17 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
 def test_no_option_and_no_way_of_asking_is_left_out(client):
     names = groups.declared(groups.Options).keys()
     assert SAMPLES.keys() == names
-    own = {"max_cost", "at"}  # Some questions have a parameter of this name that is no option.
+    own = {
+        "max_cost",
+        "at",
+        "offset",
+        "where",
+    }  # Some questions have a parameter of this name that is no option.
     methods = inspect.getmembers(Oracle, inspect.isfunction)
     ways = {
         f"Oracle.{name}"
         for name, each in methods
-        if inspect.signature(each).parameters.keys() & names
+        if inspect.signature(each).parameters.keys() & (names - own)
     }
     for name, command in get_command(cli).commands.items():
         ways |= {f"nearest {name}" for each in command.params if each.name in names - own}

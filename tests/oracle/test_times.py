@@ -131,8 +131,7 @@ def test_a_fleet_is_ranked_as_if_each_vehicle_were_timed_alone(tmp_path, model, 
 
     for _ in range(12):
         fleet = [
-            Candidate(id=str(n), delay_s=rng.randrange(0, 900, 30), **anywhere())
-            for n in range(12)
+            Candidate(id=str(n), delay_s=rng.randrange(0, 900, 30), **anywhere()) for n in range(12)
         ]
         asked = {"direction": "from", "exact": rng.random() < 0.5, "skip_unusable": True}
         asked |= {"at": rng.choice([MONDAY, TUESDAY]), "percentile": rng.choice([10, 90])}

@@ -1,6 +1,6 @@
 """Labels that the user defines in a TOML file. docs/facilities.md has the format.
 
-A rule asks about *facts*: loose keys of labels and of tags, and `key=*` for a tag that is present.
+A rule asks about *facts*: loose keys of labels and of tags, and the other checks of `oracle._terms`.
 A loose key is a spelling as `loose_key` normalises it. No rule may hold without any fact, so each
 is indexed by its *triggers*, facts of which it needs one, and tried only if a facility has one.
 """
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from oracle._errors import BuildError
 from oracle._spelling import label_key, loose_key
+from oracle._terms import Check, has_value, parse_term
 from oracle.building.osm.extract import Tags, values_of
 
 MAX_FILE_BYTES = 1_000_000
@@ -61,11 +62,19 @@ def _triggers(term: _Group | str, mentions: Counter[str]) -> set[str]:
     return min(choices, key=lambda facts: sum(mentions[fact] for fact in facts))
 
 
+def _fact_of(check: Check) -> str:
+    return loose_key(check.key + check.operator + "".join(check.values))
+
+
+def _is_plain(check: Check) -> bool:
+    """Tell whether a check holds just where a tag has its value, so that it needs no trying."""
+    return check.operator == "=" and check.values[0][0] not in "*123456789"
+
+
 @lru_cache(maxsize=1 << 16)
-def _tag_facts(key: str, text: str) -> tuple[str, ...]:
-    values = values_of(label_key(text))
-    present = ["*"] if values and values != ["no"] else []
-    return tuple(loose_key(f"{label_key(key)}={value}") for value in values + present)
+def _tag_facts(key: str, text: str, checks: frozenset[Check]) -> tuple[str, ...]:
+    plain = (loose_key(f"{label_key(key)}={value}") for value in values_of(label_key(text)))
+    return *plain, *(_fact_of(check) for check in checks if has_value(check, text))
 
 
 _loose = lru_cache(maxsize=1 << 16)(loose_key)
@@ -78,13 +87,14 @@ class CustomLabels:
         self.definitions = dict(definitions or {})
         self.names: dict[str, str] = {}  # Each rule's label, by its loose key.
         self._conditions: list[_Group | str] = []
-        keys: set[str] = set()
+        checks: dict[str, set[Check]] = {}
         for name, definition in self.definitions.items():
             try:
-                self._add(label_key(name), _parse(definition, keys, 1))
+                self._add(label_key(name), _parse(definition, checks, 1))
             except ValueError as error:
                 raise ValueError(f"label {name[:80]!r}: {error}") from error
-        self.keys = frozenset(keys)  # The tag keys that the rules look at.
+        self._checks = {key: frozenset(each) for key, each in checks.items()}
+        self.keys = frozenset(checks)  # The tag keys that the rules look at.
         self._rule_keys = list(self.names)
         self._mentions = Counter(fact for each in self._conditions for fact in _facts_in(each))
         self._triggered: dict[str, list[int]] = {}
@@ -111,7 +121,8 @@ class CustomLabels:
         """
         if not self.names:
             return labels
-        facts = (fact for key in tags if key in self.keys for fact in _tag_facts(key, tags[key]))
+        asked = self.keys.intersection(tags)
+        facts = (fact for key in asked for fact in _tag_facts(key, tags[key], self._checks[key]))
         keys = [*map(_loose, labels)]
         matches = self._matches(
             frozenset(fact for fact in facts if fact in self._mentions),
@@ -185,9 +196,9 @@ def _depth(text: str) -> int:
     return deepest
 
 
-def _parse(definition: object, keys: set[str], depth: int) -> _Group | str:
+def _parse(definition: object, checks: dict[str, set[Check]], depth: int) -> _Group | str:
     if isinstance(definition, str):
-        return _parse_term(definition, keys)
+        return _parse_term(definition, checks)
     if not isinstance(definition, dict) or not definition:
         raise ValueError(f"expected a tag in quotes or a table {_EXAMPLE}, not {definition!r:.80}")
     if depth > MAX_DEPTH:
@@ -199,17 +210,23 @@ def _parse(definition: object, keys: set[str], depth: int) -> _Group | str:
         if terms == []:
             raise ValueError(f"`{word}` is empty")
         listed = terms if isinstance(terms, list) else [terms]
-        groups.append(_Group(word, tuple(_parse(term, keys, depth + 1) for term in listed)))
+        groups.append(_Group(word, tuple(_parse(term, checks, depth + 1) for term in listed)))
     return groups[0] if len(groups) == 1 else _Group("all", tuple(groups))
 
 
-def _parse_term(text: str, keys: set[str]) -> str:
-    term = label_key(text)
-    key, is_tag, value = term.partition("=")
-    if not key or (is_tag and not value) or "=" in value or key.endswith("!"):
+def _parse_term(text: str, checks: dict[str, set[Check]]) -> _Group | str:
+    try:
+        parsed = parse_term(text)
+    except ValueError as error:
         raise ValueError(
-            f"{text!r:.80} is not one key=value or label; join several with all/any/none"
-        )
-    if is_tag:
-        keys.update((key, text.partition("=")[0].strip()))
-    return loose_key(term)
+            f"{text!r:.80} is not one key=value or label, as {error}; join several with all/any/none"
+        ) from None
+    terms: list[_Group | str] = []
+    for check in parsed:
+        each = [Check(check.key, check.operator.lstrip("!"), (value,)) for value in check.values]
+        facts = tuple(map(_fact_of, each or [check]))
+        terms += [_Group("none", facts)] if check.operator == "!=" else facts
+        typed = re.search(rf"(?i){re.escape(check.key)}(?=\s*[!<>=~])", text)  # in its own case
+        for key in {check.key, typed[0] if typed else check.key} if each else ():
+            checks.setdefault(key, set()).update(one for one in each if not _is_plain(one))
+    return terms[0] if len(terms) == 1 else _Group("any", tuple(terms))

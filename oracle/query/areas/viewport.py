@@ -10,7 +10,7 @@ from oracle.graph.boxes import edges_meeting
 from oracle.graph.geo import E7
 from oracle.graph.model import Network
 from oracle.graph.streets import ROAD_CLASSES, Names, SignReader, Streets
-from oracle.kernels.arrays import I64, gather
+from oracle.kernels.arrays import F64, I32, I64, gather
 from oracle.query import checks
 from oracle.store.layout import Stored
 
@@ -27,6 +27,13 @@ def edges_in(network: Network, bbox: BoundingBox | None) -> I64:
     spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
     parts = [np.rint(np.array([w, south, e, north]) * E7).astype(np.int32) for w, e in spans]
     return edges_meeting(network.streets, network.boxes, parts)
+
+
+def facilities_in(positions: F64, members: I32, bbox: BoundingBox) -> I32:
+    west, south, east, north = checks.bounding_box(bbox)
+    lat, lon = positions[members].T
+    between = (lon >= west) & (lon <= east) if west <= east else (lon >= west) | (lon <= east)
+    return members.compress(between & (lat >= south) & (lat <= north))
 
 
 def thin(streets: Streets, edges: I64, limit: int) -> Selection:

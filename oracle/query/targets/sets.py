@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,15 +100,22 @@ class FacilitySet:
         return replace(self, sites=sites, labels=_ONLY_LABEL, is_labelled=False)
 
 
+class Hours(NamedTuple):
+    facilities: I32  # ascending
+    state: U8  # per facility, whether it is open at the time asked about
+
+
 @dataclass(frozen=True, eq=False)
 class Targets:
     """What a question may answer with: the members of `offered` that are not left out."""
 
     everyone: FacilitySet
-    offered: FacilitySet  # `everyone`, or the part of it that is open in some half hour
+    offered: (
+        FacilitySet  # `everyone`, or the part of it that meets `where` and is open in a half hour
+    )
     excluded: I32 = field(default_factory=lambda: NOTHING)  # ascending; or skipped as unusable
     shut: I32 = field(default_factory=lambda: NOTHING)  # ascending; offered, but shut that minute
-    state: U8 | None = None  # With `open_at`: per member of `everyone`, whether it is open then.
+    hours: Hours | None = None  # With `open_at`.
     note: str | None = None  # for every answer
     skipped: tuple[Skipped, ...] = ()
     snap_m: F64 | None = None  # For a fleet: how far each vehicle is from its road.
@@ -135,7 +143,7 @@ class Targets:
         return Handle(Ranking(*roads, offered.handle, left_out, everyone.handle, is_narrowed))
 
     def excluding(self, excluded: I32) -> "Targets":
-        return Targets(self.everyone, self.offered, excluded, self.shut, self.state)
+        return Targets(self.everyone, self.offered, excluded, self.shut, self.hours, self.note)
 
     def only(self, members: I32) -> "Targets":
         """Leave out all but some members, as if the others were shut."""
@@ -143,10 +151,10 @@ class Targets:
 
     def is_open(self, facility: int) -> bool | None:
         """Return True, or None if the facility's hours are unknown or were not asked about."""
-        if self.state is None:
+        if self.hours is None:
             return None
-        place = bisect_left(self.everyone.members.data, facility)
-        return True if self.state.item(place) == OPEN else None
+        place = bisect_left(self.hours.facilities.data, facility)
+        return True if self.hours.state.item(place) == OPEN else None
 
 
 def all_of(facilities: FacilitySet) -> Targets:

@@ -88,7 +88,7 @@ class _Gathered:
         for whole, part in zip(self.columns, results.columns(), strict=True):
             whole[rows] = part
         self.errors |= {rows.item(at): str(error) for at, error in results.errors.items()}
-        self.notes |= {rows.item(at): note or "" for at, note in results.notes.items()}
+        self.notes |= {rows.item(at): results.note(at) or "" for at in results.notes}
 
 
 def points_of_table(columns: PointColumns) -> Points:
@@ -123,18 +123,18 @@ def _coded(texts: dict[int, str], count: int) -> tuple[I64, list[str]]:
 class Asker:
     """One question of `Oracle.nearest`, for any number of points. It can be sent to a worker."""
 
-    def __init__(self, oracle: Oracle, label: Texts, options: Mapping[str, Any]) -> None:
+    def __init__(self, oracle: Oracle, label: Texts | None, options: Mapping[str, Any]) -> None:
         self._arguments = oracle, label, options
         self._question = question = oracle._questions.read(NearestOptions, options)
         self._targets, self._k = question.targets(label), question.options["k"]
-        self.warnings = question.warnings()
+        self.warnings = question.warnings() + ([self._targets.note] if self._targets.note else [])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Asker, self._arguments
 
     def columns(self, has_headings: bool) -> list[Column]:
         """Return the columns that an answer adds to its row."""
-        details, is_timed = self._question.options["details"], self._targets.state is not None
+        details, is_timed = self._question.options["details"], self._targets.hours is not None
         costs = ["duration_s" if self._question.engine.by_time else "distance_m"]
         if self._question.is_traced:
             costs = ["duration_s", "distance_m"]
@@ -154,7 +154,10 @@ class Asker:
 
     def answers(self, columns: PointColumns) -> Iterator[AnswerRows]:
         """Answer in parts of a bounded size, in order. Even no points get one part."""
-        points, step = points_of_table(columns), limits.MAX_RESULTS // self._k
+        points, step = (
+            points_of_table(columns),
+            limits.MAX_RESULTS // (self._k + self._question.options["offset"]),
+        )
         for start in range(0, max(len(points.rows), 1), step):
             part = np.arange(start, min(start + step, len(points.rows)))
             found = self._find(points.take(part))
@@ -202,7 +205,10 @@ class Asker:
         note_codes, notes = _coded(found.notes, len(part))
         where = found.where[point]
         values: dict[str, Values] = {
-            "rank": Coded(np.where(is_result, place, -1), np.arange(1, self._k + 1)),
+            "rank": Coded(
+                np.where(is_result, place, -1),
+                np.arange(1, self._k + 1) + self._question.options["offset"],
+            ),
             **{name: Coded(codes, each) for name, each in self._describe(indexes.tolist()).items()},
             "duration_s": duration_s[has_row],
             "distance_m": distance_m[has_row],
@@ -240,7 +246,7 @@ def run_batch(
     oracle: Oracle,
     points: Path,
     output: Path,
-    labels: Sequence[str],
+    labels: Sequence[str] | None,
     *,
     progress: Callable[[str, float], None] = lambda stage, share: None,
     table_options: TableOptions | None = None,
@@ -251,7 +257,10 @@ def run_batch(
 
     The options are those of `Oracle.nearest`, but `avoid_areas` names GeoJSON files.
     """
-    asker, total = Asker(oracle, labels, options_for_jobs(options, output, points)), Summary()
+    asker, total = (
+        Asker(oracle, labels or None, options_for_jobs(options, output, points)),
+        Summary(),
+    )
     with open_points(points, oracle.facilities, table_options, _FIELDS) as table:
         jobs, row_count = _jobs_by_block(asker, table), 0
         if scheduler is not None and is_parquet(points):
