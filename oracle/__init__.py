@@ -39,6 +39,7 @@ from oracle._values import (
     Verification,
 )
 from oracle.query.areas.catchments import Catchments
+from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
 from oracle.query.matrix import Matrix
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Answer",
     "BuildError",
     "Calibration",
+    "Call",
     "Candidate",
     "Catchments",
     "Coverage",
@@ -53,6 +55,7 @@ __all__ = [
     "Download",
     "Facility",
     "FacilityDetails",
+    "FailedCall",
     "Info",
     "InvalidRequestError",
     "LabelCount",
@@ -69,10 +72,14 @@ __all__ = [
     "RoadPoint",
     "Roads",
     "Route",
+    "RunCard",
+    "RunCards",
+    "Sent",
     "Skipped",
     "SpeedsInfo",
     "Step",
     "TooLargeError",
+    "Unit",
     "UnknownFacilityError",
     "UnknownLabelError",
     "UnknownNodeError",

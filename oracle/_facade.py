@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import lru_cache
 from pathlib import Path
@@ -33,16 +33,21 @@ from oracle.query import checks, routes
 from oracle.query.areas import viewport
 from oracle.query.areas.catchments import Catchments, areas
 from oracle.query.areas.coverage import coverage
+from oracle.query.desk.assign import assign
+from oracle.query.desk.records import id_of, listed
+from oracle.query.desk.values import Call, RunCards, Unit
 from oracle.query.directions.narrator import Narrator
 from oracle.query.engine import Engine
 from oracle.query.matrix import Matrix, PointsOrLabel, matrix
 from oracle.query.options import (
+    AssignOptions,
     CoverageOptions,
     DispatchOptions,
     DistanceOptions,
     Excluding,
     Filtering,
     MatrixOptions,
+    Narrowing,
     NearestOptions,
     RouteOptions,
     Texts,
@@ -50,10 +55,11 @@ from oracle.query.options import (
     read_options,
 )
 from oracle.query.points import points_of
-from oracle.query.question import Questions, cost_limit
+from oracle.query.question import Question, Questions, cost_limit
 from oracle.query.results import check_size, rank
 from oracle.query.targets.finder import Finder
 from oracle.query.targets.fleet import fleet_of
+from oracle.query.targets.sets import Targets
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
 
@@ -61,7 +67,7 @@ from oracle.store.layout import open_file
 def _listing_options(cls: type["Oracle"]) -> type["Oracle"]:
     """Let `help` and `inspect` show each method's options by name, with their defaults and help."""
     for method in vars(cls).values():
-        if inspect.isfunction(method) and "options" in method.__annotations__:
+        if inspect.isfunction(method) and method.__code__.co_flags & inspect.CO_VARKEYWORDS:
             (group,), signature = (
                 get_args(method.__annotations__["options"]),
                 inspect.signature(method),
@@ -144,19 +150,50 @@ class Oracle:
 
         A bad point gets an error in its place, and spoils no other.
         """
-        if (label is None) == (facilities is None) and not (label is None and options.get("where")):
-            raise InvalidRequestError("give either label or facilities")
         given = points_of(points)
-        # With a fleet, `exclude` names its vehicles, and not the file's facilities.
-        busy = {} if facilities is None else {"exclude": options.pop("exclude", ())}
-        question = self._questions.read(NearestOptions, options)
-        if facilities is None:
-            targets = question.targets(label)
-        else:
-            exclude = tuple(read_options(Excluding, busy)["exclude"])
-            targets = fleet_of(question, facilities, exclude, len(given.rows))
+        question, targets = self._among(NearestOptions, options, label, facilities, len(given.rows))
         check_size(question, targets, given)
         return rank(question, targets, given, finish=True).answers()
+
+    def _among(
+        self,
+        group: type,
+        options: Mapping[str, Any],
+        label: Texts | None,
+        facilities: Iterable[Candidate] | None,
+        point_count: int | None = None,
+    ) -> tuple[Question, Targets]:
+        """Read a question whose targets are a label's facilities, or else the given ones."""
+        if (label is None) == (facilities is None) and (
+            label is not None or not options.get("where")
+        ):
+            raise InvalidRequestError("give either label or facilities")
+        if facilities is None:
+            question = self._questions.read(group, options)
+            return question, question.targets(label)
+        # With a fleet, `exclude` names its vehicles, and not the file's facilities.
+        question = self._questions.read(group, {**options, "exclude": None})
+        return question, fleet_of(question, facilities, _excluded_ids(options), point_count)
+
+    def assign(
+        self,
+        calls: Iterable[Call | Mapping[str, Any]],
+        units: Iterable[Unit | Mapping[str, Any]],
+        **options: Unpack[AssignOptions],
+    ) -> RunCards:
+        """Choose the units for several calls at once. A bad call or unit spoils no other.
+
+        Units travel to the calls, unless `direction` is "to", and `k` counts the backups of each
+        need. `exclude` names units, or facilities for `then`, to which hours and `where` apply.
+        """
+        units = listed("units", units, limits.MAX_UNITS)
+        ids, excluded = {id_of(unit, "") for unit in units}, _excluded_ids(options)
+        shared = {name: value for name, value in options.items() if name not in declared(Narrowing)}
+        question = self._questions.read(AssignOptions, {"direction": "from"} | shared)
+        not_units = [each for each in excluded if each not in ids]
+        going_on = {"direction": "to", "k": 1, "max_cost": None, "exclude": not_units}
+        onward = self._questions.read(AssignOptions, {**options, **going_on})
+        return assign(question, onward, calls, units, [each for each in excluded if each in ids])
 
     def nearest_frame(
         self, frame: Any, label: Texts | None = None, **options: Unpack[NearestOptions]
@@ -233,28 +270,30 @@ class Oracle:
         label: Texts | None,
         max_cost: float,
         *,
+        facilities: Sequence[Candidate] | None = None,
         bbox: BoundingBox | None = None,
         limit: int = 20_000,
         **options: Unpack[CoverageOptions],
     ) -> Coverage:
         """Price every road, and total the length within `max_cost`. `limit` caps the features."""
-        question = self._questions.read(CoverageOptions, options)
+        question, targets = self._among(CoverageOptions, options, label, facilities)
         target = cost_limit(self._engine, checks.number("max_cost", max_cost, 0, math.inf))
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
-        return coverage(question, question.targets(label), target, bbox, limit)
+        return coverage(question, targets, target, bbox, limit)
 
     def areas(
         self,
         label: Texts | None,
         max_cost: float | Iterable[float],
         *,
+        facilities: Sequence[Candidate] | None = None,
         split: bool = False,
         bbox: BoundingBox | None = None,
         **options: Unpack[CoverageOptions],
     ) -> Catchments:
         """Outline the land within each `max_cost`, and with `split` each facility's share of it."""
-        question = self._questions.read(CoverageOptions, options)
-        return areas(question, question.targets(label), max_cost, checks.flag("split", split), bbox)
+        question, targets = self._among(CoverageOptions, options, label, facilities)
+        return areas(question, targets, max_cost, checks.flag("split", split), bbox)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""
@@ -313,6 +352,10 @@ class Oracle:
             vars(self), _questions=Questions(self._engine, self._finder, TripTimes())
         )
         return verify(plain, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
+
+
+def _excluded_ids(options: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(read_options(Excluding, {"exclude": options.get("exclude")})["exclude"])
 
 
 @lru_cache(maxsize=4)

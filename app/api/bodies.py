@@ -2,20 +2,25 @@
 
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import SchemaValidator, core_schema
 
 from app.api.parsing import Fields
 from app.api.requests import (
     HEADING_HELP,
     ONE_OR_MANY,
+    AreasQuery,
+    Box,
     Cost,
+    CoverageQuery,
+    DistanceQuery,
     Heading,
     Labels,
     Lat,
     Lon,
     Model,
     Origin,
+    RouteQuery,
     Text,
     Work,
     with_options,
@@ -133,3 +138,85 @@ class MatrixBody(JsonModel):
         targets = fields.get("targets")
         is_few = targets is not None and len(fields["sources"]) * len(targets) <= _FEW_CELLS
         return Work.SEARCH if is_few else Work.BATCH
+
+
+def _unchecked(items: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """The library checks each item, so that a bad one spoils no other."""
+    return items if isinstance(items, list) else validate(items)
+
+
+class GivenUnit(GivenFacility):
+    """A vehicle that can be sent."""
+
+    labels: list[Text] = Field([], description="The needs that it can fill, such as `engine`.")
+
+
+class GivenCall(JsonModel, Origin):
+    """A point that needs some units."""
+
+    id: Text
+    needs: dict[Text, int] = Field(
+        {}, description="How many units of each label; by default any one."
+    )
+    priority: int = Field(1, ge=1, description="1 is the most urgent.")
+    then: Text | None = Field(None, description="The label of a facility to go on to.")
+
+
+Units = Annotated[list[GivenUnit], WrapValidator(_unchecked)]
+
+
+@with_options(options.AssignOptions)
+class AssignBody(JsonModel):
+    """Calls, and the units that are free."""
+
+    usual_work = Work.SEARCH
+
+    calls: Annotated[list[GivenCall], WrapValidator(_unchecked)]
+    units: Units
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_text(box: Any) -> Any:
+    return ",".join(map(str, box)) if isinstance(box, list) and len(box) == 4 else box
+
+
+BodyBox = Annotated[Box, BeforeValidator(_as_text, json_schema_input_type=str | list[float] | None)]
+
+
+@with_options(options.RouteOptions)
+class RouteBody(JsonModel, RouteQuery):
+    """The parameters of GET /route."""
+
+    usual_work = Work.SEARCH
+
+    label: GivenLabels
+
+
+@with_options(options.DistanceOptions)
+class DistanceBody(JsonModel, DistanceQuery):
+    """The parameters of GET /distance."""
+
+
+class _AmongFacilities(JsonModel):
+    label: GivenLabels
+    facilities: Fleet | None = Field(None, description="In place of `label`.")
+    bbox: BodyBox
+
+
+@with_options(options.CoverageOptions)
+class CoverageBody(_AmongFacilities, CoverageQuery):
+    """The parameters of GET /coverage."""
+
+
+@with_options(options.CoverageOptions)
+class AreasBody(_AmongFacilities, AreasQuery):
+    """The parameters of GET /areas."""
+
+    max_cost: Annotated[
+        list[Cost],
+        Field(max_length=limits.MAX_BANDS),
+        BeforeValidator(_listed, json_schema_input_type=Cost | list[Cost]),
+    ]

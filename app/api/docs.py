@@ -126,7 +126,9 @@ def _add_examples(paths: dict[str, Any], example: Example) -> None:
             if (value := values.get(parameter["name"])) is not None:
                 is_list = parameter["schema"].get("type") == "array"
                 parameter["example"] = [value] if is_list else value
-        if "post" in operations and (bodies := _body_examples(path, example)):
+        if "post" in operations:
+            names = [each["name"] for each in operations.get("get", {}).get("parameters", ())]
+            bodies = _body_examples(path, example, names)
             operations["post"]["requestBody"]["content"]["application/json"]["examples"] = bodies
 
 
@@ -162,14 +164,20 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
     return values
 
 
-def _body_examples(path: str, example: Example) -> dict[str, Any]:
+def _body_examples(path: str, example: Example, fields: list[str]) -> dict[str, Any]:
     here = {"lat": example.lat, "lon": example.lon}
     there = {"lat": example.to_lat, "lon": example.to_lon}
     if path == "/matrix":
         table = {"sources": [here, there], "targets": [here, there]}
         return {"points": {"summary": "Between points", "value": table}}
+    if path == "/assign":
+        units = [{"id": "E1", "labels": ["engine"], **there}]
+        night = {"calls": [{"id": "c1", "needs": {"engine": 1}, **here}], "units": units}
+        return {"call": {"summary": "One call, one unit", "value": night}}
     if path != "/nearest":
-        return {}
+        values = _parameter_examples(path, example)
+        known = {name: values[name] for name in fields if values.get(name) is not None}
+        return {"parameters": {"summary": "As for GET", "value": known}}
     examples = {}
     if example.label:
         by_label = {"points": [here, there], "label": example.label}

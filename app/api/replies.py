@@ -20,6 +20,7 @@ from oracle import (
     QueryError,
     RoadPoint,
     Roads,
+    RunCard,
     Skipped,
 )
 from oracle._for_app import BoundingBox, MethodName, Metric, NotedAnswer, ProfileName, check_stop
@@ -43,6 +44,22 @@ class Answers:
     """One entry for each point, in order."""
 
     answers: list[NotedAnswer | FailedPoint]
+
+
+@dataclass(frozen=True)
+class RefusedCall(FailedPoint):
+    """Why one call has no answer."""
+
+    id: str
+
+
+@dataclass(frozen=True)
+class Assigned:
+    """One entry for each call, in order. `skipped` has the units that could not be used."""
+
+    calls: list[RunCard | RefusedCall]
+    epsilon: float
+    skipped: list[Skipped]
 
 
 @dataclass(frozen=True)

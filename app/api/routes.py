@@ -4,15 +4,15 @@ A function gets the fields that were sent, checked by the model in its annotatio
 says where and what for, and passes the rest on as options, so it names none of those.
 """
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path
 
-from app.api import replies, requests
+from app.api import bodies, replies, requests
 from app.api.answering import QuestionRoute
-from app.api.bodies import BatchBody, MatrixBody
 from app.api.parsing import Fields
-from app.api.problems import described
+from app.api.problems import described, problem_of
 from app.bbox import parse_bbox
 from app.runtime.service import Service
 from oracle import (
@@ -20,6 +20,7 @@ from oracle import (
     Catchments,
     Coverage,
     Distance,
+    FailedCall,
     Info,
     InvalidRequestError,
     Oracle,
@@ -71,7 +72,11 @@ def _label(fields: Fields) -> Any:
 
 def _box(fields: Fields) -> BoundingBox | None:
     try:
-        return parse_bbox(fields.pop("bbox")) if "bbox" in fields else None
+        return (
+            parse_bbox(fields.pop("bbox"))
+            if fields.get("bbox") is not None
+            else fields.pop("bbox", None)
+        )
     except ValueError as error:
         raise InvalidRequestError(f"bbox {error}") from None
 
@@ -119,7 +124,7 @@ def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) 
 @router.post(
     "/nearest", tags=_QUESTIONS, summary="Ask for many points", response_model=replies.Answers
 )
-def nearest_many(oracle: Oracle, fields: Annotated[Fields, BatchBody]) -> Fields:
+def nearest_many(oracle: Oracle, fields: Annotated[Fields, bodies.BatchBody]) -> Fields:
     """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
 
     A bad point gets an `error` in its place and spoils no other.
@@ -131,7 +136,7 @@ def nearest_many(oracle: Oracle, fields: Annotated[Fields, BatchBody]) -> Fields
 @router.post(
     "/matrix", tags=_QUESTIONS, summary="Get a table of costs", response_model=replies.MatrixReply
 )
-def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
+def matrix(oracle: Oracle, fields: Annotated[Fields, bodies.MatrixBody]) -> Fields:
     """The cost from each source to each target, or to each facility that has the `label`.
 
     A bad point gets an `error` in `sources` or `targets`, and spoils only its row or column.
@@ -163,6 +168,43 @@ def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fie
     """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
     found = oracle.areas(_label(fields), bbox=_box(fields), **fields)
     return vars(found) | {"features": replies.in_turns(found.features, 1)}
+
+
+@router.post(
+    "/assign", tags=_QUESTIONS, summary="Choose units for calls", response_model=replies.Assigned
+)
+def assign(oracle: Oracle, fields: Annotated[Fields, bodies.AssignBody]) -> Fields:
+    """For each priority in turn, fill the most needs, and then take the least time in all.
+
+    Units travel to the calls. A bad call gets an `error` in its place, and a bad unit is listed in
+    `skipped`. `k` counts the backups of each need.
+    """
+    found = oracle.assign(**fields)
+    calls = [
+        {"id": each.id, "error": problem_of(each.error)} if isinstance(each, FailedCall) else each
+        for each in found.calls
+    ]
+    return vars(found) | {"calls": calls}
+
+
+def add_post_form(path: str, function: Callable[..., Any], body: type[requests.Model]) -> None:
+    """Let a question also take its parameters as a JSON body, which has room for polygons."""
+    (get,) = (each for each in router.routes if getattr(each, "path", None) == path)
+    assert isinstance(get, QuestionRoute)
+
+    def posted(oracle: Oracle, fields: Fields) -> Any:
+        return function(oracle, fields)
+
+    posted.__annotations__["fields"] = Annotated[Fields, body]
+    posted.__name__, posted.__doc__ = f"{function.__name__}_posted", function.__doc__
+    model = get.described.response_model
+    router.post(path, tags=_QUESTIONS, summary=get.summary, response_model=model)(posted)
+
+
+add_post_form("/route", route, bodies.RouteBody)
+add_post_form("/distance", distance, bodies.DistanceBody)
+add_post_form("/coverage", coverage, bodies.CoverageBody)
+add_post_form("/areas", areas, bodies.AreasBody)
 
 
 @router.get("/labels", tags=_MAP, summary="List labels")

@@ -162,6 +162,10 @@ class NearestOptions(DispatchOptions, Directed):
     pass
 
 
+class AssignOptions(RankingOptions, Directed):
+    pass
+
+
 class DistanceOptions(Travel, Directed):
     pass
 

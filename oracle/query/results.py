@@ -54,6 +54,15 @@ def road_point(where: Sequence[float]) -> RoadPoint:
     return RoadPoint(where[LAT], where[LON], where[SNAP_M])
 
 
+def far_from_road(matches: Sequence[Match]) -> str | None:
+    far = {
+        f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m": None
+        for each in matches
+        if (each.snap_m or 0) > _FAR_FROM_ROAD_M
+    }
+    return f"{', '.join(far)} from a road, and that way is not counted" if far else None
+
+
 class Results:
     """A row for each point. The mappings have only the rows that they concern."""
 
@@ -143,13 +152,15 @@ class Results:
                 yield f"{_TOO_FAR}, given {obstacle}"
 
     def note(self, row: int, matches: Sequence[Match] = ()) -> str | None:
-        far = [
-            f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m"
-            for each in matches
-            if (each.snap_m or 0) > _FAR_FROM_ROAD_M
-        ]
-        off_road = f"{', '.join(far)} from a road, and that way is not counted" if far else None
+        off_road = far_from_road(matches)
         return joined(self.notes.get(row), self.targets.note, off_road, self.question.note)
+
+    def placed(self) -> list[Answer | QueryError]:
+        """Return answers that have no results, and tell only how each point was placed."""
+        self.errors = all_errors(self.question.engine, self.points, self.where, self._max_snap_m)
+        misfits = np.flatnonzero(self.where[:, FACING] == MISFIT).tolist()
+        self.notes, self.keys = dict.fromkeys(misfits, misfit("the point")), self.keys[:, :0]
+        return self.answers()
 
     def skipped(self) -> list[Skipped]:
         return [*(self.question.skipped or ()), *self.targets.skipped]

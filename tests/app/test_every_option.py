@@ -55,10 +55,13 @@ SAMPLES = {
 }
 # These give costs alone, and the oracle makes no error on so small a map.
 UNSEEN = {("Oracle.matrix", "exact"), ("Oracle.matrix", "details"), ("nearest matrix", "exact")}
+# Ids of units are looked for among them, and not in the file.
+ELSEWHERE = {("POST /assign", "exclude"), ("Oracle.assign", "exclude")}
 
 TO = {f"to_{name}": value for name, value in THERE.items()}
 LABEL = {"label": "hospital"}
 FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "deg"]
+DESK = {"calls": [{"id": "c", "then": "hospital", **HERE}], "units": FLEET}
 GROUP_AND_ARGUMENTS = {
     "Oracle.nearest": (groups.NearestOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.dispatch": (groups.DispatchOptions, {"point": Point(**HERE), **LABEL}),
@@ -78,6 +81,12 @@ GROUP_AND_ARGUMENTS = {
     "GET /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
     "POST /nearest": (groups.NearestOptions, {"points": [HERE], **LABEL}),
     "POST /matrix": (groups.MatrixOptions, {"sources": [HERE], **LABEL}),
+    "POST /route": (groups.RouteOptions, HERE | LABEL),
+    "POST /distance": (groups.DistanceOptions, HERE | TO),
+    "POST /coverage": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
+    "POST /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
+    "POST /assign": (groups.AssignOptions, DESK | {"direction": "to"}),
+    "Oracle.assign": (groups.AssignOptions, DESK | {"direction": "to"}),
     "nearest batch": (groups.NearestOptions, ["--label", "hospital"]),
     "nearest matrix": (groups.MatrixTableOptions, ["label:hospital"]),
     "nearest plan": (groups.PlanOptions, ["--label", "hospital", "--add", "0"]),
@@ -138,7 +147,7 @@ def ask(town, client, tmp_path):
         try:
             if verb == "nearest":
                 return run(name, arguments, options)
-            answer = getattr(town.oracle, name)(**arguments, **options)
+            answer = getattr(town.oracle, name)(**arguments | options)
         except OracleError as error:
             return str(error)
         return answer.to_csv() if name == "nearest_frame" else repr(answer)
@@ -159,7 +168,10 @@ def test_an_option_arrives_and_changes_the_answer(ask, monkeypatch, way, name):
 
     monkeypatch.setattr(question.Questions, "read", recorded)
     assert ask(way, needed | {name: value}) != without or (way, name) in UNSEEN
-    assert arrived and groups.read_options(groups.Options, {})[name] not in arrived
+    assert (
+        groups.read_options(groups.Options, {name: value})[name] in arrived
+        or (way, name) in ELSEWHERE
+    )
 
 
 @pytest.mark.parametrize("name", groups.declared(groups.NearestOptions))

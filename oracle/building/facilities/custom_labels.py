@@ -1,6 +1,6 @@
 """Labels that the user defines in a TOML file. docs/facilities.md has the format.
 
-A rule asks about *facts*: loose keys of labels and of tags, and the other checks of `oracle._terms`.
+A rule asks about *facts*: loose keys of labels, of tags, and of the checks in `oracle._terms`.
 A loose key is a spelling as `loose_key` normalises it. No rule may hold without any fact, so each
 is indexed by its *triggers*, facts of which it needs one, and tried only if a facility has one.
 """
@@ -219,7 +219,7 @@ def _parse_term(text: str, checks: dict[str, set[Check]]) -> _Group | str:
         parsed = parse_term(text)
     except ValueError as error:
         raise ValueError(
-            f"{text!r:.80} is not one key=value or label, as {error}; join several with all/any/none"
+            f"{text!r:.80} is not one key=value or label, as {error}; join some with all/any/none"
         ) from None
     terms: list[_Group | str] = []
     for check in parsed:

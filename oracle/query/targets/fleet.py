@@ -27,7 +27,7 @@ class VehicleRecords(list[dict[str, Any]]):
     """Candidates as dicts of their fields. One that could not be read has an `id` and a `fault`."""
 
 
-def _records_of(candidates: Iterable[Candidate]) -> VehicleRecords:
+def _records_of(candidates: Iterable[Candidate] | VehicleRecords) -> VehicleRecords:
     if isinstance(candidates, VehicleRecords):
         return candidates
     given = list(candidates)
@@ -80,21 +80,28 @@ def _misfit_note(ids: list[str]) -> str | None:
 
 
 def fleet_of(
-    question: Question, candidates: Iterable[Candidate], exclude: Sequence[str], point_count: int
+    question: Question,
+    candidates: Iterable[Candidate] | VehicleRecords,
+    exclude: Sequence[str],
+    point_count: int | None,
+    skipped: list[Skipped] | None = None,
 ) -> Targets:
-    """Place the candidates. `exclude` has their ids, and `point_count` points will be ranked."""
+    """Place the candidates. `exclude` has their ids, and about `point_count` points will be ranked.
+
+    An unusable one goes into `skipped`, if that is given or the question skips such things.
+    """
     engine, max_snap_m = question.engine, question.options["max_snap_m"]
     question.require_no_label_options()
     records = _records_of(candidates)
     ids = [each["id"] for each in records]
     checks.at_most("the number of facilities", len(ids), MAX_CANDIDATES, "send fewer")
-    checks.at_most("points times facilities", point_count * len(ids), MAX_PAIRS)
+    checks.at_most("points times facilities", (point_count or 0) * len(ids), MAX_PAIRS)
     faults = dict(_repeats(ids))
     lat, lon, delay_s, heading = (_column(records, name, faults) for name in _RANGES)
     rows = points_in_columns(0, lat, lon, heading, faults).rows
     places, where = engine.locate(rows, question.direction == 1, max_snap_m, Rule.VEHICLE)
 
-    skipped: list[Skipped] | None = None if question.skipped is None else []
+    skipped = [] if skipped is None and question.skipped is not None else skipped
     excluded = _excluded(ids, exclude, skipped)
     for index in np.flatnonzero(places.first[1:] == places.first[:-1]).tolist():
         if index not in excluded:
