@@ -15,6 +15,8 @@ import opening_hours
 from oracle.building.osm.extract import MAX_TAG_CHARS, Tags, values_of
 from oracle.building.osm.roads.access import LIMIT_KEYS, parse_size
 from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
+from oracle.store.hours_spelling import WEEKDAY, spellings
+from oracle.store.schedules import is_readable
 
 OLD_TIME_KEYS = ("hour_on", "hour_off", "day_on", "day_off", "date_on", "date_off", "time")
 
@@ -30,24 +32,8 @@ _OPERATORS = {
 _ALL_MODES = OTHER_MODES | {"motorcar", "motor_vehicle", "vehicle"}
 _PURPOSES = frozenset({"destination", "delivery", "customers", "residents", "private", "permit"})
 
-_DAYS = "monday|tuesday|wednesday|thursday|friday|saturday|sunday|mon|tue|wed|thu|fri|sat|sun"
-_MONTHS = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
-# Common mistakes in opening-hours expressions, each with its repair.
-_REPAIRS = [
-    (re.compile(pattern, re.IGNORECASE), repair)
-    for pattern, repair in (
-        (r"\b(\d{4})-(0[1-9]|1[0-2])-(\d\d)\b", lambda m: _date(*m.groups())),
-        (r" ?[-\u2013] ?", lambda _: "-"),
-        (rf"\b({_DAYS})\b", lambda m: m[1][:2].title()),
-        (rf"\b({_MONTHS})[a-z]*\b", lambda m: m[1].title()),
-        (rf"(^|-)(\d\d?)\.? ({_MONTHS})\b", lambda m: f"{m[1]}{m[3]} {m[2]}"),
-        (
-            r"(^|(?:Mo|Tu|We|Th|Fr|Sa|Su) )(\d\d?)-(\d\d?)h?$",
-            lambda m: f"{m[1]}{m[2]}:00-{m[3]}:00",
-        ),
-        (r"\b(Mo|Tu|We|Th|Fr|Sa|Su), ?(?=\d\d?:)", lambda m: f"{m[1]} "),
-    )
-]
+# A road sign's bare hours, as in "Mo-Fr 7-9", are those of the 24-hour clock.
+_BARE_HOURS = re.compile(rf"(^|{WEEKDAY} )(\d\d?)-(\d\d?)h?$")
 
 
 class TimedTag(NamedTuple):
@@ -149,19 +135,16 @@ def _holds_for_vehicle(text: str, profile: Profile) -> bool | None:
     return None
 
 
-def _date(year: str, month: str, day: str) -> str:
-    return f"{year} {_MONTHS.split('|')[int(month) - 1]} {day}"
-
-
 @lru_cache(maxsize=4096)
 def read_hours(text: str) -> str | None:
-    """Return an expression that opening-hours-py parses, or None if the text names no times."""
-    # A quoted comment parses but names no time, and there is no calendar of school holidays (SH).
-    if len(text) > MAX_TAG_CHARS or '"' in text or re.search(r"\bsh\b", text, re.IGNORECASE):
+    """Return a readable opening-hours expression, or None if the text names no times."""
+    if len(text) > MAX_TAG_CHARS:
         return None
-    for pattern, repair in _REPAIRS:
-        text = pattern.sub(repair, text)
-    return text if text and text.isascii() and opening_hours.validate(text) else None
+    text = _BARE_HOURS.sub(r"\1\2:00-\3:00", spellings(text)[0])
+    # A quoted comment parses but names no time, and there is no calendar of school holidays (SH).
+    if '"' in text or "SH" in text:
+        return None
+    return text if is_readable(text) and opening_hours.validate(text) else None
 
 
 def old_style_hours(tags: Tags) -> str | None:
