@@ -6,6 +6,8 @@
 Each distinct string is judged where it first occurs, twice an hour on some days of every season and
 on each public holiday. It is a *contradiction* if one side ever says open and the other shut, and
 *too sure* if we say either where the reference says unknown. Files of other formats are skipped.
+The reference takes yesterday to be 24 hours ago, so it errs just after the day on which clocks go
+forward. Those contradictions are counted too.
 """
 
 import argparse

@@ -118,6 +118,8 @@ def _clauses(text: str) -> list[re.Match[str]]:
         follows_run_on = bool(clauses) and not text[:position].endswith((";", ",", "||"))
         if (is_run_on or follows_run_on) and not _has_body(clause):
             raise ValueError("days without times")
+        if is_run_on and not any(clause.group("dates", "days", "times")):
+            raise ValueError("a state before its days")
         clauses.append(clause)
         position = clause.end()
     return clauses

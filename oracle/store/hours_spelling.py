@@ -10,10 +10,11 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 WEEKDAY, MONTH = f"(?:{'|'.join(WEEKDAYS)})", f"(?:{'|'.join(MONTHS)})"
 COMMENT = '""'  # What a comment says is dropped.
 
-# Monday to Sunday in each language, English first. A name may be cut short.
+# Monday to Sunday in each language, English first. A name may be cut short. German is often mixed
+# with OSM's own abbreviations, three of which it shares.
 _DAY_NAMES = (
     "mondays tuesdays wednesdays/weds thursdays fridays saturdays sundays",
-    "montags dienstags mittwochs donnerstags freitags samstags/sonnabends sonntags",
+    "montags dienstags/tu mittwochs/we donnerstags/th freitags samstags sonntags/su",
     "lundi mardi mercredi jeudi vendredi samedi dimanche",
     "lunes martes miércoles/miercoles jueves viernes sábados/sabados domingos",
     "segunda terça/terca quarta quinta sexta sábados/sabados domingos",
@@ -27,7 +28,7 @@ _MONTH_NAMES = (
     "september october/oktober november december/dezember"
 )
 _SYNONYMS = {
-    "-": "to till til until through thru bis à a às до",  # noqa: RUF001
+    "-": "to till til until through thru bis à a às до",
     ",": "and und et y e и",
     "": "from von de das с on uhr hrs",  # noqa: RUF001
     "off": "geschlossen ruhetag fermé cerrado fechado chiuso gesloten выходной",
