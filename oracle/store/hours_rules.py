@@ -108,7 +108,8 @@ def _parsed(text: str) -> tuple[Rule, ...] | None:
 
 
 def _clauses(text: str) -> list[re.Match[str]]:
-    clauses, position = [], 0
+    clauses: list[re.Match[str]] = []
+    position = 0
     while position < len(text):
         clause = _RULE.match(text, position)
         if clause is None or not clause[0].strip(" :;,|"):
