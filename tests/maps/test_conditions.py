@@ -1,11 +1,13 @@
 """Rules that hold only at certain times, from the map's tags to `update --at`."""
 
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import pytest
 
 import oracle
 from oracle.building.osm.roads.conditions import read_hours, split_clauses
+from oracle.store import schedules
 from tests.maps.asking import path, tags
 from tests.maps.test_roads import chord_town, open_directions
 from tests.maps.test_turns import CROSS, STREETS, rule
@@ -93,3 +95,17 @@ def test_a_turn_with_unreadable_times_is_counted(by_distance):
     ban = rule("restriction=no_left_turn hour_on=dawn", "sx", "x", "xw")
     town = by_distance(CROSS, STREETS, relations=[ban])
     assert town.oracle.info.left_out == {"conditions that cannot be judged, such as wet": 1}
+
+
+@pytest.mark.parametrize(
+    ("condition", "on_easter_monday"),
+    [("no @ PH", ""), ("no @ Mo-Fr; yes @ PH", ""), ("no @ Su", "><")],
+)
+def test_a_doubtful_holiday_restricts_and_does_not_permit(
+    by_distance, monkeypatch, condition, on_easter_monday
+):
+    monkeypatch.setattr(schedules, "zone_at", lambda **_: ZoneInfo("Europe/London"))
+    town = chord_town(by_distance, {"access:conditional": condition}, nodes={"m": {}})
+    # Scotland works on Easter Monday, but all of Britain keeps Christmas Day.
+    assert open_directions(at(town, "2027-03-29T12:00")) == on_easter_monday
+    assert open_directions(at(town, "2026-12-25T12:00")) == ("" if condition == "no @ PH" else "><")

@@ -13,7 +13,6 @@ import tracemalloc
 import zlib
 from contextlib import suppress
 
-import opening_hours
 import osmium
 import pytest
 
@@ -26,6 +25,7 @@ from oracle.building.osm.roads.speed_tags import parse_duration_s, parse_maxspee
 from oracle.building.osm.sources import formats, opl
 from oracle.building.osm.sources.overpass import read_elements
 from oracle.building.pipeline import load_map
+from oracle.store.schedules import is_readable
 from tests.maps.sample_town import XML, elements
 from tests.maps.test_files import converted
 
@@ -150,7 +150,7 @@ def test_any_condition_gives_hours_that_can_be_judged():
         keys = rng.sample(["hour_on", "hour_off", "day_on", "day_off", "date_on", "time"], 2)
         found += filter(None, [old_style_hours({key: babble(rng, words, 2) for key in keys})])
     assert len(found) > 200
-    assert all(map(opening_hours.validate, found))
+    assert all(map(is_readable, found))
 
 
 def test_any_tags_and_roles_come_through_opl(tmp_path):

@@ -7,14 +7,11 @@ that order. The method builds its oracle on the resulting costs.
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, tzinfo
-from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
-from opening_hours import OpeningHours
 
 from oracle._errors import BuildError
 from oracle._method import Arrays, BuildInput, Report
@@ -28,11 +25,13 @@ from oracle.graph.geo import E7
 from oracle.graph.model import Network, Terminals, graph_from_arcs
 from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, TIMED_REASONS, UNJUDGED, Streets, edge_lengths_cm
-from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
+from oracle.kernels.arrays import F64, I32, I64, U8, Bools, frozen, gather, owners
 from oracle.kernels.handles import Handle
 from oracle.planar.drawing import Drawing
 from oracle.planar.pieces import Pieces
+from oracle.store.hours_rules import OPEN, SHUT
 from oracle.store.layout import METHODS, Stored, lasting_arrays, weighed_arrays
+from oracle.store.schedules import schedule_of
 from oracle.tools.tables.table import TableOptions
 
 _MOST_LEG_COST = 2**29 - 1
@@ -71,29 +70,29 @@ def utc_text(moment: datetime) -> str:
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _apply_limits(shape: Shape, holds: Bools, factors: F64, moving_ms: F64) -> int:
+def _apply_limits(shape: Shape, holds: U8, factors: F64, moving_ms: F64) -> int:
     timed = shape.timed_rules
-    rows = _deciding_rows(timed.speed_leg, timed.speed_condition, holds)
+    slows = timed.speed_moving_ms >= shape.own_times.moving_ms[timed.speed_leg]
+    rows = _deciding_rows(timed.speed_leg, holds[timed.speed_condition], slows)
     leg, limit_ms = timed.speed_leg[rows], timed.speed_moving_ms[rows]
     # A lower limit only caps the modelled speed. A higher limit is scaled by the model's factor.
-    is_lower = limit_ms >= shape.own_times.moving_ms[leg]
     moving_ms[leg] = np.where(
-        is_lower, np.maximum(moving_ms[leg], limit_ms), factors[leg] * limit_ms
+        slows[rows], np.maximum(moving_ms[leg], limit_ms), factors[leg] * limit_ms
     )
     return len(np.unique(shape.streets.way_id[leg >> 1]))
 
 
-def _apply_closures(shape: Shape, holds: Bools, is_closed: Bools) -> int:
+def _apply_closures(shape: Shape, holds: U8, is_closed: Bools) -> int:
     timed = shape.timed_rules
-    rows = _deciding_rows(timed.access_leg, timed.access_condition, holds)
+    rows = _deciding_rows(timed.access_leg, holds[timed.access_condition], timed.access_closes)
     leg = timed.access_leg[rows[timed.access_closes[rows]]]
     is_closed[leg] = True
     return len(np.unique(shape.streets.way_id[leg >> 1]))
 
 
-def _binding_rules(shape: Shape, holds: Bools) -> Bools:
+def _binding_rules(shape: Shape, holds: U8) -> Bools:
     timed, bans = shape.timed_rules, shape.timed_bans
-    rows = _deciding_rows(bans.row_rule, timed.turn_condition, holds)
+    rows = _deciding_rows(bans.row_rule, holds[timed.turn_condition], timed.turn_binds)
     binds = bans.stands.copy()
     binds[bans.row_rule[rows]] = timed.turn_binds[rows]
     return binds
@@ -114,7 +113,7 @@ def weights_of(
     shape: Shape, profile: ProfileName, metric: Metric, sources: SpeedSources
 ) -> Weights:
     streets, own, model = shape.streets, shape.own_times, sources.model
-    at, holds = None, np.zeros(len(shape.conditions), np.bool_)
+    at, holds = None, np.full(len(shape.conditions), SHUT, np.uint8)
     if sources.at is not None:
         clock = MapClock(streets, shape.conditions)
         at = moment_of(sources.at, clock.zone)
@@ -156,14 +155,6 @@ def weights_of(
     )
 
 
-@lru_cache(maxsize=4096)
-def _hours(condition: str, zone: tzinfo, lat: float, lon: float) -> OpeningHours:
-    # Holidays and sunsets need the place, and finding its country takes a while.
-    needs_place = any(word in condition.lower() for word in ("ph", "sh", "sun", "dawn", "dusk"))
-    named = zone if isinstance(zone, ZoneInfo) else ZoneInfo("UTC")
-    return OpeningHours(condition, timezone=named, coords=(lat, lon) if needs_place else None)
-
-
 def moment_of(at: object, zone: tzinfo) -> datetime:
     try:
         return read_time(at, zone)
@@ -177,19 +168,22 @@ class MapClock:
     def __init__(self, streets: Streets, conditions: tuple[str, ...]) -> None:
         sample = np.arange(0, len(streets.node_id), len(streets.node_id) // 1000 + 1)
         node = sample[np.argsort(streets.lon_e7[sample])[len(sample) // 2]]
-        self._lat, self._lon = int(streets.lat_e7[node]) / E7, int(streets.lon_e7[node]) / E7
-        self._conditions = conditions
+        lat, lon = int(streets.lat_e7[node]) / E7, int(streets.lon_e7[node]) / E7
+        self._schedules = [schedule_of(each, lat=lat, lon=lon) for each in conditions]
         self.zone = map_zone(streets.lat_e7, streets.lon_e7)
 
-    def holding(self, at: datetime) -> Bools:
-        """Return for each condition whether it holds."""
-        parsed = (_hours(each, self.zone, self._lat, self._lon) for each in self._conditions)
-        return np.array([hours.is_open(at) for hours in parsed], np.bool_)
+    def holding(self, at: datetime) -> U8:
+        """Return for each condition OPEN if it holds, UNKNOWN if it may, and SHUT otherwise."""
+        states = [each.state_at(at) if each.rules else SHUT for each in self._schedules]
+        return np.array(states, np.uint8)
 
 
-def _deciding_rows(subject: I32, condition: I32, holds: Bools) -> I64:
-    """For each subject, which is a leg or a rule, return its last row whose condition holds."""
-    rows = np.flatnonzero(holds[condition])[::-1]
+def _deciding_rows(subject: I32, holds: U8, restricts: Bools) -> I64:
+    """For each subject, which is a leg or a rule, return its last row whose condition holds.
+
+    In doubt, as on a holiday of only some regions, a restriction holds and a permission does not.
+    """
+    rows = np.flatnonzero(np.where(restricts, holds != SHUT, holds == OPEN))[::-1]
     return rows[np.unique(subject[rows], return_index=True)[1]]
 
 

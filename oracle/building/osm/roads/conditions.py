@@ -10,8 +10,6 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-import opening_hours
-
 from oracle.building.osm.extract import MAX_TAG_CHARS, Tags, values_of
 from oracle.building.osm.roads.access import LIMIT_KEYS, parse_size
 from oracle.building.osm.roads.profiles import OTHER_MODES, Profile
@@ -144,7 +142,7 @@ def read_hours(text: str) -> str | None:
     # A quoted comment parses but names no time, and there is no calendar of school holidays (SH).
     if '"' in text or "SH" in text:
         return None
-    return text if is_readable(text) and opening_hours.validate(text) else None
+    return text if is_readable(text) else None
 
 
 def old_style_hours(tags: Tags) -> str | None:
