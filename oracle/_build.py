@@ -95,23 +95,27 @@ def build(
     model: FilePath | None = None,
     speeds: FilePath | Sequence[FilePath] = (),
     at: str | datetime | None = None,
+    addresses: FilePath | Sequence[FilePath] = (),
 ) -> Info:
     """Build an oracle file, or raise BuildError and leave any file at `output` as it was.
 
     `source` is the path of a map file or a list of them, a `Download` or an OSMnx graph. `labels`
     is a TOML file of label definitions. `facilities` is a table's path or a GeoDataFrame, or a
-    list of them; `facility_label` is for their rows that have none. `columns`, such as
-    {"lat": "Y_COORD"}, and `crs` describe the tables. The vehicle's `height`, `width` and `length`
-    are in metres, and its `weight` in tonnes. `model`, `speeds` and `at` are as in `update`.
+    list of them; `facility_label` is for their rows that have none. `addresses` are tables of
+    address points, which win over the map's. `columns`, such as {"lat": "Y_COORD"}, and `crs`
+    describe the tables. The vehicle's `height`, `width` and `length` are in metres, and its
+    `weight` in tonnes. `model`, `speeds` and `at` are as in `update`.
     `progress` is called, perhaps from another thread, with a stage and the share done.
     """
     _check_settings(epsilon, metric, method, profile)
     lists, (model_file, feeds) = _listed(facilities), _speed_files(model, speeds)
-    check_output(Path(output), [*_listed(source), labels, *lists, model_file, *feeds])
-    tables = table_options(columns, crs, len(lists) + len(feeds))
+    points = [] if addresses is None else [path_of(a, "addresses") for a in _listed(addresses)]
+    check_output(Path(output), [*_listed(source), labels, *lists, model_file, *feeds, *points])
+    tables = table_options(columns, crs, len(lists) + len(feeds) + len(points))
     report = progress or (lambda stage, share: None)
     report("Reading the map", 0.0)
 
+    from oracle.building.addresses.own import read_address_points
     from oracle.building.facilities.custom_labels import CustomLabels, read_custom_labels
     from oracle.building.facilities.sites import FacilityLists, read_lists
     from oracle.building.osm.roads.profiles import sized_profile
@@ -128,7 +132,13 @@ def build(
         reading = Stages(report, method).reporter(Stage.READING)
         return build_file(
             # No variable holds the map, so that `build_file` can free it.
-            load_map(source, traveller, read_lists(given, custom), reading),
+            load_map(
+                source,
+                traveller,
+                read_lists(given, custom),
+                reading,
+                read_address_points(points, tables),
+            ),
             Path(output),
             BuildSettings(method, profile, metric, float(epsilon)),
             sources,

@@ -48,6 +48,10 @@ def build(
         typer.Option(metavar="<path>", help="A table of your own facilities. Can be repeated."),
     ] = None,
     facility_label: FacilityLabelFlag = None,
+    addresses: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="<path>", help="A table of your own address points. Can be repeated."),
+    ] = None,
     column: ColumnFlag = None,
     crs: CrsFlag = None,
     height: Annotated[float | None, _vehicle("height", "M", "metres")] = None,
@@ -86,6 +90,7 @@ def build(
         labels=labels,
         facilities=facilities or (),
         facility_label=facility_label,
+        addresses=addresses or (),
         columns=named_columns(column),
         crs=crs,
         height=height,

@@ -11,6 +11,8 @@ from oracle._errors import BuildError
 from oracle._machine import release_memory
 from oracle._method import Report
 from oracle._values import BoundingBox, Info, MethodName, Metric, ProfileName
+from oracle.building.addresses.index import build_index
+from oracle.building.addresses.own import OwnAddresses
 from oracle.building.facilities.attach import Attached, attach
 from oracle.building.facilities.labels import FACILITY_KEYS
 from oracle.building.facilities.mapped import map_sites
@@ -29,6 +31,7 @@ from oracle.graph.streets import TIMED_REASONS, Streets, TimedRules, pack_timed_
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
 from oracle.store import container
+from oracle.store.addresses import address_arrays
 from oracle.store.layout import info_of, street_arrays
 
 _SHARE_READ, _SHARE_CUT = 0.4, 0.6  # Progress once the sources are read, and the streets made.
@@ -44,7 +47,11 @@ class BuildSettings(NamedTuple):
 
 
 def load_map(
-    source: object, profile: Profile, own: OwnData, report: Report = lambda share: None
+    source: object,
+    profile: Profile,
+    own: OwnData,
+    report: Report = lambda share: None,
+    addresses: OwnAddresses | None = None,
 ) -> RoadMap:
     """Read a map file, a Download, an OSMnx graph or a list of those, or raise BuildError."""
     left_out: Counter[str] = Counter()
@@ -61,6 +68,9 @@ def load_map(
     turn_rules, timed_turns = make_turn_rules(roads, cut.streets, profile, left_out)
     conditions, timed_rules = _numbered(cut, timed_turns)
     report(_SHARE_CUT)
+    index = build_index(
+        extract, cut.streets, cut.names, addresses or OwnAddresses(), left_out, warnings
+    )
     return RoadMap(
         source=name,
         streets=cut.streets,
@@ -74,6 +84,7 @@ def load_map(
         vehicle={measure: size for measure, size in profile.vehicle._asdict().items() if size},
         sites=map_sites(extract, cut.streets, profile, own, left_out),
         own=own,
+        addresses=address_arrays(index),
         left_out=left_out,
         warnings=warnings + doubtful_ferries(cut.streets),
     )
@@ -152,6 +163,7 @@ def build_file(
     weights = weights_of(shape, profile, metric, sources)
     attached = attach(weights.network, road_map.sites, metric, road_map.own)
     arrays = shape_arrays(shape) | street_arrays(weights.network, road_map.names) | attached.arrays
+    arrays |= road_map.addresses
     meta = _meta(road_map, shape, attached, settings)
     draft = Draft(shape.pieces, shape.drawing, attached.sites, arrays, meta)
     del road_map, shape, attached  # The weighing needs the memory.

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from oracle._method import Arrays
 from oracle.building.facilities.sites import OwnData, Site
 from oracle.building.osm.roads.restrictions import TurnRule
 from oracle.building.osm.roads.streets import LegTimes
@@ -26,5 +27,6 @@ class RoadMap:
     timed_rules: TimedRules = field(default_factory=pack_timed_rules)
     timed_turns: Sequence[TurnRule] = ()  # The rule of each turn row of timed_rules.
     vehicle: dict[str, float] = field(default_factory=dict)  # Its size, as in "height_m".
+    addresses: Arrays = field(default_factory=dict)  # The geocoder's index, as a file holds it.
     left_out: Counter[str] = field(default_factory=Counter)  # What was not used, by reason.
     warnings: list[str] = field(default_factory=list)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle.building.osm.houses import HouseRows
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.arrays import F64, I32, I64, Bools, gather, offsets
 
@@ -84,6 +85,8 @@ class Extract:
     ways_in_pieces: bool  # Whether way ids may repeat, as in an OSMnx graph.
     # Objects' versions by names such as "w8", if an Overpass reply gave them; deleted ones too.
     versions: dict[str, int] = field(default_factory=dict)
+    # Objects that matter only for their house numbers, if the reader has set them apart.
+    houses: HouseRows = field(default_factory=HouseRows)
 
     def ref_ids(self) -> I64:
         """Return the OSM id of each entry of ref_node."""
@@ -197,6 +200,11 @@ def values_of(text: str) -> list[str]:
 
 def is_area_relation(tags: Tags) -> bool:
     return tags.get("type") in ("multipolygon", "site", "building", "boundary")
+
+
+def is_street_relation(tags: Tags) -> bool:
+    """Tell whether a relation gives houses their street."""
+    return tags.get("type") in ("associatedStreet", "street")
 
 
 def is_turn_restriction(tags: Tags) -> bool:

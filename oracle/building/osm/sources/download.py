@@ -158,6 +158,15 @@ def _query(area: str, facility_keys: Collection[str]) -> str:
         'relation["route"="shuttle_train"]',
         'node["entrance"]',
         'relation["type"~"^restriction"]',
+        'node["name"]',
+        'way["name"]',
+        'relation["name"]["type"="multipolygon"]["natural"!~"."]',
+        'node["addr:housenumber"]',
+        'way["addr:housenumber"]',
+        'relation["addr:housenumber"]',
+        'way["addr:interpolation"]',
+        'relation["type"="associatedStreet"]',
+        'relation["admin_level"~"^(7|8|9|10)$"]',
     ]
     for key in sorted(facility_keys):
         quoted = key.replace("\\", "\\\\").replace('"', '\\"')

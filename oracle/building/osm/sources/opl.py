@@ -16,6 +16,8 @@ from sys import intern
 import numpy as np
 
 from oracle.building.osm.extract import Member, Nodes, Relation, Tags, Ways
+from oracle.building.osm.houses import NUMBER_KEY, HouseRows
+from oracle.graph.geo import E7
 from oracle.kernels.arrays import F64, I64, offsets
 
 OPTIONS = "opl,add_metadata=version,locations_on_ways=true"
@@ -25,6 +27,8 @@ _MAX_TEXT_BYTES = 1020  # osmium refuses more.
 _SEPARATORS = bytes.maketrans(b"nxy", b"\n  ")
 _POINT = np.dtype([("id", np.int64), ("lon", np.float64), ("lat", np.float64)])
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
+_NUMBER_TAG = f"{NUMBER_KEY}=".encode()
+_POSITION = re.compile(rb"x([-\d.]+) ?y([-\d.]+)")
 _BATCH_BYTES = 1 << 20
 _SHARED_TAG_SETS = 1 << 12  # Most signals, gates and crossings are tagged alike.
 
@@ -62,9 +66,18 @@ def _parse_members(field: bytes) -> list[Member]:
 
 
 class Collector:
-    """Gathers the objects of several OPL texts in arrays, leaving out the deleted ones."""
+    """Gathers the objects of several OPL texts in arrays, leaving out the deleted ones.
 
-    def __init__(self, deleted: Collection[bytes], wants_relation: Callable[[Tags], bool]) -> None:
+    An object with a house number and none of `other_keys` is kept only as a row of `houses`.
+    """
+
+    def __init__(
+        self,
+        deleted: Collection[bytes],
+        wants_relation: Callable[[Tags], bool],
+        other_keys: set[str],
+    ) -> None:
+        self.houses, self._other_keys = HouseRows(), other_keys
         self.node_tags: dict[int, Tags] = {}
         self.relations: list[Relation] = []
         self._deleted = deleted  # Such as b"w8".
@@ -89,10 +102,29 @@ class Collector:
                     batch, size = [], 0
         yield batch
 
+    def _took_as_house(self, record: list[bytes]) -> bool:
+        if _NUMBER_TAG not in record[3]:
+            return False
+        tags, points = parse_tags(record[3]), b" ".join(record[4:])
+        if NUMBER_KEY not in tags or not self._other_keys.isdisjoint(tags):
+            return False
+        positions = _POSITION.findall(points)
+        if not positions or len(positions) < points.count(b"x"):
+            return False  # Its nodes may yet be found.
+        lons, lats = zip(*((float(x), float(y)) for x, y in dict.fromkeys(positions)), strict=True)
+        if max(lons) - min(lons) > 180 or max(map(abs, lats)) > 90 or max(map(abs, lons)) > 180:
+            return False
+        lat_e7, lon_e7 = (round(E7 * sum(axis) / len(axis)) for axis in (lats, lons))
+        self.houses.add(_KINDS[chr(record[0][0])], int(record[0][1:]), lat_e7, lon_e7, tags)
+        return True
+
     def add_nodes_and_relations(self, lines: Iterable[bytes]) -> None:
         for batch in self._batches(lines):
             points: list[bytes] = []
-            for name, _, _, tag_field, *rest in batch:
+            for record in batch:
+                name, _, _, tag_field, *rest = record
+                if name.startswith(b"n") and name[1:2] != b"-" and self._took_as_house(record):
+                    continue
                 osm_id, tags = int(name[1:]), self._shared_tags(tag_field)
                 if not name.startswith(b"r"):
                     points += name, *rest
@@ -102,9 +134,11 @@ class Collector:
                     self.relations.append(Relation(osm_id, tags, _parse_members(rest[0])))
             self._nodes.append(Nodes.from_degrees(*_parse_points(b"".join(points))))
 
-    def add_ways(self, lines: Iterable[bytes]) -> None:
+    def add_ways(self, lines: Iterable[bytes], *, sets_houses_apart: bool = False) -> None:
         numbers = self._tag_sets
         for batch in self._batches(lines):
+            if sets_houses_apart:
+                batch = [record for record in batch if not self._took_as_house(record)]
             self._way_id.extend([int(record[0][1:]) for record in batch])
             self._way_tag_set.extend([numbers.setdefault(each[3], len(numbers)) for each in batch])
             self._ref_count.extend([record[4].count(b"n") for record in batch])

@@ -9,6 +9,7 @@ import shutil
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,9 +30,11 @@ from oracle.building.osm.extract import (
     is_area_relation,
     is_ferry_route,
     is_road_area,
+    is_street_relation,
     is_turn_restriction,
     make_extract,
 )
+from oracle.building.osm.houses import NUMBER_KEY
 from oracle.building.osm.roads.rules import NODE_KEYS
 from oracle.building.osm.sources import opl
 from oracle.building.osm.sources.formats import (
@@ -48,6 +51,7 @@ from oracle.graph.streets import NAMELESS_NODE
 from oracle.kernels.arrays import I64, offsets
 
 _ROAD_KEYS = ("highway", "route", "man_made", "railway", "public_transport")
+_GEOCODED_KEYS = ("name", "name:en", "postal_code", "addr:interpolation")
 # osmium's index of node positions takes 16 bytes for every node, so a large file's goes on disk.
 _INDEX_ON_DISK_FROM_BYTES = 500 << 20
 _MAX_FILTERED_ID = 2**36  # osmium's id filter is a bitmap over ids from 0.
@@ -60,7 +64,7 @@ _NAMELESS_PER_SOURCE = 2**40
 def read_sources(
     source: object, keys: Collection[str], warnings: list[str], *, is_vehicle: bool
 ) -> tuple[str, Extract]:
-    """Return a name for the map, and its roads with whatever has one of the keys."""
+    """Return a name for the map, and its roads, names, addresses and what has one of the keys."""
     sources = source if isinstance(source, list | tuple) else [source]
     if not sources:
         raise BuildError("the list of maps is empty; name at least one")
@@ -150,17 +154,22 @@ def _read_with_osmium(
         else:
             source = for_osmium(files[0].path, files[0].format)
         found = _collect(source, files, keys, Path(folder))
-    return make_extract(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
+    extract = make_extract(found.take_nodes(), found.node_tags, found.take_ways(), found.relations)
+    return replace(extract, houses=found.houses)
 
 
 def _collect(
     source: osmium.io.File, files: Sequence[OsmFile], facility_keys: Collection[str], scratch: Path
 ) -> opl.Collector:
     """Gather the roads, and whatever has one of the keys. `source` was made from `files`."""
+    site_keys = {*facility_keys, *_GEOCODED_KEYS, NUMBER_KEY}
+    way_keys = {*_ROAD_KEYS, *site_keys}
+    node_keys = {"type", "entrance", *way_keys, *NODE_KEYS}
 
     def wants_relation(tags: Tags) -> bool:
-        is_site = is_area_relation(tags) and not tags.keys().isdisjoint(facility_keys)
-        return is_site or is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
+        is_site = is_area_relation(tags) and not site_keys.isdisjoint(tags)
+        is_road = is_turn_restriction(tags) or is_ferry_route(tags) or is_road_area(tags)
+        return is_site or is_road or is_street_relation(tags)
 
     def scan(kinds: osmium.osm.osm_entity_bits, *handlers: Any) -> Iterator[bytes]:
         """Read the source once, and yield as OPL the objects that pass the handlers."""
@@ -173,22 +182,23 @@ def _collect(
         with (scratch / "pass.opl").open("rb") as text:
             yield from text
 
-    found = opl.Collector({name for file in files for name in file.deleted}, wants_relation)
+    deleted = {name for file in files for name in file.deleted}
+    other_keys = {*facility_keys, *node_keys - {NUMBER_KEY}}
+    found = opl.Collector(deleted, wants_relation, other_keys)
     is_large = sum(file.path.stat().st_size for file in files) > _INDEX_ON_DISK_FROM_BYTES
     index = f"sparse_file_array,{scratch}/positions" if is_large else "flex_mem"
     locate = osmium.NodeLocationsForWays(osmium.index.create_map(index))
     locate.ignore_errors()
-    way_keys = {*_ROAD_KEYS, *facility_keys}
     # Nodes have a pass before the ways', so their order in the file does not matter.
-    node_keys = KeyFilter(*{"type", "entrance", *way_keys, *NODE_KEYS})
-    found.add_nodes_and_relations(scan(NODE | RELATION, locate, node_keys))
-    found.add_ways(scan(WAY, KeyFilter(*way_keys), locate))
+    found.add_nodes_and_relations(scan(NODE | RELATION, locate, KeyFilter(*node_keys)))
+    found.add_ways(scan(WAY, KeyFilter(*way_keys), locate), sets_houses_apart=True)
 
     member_ids = (
         member.ref
         for relation in found.relations
         for member in relation.members
-        if member.kind == "way" and not is_turn_restriction(relation.tags)
+        if member.kind == "way"
+        and not (is_turn_restriction(relation.tags) or is_street_relation(relation.tags))
     )
     members = set(found.lacking_ways(np.fromiter(member_ids, np.int64)).tolist())
 
@@ -286,4 +296,5 @@ def _with_graph(extract: Extract, graph: Extract) -> Extract:
         ref=np.append(extract.ref_ids(), new_refs),
         tag_sets=extract.tag_sets + graph.tag_sets,
     )
-    return make_extract(nodes, node_tags, ways, extract.relations, ways_in_pieces=True)
+    joined = make_extract(nodes, node_tags, ways, extract.relations, ways_in_pieces=True)
+    return replace(joined, houses=extract.houses)
