@@ -90,11 +90,13 @@ def matrix(
             **options,
         )
     unit = "seconds" if oracle.info.metric == "time" else "metres"
-    fate = "with an empty cost" if options["max_cost"] is None else "left out"
+    fate = "out of reach, with an empty cost"
+    if (limit := options["max_cost"]) is not None:
+        fate = f"with no route within {limit:,.10g} {unit}, left out"
     say(
         f"Wrote {output}: {summary.rows:,} rows for {summary.sources:,} sources and "
         f"{summary.targets:,} targets, in {unit}; "
-        f"{summary.without_cost:,} pairs out of reach, {fate}"
+        f"{summary.without_cost:,} pairs {fate}"
     )
     for failure in summary.failures:
         remark(f"Warning: {failure}")

@@ -2,24 +2,28 @@
 
 import math
 import os
+import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from oracle._errors import BuildError, OracleError
 from oracle._machine import release_memory
-from oracle._values import Info
+from oracle._values import Info, SpeedsInfo
 from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
 from oracle.building.facilities.sites import FacilityLists, read_lists
 from oracle.building.resources import Progress
-from oracle.building.shape.shape import conditions_of, open_with_shape, shape_of
+from oracle.building.shape.shape import Shape, conditions_of, open_with_shape, shape_of
+from oracle.building.speeds.feeds import is_blank
 from oracle.building.speeds.model import SpeedModel
 from oracle.building.speeds.weighing import (
     Draft,
     MapClock,
     SpeedSources,
+    Weights,
     draft_of,
     moment_of,
     read_speed_sources,
@@ -33,7 +37,10 @@ from oracle.tools.tables.table import TableOptions
 
 POLL_S = 0.2  # An input is read only once it has been unchanged for this long.
 RETRY_S = 30.0
-_LINE_FORMATS = (".csv", ".tsv", ".txt", ".toml", "")
+EMPTY_S = 5.0  # A feed that has been empty for less may be about to be written.
+# The starts of the formats whose readers notice a missing end.
+_NOT_LINES = re.compile(rb"PK|PAR1|SQLite|\0\0'\n|(?:\xef\xbb\xbf)?\s*(?:[{<]|\[\s*\{)")
+_LINE_END = re.compile(rb"(?:[\r\n]|\0[\r\n]\0|\0{3}[\r\n]\0{3})\Z")  # In UTF-8, -16 and -32.
 
 
 class UpdateJob(NamedTuple):
@@ -44,8 +51,16 @@ class UpdateJob(NamedTuple):
     at: object
     tables: TableOptions
     lists: FacilityLists | None  # None keeps the file's lists.
+    keep_speeds: bool = False  # Change the facilities alone.
+
+    def check(self) -> None:
+        if self.keep_speeds and (self.model or self.speeds or self.at is not None):
+            raise BuildError("--keep-speeds cannot be combined with --model, --speeds or --at")
+        if self.keep_speeds and self.lists is None:
+            raise BuildError("--keep-speeds changes the facilities alone; give --facilities")
 
     def read_sources(self) -> SpeedSources:
+        self.check()
         return read_speed_sources(self.model, self.speeds, self.at, self.tables)
 
     def is_in_place(self) -> bool:
@@ -75,12 +90,35 @@ def _with_lists(draft: Draft, stored: Stored, lists: FacilityLists) -> Draft:
     return draft._replace(sites=attached.sites, arrays=others | attached.arrays, meta=meta)
 
 
+def _losses(job: UpdateJob, old: SpeedsInfo) -> list[str]:
+    """Warn of speeds that go as a side effect. An update with no input is meant to drop them."""
+    lost = [old.model] if old.model and not job.model else []
+    if job.lists is not None:
+        lost += old.feeds if not job.speeds else []
+        lost += [f"the time {old.at}"] if old.at and job.at is None else []
+    if not lost or (job.lists is None and not job.speeds and job.at is None):
+        return []
+    advice = "" if job.lists is None else ", or use --keep-speeds to change the facilities alone"
+    return [
+        f"the file's speeds from {', '.join(lost)} are gone; give them with each update{advice}"
+    ]
+
+
+def _weights(job: UpdateJob, stored: Stored, shape: Shape, sources: SpeedSources) -> Weights:
+    old = stored.info.speeds
+    if job.keep_speeds:
+        return Weights(stored.network, stored.arrays["graph.binding_rules"], old)
+    weights = weights_of(shape, stored.info.profile, stored.info.metric, sources)
+    warnings = weights.info.warnings + _losses(job, old)
+    return weights._replace(info=replace(weights.info, warnings=warnings))
+
+
 def update_file(job: UpdateJob, sources: SpeedSources, progress: Progress) -> Info:
     progress("Reading the file", 0.05)
     stored = open_with_shape(job.file, "new speeds and facilities")
     shape = shape_of(stored)
     draft = draft_of(stored, shape)
-    weights = weights_of(shape, stored.info.profile, stored.info.metric, sources)
+    weights = _weights(job, stored, shape, sources)
     if job.lists is not None:
         progress("Placing the facilities", 0.15)
         draft = _with_lists(draft, stored, job.lists)
@@ -104,19 +142,22 @@ def _stamp(path: Path) -> object:
     return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
 
 
-def _ends_its_line(path: Path) -> bool:
+def _ends_its_line(path: Path) -> bool | None:
+    """Tell whether a text file ends with a line break. None is for any other kind of input."""
     with suppress(OSError):
-        if path.suffix.lower() in _LINE_FORMATS and path.is_file():
+        if path.is_file():
             with path.open("rb") as file:
-                file.seek(-1, os.SEEK_END)
-                return file.read() in b"\r\n\0"  # UTF-16 ends its line with a zero.
-    return False
+                if not _NOT_LINES.match(file.read(64)):
+                    file.seek(max(file.seek(0, os.SEEK_END) - 8, 0))
+                    return bool(_LINE_END.search(file.read()))
+    return None
 
 
 class Watcher:
     """Each `step` polls the inputs once, and updates the file if anything has changed."""
 
     def __init__(self, job: UpdateJob) -> None:
+        job.check()
         self._job = job
         given = job.lists.sources if job.lists else ()
         lists = [Path(each) for each in given if isinstance(each, str | os.PathLike)]
@@ -128,7 +169,9 @@ class Watcher:
         self._tried: object = None  # The inputs, the file and the time of the last attempt.
         self._retry_at = math.inf
         self._failure = ""
-        self._ended_lines: set[Path] = set()
+        # A program writes a feed, and can end its line. A list or a model may never have done so.
+        self._ended_lines = set(job.speeds)
+        self._empty_since: dict[Path, float] = {}
 
     def _set_clock(self) -> None:
         stored = open_with_shape(self._job.file, "new speeds and facilities")
@@ -152,14 +195,22 @@ class Watcher:
         return self._model.hour_factor(moment), self._clock.holding(moment).tobytes()
 
     def _check_whole(self) -> None:
-        """Refuse an input that has lost its final line break, as a truncated row may parse."""
+        """Refuse an input that lacks its final line break, as a truncated row may parse."""
         for path in self._inputs:
-            if _ends_its_line(path):
+            if is_ended := _ends_its_line(path):
                 self._ended_lines.add(path)
-            elif path in self._ended_lines and path.is_file():
+            elif is_ended is False and path in self._ended_lines - self._empty_since.keys():
                 raise BuildError(
-                    f"{path} seems half-written: it no longer ends with a line break, as it must"
+                    f"{path} seems half-written: it does not end with a line break, as it must"
                 )
+
+    def _is_newly_empty(self) -> bool:
+        """Tell whether a feed has been empty for too short a time to mean it."""
+        now, since = time.monotonic(), self._empty_since
+        self._empty_since = {
+            path: since.get(path, now) for path in self._job.speeds if is_blank(path)
+        }
+        return any(now - start < EMPTY_S for start in self._empty_since.values())
 
     def _update(self, stamps: list[object], version: str | None) -> Info | None:
         self._check_whole()
@@ -180,7 +231,8 @@ class Watcher:
         version = self._version()
         state = self._seen, version, self._timing(self._job.at)
         is_retry = state == self._tried
-        if self._seen != before or (is_retry and time.monotonic() < self._retry_at):
+        is_unsettled = self._is_newly_empty() or self._seen != before
+        if is_unsettled or (is_retry and time.monotonic() < self._retry_at):
             return None
         self._tried, self._retry_at = state, math.inf
         try:

@@ -5,13 +5,11 @@ A *squeezed* array is compressed by zlib: one that no question reads, or one sma
 
 import mmap
 import os
-import secrets
-import shutil
 import stat
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -21,6 +19,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from oracle._errors import BuildError, OracleFileError
+from oracle._files import draft_for, replacing
 from oracle.kernels.arrays import U8, Bundle, InconsistentError, pack, read_only, unpack
 
 FORMAT_VERSION = 3
@@ -90,36 +89,27 @@ def _parts(meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Itera
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[Path]:
-    """Name a hidden file beside the output, and leave none behind."""
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+def _writing(path: Path) -> Iterator[None]:
     try:
-        yield draft
+        yield
     except OSError as error:
         raise BuildError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def check_writable(path: Path) -> None:
     """Raise now if `path` cannot be written, and not at the end of a long build."""
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path.exists can raise.
         raise BuildError(f"cannot write {path}: it is a folder or a device; name a file")
-    with _draft(path) as draft:
+    with _writing(path), draft_for(path) as draft:
         draft.touch(exist_ok=False)
 
 
 def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
     """Write a file so that a reader finds either the old one or the whole new one."""
-    with _draft(path) as draft:
-        with draft.open("xb") as file:  # Windows renames no file that is open.
-            file.writelines(parts)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):  # The new file keeps the old one's permissions.
-            shutil.copymode(path, draft)
-        draft.replace(path)
+    with _writing(path), replacing(path) as draft, draft.open("xb") as file:
+        file.writelines(parts)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def write(path: Path, meta: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Contents:

@@ -83,7 +83,7 @@ def test_a_table_may_be_in_miles_and_name_its_columns(town, write, updated):
     [
         ("speeds", ["1,2,30"], "no row of bad fits this map: 1 not on a usable road"),
         ("speeds", [WAY_HEADER, "1001,fast,"], "row 2: the speed 'fast'"),
-        ("speeds", [], "empty"),
+        ("speeds", [*[f"{B},{C},24"] * 9, f"{A},{B},3\0\0\0"], "NUL bytes"),
         ("speeds", ["<html>Bad gateway</html>"], "web page"),
         ("model", [], "empty"),
         ("model", ["factor = 0"], "from 0.1 to 20"),

@@ -41,7 +41,8 @@ def test_it_writes_once_for_each_change_and_survives_bad_feeds(file, write):
     assert (len(news(watcher)), way_back_s(file)) == (1, about(60))
 
     for text, reason in (
-        ("", "half-written"),
+        ("way,speed_kmh\n1001,7\0\0\0", "half-written"),
+        ("\0" * 9, "half-written"),
         ("way,speed_kmh\n1001,7", "half"),
         ("1,2,3\n", "fits"),
     ):

@@ -1,5 +1,6 @@
 """Facilities before they are attached to the roads: reads the user's lists, and adds the map's."""
 
+import math
 import os
 import re
 import unicodedata
@@ -11,7 +12,6 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from oracle._errors import BuildError
-from oracle._limits import MAX_DELAY_S
 from oracle._spelling import label_key, loose_key
 from oracle.building.facilities.custom_labels import CustomLabels
 from oracle.building.facilities.labels import (
@@ -24,14 +24,15 @@ from oracle.building.facilities.labels import (
 )
 from oracle.building.osm.extract import Tags, values_of
 from oracle.store.schedules import is_readable
-from oracle.tools.tables.cells import parse_delay_s, read_lat_lon, unit_s
+from oracle.tools.tables.addresses import ADDRESS_ROLES, read_address
+from oracle.tools.tables.cells import read_delay_s, read_lat_lon
 from oracle.tools.tables.points import rows_error
 from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.shapes import NO_GEOMETRY
 from oracle.tools.tables.table import Row, Table, TableOptions, cell_text
 
 _REMEDY = "--facility-label LABEL (from Python, facility_label)"
 _HOURS = "opening_hours"
-_WITH_UNIT = re.compile(r"(.{0,40}?\d) ?([a-z]{1,8})\.?", re.IGNORECASE)
 
 
 @dataclass(slots=True)
@@ -50,6 +51,7 @@ class Site:
     # Where a user's list gave it, such as "depots.csv row 7", so that its loss can be reported.
     origin: str | None = None
     aliases: tuple[str, ...] = ()  # The ids of the other map objects that stand for it.
+    address: str | None = None  # Of a listed row without a position, whose lat and lon are NaN.
 
 
 @dataclass
@@ -225,7 +227,7 @@ def _warnings(table: Table, bad_hours: list[int]) -> list[str]:
 
 def _tag_keys(table: Table) -> dict[int, str]:
     """Return the tag key for each column that has no other use, by the column's index."""
-    used = set(table.roles.values())
+    used = {column for role, column in table.roles.items() if role not in ADDRESS_ROLES}
     # A column such as `type` stands in for the label, but label definitions may ask for it too.
     used -= {i for i in used if table.columns[i].casefold() in ("category", "type", "kind")}
     keys = {table.roles[_HOURS]: _HOURS} if _HOURS in table.roles else {}
@@ -243,8 +245,18 @@ def _clean(text: str) -> str:
     return unicodedata.normalize("NFC", whole).replace("\xa0", " ").replace("\0", "").strip()
 
 
+def _place(table: Table, row: Row) -> tuple[float, float, str | None]:
+    """Return a row's position or, where it has none, NaN and its address."""
+    is_placed = table.text(row, "lat") or table.text(row, "lon")
+    has_address = table.text(row, "address") or table.text(row, "street")
+    if table.is_by_address or (has_address and not is_placed):
+        checked = row._replace(problem=None) if row.problem == NO_GEOMETRY else row
+        return math.nan, math.nan, _clean(read_address(table, checked))
+    return *read_lat_lon(table, row), None
+
+
 def _site(table: Table, row: Row, keys: dict[int, str], default_labels: list[str]) -> Site:
-    lat, lon = read_lat_lon(table, row)
+    lat, lon, address = _place(table, row)
     name = _clean(table.text(row, "name"))
     tags: Tags = {"name": name} if name else {}
     for column, key in keys.items():
@@ -260,8 +272,9 @@ def _site(table: Table, row: Row, keys: dict[int, str], default_labels: list[str
         lon=lon,
         labels=tuple(dict.fromkeys(labels if labels or kind_labels(tags) else default_labels)),
         tags=tags,
-        delay_s=_delay_s(table, row),
+        delay_s=read_delay_s(table, row),
         origin=f"{table.name} {table.row_word} {row.number}",
+        address=address,
     )
 
 
@@ -272,19 +285,3 @@ def _split_labels(text: str) -> list[str]:
         is_brand = label_key(part).startswith("brand=") and part.count("=") == 1
         labels += [part] if is_brand else part.split(",")
     return [key for label in labels if (key := label_key(label))]
-
-
-def _delay_s(table: Table, row: Row) -> float:
-    """Read a delay in the unit that its cell names, or else its header, or else in seconds."""
-    text = number = table.text(row, "delay_s")
-    unit = unit_s(table.header("delay_s"))
-    if (match := _WITH_UNIT.fullmatch(text)) and unit_s(match[2]) != 1:
-        number, unit = match[1], unit_s(match[2])
-    elif match:
-        unit = 1  # Seconds, or something that is refused next.
-    lat, lon = table.text(row, "lat"), table.text(row, "lon")
-    has_decimal_commas = table.roles["lat"] != table.roles["lon"] and "," in lat + lon
-    delay_s = unit * parse_delay_s(number, has_decimal_commas=has_decimal_commas)
-    if delay_s > MAX_DELAY_S:
-        raise ValueError(f"delay_s {text[:60]!r} is {delay_s:,.0f} s; the limit is {MAX_DELAY_S}")
-    return delay_s

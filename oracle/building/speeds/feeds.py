@@ -21,12 +21,27 @@ from oracle.kernels.arrays import F64, I64, Bools, Ints, gather, offsets, owners
 from oracle.tools.tables.cells import parse_number
 from oracle.tools.tables.fields import WAY_SPEEDS, words_of
 from oracle.tools.tables.reader import open_table
-from oracle.tools.tables.table import Row, Table, TableOptions
+from oracle.tools.tables.table import Row, Table, TableOptions, texts_of
 
 FORWARD, BACKWARD = 1, 2  # Bits of a way's directions.
-_DIRECTIONS = {"forward": FORWARD, "backward": BACKWARD} | dict.fromkeys(
-    ("", "both"), FORWARD | BACKWARD
-)
+_DIRECTIONS = {
+    **dict.fromkeys(("forward", "forwards", "fwd"), FORWARD),
+    **dict.fromkeys(("backward", "backwards", "bwd", "reverse"), BACKWARD),
+    **dict.fromkeys(("", "both"), FORWARD | BACKWARD),
+}
+_PER = r" ?(?:per |p ?)?"
+# The km/h in each unit, by a pattern for the words of a header or a cell.
+_UNITS_KMH = {
+    rf"(?:km|k|kilomet(?:er|re)s?){_PER}(?:h|hr|hour|u|std)": 1.0,
+    rf"(?:mi|miles?){_PER}(?:h|hr|hour)|m ?p ?h": MPH,
+    rf"(?:m|met(?:er|re)s?){_PER}(?:s|sec|second)": 3.6,
+    rf"(?:f|ft|feet){_PER}(?:s|sec|second)": 1.09728,
+    r"kn|kts?|knots?": 1.852,
+}
+_OTHER_UNIT = re.compile(r"[/%]|\b(?:per|percent|pct|ratio|factor|index)\b")
+_WITH_UNIT = re.compile(r"([\d.,]+) ?([^\W\d_][\D]{1,30})")
+_CLOSING_ROW_WITH_DIGITS = re.compile(rb",0,0*[1-9]\d*[,\r\n]")
+_BLANK_BYTES = 64
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
 _ID = re.compile(r"(?:way/|node/)?(-?\d{1,18})(?:\.0+)?")
 LEAST_KMH = 1.0
@@ -63,11 +78,24 @@ class Feed:
     warnings: list[str]
 
 
+def is_blank(path: Path) -> bool:
+    """Tell whether a feed is empty, which is how OSRM is told that there is nothing to report."""
+    try:
+        is_small = path.is_file() and path.stat().st_size <= _BLANK_BYTES
+        return is_small and not path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip()
+    except OSError:
+        return False
+
+
 def _plain_osrm_rows(path: Path) -> tuple[I64, F64] | None:
     """Parse OSRM's traffic file with NumPy. None means that it must be read row by row."""
     with path.open("rb") as file:
-        if not _OSRM_ROW.match(file.read(64)):
+        if not _OSRM_ROW.match(start := file.read(64)):
             return None
+        data = start + file.read() + b"\n"
+    if b"\0" in data or _CLOSING_ROW_WITH_DIGITS.search(data):
+        return None
+    del data
     kind = np.dtype([("nodes", np.int64, 2), ("kmh", np.float64)])
     try:
         with warnings.catch_warnings(action="error"):
@@ -83,8 +111,22 @@ def _id(table: Table, row: Row, role: str) -> int:
     raise ValueError(f"{role} {text[:40]!r} is not an OpenStreetMap id")
 
 
-def _road(table: Table, row: Row) -> tuple[int, int]:
-    if "way" not in table.roles:
+def _is_by_way(table: Table) -> bool:
+    """Choose between a way and two nodes. Columns that the user has named beat the others."""
+    nodes = {"from_node", "to_node"}
+    if "way" not in table.roles or not nodes <= table.roles.keys():
+        return "way" in table.roles
+    if table.named.isdisjoint({"way", *nodes}):
+        table.warnings.append(
+            f"{table.name}: each speed is for a whole way; for the stretch between two nodes, give "
+            f"--column from_node={table.header('from_node')} "
+            f"--column to_node={table.header('to_node')}"
+        )
+    return table.named.isdisjoint(nodes)
+
+
+def _road(table: Table, row: Row, by_way: bool) -> tuple[int, int]:
+    if not by_way:
         return _id(table, row, "from_node"), _id(table, row, "to_node")
     if row.problem:
         raise ValueError(row.problem)
@@ -94,19 +136,60 @@ def _road(table: Table, row: Row) -> tuple[int, int]:
     return _id(table, row, "way"), _DIRECTIONS[direction]
 
 
-def _table_rows(table: Table, unreadable: SkippedRows) -> tuple[I64, F64]:
-    roads, speeds = [], []
+def _unit_kmh(text: str) -> float | None:
+    """Return the km/h in the unit that a text such as "Speed (m/s)" names, if it names one."""
+    words = " ".join(words_of(text))
+    named = [
+        kmh for unit, kmh in _UNITS_KMH.items() if re.search(rf"(?:\b|speed)(?:{unit})\b", words)
+    ]
+    return named[0] if len(named) == 1 else None
+
+
+def _column_unit_kmh(table: Table) -> float:
+    header = table.header("speed_kmh")
+    if unit_kmh := _unit_kmh(header):
+        return unit_kmh
+    if _OTHER_UNIT.search(header.casefold().replace("_", " ")):
+        raise BuildError(
+            f"{table.name}: the unit of column {header!r} is unknown; give km/h, mph, m/s or knots"
+        )
+    if words_of(header) != ["speed"]:
+        table.warnings.append(f"{table.name}: column {header!r} is taken to be in km/h")
+    return 1.0
+
+
+def _speed_kmh(text: str, unit_kmh: float) -> float:
+    if (match := _WITH_UNIT.fullmatch(text)) and (own_unit := _unit_kmh(match[2])):
+        text, unit_kmh = match[1], own_unit
+    # No speed runs into thousands, so a comma is a decimal one.
+    return unit_kmh * parse_number(text, "the speed", has_decimal_commas="," in text)
+
+
+def _may_be_split(table: Table, row: Row) -> bool:
+    """Tell whether a speed may have lost its decimals to the next cell, as the 0,8 of 1,2,0,8."""
+    after = table.roles["speed_kmh"] + 1
+    if table.text(row, "speed_kmh") != "0" or any(table.columns[after : after + 1]):
+        return False
+    rest = "".join(texts_of(row.cells[after : after + 1]))
+    return bool(row.problem or re.fullmatch(r"0*[1-9]\d*", rest))
+
+
+def _table_rows(table: Table, by_way: bool, unreadable: SkippedRows) -> tuple[I64, F64]:
+    roads, speeds, split, unit_kmh = [], [], [], _column_unit_kmh(table)
     for row in table.rows:
-        text = table.text(row, "speed_kmh")
         try:
-            road = _road(table, row)
-            # No speed runs into thousands, so a comma is a decimal one.
-            speeds.append(parse_number(text, "the speed", has_decimal_commas="," in text))
+            road = _road(table, row, by_way)
+            speeds.append(_speed_kmh(table.text(row, "speed_kmh"), unit_kmh))
             roads.append(road)
+            split += [row.number] * _may_be_split(table, row)
         except ValueError as error:
             unreadable.add("unreadable", f"{table.row_word} {row.number}: {error}")
-    unit_kmh = MPH if "mph" in words_of(table.header("speed_kmh")) else 1.0
-    return np.array(roads, np.int64).reshape(-1, 2), unit_kmh * np.array(speeds)
+    if split:
+        table.warnings.append(
+            f"{table.name}: a speed of 0 with a further number closes the road in {len(split):,} "
+            f"of its rows, such as row {split[0]}; if that is a decimal comma, write 0.8 for 0,8"
+        )
+    return np.array(roads, np.int64).reshape(-1, 2), np.array(speeds, np.float64)
 
 
 def read_feed(path: Path, options: TableOptions) -> Feed:
@@ -118,9 +201,14 @@ def read_feed(path: Path, options: TableOptions) -> Feed:
         raise BuildError(f"cannot read {path}: {error.strerror}") from error
     if rows is not None:
         return Feed(name, modified_at, False, *rows, unreadable, [])
+    if is_blank(path):
+        rows = np.empty((0, 2), np.int64), np.empty(0)
+        remark = f"{name} is empty, which counts as nothing to report"
+        return Feed(name, modified_at, False, *rows, unreadable, [remark])
     with open_table(path, options, WAY_SPEEDS) as table:
-        rows = _table_rows(table, unreadable)
-    return Feed(name, modified_at, "way" in table.roles, *rows, unreadable, table.warnings)
+        by_way = _is_by_way(table)
+        rows = _table_rows(table, by_way, unreadable)
+    return Feed(name, modified_at, by_way, *rows, unreadable, table.warnings)
 
 
 def _equal(keys: Ints, wanted: Ints) -> tuple[Ints, I64]:

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from oracle._errors import InvalidRequestError
+from oracle._values import Info
 from oracle.graph.geo import E7
 from oracle.graph.streets import FERRY, ROAD_CLASSES, Streets
 from oracle.kernels.arrays import F64, Bools, gather, owners
 from oracle.query.areas.samples import Projection
 from oracle.query.areas.viewport import thin
+from oracle.store.container import replace_file
 from oracle.store.layout import Stored
 from oracle.tools.planning.report import Plan
 from oracle.tools.planning.survey import Assignment, PlanRequest
-from oracle.tools.tables.table import TableError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -182,6 +183,19 @@ def _draw_map(axes: "Axes", sheet: _Sheet, is_after: bool) -> None:
     axes.spines[:].set_color("#bbbbbb")
 
 
+def _basis(info: Info) -> str:
+    """Name the profile and the speeds, for a reader who has nothing but the chart."""
+    speeds, parts = info.speeds, [f"Profile: {info.profile}"]
+    if info.metric == "time":
+        given = ", ".join(filter(None, [speeds.model, *speeds.feeds]))
+        parts.append(f"Speeds: {given or 'from the map, for free-flowing roads'}")
+    if speeds.at:
+        parts.append(f"At {speeds.at}")
+    if speeds.closed_ways:
+        parts.append(f"Closed roads: {speeds.closed_ways:,}")
+    return ". ".join(parts)
+
+
 def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -190,7 +204,7 @@ def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> N
     panels = [False, True] if has_today and has_new else [has_new]  # True shows the new sites.
     size = sheet.high - sheet.low
     width, height = size / size.max() * (10 - 2 * len(panels))
-    figure = Figure((max(width * len(panels), 8), height + 1.45), dpi=150)
+    figure = Figure((max(width * len(panels), 8), height + 1.6), dpi=150)
     figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
     keys: dict[str, Any] = {}
     for number, is_after in enumerate(panels, 1):
@@ -203,7 +217,7 @@ def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> N
         ncols=4 * len(panels),
         frameon=False,
         fontsize=9,
-        borderpad=1.5,
+        borderpad=2.2,
     )
     for handle in legend.legend_handles:
         handle.set_sizes([45])  # type: ignore[union-attr]
@@ -211,7 +225,7 @@ def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> N
     measure = "Travel time" if sheet.is_time else "Road distance"
     title = f"{measure} {request.options.get('direction', 'to')} the nearest {what}"
     figure.suptitle(title, size=14, weight="bold", parse_math=False)
-    source = f"Dots are demand, sized by weight. {stored.info.attribution}"
+    source = f"{_basis(stored.info)}.\nDots are demand, sized by weight. {stored.info.attribution}"
     figure.text(
         0.5, 0.005, source, ha="center", va="bottom", size=7, color="#555555", parse_math=False
     )
@@ -219,7 +233,4 @@ def draw_plan(stored: Stored, plan: Plan, request: PlanRequest, path: Path) -> N
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A label may be in any script.
         figure.savefig(picture, format=path.suffix.lower()[1:])
-    try:
-        path.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise TableError(f"cannot write {path}: {error.strerror}") from error
+    replace_file(path, [picture.getvalue()])

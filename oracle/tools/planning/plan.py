@@ -16,13 +16,13 @@ from oracle.query.options import PlanOptions
 from oracle.tools.planning.chart import check_chart, draw_plan
 from oracle.tools.planning.report import Plan
 from oracle.tools.planning.survey import Assignment, PlanRequest, Survey, positions
-from oracle.tools.tables.fields import DEMAND, POINTS, Fields
+from oracle.tools.tables.fields import DEMAND, POINTS
 from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.points import PointTable, read_points
 from oracle.tools.tables.table import TableError
 
 Progress = Callable[[str, float], None]
-_CANDIDATES = Fields(POINTS.needs, "id name delay_s")
+_CANDIDATES = POINTS._replace(optional="id name delay_s")
 _MAX_WEIGHT = 1e15
 _FAILURES_SHOWN = 5
 
@@ -58,6 +58,7 @@ def _weights(demand: PointTable) -> F64:
         raise TableError(
             f"{demand.source} has no usable weight for {len(bad):,} of its points, first for "
             f"{demand.ids[bad[0]]}; give each a number, 0 if it is not to count"
+            + "".join(f". {each}" for each in demand.warnings)
         )
     if not weight.any():
         raise TableError(f"every weight in {demand.source} is 0")

@@ -34,8 +34,9 @@ _MAX_DECODED_BYTES = 64 << 20
 
 
 class Geometry(NamedTuple):
-    column: str  # Holds WKB, or points as structs of x and y.
+    column: str
     crs: str | None
+    encoding: str = "WKB"  # Or GeoArrow's name for a kind of shape, such as "polygon".
 
 
 class Batches(NamedTuple):
@@ -70,8 +71,8 @@ def arrow_table(request: Request, source: Batches, geometry: Geometry | None) ->
                 first = source.first_number + rows_read
                 rows_read += len(part)
                 block = Block(range(first, first + len(part)), [arrays[i] for i in kept], {})
-                if shape_index is not None:
-                    block = _placed(block, arrays[shape_index], to_degrees)
+                if geometry and shape_index is not None:
+                    block = _placed(block, arrays[shape_index], geometry.encoding, to_degrees)
                 yield block
 
     return Table(
@@ -128,12 +129,31 @@ def _small_parts(name: str, batch: Any) -> Iterator[Any]:
         yield batch.slice(start, stop - start)
 
 
-def _placed(block: Block, shapes: Any, to_degrees: ToDegrees | None) -> Block:
+def _coordinates(nested: Any) -> Any:
+    """Turn GeoArrow's lists of x and y into GeoJSON's coordinates."""
+    if isinstance(nested, dict):
+        return nested["x"], nested["y"]
+    return list(map(_coordinates, nested)) if isinstance(nested, list) else nested
+
+
+def _as_wkb(cell: Any, encoding: str) -> object:
+    import shapely.geometry
+
+    if encoding == "WKB" or not cell:
+        return cell
+    try:
+        return shapely.geometry.shape({"type": encoding, "coordinates": _coordinates(cell)}).wkb
+    except (ValueError, TypeError, LookupError, shapely.errors.ShapelyError):
+        return b""  # The row then fails, as one whose geometry is not valid.
+
+
+def _placed(block: Block, shapes: Any, encoding: str, to_degrees: ToDegrees | None) -> Block:
     if pa.types.is_struct(shapes.type):
         x, y = (pc.struct_field(shapes, axis).cast("double").to_numpy(False) for axis in "xy")
         lat, lon, problems = positions(x, y, to_degrees)
     else:
-        lat, lon, problems = wkb_positions(shapes.to_pylist(), to_degrees)
+        wkbs = [_as_wkb(cell, encoding) for cell in shapes.to_pylist()]
+        lat, lon, problems = wkb_positions(wkbs, to_degrees)
     added = [pa.array(axis, from_pandas=True) for axis in (lat, lon)]
     return Block(block.numbers, [*block.columns, *added], problems)
 
@@ -259,9 +279,10 @@ def _geometry(name: str, parquet: Any) -> Geometry | None:
         raise TableError(f"{name} has damaged GeoParquet metadata") from error
     if column not in schema.names:
         return None
-    if encoding not in ("WKB", "point"):
-        raise TableError(f"{name} holds its shapes as GeoArrow; save them as WKB")
-    return Geometry(column, crs if crs is None or isinstance(crs, str) else json.dumps(crs))
+    if not re.fullmatch(r"WKB|(multi)?(point|linestring|polygon)", str(encoding)):
+        raise TableError(f"{name} holds its shapes in an unknown encoding; save them as WKB")
+    crs = crs if crs is None or isinstance(crs, str) else json.dumps(crs)
+    return Geometry(column, crs, encoding)
 
 
 def read_dataset(request: Request, dataset: Dataset) -> Table:

@@ -4,12 +4,12 @@ import math
 import re
 import unicodedata
 
+from oracle._limits import MAX_DELAY_S
 from oracle._values import Point
 from oracle.tools.tables.fields import words_of
 from oracle.tools.tables.shapes import point_inside, shape_from_text
 from oracle.tools.tables.table import Row, Table
 
-MAX_DELAY_S = 86_400
 _NUMBER = r"\d++(?:[.,]\d*+)?"
 _DECIMAL = re.compile(r"[+-]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:e[+-]?\d++)?")
 _ANGLE = re.compile(
@@ -18,7 +18,10 @@ _ANGLE = re.compile(
 )
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2032\u2019\u2033\u201d\u00ba", "--''\"\"°")
 _SHAPE = re.compile(r"srid=|(?:multi)?(?:point|line|polygon)|geometry|\{|0[01][0-9a-f]{40}", re.I)
+# Open-data portals write the position in brackets, or as WKT, under the lines of an address.
+_AFTER_ADDRESS = re.compile(r"(?<=\s)(?:\(-?\d+\.\d+°?, ?-?\d+\.\d+°?\)|POINT ?\([^()]*\))$")
 _LON_FIRST = re.compile(r"(?:lon|lng).*lat", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.{0,40}?\d) ?([a-z]{1,8})\.?", re.IGNORECASE)
 _UNITS_S = {
     "ms millis milliseconds": 0.001,
     "min mins minute minutes minuten": 60,
@@ -115,6 +118,22 @@ def unit_s(header: str) -> float:
     return next((size for names, size in _UNITS_S.items() if words & set(names.split())), 1)
 
 
+def read_delay_s(table: Table, row: Row) -> float:
+    """Read a delay in the unit that its cell names, or else its header, or else in seconds."""
+    text = number = table.text(row, "delay_s")
+    unit = unit_s(table.header("delay_s"))
+    if (match := _WITH_UNIT.fullmatch(text)) and unit_s(match[2]) != 1:
+        number, unit = match[1], unit_s(match[2])
+    elif match:
+        unit = 1  # Seconds, or something that is refused next.
+    lat, lon = table.text(row, "lat"), table.text(row, "lon")
+    has_decimal_commas = lat != lon and "," in lat + lon
+    delay_s = unit * parse_delay_s(number, has_decimal_commas=has_decimal_commas)
+    if delay_s > MAX_DELAY_S:
+        raise ValueError(f"delay_s {text[:60]!r} is {delay_s:,.0f} s; the limit is {MAX_DELAY_S}")
+    return delay_s
+
+
 def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float]:
     """Return a position in WGS 84 degrees. With the prefix "to_", that of to_lat and to_lon."""
     if row.problem:
@@ -134,10 +153,18 @@ def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float
     return parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
 
 
+def is_words(text: str) -> bool:
+    """Tell whether a cell is prose, such as an address, with no position in it."""
+    has_position = re.search(r"\d[.,]\d{3}|°|\(\s*-?\d|^\{|^0[01][0-9a-fA-F]{40}", text)
+    return not has_position and bool(re.search(r"[^\W\d_]{2}", text))
+
+
 def _halves(text: str, header: str, *, is_projected: bool) -> tuple[str, str]:
     """Return the lat and the lon from one cell, which holds either both numbers or a shape."""
     if not text:
         raise ValueError(f"{header} is empty")
+    if position := _AFTER_ADDRESS.search(text[-100:]):
+        text = position[0]
     if _SHAPE.match(text):
         x, y = point_inside(shape_from_text(text))
         return f"{y:.9f}", f"{x:.9f}"
@@ -156,6 +183,8 @@ def read_point(table: Table, row: Row) -> Point:
     node = table.text(row, "node")
     has_coordinates = table.roles.keys() >= _AXES.keys()
     is_placed = has_coordinates and (table.text(row, "lat") or table.text(row, "lon"))
+    if node and table.prefers_nodes:
+        is_placed = False
     if row.problem or is_placed or (has_coordinates and not node):
         lat, lon = read_lat_lon(table, row)
         return Point(lat=lat, lon=lon)

@@ -48,8 +48,11 @@ def read_delimited(request: Request, file: TextIO, size: int) -> Table:
             raise over_limit(name, "a first line", _HEADER_SEARCH_CHARS, "characters")
         raise request.no_header_error(list(chain(*readings.values())))
     separator = min(headers, key=lambda separator: headers[separator].rank)
+    if headers[separator].is_by_address and len(headers[separator].row.cells) == 1:
+        # In a plain list of addresses, a comma is part of the address.
+        separator = min(headers, key=lambda each: sum(len(row.cells) for row in readings[each]))
     header = headers[separator].row
-    records = _Records(name, _batches_of_lines(name, file), separator, size)
+    records = _Records(name, _batches_of_lines(request, file), separator, size)
     deque(islice(records, header.number), maxlen=0)
     return Table(
         name=name,
@@ -64,12 +67,18 @@ def _split(text: str) -> Iterable[str]:
     return io.StringIO(text.replace("\0", ""), newline="")  # `splitlines` also splits at \f.
 
 
-def _batches_of_lines(name: str, file: TextIO) -> Iterator[list[str]]:
+def _batches_of_lines(request: Request, file: TextIO) -> Iterator[list[str]]:
+    name = request.name
     while text := file.read(limits.BLOCK_CHARS):
         rest = file.readline(limits.MAX_ROW_CHARS)
         if len(rest) == limits.MAX_ROW_CHARS:
             raise over_limit(name, "a line", limits.MAX_ROW_CHARS, "characters")
-        lines = iter(_split(text + rest))
+        text += rest
+        if "\0" in text and not request.fields.allows_nuls:
+            raise TableError(f"{name} seems half-written: it holds NUL bytes")
+        if text.endswith("\0"):
+            request.warnings.append(f"{name} ends in NUL bytes, so it may have been cut short")
+        lines = iter(_split(text))
         while batch := list(islice(lines, limits.BLOCK_ROWS)):
             yield batch
 

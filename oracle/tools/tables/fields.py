@@ -12,6 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 from oracle.tools.tables import limits
+from oracle.tools.tables.addresses import ADDRESS_ROLES, ADDRESS_SPELLINGS, BARE_NUMBERS
 from oracle.tools.tables.shapes import transformer
 from oracle.tools.tables.table import (
     Row,
@@ -27,6 +28,7 @@ HEADER_SEARCH_ROWS = 100
 _HEADER_SEARCH_CELLS = 20_000
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffd]")
 _MAX_HEADER_CHARS = 200  # A longer cell names no field.
+_BY_ADDRESS = 3  # The loosest match of a header: any kind of position is preferred.
 
 
 class Fields(NamedTuple):
@@ -36,15 +38,20 @@ class Fields(NamedTuple):
     optional: str = ""
     headerless: str = ""  # The fields of the first columns, if a table of numbers has no header.
     max_rows: int = 20_000_000  # Bounds the memory of a caller that keeps every row.
+    takes_address: bool = False  # An address may stand in for the `needs`.
+    allows_nuls: bool = True  # If not, a NUL in a text file is taken for a sign of damage.
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(" ".join((*self.needs, self.optional)).split()))
+        parts = (*self.needs, self.optional, *ADDRESS_ROLES * self.takes_address)
+        return list(dict.fromkeys(" ".join(parts).split()))
 
 
-FACILITIES = Fields(("lat lon",), "id name label delay_s opening_hours", max_rows=2_000_000)
-POINTS = Fields(("lat lon", "node"), "id name heading")
-DEMAND = Fields(POINTS.needs, "id name weight")
+FACILITIES = Fields(
+    ("lat lon",), "id name label delay_s opening_hours", max_rows=2_000_000, takes_address=True
+)
+POINTS = Fields(("lat lon", "node"), "id name heading", takes_address=True)
+DEMAND = POINTS._replace(optional="id name weight")
 TRIPS = Fields(
     (
         "start from_lat from_lon to_lat to_lon duration_s",
@@ -52,7 +59,10 @@ TRIPS = Fields(
     )
 )
 WAY_SPEEDS = Fields(
-    ("way speed_kmh", "from_node to_node speed_kmh"), "direction", "from_node to_node speed_kmh"
+    ("way speed_kmh", "from_node to_node speed_kmh"),
+    "direction",
+    "from_node to_node speed_kmh",
+    allows_nuls=False,
 )
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
@@ -72,7 +82,13 @@ _SPELLINGS = {
     "delay_s": ("delays delaysec delayseconds", "delaymin delaymins delayminutes delaysmin"),
     "opening_hours": ("openinghours", "openingho hours öffnungszeiten"),
     "heading": ("heading headingdeg",),
-    "weight": ("weight",),
+    "weight": (
+        "weight",
+        "weights gewicht poids peso",
+        "population einwohner bevölkerung habitants popolazione abitanti habitantes inwoners",
+        "pop people residents inhabitants totalpopulation totalpop",
+        "demand",
+    ),
     "start": ("start", "starttime startedat departure pickuptime pickupdatetime", "timestamp time"),
     "end": ("end", "endtime endedat arrival dropofftime dropoffdatetime"),
     "duration_s": (
@@ -80,13 +96,25 @@ _SPELLINGS = {
         "duration tripduration durationmin durationminutes",
     ),
     "way": ("way wayid osmway osmwayid", "osmid"),
-    "speed_kmh": ("speedkmh speedkph kmh kph", "speed"),
+    "speed_kmh": ("speedkmh speedkph kmh kph", "speed", "speedmph mph speedmih speedms speedmps"),
+    "direction": ("direction", "dir richtung fahrtrichtung richting sens sentido direzione"),
+    "from_node": ("fromnode", "fromnodeid startnode startnodeid osmstartnodeid sourcenode"),
+    "to_node": ("tonode", "tonodeid endnode endnodeid osmendnodeid targetnode"),
+    **ADDRESS_SPELLINGS,
 } | {
     end + axis: (" ".join(a + b + " " + b + a for a, b in product(ends.split(), words.split())),)
     for end, ends in _ENDS.items()
     for axis, words in (("lat", f"{_LAT} y"), ("lon", f"{_LON} x"))
 }
 _MAY_REPEAT = ("id", "name", "label", "opening_hours")  # The first such column counts.
+# A header with one of these words may give the field, so a warning names it if it is not read.
+_HINTS = {
+    "heading": "heading bearing azimuth",
+    "direction": "direction dir forward backward reverse reversed oneway",
+    "address": "address adresse addr",
+    "number": f"number {BARE_NUMBERS}",
+}
+_NOT_POSTAL = re.compile(r"mail|phone|\b(?:tel|fax|ip|mac|web|url|id)\b")
 
 # Words for (lat, lon) within longer headers, such as stop_lat and stop_lon. The rest must match.
 _AXIS_WORDS = (
@@ -100,7 +128,7 @@ _BOTH_AXES = (
     "wkt geometry geom thegeom geometrywkt wktgeom",
     " ".join(a + b + " " + b + a for a, b in product(_LAT.split(), _LON.split())),
     "coordinates coordinate coords koordinaten geopoint gps",
-    "location position point",
+    "location position point location1 geolocation",
 )
 
 
@@ -145,9 +173,36 @@ def _by_words(headers: list[str], end: str) -> tuple[list[int], list[int]]:
     return [], []
 
 
+def _address_columns(headers: list[str], found: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Add the columns whose header only ends in a part of an address, as "Delivery City" does."""
+    words = [words_of(header) for header in headers]
+    taken = {column for columns in found.values() for column in columns}
+    endings = [
+        set()
+        if i in taken or _NOT_POSTAL.search(" ".join(each))
+        else {"".join(each[-count:]) for count in (1, 2, 3)}
+        for i, each in enumerate(words)
+    ]
+    return {
+        role: found[role] or _spelled(endings, _groups(role)[: 1 + 2 * (role == "address")])
+        for role in ADDRESS_ROLES
+    }
+
+
+def _may_be_house_number(header: str, column: int, streets: list[int]) -> bool:
+    """A bare "No." is a house number only beside a street. Elsewhere it may count the rows."""
+    forms, (certain, plain, _) = _forms(header), _groups("number")
+    is_bare = bool(forms & (plain | set(BARE_NUMBERS.split()))) and not forms & certain
+    return not is_bare or any(forms & plain or abs(column - each) == 1 for each in streets)
+
+
 class Header(NamedTuple):
     rank: tuple[int, ...]  # Of several possible header rows, the one with the lowest is used.
     row: Row  # Its number is 0 if the table has no header, and this one is made up.
+
+    @property
+    def is_by_address(self) -> bool:
+        return self.rank[0] == _BY_ADDRESS
 
 
 @dataclass
@@ -161,8 +216,11 @@ class Request:
 
     def __post_init__(self) -> None:
         known = self.fields.names
+        needed = " ".join(self.fields.needs).split()
+        if self.fields.takes_address and any(map(dict(self.options.columns).get, ADDRESS_ROLES)):
+            needed = []
         for role, header in self.options.columns:
-            if role in known and not header and role not in self.fields.optional.split():
+            if role in needed and not header:
                 raise TableError(f"--column {role}= needs a column's name after it")
             if role not in known and not (self.options.is_shared and role in _SPELLINGS):
                 raise TableError(f"--column {role}=: the fields are {', '.join(known)}")
@@ -183,8 +241,10 @@ class Request:
         met = (i for i, need in enumerate(self.fields.needs) if all(map(found.get, need.split())))
         return next(met, None)
 
-    def _candidates(self, cells: Sequence[object]) -> tuple[int, dict[str, list[int]]]:
-        """Return how loose the match is, from 0 to 2, and each field's possible columns."""
+    def _match(
+        self, cells: Sequence[object]
+    ) -> tuple[tuple[int, int] | None, dict[str, list[int]]]:
+        """Return a header's rank, or None if it lacks a needed field; and each field's columns."""
         headers = texts_of(cells)
         named = self._named(headers)
         taken = {columns[0] for columns in named.values() if columns}
@@ -192,9 +252,27 @@ class Request:
             "" if i in taken or len(header) > _MAX_HEADER_CHARS else header
             for i, header in enumerate(headers)
         ]
+        looseness, found = self._candidates(cells, headers, named)
+        need = self._need_met(found)
+        if self.fields.takes_address:
+            found |= _address_columns(headers, found)
+            streets = (found | named)["street"]
+            found["number"] = [
+                i for i in found["number"] if _may_be_house_number(headers[i], i, streets)
+            ]
+            found |= named
+            if need is None and (found["address"] or found["street"]):
+                parts = sum(bool(found[role]) for role in ADDRESS_ROLES)
+                return (_BY_ADDRESS, -parts), found
+        return None if need is None else (looseness, need), found
+
+    def _candidates(
+        self, cells: Sequence[object], headers: list[str], named: dict[str, list[int]]
+    ) -> tuple[int, dict[str, list[int]]]:
+        """Return how loose the match is, from 0 to 2, and each field's possible columns."""
         forms = [_forms(header) if header else set() for header in headers]
         found = {role: _spelled(forms, _groups(role)) for role in self.fields.names} | named
-        if self._need_met(found) is not None:
+        if self._need_met(found) is not None or [] in (named.get("lat"), named.get("lon")):
             return 0, found
         for end in ("", *_ENDS):
             lat, lon = f"{end}lat", f"{end}lon"
@@ -213,10 +291,9 @@ class Request:
             if cell_count > _HEADER_SEARCH_CELLS or len(row.cells) > limits.MAX_COLUMNS:
                 break
             cell_count += len(row.cells)
-            looseness, found = self._candidates(row.cells)
-            if (need := self._need_met(found)) is not None:
-                headers.append(Header((looseness, need, row.number, -len(row.cells)), row))
-                if looseness == need == 0:
+            if rank := self._match(row.cells)[0]:
+                headers.append(Header((*rank, row.number, -len(row.cells)), row))
+                if rank == (0, 0):
                     break
         return min(headers, key=lambda header: header.rank, default=None) or self._made_up(rows)
 
@@ -233,23 +310,57 @@ class Request:
         if not numeric_count or 2 * numeric_count < len(wide):
             return None
         width = max(len(row.cells) for row in rows)
-        return Header((3,), Row(0, [*names, *[""] * (width - len(names))]))
+        return Header((_BY_ADDRESS + 1,), Row(0, [*names, *[""] * (width - len(names))]))
 
     def find_roles(self, cells: Sequence[object]) -> dict[str, int]:
         """Return the column of each field that a header has."""
         headers = texts_of(cells)
         self._check_named(headers)
-        found = self._candidates(cells)[1]
-        if self._need_met(found) is None:
+        rank, found = self._match(cells)
+        if rank is None:
             raise self.no_header_error([Row(1, list(cells))])
+        is_by_address = rank[0] == _BY_ADDRESS
+        if self.fields.takes_address and not is_by_address:
+            found |= {role: [] for role in ADDRESS_ROLES if len(found[role]) > 1}
         for role, columns in found.items():
-            if len(columns) > 1 and role not in _MAY_REPEAT:
+            if (
+                len(columns) > 1
+                and role not in _MAY_REPEAT
+                and not (is_by_address and role in ("lat", "lon"))
+            ):
                 first, second = (headers[column] for column in columns[:2])
                 raise TableError(
                     f"{self.name}: columns {first!r} and {second!r} both give {role}; "
                     f"keep one, or choose with --column {role}=NAME"
                 )
-        return {role: columns[0] for role, columns in found.items() if columns}
+        roles = {role: columns[0] for role, columns in found.items() if columns}
+        self._check_guesses(headers, roles, is_by_address)
+        return roles
+
+    def _check_guesses(
+        self, headers: list[str], roles: dict[str, int], is_by_address: bool
+    ) -> None:
+        """Refuse angles in radians, and warn of each unread column that may be the one meant."""
+        named, used = dict(self.options.columns), set(roles.values())
+        for role, column in roles.items():
+            is_angle = role.endswith(("lat", "lon", "heading"))
+            if is_angle and {"rad", "radians"}.intersection(words_of(headers[column])):
+                raise TableError(f"{self.name}: column {headers[column]!r} must be in degrees")
+        for role in (each for each in self.fields.names if each in _HINTS and each not in named):
+            if (role in roles and role != "address") or (
+                role in ADDRESS_ROLES and not is_by_address
+            ):
+                continue
+            for column, header in enumerate(headers):
+                words = words_of(header[:_MAX_HEADER_CHARS])
+                is_alike = set(words) & set(_HINTS[role].split()) and not _NOT_POSTAL.search(
+                    " ".join(words)
+                )
+                if is_alike and column not in used:
+                    self.warnings.append(
+                        f"{self.name}: column {header!r} is not used; "
+                        f"if it gives the {role}, name it with --column {role}=NAME"
+                    )
 
     def _check_named(self, headers: list[str]) -> None:
         named = self._named(headers)
@@ -311,7 +422,8 @@ class Request:
             if absent
             else f"name yours as in --column {last}=NAME"
         )
+        instead = ", nor an address" * self.fields.takes_address
         return TableError(
-            f"{self.name} has no header with {', '.join(others)} and {last} columns; {advice}; "
-            f"found {', '.join(widest)[:120]!r}"
+            f"{self.name} has no header with {', '.join(others)} and {last} columns{instead}; "
+            f"{advice}; found {', '.join(widest)[:120]!r}"
         )

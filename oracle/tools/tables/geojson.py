@@ -22,7 +22,7 @@ from oracle.tools.tables import limits
 from oracle.tools.tables.encoding import detect_encoding
 from oracle.tools.tables.features import Position, Record, position_inside, records_table
 from oracle.tools.tables.fields import FACILITIES, Request
-from oracle.tools.tables.shapes import shape_from_text, transformer
+from oracle.tools.tables.shapes import NO_GEOMETRY, shape_from_text, transformer
 from oracle.tools.tables.table import Table, TableError, over_limit
 
 _Event = tuple[str, Any]
@@ -279,7 +279,7 @@ def feature_table(
 
 def _record(feature: Any) -> Record:
     if not isinstance(feature, dict):
-        return {}, "it has no geometry"
+        return {}, NO_GEOMETRY
     return _properties(feature), _position(feature.get("geometry"))
 
 
@@ -303,7 +303,7 @@ def _as_json(geometry: dict[str, Any]) -> str:
 
 def _position(geometry: Any) -> Position:
     if not isinstance(geometry, dict):
-        return "it has no geometry"
+        return NO_GEOMETRY
     if geometry.get("type") != "Point":
         return position_inside(lambda: shape_from_text(_as_json(geometry)))
     position = geometry.get("coordinates")

@@ -5,6 +5,7 @@ user's file. It gets a copy in a private folder, under a fixed name, that only o
 and that holds nothing but the shapes and their attributes.
 """
 
+import codecs
 import re
 import shutil
 import sqlite3
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyogrio.raw
 
 from oracle.tools.tables import limits
@@ -34,6 +36,11 @@ _CATALOGUE = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
 _MAX_SQL_STEPS = 20_000_000
 _BATCH_ROWS = 1_024
 _CURVED_TYPES = range(7, 18)  # WKB's curved types, and collections, which may hold curves.
+_LOCAL_TIME = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,3})?)?"
+# Times are read as text, because GDAL would take one without a zone for UTC.
+_open = partial(
+    pyogrio.raw.open_arrow, batch_size=_BATCH_ROWS, use_pyarrow=True, datetime_as_string=True
+)
 
 
 def _private_folder(cleanup: ExitStack) -> Path:
@@ -84,13 +91,27 @@ def _read_parts(request: Request, parts: dict[str, Iterator[bytes]], cleanup: Ex
             file.writelines(pieces)
     if not next(_pieces(copy), b"").startswith(_SHAPEFILE_START):
         raise TableError(f"{name} is damaged: its .shp file is not a Shapefile")
-    if ".dbf" in parts and (page := page or _code_page(request, copy.with_suffix(".dbf"))):
+    if ".dbf" in parts and (
+        page := _declared_page(page) or _code_page(request, copy.with_suffix(".dbf"))
+    ):
         copy.with_suffix(".cpg").write_text(page[:40], "ascii", "replace")
     return _read_layer(request, copy, None, "ESRI Shapefile", crs or None, cleanup)
 
 
+def _declared_page(text: str) -> str:
+    """Return GDAL's name for the encoding in a .cpg file, or "" if it names none, as "System"."""
+    if part := re.search(r"8859\D?(\d{1,2})$", text):
+        return f"ISO-8859-{part[1]}"
+    number = re.fullmatch(r"(?:ansi|oem|windows|cp)?[ _-]?(\d{3,5})", text, re.IGNORECASE)
+    try:
+        name = codecs.lookup(f"cp{number[1]}" if number else text).name
+    except (LookupError, ValueError):
+        return ""
+    return name.upper() if number or name == "utf-8" else text
+
+
 def _code_page(request: Request, dbf: Path) -> str:
-    """Name the encoding of a table that has no .cpg file, or return "" if its header does."""
+    """Name the encoding of a table whose .cpg file does not, or return "" if its header does."""
     with dbf.open("rb") as file:
         header = file.read(32).ljust(32, b"\0")
         file.seek(struct.unpack_from("<H", header, 8)[0])
@@ -185,6 +206,24 @@ def _layer_crs(run: Callable[..., Any], layer: str) -> str | None:
     return None if "undefined" in definition[:30].lower() else definition
 
 
+def _time_types(copy: Path, layer: str | None, info: dict[str, Any]) -> dict[str, Any]:
+    """Return the type of each column of times that have one offset, or none. The rest stay text."""
+    kinds = zip(info["fields"], info["ogr_types"], strict=True)
+    offsets = {name: set[str]() for name, kind in kinds if kind == "OFTDateTime"}
+    if offsets:
+        with _open(copy, layer=layer, columns=list(offsets), read_geometry=False) as (_, reader):
+            for batch in reader:
+                for name, seen in offsets.items():
+                    ends = pc.replace_substring_regex(batch[name].drop_null(), _LOCAL_TIME, "")
+                    seen.update(ends.unique().to_pylist())
+    zones = {name: "".join(seen) for name, seen in offsets.items() if len(seen) <= 1}
+    return {
+        name: pa.timestamp("ms", zone.replace("Z", "UTC") or None)
+        for name, zone in zones.items()
+        if re.fullmatch(r"Z?|[+-]\d\d:\d\d", zone)
+    }
+
+
 def _read_layer(
     request: Request,
     copy: Path,
@@ -197,10 +236,8 @@ def _read_layer(
     try:
         with warnings.catch_warnings(action="ignore"):
             info = pyogrio.read_info(copy, layer=layer, force_feature_count=True)
-            opened = pyogrio.raw.open_arrow(
-                copy, layer=layer, return_fids=True, batch_size=_BATCH_ROWS, use_pyarrow=True
-            )
-            meta, reader = cleanup.enter_context(opened)
+            times = _time_types(copy, layer, info)
+            meta, reader = cleanup.enter_context(_open(copy, layer=layer, return_fids=True))
     except FAULTS as error:
         raise TableError(f"{name} is damaged; export the layer anew") from error
     if info["driver"] != driver:
@@ -210,7 +247,8 @@ def _read_layer(
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
     # The first column is the feature id. It is dropped if GDAL named it, and not the user.
     skipped = int(bool(re.fullmatch(r"(ogc_)?fid(_\d+)?", reader.schema.names[0].lower())))
-    schema = pa.schema(list(reader.schema)[skipped:])
+    fields = list(reader.schema)[skipped:]
+    schema = pa.schema(each.with_type(times.get(each.name, each.type)) for each in fields)
 
     def batches() -> Iterator[Any]:
         while True:

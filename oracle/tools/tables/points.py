@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle._values import FacilityDetails
-from oracle.tools.tables.cells import read_number, read_point
+from oracle.tools.tables.addresses import ADDRESS_ROLES, read_address
+from oracle.tools.tables.cells import read_delay_s, read_number, read_point
 from oracle.tools.tables.fields import POINTS, Fields
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import (
@@ -25,6 +26,7 @@ from oracle.tools.tables.table import (
     TableError,
     TableOptions,
     blocks_of,
+    cell_text,
     cells_of,
 )
 
@@ -34,16 +36,21 @@ _EXACT_BELOW = 2.0**53  # A float holds every whole number up to here.
 
 LABEL_PREFIX = "label:"
 _PROBLEMS_SHOWN = 5
+_COLUMNS_SHOWN = 12
+_ROWS_SAMPLED = 100
+_AMOUNT = re.compile(r"\d[\d.,' ]*")
 _NUMBER_FIELDS = ("weight", "heading", "delay_s")
+PLACING_ROLES = frozenset(("lat", "lon", "node", "heading", *ADDRESS_ROLES))
 
 
 class PointColumns(NamedTuple):
     node: NDArray[np.int64]
-    lat: NDArray[np.float64]  # NaN for a node, and for a row that has a problem.
+    lat: NDArray[np.float64]  # NaN for a node or an address, and for a row that has a problem.
     lon: NDArray[np.float64]
     heading: NDArray[np.float64] | None  # NaN where it is empty.
     problems: dict[int, str]
     remarks: dict[int, str]  # Warnings by row. Unlike a problem, one does not fail the row.
+    address: list[str | None] | None = None  # If `Table.is_by_address`; None in a bad row.
 
 
 def _is_numeric(column: Any) -> bool:
@@ -72,12 +79,16 @@ def _plain_number(cell: Any, signs: bytes) -> float:
         return math.nan
 
 
+def _roles_read(table: Table) -> frozenset[str]:
+    return PLACING_ROLES if table.is_by_address else PLACING_ROLES.difference(ADDRESS_ROLES)
+
+
 def _rows(table: Table, block: Block, indexes: list[int]) -> list[Row]:
     """Return some rows, with only the cells that place a point."""
     rows = [
         Row(block.numbers[i], [None] * len(table.columns), block.problems.get(i)) for i in indexes
     ]
-    for role in table.roles.keys() & {"lat", "lon", "node", "heading"} if indexes else ():
+    for role in table.roles.keys() & _roles_read(table) if indexes else ():
         column = block.columns[table.roles[role]]
         is_arrow = not isinstance(column, list | tuple)
         cells = cells_of(column.take(indexes)) if is_arrow else [column[i] for i in indexes]
@@ -91,7 +102,10 @@ def read_point_columns(table: Table, block: Block) -> PointColumns:
     roles, count = table.roles, len(block.numbers)
     node, lat, lon = np.zeros(count, np.int64), np.full(count, np.nan), np.full(count, np.nan)
     is_read = np.zeros(count, np.bool_)
-    if not roles.keys() >= {"lat", "lon"}:
+    address: list[str | None] | None = None
+    if table.is_by_address:
+        address = [None] * count
+    elif table.prefers_nodes:
         ids = _plain_numbers(block.columns[roles["node"]], _DIGITS)
         is_read = (np.abs(ids) < _EXACT_BELOW) & (ids == np.floor(ids))
         node[is_read] = ids[is_read]
@@ -109,14 +123,16 @@ def read_point_columns(table: Table, block: Block) -> PointColumns:
     unread = np.flatnonzero(~is_read).tolist()
     for index, row in zip(unread, _rows(table, block, unread), strict=True):
         try:
-            point = read_point(table, row)
+            if address is None:
+                point = read_point(table, row)
+                node[index], lat[index], lon[index] = point.node or 0, point.lat, point.lon
+            else:
+                address[index] = read_address(table, row)
         except ValueError as error:
             problems[index] = str(error)
-        else:
-            node[index], lat[index], lon[index] = point.node or 0, point.lat, point.lon
     remarks: dict[int, str] = {}
     heading = _headings(table, block, remarks) if "heading" in roles else None
-    return PointColumns(node, lat, lon, heading, problems, remarks)
+    return PointColumns(node, lat, lon, heading, problems, remarks, address)
 
 
 def _headings(table: Table, block: Block, remarks: dict[int, str]) -> NDArray[np.float64]:
@@ -139,7 +155,7 @@ def _headings(table: Table, block: Block, remarks: dict[int, str]) -> NDArray[np
 
 @dataclass(frozen=True)
 class PointTable:
-    """Points in the order of their rows. One that is given by its node has NaN for lat and lon."""
+    """Points in the order of their rows. One given by node or address has NaN for lat and lon."""
 
     source: str
     ids: list[str]  # The `id` column; without one, the row's place among the rows, from 1.
@@ -150,6 +166,7 @@ class PointTable:
     numbers: dict[str, NDArray[np.float64]]  # Of weight, heading and delay_s; NaN where empty.
     is_label: bool = False  # The ids are those of the map's facilities.
     warnings: list[str] = field(default_factory=list)
+    address: list[str | None] | None = None  # If `Table.is_by_address`.
 
 
 def read_points(
@@ -160,7 +177,7 @@ def read_points(
 ) -> PointTable:
     """Read a file, or for `label:school` call `Oracle.facilities`. A bad row raises TableError."""
     with open_points(source, facilities, options, fields) as table:
-        return _table_points(table, is_label=os.fspath(source).startswith(LABEL_PREFIX))
+        return _table_points(table, fields, is_label=os.fspath(source).startswith(LABEL_PREFIX))
 
 
 def open_points(
@@ -181,34 +198,68 @@ def open_points(
     return nullcontext(Table(text, columns, roles, blocks_of(rows), lambda: 1.0, types=types))
 
 
-def _table_points(table: Table, *, is_label: bool) -> PointTable:
+def _table_points(table: Table, fields: Fields, *, is_label: bool) -> PointTable:
     roles = [role for role in _NUMBER_FIELDS if role in table.roles]
-    ids, names, problems = [], [], []
+    ids, names, problems, first_rows = [], [], [], []
+    address: list[str | None] | None = [] if table.is_by_address else None
     values, nodes = array("d"), array("q")
     for place, row in enumerate(table.rows, 1):
         try:
-            point = read_point(table, row)
+            node, lat, lon = 0, None, None
+            if address is None:
+                point = read_point(table, row)
+                node, lat, lon = point.node or 0, point.lat, point.lon
+            else:
+                address.append(read_address(table, row))
             numbers = [_amount(table, row, role) for role in roles]
         except ValueError as error:
             problems.append(f"{table.row_word} {row.number}: {error}")
             continue
+        if place <= _ROWS_SAMPLED:
+            first_rows.append(row)
         ids.append(table.text(row, "id") or str(place))
         names.append(table.text(row, "name"))
-        nodes.append(point.node or 0)
-        values.extend(
-            math.nan if each is None else each for each in (point.lat, point.lon, *numbers)
-        )
+        nodes.append(node)
+        values.extend(math.nan if each is None else each for each in (lat, lon, *numbers))
     if problems:
         raise rows_error(table, problems)
     if not ids:
         raise TableError(f"{table.name} lists no points")
-    lat, lon, *columns = np.array(values).reshape(len(ids), -1).T.copy()
+    lats, lons, *columns = np.array(values).reshape(len(ids), -1).T.copy()
     by_role = dict(zip(roles, columns, strict=True))
-    node = np.array(nodes, np.int64)
-    return PointTable(table.name, ids, names, lat, lon, node, by_role, is_label, table.warnings)
+    warnings = table.warnings + _guesses(table, fields, first_rows)
+    places = lats, lons, np.array(nodes, np.int64)
+    return PointTable(table.name, ids, names, *places, by_role, is_label, warnings, address)
+
+
+def _guesses(table: Table, fields: Fields, rows: list[Row]) -> list[str]:
+    """Name a weight that was guessed, and the columns of numbers that a plan leaves out."""
+    used = set(table.roles.values())
+    unused = [
+        repr(header[:60])
+        for column, header in enumerate(table.columns)
+        if header
+        and column not in used
+        and any(_AMOUNT.fullmatch(cell_text(row.cells[column]).strip()) for row in rows)
+    ]
+    listed = ", ".join(unused[:_COLUMNS_SHOWN]) + " and more" * (len(unused) > _COLUMNS_SHOWN)
+    if "weight" not in fields.names:
+        is_site = "delay_s" in fields.names
+        why = "a candidate has a place and a delay_s, but no capacity or price"
+        return [f"{table.name}: the numbers in {listed} are not used; {why}"] * bool(
+            unused and is_site
+        )
+    header, advice = table.header("weight"), "choose with --column weight=NAME"
+    if "weight" in table.named or header.casefold() == "weight" or not (header or unused):
+        return []
+    taken = f"the weight is column {header!r}" if header else "every point weighs 1"
+    others = f", and the numbers in {listed} are not used" if unused else ""
+    return [f"{table.name}: {taken}{others}; {advice}"]
 
 
 def _amount(table: Table, row: Row, role: str) -> float:
+    if role == "delay_s":
+        return read_delay_s(table, row)
     number = read_number(table, row, role) if table.text(row, role) else math.nan
     if number < 0:
         raise ValueError(f"{role} {number:g} is negative")

@@ -8,16 +8,26 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, BinaryIO
 
+from oracle.tools.tables.cells import is_words
 from oracle.tools.tables.containers import Archive
 from oracle.tools.tables.delimited import read_delimited
 from oracle.tools.tables.encoding import detect_encoding
 from oracle.tools.tables.fields import FACILITIES, Fields, Request
 from oracle.tools.tables.geojson import read_geojson
 from oracle.tools.tables.kml import read_kml
-from oracle.tools.tables.table import Block, Table, TableError, TableOptions, over_limit
+from oracle.tools.tables.table import (
+    Block,
+    Table,
+    TableError,
+    TableOptions,
+    cells_of,
+    over_limit,
+    texts_of,
+)
 
 _READ = "CSV, XLSX, GeoJSON, Shapefile, GeoPackage, KML or Parquet"
 _SAVE = f"save it as {_READ}"
@@ -81,7 +91,37 @@ def completed(table: Table, request: Request) -> Table:
     table.blocks = _counted(table.name, table.blocks, request.fields.max_rows)
     if not (table.has_geometry and table.roles.get("lat") == len(table.columns) - 2):
         table.to_degrees = request.to_degrees()
+    table.named = frozenset(
+        role for role, header in request.options.columns if role in table.roles or not header
+    )
+    if request.fields.takes_address and table.named.isdisjoint(("lat", "lon")):
+        _settle_location(table)
+    is_spare = request.fields.takes_address and not table.is_by_address
+    if is_spare and table.named & table.roles.keys() & {"address", "street"}:
+        advice = "" if table.has_geometry else "; to leave them out, add --column lat="
+        table.warnings.append(f"{table.name} has positions, which win over addresses{advice}")
     return table
+
+
+def _settle_location(table: Table) -> None:
+    """A column such as `location` gives no position if its first rows hold nothing but words."""
+    header, roles = table.header("lat"), table.roles
+    if not (header.casefold() in ("location", "position") and roles["lat"] == roles.get("lon")):
+        return
+    if (first := next(table.blocks, None)) is None:
+        return
+    table.blocks = chain([first], table.blocks)
+    texts = list(filter(None, texts_of(cells_of(first.columns[roles["lat"]]))))
+    has_other = bool(roles.keys() & {"address", "street"})
+    if texts and all(map(is_words, texts)) and (has_other or header.casefold() == "location"):
+        column = roles.pop("lat")
+        del roles["lon"]
+        if not has_other:
+            roles["address"] = column
+        table.warnings.append(
+            f"{table.name}: column {header!r} holds no coordinates, and is "
+            + ("not used" if has_other else "read as the address")
+        )
 
 
 def _counted(name: str, blocks: Iterator[Block], max_rows: int) -> Iterator[Block]:

@@ -24,6 +24,7 @@ _NAMES_A_FILE = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 
+NO_GEOMETRY = "it has no geometry"
 _INVALID = "its geometry is not valid"
 _TOO_DEEP = f"its geometry is nested over the limit of {MAX_DEPTH} levels"
 _CURVED = "its geometry has curves; save it with straight segments"
@@ -152,7 +153,7 @@ def point_inside(shape: Any) -> tuple[float, float]:
     import shapely
 
     if shape is None or shape.is_empty:
-        raise ValueError(_INVALID if shape is None else "it has no geometry")
+        raise ValueError(_INVALID if shape is None else NO_GEOMETRY)
     try:
         with np.errstate(all="ignore"):
             centre = shape.centroid
@@ -192,9 +193,7 @@ def positions(
     lon, lat = to_degrees(x, y) if to_degrees else (x, y)
     is_lost = ~(np.isfinite(lat) & np.isfinite(lon))
     problems = {
-        int(index): "it has no geometry"
-        if np.isnan(x[index])
-        else "it is outside its coordinate system"
+        int(index): NO_GEOMETRY if np.isnan(x[index]) else "it is outside its coordinate system"
         for index in np.flatnonzero(is_lost)
     }
     return np.where(is_lost, np.nan, lat), np.where(is_lost, np.nan, lon), problems

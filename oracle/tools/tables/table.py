@@ -69,6 +69,18 @@ class Table:
     to_degrees: ToDegrees | None = None  # Set when the coordinates are not WGS 84 degrees.
     has_geometry: bool = False  # The last two columns are lat and lon, worked out from shapes.
     types: Sequence[Any] = ()  # Each column's Arrow type, or its name, if the format has types.
+    named: frozenset[str] = frozenset()  # The roles that the user gave or withheld by `--column`.
+
+    @property
+    def is_by_address(self) -> bool:
+        """Tell whether the rows have no position, so that their addresses must place them."""
+        return not (self.roles.keys() >= {"lat", "lon"} or "node" in self.roles)
+
+    @property
+    def prefers_nodes(self) -> bool:
+        """Tell whether a row's node beats its coordinates, as a named column beats a guess."""
+        is_named = "node" in self.named and self.named.isdisjoint(("lat", "lon"))
+        return "node" in self.roles and (is_named or not self.roles.keys() >= {"lat", "lon"})
 
     @cached_property
     def rows(self) -> Iterator[Row]:

@@ -16,6 +16,7 @@ from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from oracle.tools.tables import limits
+from oracle.tools.tables.addresses import ADDRESS_ROLES
 from oracle.tools.tables.containers import Archive, elements
 from oracle.tools.tables.fields import HEADER_SEARCH_ROWS, Request
 from oracle.tools.tables.table import Row, Table, TableError, blocks_under, over_limit, texts_of
@@ -26,27 +27,30 @@ _UNSAVED = "a formula has no saved value; open the workbook in a spreadsheet and
 
 
 def read_workbook(request: Request, archive: Archive) -> Table:
-    """Read the first visible sheet that has a header."""
+    """Read the first visible sheet that has a header. One with positions beats addresses."""
     name, book = request.name, _Book(archive)
-    chosen, seen, others = None, list[Row](), []
+    seen, titles, chosen = list[Row](), [], None
     for title, member in book.sheets:
         rest = book.rows(member)
         start = list(islice(rest, HEADER_SEARCH_ROWS))
         seen = max(seen, start, key=len)
-        if (found := request.find_header(start)) and chosen:
-            others.append(title)
-        elif found:
-            chosen = title, member, found.row, start, rest
+        if found := request.find_header(start):
+            titles.append(title)
+            if not chosen or chosen[0].is_by_address > found.is_by_address:
+                chosen = found, title, member, start, rest
     if not chosen:
         raise request.no_header_error(seen)
-    title, member, header, start, rest = chosen
+    (_, header), title, member, start, rest = chosen
+    titles.remove(title)
     below = [row for row in start if row.number > header.number]
     width = max(len(row.cells) for row in [header, *below])
     header.cells.extend([""] * (width - len(header.cells)))
     roles = request.find_roles(header.cells)
     bytes_before = archive.bytes_read
-    request.warn_of_unread("sheet", title, others)
-    rows = _judge_formulas(request, chain(below, rest), set(roles.values()))
+    request.warn_of_unread("sheet", title, titles)
+    spare = () if chosen[0].is_by_address or not request.fields.takes_address else ADDRESS_ROLES
+    used = {column for role, column in roles.items() if role not in spare}
+    rows = _judge_formulas(request, chain(below, rest), used)
     return Table(
         name=name,
         columns=texts_of(header.cells),

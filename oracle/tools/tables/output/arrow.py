@@ -83,11 +83,13 @@ class ParquetSink:
         self._waiting, self._waiting_bytes = [], 0
 
 
-def _geopackage_type(column: Column) -> Any:
+def _geopackage_field(key: str, column: Column) -> Any:
     kind, types = _type_of(column), pa.types
+    if types.is_timestamp(kind):  # GDAL keeps a time's offset only if it is given the text.
+        return pa.field(key, pa.string(), metadata={"GDAL:OGR:type": "DateTime"})
     tests = [types.is_signed_integer, types.is_float64, types.is_boolean, types.is_date32]
-    tests += (types.is_float32, types.is_timestamp)
-    return kind if any(test(kind) for test in tests) else pa.string()
+    is_kept = types.is_float32(kind) or any(test(kind) for test in tests)
+    return pa.field(key, kind if is_kept else pa.string())
 
 
 class GeoPackageSink:
@@ -106,8 +108,8 @@ class GeoPackageSink:
         is_free = layer[:1].isalpha() and not layer.lower().startswith(("gpkg", "sqlite_", "rtree"))
         self._layer = whole_text(layer if is_free else f"table_{layer}")
         *keys, self._fid, self._geometry = distinct([*keys_of(columns), "fid", "geom"])
-        fields = list(zip(keys, map(_geopackage_type, columns), strict=True))
-        self._schema = pa.schema(fields + [(self._geometry, pa.binary())] * has_points)
+        fields = list(map(_geopackage_field, keys, columns))
+        self._schema = pa.schema(fields + [pa.field(self._geometry, pa.binary())] * has_points)
         self._spool = cleanup.enter_context(tempfile.TemporaryFile(dir=path.parent))  # noqa: SIM115
         self._writer = cleanup.enter_context(pa.ipc.new_stream(self._spool, self._schema))
 

@@ -1,7 +1,6 @@
 """Writes a table atomically, in the format of the file's suffix. The text formats are here too."""
 
 import re
-import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import repeat
@@ -13,6 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from oracle._errors import InvalidRequestError
+from oracle._files import replacing
 from oracle.tools.tables.output.columns import (
     Chunk,
     Coded,
@@ -181,18 +181,13 @@ def write_table(
     check_output(path)
     if path.exists() and not path.is_file():
         raise TableError(f"cannot write {path}: it is not a regular file")
-    draft = path.parent / f".nearest-{secrets.token_hex(8)}.part{path.suffix.lower()}"
     try:
-        with ExitStack() as cleanup:
+        with replacing(path, path.suffix.lower()) as draft, ExitStack() as cleanup:
             sink = _sink(path, draft, columns, has_points, cleanup)
             yield TableWriter(sink.write)
             sink.finish()
-        draft.replace(path)
     except OSError as error:
         raise TableError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _sink(
