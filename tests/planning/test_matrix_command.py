@@ -84,3 +84,8 @@ def test_a_cluster_writes_the_same(many, cluster, tmp_path, suffix, read):
     for out, address in ((here, None), (there, cluster.scheduler_address)):
         matrix_table.run_matrix(built, nodes, nodes, out, scheduler=address, max_cost=5)
     assert len(read(here)) > 100 and read(here).equals(read(there))
+
+
+def test_pairs_over_the_limit_are_not_called_out_of_reach(nearest, town, tmp_path):
+    words = "label:fuel", "label:hospital", "-o", tmp_path / "out.csv", "--max-cost", 700
+    assert "with no route within 700 metres, left out" in nearest("matrix", town.path, *words)[1]

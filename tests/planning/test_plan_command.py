@@ -178,3 +178,15 @@ def test_on_roads_the_choice_is_that_of_brute_force_at_the_files_speeds(
     )
     after = figures(nearest("plan", file, *files, *options))["after"]
     assert (after["unreached_weight"], after["average_cost"]) == pytest.approx(best)
+
+
+def test_the_chart_names_its_profile_and_a_full_disk_leaves_none(plan, tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full_disk)
+        code, _, errors = plan("--add 0 --chart map.svg")
+    assert code == 1 and "No space" in errors and not list(tmp_path.glob("*map.svg*"))
+    plan("--add 0 --chart map.svg")
+    assert "Profile: car" in (tmp_path / "map.svg").read_text()

@@ -1,12 +1,15 @@
 """Feeds, models, timed rules and facilities, on drawn maps. A character is 25 m."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
 
 import oracle
 from app.cli import cli
+from oracle._build import _update_job
+from oracle.building.updating import update_file
 from tests.formats.town import FOLDER
 from tests.maps.asking import HOSPITAL, ONE_WAY, about, costs, path, seconds
 from tests.maps.test_turns import CROSS, STREETS, rule
@@ -245,3 +248,25 @@ def test_the_command_says_what_it_applied_and_skipped(town, write, tmp_path):
     assert "1 applied, 1 skipped" in done.output and "nodes 1 to 2" in done.output
     speeds = json.loads(CliRunner().invoke(cli, ["info", output, "--json"]).output)["speeds"]
     assert (speeds["rows_applied"], speeds["rows_skipped"], speeds["at"]) == (1, 1, None)
+
+
+def test_new_facilities_keep_the_speeds_or_say_that_they_go(build_map, town, write, tmp_path):
+    speeds = {
+        "model": write("learnt.toml", "factor = 1.5"),
+        "speeds": write("feed.csv", f"{A},{B},0", f"{P},{Q},50"),
+        "at": "2026-07-06T08:00",
+    }
+    bases = write("bases.csv", "lat,lon,label", "{},{},base".format(*town.positions["q"]))
+    slow, kept, both = (tmp_path / name for name in ("slow", "kept", "both"))
+    before = oracle.update(town.path, slow, **speeds).speeds
+    [warning] = oracle.update(slow, kept, facilities=bases).speeds.warnings
+    assert "learnt.toml, feed.csv" in warning and "--keep-speeds" in warning
+
+    job = _update_job(slow, kept, facilities=bases)._replace(keep_speeds=True)
+    after = update_file(job, job.read_sources(), lambda stage, share: None).speeds
+    assert replace(after, updated_at="") == replace(before, updated_at="")
+    assert not oracle.update(slow, both, facilities=bases, **speeds).speeds.warnings
+    assert answering_arrays(kept) == answering_arrays(both)
+    for wrong in (job._replace(at="now"), job._replace(lists=None)):
+        with pytest.raises(oracle.BuildError, match="--keep-speeds"):
+            wrong.read_sources()

@@ -110,3 +110,24 @@ def test_the_command_keeps_running_and_logs(file, write):
         finally:
             process.terminate()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+def test_a_feed_that_is_cut_at_the_start_is_not_applied(file, tmp_path, encoding):
+    feed = tmp_path / "feed.dat"
+    feed.write_text("way,speed_kmh\n1001,7", encoding)
+    watcher = updating.Watcher(_update_job(file, speeds=feed))
+    assert "half-written" in str(*news(watcher)) and way_back_s(file) == about(30)
+    feed.write_text("way,speed_kmh\n1001,72\n", encoding)
+    assert (len(news(watcher)), way_back_s(file)) == (1, about(15))
+
+
+def test_a_feed_that_stays_empty_has_nothing_to_report(file, write, monkeypatch):
+    watcher = updating.Watcher(_update_job(file, speeds=write("feed.csv", WAY_HEADER, "1001,18,")))
+    news(watcher)
+    monkeypatch.setattr(updating, "EMPTY_S", 10**6)
+    write("feed.csv")
+    assert (news(watcher), way_back_s(file)) == ([], about(60))
+    monkeypatch.setattr(updating, "EMPTY_S", 0)
+    [info] = news(watcher)
+    assert "nothing to report" in info.speeds.warnings[0] and way_back_s(file) == about(30)

@@ -39,7 +39,7 @@ _UNITS_KMH = {
     r"kn|kts?|knots?": 1.852,
 }
 _OTHER_UNIT = re.compile(r"[/%]|\b(?:per|percent|pct|ratio|factor|index)\b")
-_WITH_UNIT = re.compile(r"([\d.,]+) ?([^\W\d_][\D]{1,30})")
+_WITH_UNIT = re.compile(r"(-?[\d.,]+) ?([^\W\d_][\D]{1,30})")
 _CLOSING_ROW_WITH_DIGITS = re.compile(rb",0,0*[1-9]\d*[,\r\n]")
 _BLANK_BYTES = 64
 _OSRM_ROW = re.compile(rb"-?\d+,-?\d+,")
@@ -153,7 +153,7 @@ def _column_unit_kmh(table: Table) -> float:
         raise BuildError(
             f"{table.name}: the unit of column {header!r} is unknown; give km/h, mph, m/s or knots"
         )
-    if words_of(header) != ["speed"]:
+    if words_of(header) != ["speed"] and "unit" not in table.roles:
         table.warnings.append(f"{table.name}: column {header!r} is taken to be in km/h")
     return 1.0
 
@@ -179,7 +179,8 @@ def _table_rows(table: Table, by_way: bool, unreadable: SkippedRows) -> tuple[I6
     for row in table.rows:
         try:
             road = _road(table, row, by_way)
-            speeds.append(_speed_kmh(table.text(row, "speed_kmh"), unit_kmh))
+            text = f"{table.text(row, 'speed_kmh')} {table.text(row, 'unit')}".strip()
+            speeds.append(_speed_kmh(text, unit_kmh))
             roads.append(road)
             split += [row.number] * _may_be_split(table, row)
         except ValueError as error:

@@ -49,9 +49,11 @@ def _has(text: str, part: str) -> bool:
 
 
 def _one_line(text: str) -> str:
-    return ", ".join(
-        filter(None, (" ".join(line.split()).strip(",") for line in text.splitlines()))
-    )
+    """Also undo what data-frame libraries write: NA for an empty cell, and 12.0 for 12."""
+    if text in ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan"):
+        return ""
+    lines = (" ".join(line.split()).strip(",") for line in text.splitlines())
+    return re.sub(r"^(\d+)\.0$", r"\1", ", ".join(filter(None, lines)))
 
 
 def read_address(table: Table, row: Row) -> str:
@@ -63,7 +65,8 @@ def read_address(table: Table, row: Row) -> str:
         line, number = street, number or line
     if not line:
         raise ValueError("address is empty")
-    if number and not _has(line, number):
+    # The house number may be in the line already, but the 12 of the street "Route 12" is not it.
+    if number and not _has(line.split()[0] if line == street else line, number):
         line = f"{number} {line}"
     # The town London is not yet in "London Road", so only what follows a comma counts.
     rest = line.partition(",")[2]

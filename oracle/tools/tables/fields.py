@@ -60,7 +60,7 @@ TRIPS = Fields(
 )
 WAY_SPEEDS = Fields(
     ("way speed_kmh", "from_node to_node speed_kmh"),
-    "direction",
+    "direction unit",
     "from_node to_node speed_kmh",
     allows_nuls=False,
 )
@@ -98,6 +98,7 @@ _SPELLINGS = {
     "way": ("way wayid osmway osmwayid", "osmid"),
     "speed_kmh": ("speedkmh speedkph kmh kph", "speed", "speedmph mph speedmih speedms speedmps"),
     "direction": ("direction", "dir richtung fahrtrichtung richting sens sentido direzione"),
+    "unit": ("speedunit speedunits", "unit units"),
     "from_node": ("fromnode", "fromnodeid startnode startnodeid osmstartnodeid sourcenode"),
     "to_node": ("tonode", "tonodeid endnode endnodeid osmendnodeid targetnode"),
     **ADDRESS_SPELLINGS,

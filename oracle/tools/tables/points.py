@@ -38,6 +38,7 @@ LABEL_PREFIX = "label:"
 _PROBLEMS_SHOWN = 5
 _COLUMNS_SHOWN = 12
 _ROWS_SAMPLED = 100
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _AMOUNT = re.compile(r"\d[\d.,' ]*")
 _NUMBER_FIELDS = ("weight", "heading", "delay_s")
 PLACING_ROLES = frozenset(("lat", "lon", "node", "heading", *ADDRESS_ROLES))
@@ -227,9 +228,18 @@ def _table_points(table: Table, fields: Fields, *, is_label: bool) -> PointTable
         raise TableError(f"{table.name} lists no points")
     lats, lons, *columns = np.array(values).reshape(len(ids), -1).T.copy()
     by_role = dict(zip(roles, columns, strict=True))
-    warnings = table.warnings + _guesses(table, fields, first_rows)
+    warnings = table.warnings + _guesses(table, fields, first_rows) + _doubts(table, first_rows)
     places = lats, lons, np.array(nodes, np.int64)
     return PointTable(table.name, ids, names, *places, by_role, is_label, warnings, address)
+
+
+def _doubts(table: Table, rows: list[Row]) -> list[str]:
+    """Warn of weights such as 1.250, if neither coordinates nor other weights show the notation."""
+    dotted = [text for row in rows if "." in (text := table.text(row, "weight"))]
+    has_axes = table.roles.get("lat") != table.roles.get("lon")
+    if has_axes or table.types or not dotted or not all(map(_THOUSANDS.fullmatch, dotted)):
+        return []
+    return [f"{table.name}: weight {dotted[0]!r} is read as a decimal; remove any thousands marks"]
 
 
 def _guesses(table: Table, fields: Fields, rows: list[Row]) -> list[str]:
