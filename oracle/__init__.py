@@ -1,5 +1,6 @@
 """Nearest facilities by road. What is exported here is public; every submodule is private."""
 
+from oracle._addresses import Address, AmbiguousAddressError, UnknownAddressError
 from oracle._build import build, calibrate, keep_updated, update
 from oracle._errors import (
     BuildError,
@@ -44,6 +45,8 @@ from oracle.query.matrix import Matrix
 
 __all__ = [
     "Accuracy",
+    "Address",
+    "AmbiguousAddressError",
     "Answer",
     "BuildError",
     "Calibration",
@@ -80,6 +83,7 @@ __all__ = [
     "Step",
     "TooLargeError",
     "Unit",
+    "UnknownAddressError",
     "UnknownFacilityError",
     "UnknownLabelError",
     "UnknownNodeError",

@@ -12,6 +12,7 @@ from typing import Any, Self, Unpack, cast, get_args
 import numpy as np
 
 from oracle import _limits as limits
+from oracle._addresses import Address
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
 from oracle._timing import TripTimes
 from oracle._values import (
@@ -127,7 +128,8 @@ class Oracle:
     ) -> Answer:
         """Find the nearest facilities that have the label, or any of several."""
         question = self._questions.read(NearestOptions, options)
-        results = rank(question, question.targets(label), points_of((point,)), finish=True)
+        targets = question.targets(label)
+        results = rank(question, targets, points_of(self._engine, (point,)), finish=True)
         if results.errors:
             raise copy(results.errors[0])
         return results.answers()[0]  # type: ignore[return-value]
@@ -150,7 +152,7 @@ class Oracle:
 
         A bad point gets an error in its place, and spoils no other.
         """
-        given = points_of(points)
+        given = points_of(self._engine, points)
         question, targets = self._among(NearestOptions, options, label, facilities, len(given.rows))
         check_size(question, targets, given)
         return rank(question, targets, given, finish=True).answers()
@@ -200,8 +202,8 @@ class Oracle:
     ) -> Any:
         """Return a pandas frame's rows with the columns of `nearest batch` added.
 
-        It needs `lat` and `lon`, `node`, or a geometry. A bad point gets its reason in `error`.
-        With `k` above 1, a row and its index come once a result.
+        It needs `lat` and `lon`, `node`, a geometry or `address`. A bad point gets its reason in
+        `error`. With `k` above 1, a row and its index come once a result.
         """
         from oracle.tools.batch.frames import answer_frame
         from oracle.tools.batch.nearest import Asker
@@ -232,7 +234,8 @@ class Oracle:
             targets = question.targets(label)
         else:
             targets = self._finder.facility(cast(str, facility), question.direction)
-        return routes.route(rank(question, targets, points_of((point,))), self._narrator)
+        results = rank(question, targets, points_of(self._engine, (point,)))
+        return routes.route(results, self._narrator)
 
     def distance(self, point: Point, to: Point, **options: Unpack[DistanceOptions]) -> Distance:
         """Find the cost between two points, without a path."""
@@ -294,6 +297,19 @@ class Oracle:
         """Outline the land within each `max_cost`, and with `split` each facility's share of it."""
         question, targets = self._among(CoverageOptions, options, label, facilities)
         return areas(question, targets, max_cost, checks.flag("split", split), bbox)
+
+    def geocode(
+        self, q: str, *, limit: int = 10, lat: float | None = None, lon: float | None = None
+    ) -> list[Address]:
+        """Find what a text, or the start of one, may mean. What is near `lat` and `lon` leads."""
+        if (lat is None) != (lon is None):
+            raise InvalidRequestError("give lat and lon together")
+        near = None if lat is None or lon is None else (lat, lon)
+        return self._engine.geocoder.search(q, near=near, limit=limit)
+
+    def reverse(self, lat: float, lon: float) -> list[Address]:
+        """Return the nearest address and the nearest corner, of those within 2 km."""
+        return self._engine.geocoder.reverse(lat, lon)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""

@@ -6,6 +6,7 @@ from oracle._machine import core_count
 from oracle._stopping import Stop, StoppedError
 from oracle._stopping import check as check_stop
 from oracle._values import (
+    AddressedPoint,
     BoundingBox,
     Goal,
     MethodName,

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, fields
 from functools import wraps
 from typing import Any, Literal, TypeVar, cast
 
+from oracle._addresses import Address
+
 Value = TypeVar("Value")
 Direction = Literal["to", "from"]
 UnknownHours = Literal["keep", "skip"]
@@ -69,15 +71,17 @@ class Download:
 @_quick_to_make
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """Where a question is asked from: an OpenStreetMap node on a road, or coordinates.
+    """Where a question is asked from: coordinates, an address, or an OpenStreetMap node on a road.
 
-    `heading` is the way that it faces, in degrees clockwise from north.
+    `heading` is the way that it faces, in degrees clockwise from north. Coordinates beside an
+    `address` choose among the places that it fits.
     """
 
     node: int | None = None
     lat: float | None = None
     lon: float | None = None
     heading: float | None = None
+    address: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,11 +96,12 @@ class Candidate:
     """A facility that travels with the request, such as a taxi at its present position."""
 
     id: str
-    lat: float
-    lon: float
+    lat: float | None = None
+    lon: float | None = None
     name: str | None = None
     delay_s: float = 0.0
     heading: float | None = None
+    address: str | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,15 @@ class RoadPoint:
     lon: float
     snap_m: float
 
+    address = cast("Address | None", None)
+
+
+@dataclass(frozen=True)
+class AddressedPoint(RoadPoint):
+    """The point on the road for an address, with the match that was taken."""
+
+    address: Address | None = None
+
 
 @dataclass(frozen=True)
 class Facility:
@@ -128,6 +142,14 @@ class Facility:
     lon: float
 
     tags = cast("dict[str, str] | None", None)
+    address = cast("Address | None", None)
+
+
+@dataclass(frozen=True)
+class AddressedFacility(Facility):
+    """A vehicle that was given by an address, with the match that was taken."""
+
+    address: Address | None = None
 
 
 @dataclass(frozen=True)
@@ -155,7 +177,7 @@ class FacilityDetails:
 class Match:
     """A facility and its cost. The unit that was not built is filled once a route is searched."""
 
-    facility: Facility | TaggedFacility
+    facility: Facility | TaggedFacility | AddressedFacility
     duration_s: float | None
     distance_m: float | None
 
@@ -193,7 +215,7 @@ class _Remarks:
 class Answer(_Unremarked):
     """The nearest facilities, best first. Several labels are named with commas between them."""
 
-    point: RoadPoint
+    point: RoadPoint | AddressedPoint
     label: str | None
     direction: Direction
     epsilon: float
@@ -209,8 +231,8 @@ class NotedAnswer(_Remarks, Answer):
 class Distance(_Unremarked):
     """The cost between two points."""
 
-    point: RoadPoint
-    to_point: RoadPoint
+    point: RoadPoint | AddressedPoint
+    to_point: RoadPoint | AddressedPoint
     epsilon: float
     duration_s: float | None
     distance_m: float | None
@@ -253,7 +275,7 @@ class Step:
 class Route(_Unremarked):
     """A path in travel order. `nodes` and `ways` are OpenStreetMap ids."""
 
-    point: RoadPoint
+    point: RoadPoint | AddressedPoint
     epsilon: float
     facility: Facility | TaggedFacility | None
     duration_s: float

@@ -7,8 +7,10 @@ from pydantic_core import SchemaValidator, core_schema
 
 from app.api.parsing import Fields
 from app.api.requests import (
+    ADDRESS_HELP,
     HEADING_HELP,
     ONE_OR_MANY,
+    AddressText,
     AreasQuery,
     Box,
     Cost,
@@ -50,7 +52,7 @@ class JsonModel(Model):
 
 
 class BatchPoint(JsonModel, Origin):
-    """`node`, or `lat` and `lon`. A point that breaks these rules gets an error of its own."""
+    """`lat` and `lon`, `address` or `node`. A point that breaks these rules gets an error of its own."""
 
 
 def _point_or_error(value: Any, _: ValidatorFunctionWrapHandler) -> Point | QueryError:
@@ -66,8 +68,9 @@ class GivenFacility(JsonModel):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     id: Text
-    lat: Lat
-    lon: Lon
+    lat: Lat | None = None
+    lon: Lon | None = None
+    address: AddressText | None = Field(None, description=ADDRESS_HELP)
     name: str | None = Field(None, max_length=1_000)
     delay_s: Cost = Field(0.0, description="Added to its travel time.")
     heading: Heading | None = Field(None, description=HEADING_HELP)

@@ -9,7 +9,13 @@ from fastapi import Request, Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from oracle import QueryError, UnknownLabelError
+from oracle import (
+    Address,
+    AmbiguousAddressError,
+    QueryError,
+    UnknownAddressError,
+    UnknownLabelError,
+)
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -18,11 +24,13 @@ STATUS_OF_CODE = {
     "unknown_node": 404,
     "unknown_label": 404,
     "unknown_facility": 404,
+    "unknown_address": 404,
     "unknown_oracle": 404,
     "no_route": 404,
     "too_large": 413,
     "invalid_request": 422,
     "off_road": 422,
+    "ambiguous_address": 422,
     "busy": 503,
     "timeout": 503,
 }
@@ -37,13 +45,18 @@ class Problem(BaseModel):
     status: int
     code: str = Field(description=", ".join(f"`{code}`" for code in STATUS_OF_CODE))
     detail: str = Field(description="What to change.")
-    suggestions: list[str] = Field([], description="With `unknown_label`: close matches.")
+    suggestions: list[str] = Field(
+        [], description="With `unknown_label` and `unknown_address`: close matches."
+    )
+    candidates: list[Address] = Field([], description="With `ambiguous_address`: what it fits.")
 
 
 def problem_of(error: QueryError) -> dict[str, Any]:
     problem = _problem(STATUS_OF_CODE[error.code], error.code, str(error))
-    if isinstance(error, UnknownLabelError):
+    if isinstance(error, UnknownLabelError | UnknownAddressError):
         problem["suggestions"] = error.suggestions
+    if isinstance(error, AmbiguousAddressError):
+        problem["candidates"] = error.candidates
     return problem
 
 

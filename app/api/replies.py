@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from app.api.problems import Problem, problem_of
 from oracle import (
+    Address,
     Coverage,
     Facility,
     FacilityDetails,
@@ -23,7 +24,15 @@ from oracle import (
     RunCard,
     Skipped,
 )
-from oracle._for_app import BoundingBox, MethodName, Metric, NotedAnswer, ProfileName, check_stop
+from oracle._for_app import (
+    AddressedPoint,
+    BoundingBox,
+    MethodName,
+    Metric,
+    NotedAnswer,
+    ProfileName,
+    check_stop,
+)
 
 Rows = list[list[float | None]]
 
@@ -60,6 +69,13 @@ class Assigned:
     calls: list[RunCard | RefusedCall]
     epsilon: float
     skipped: list[Skipped]
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """Matches, best first."""
+
+    results: list[Address]
 
 
 @dataclass(frozen=True)
@@ -105,8 +121,8 @@ class MatrixReply(BaseModel):
     """A row for each source, with null where a target is out of reach or a point is bad."""
 
     epsilon: float
-    sources: list[RoadPoint | FailedPoint]
-    targets: list[RoadPoint | Facility | FailedPoint]
+    sources: list[RoadPoint | AddressedPoint | FailedPoint]
+    targets: list[RoadPoint | AddressedPoint | Facility | FailedPoint]
     note: str | None
     skipped: list[Skipped]
     durations_s: Rows = Field([], description="If the file was built for time, or with `details`.")

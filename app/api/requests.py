@@ -14,8 +14,10 @@ from app.api.parsing import Fields, explain
 from oracle._for_app import limits, options
 
 MAX_PAGE = 1_000
+_MOSTLY_QUICK = (*options.CACHED, "address", "to_address")
 
 Text = Annotated[str, Field(min_length=1, max_length=1_000)]
+AddressText = Annotated[str, Field(min_length=1)]  # The library refuses one that is too long.
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Lat = Annotated[float, Field(ge=-90, le=90)]
 Lon = Annotated[float, Field(ge=-180, le=180)]
@@ -24,6 +26,9 @@ Cost = Annotated[float, Field(ge=0)]
 
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
 HEADING_HELP = "The way it faces, in degrees clockwise from north. A negative one is unknown."
+ADDRESS_HELP = (
+    "A house, corner, street or place. With it, `lat` and `lon` only choose among several that fit."
+)
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
 Box = Annotated[
@@ -44,7 +49,7 @@ class Work(IntEnum):
     """Where a request is answered, from the quickest to the longest."""
 
     LOOKUP = auto()  # on the event loop
-    CACHED = auto()  # there too if what it needs is in a cache, and otherwise as a search
+    CACHED = auto()  # there too, but as a search if it misses a cache or an address is hard
     ROUTE = auto()  # there too if the map is small, and otherwise as a search
     SEARCH = auto()
     BATCH = auto()
@@ -84,7 +89,7 @@ class Model(BaseModel):
     @classmethod
     def work(cls, fields: Fields) -> Work:
         if "heading" not in fields and "to_heading" not in fields and options.is_quick(fields):
-            if fields.keys().isdisjoint(options.CACHED):
+            if fields.keys().isdisjoint(_MOSTLY_QUICK):
                 return cls.usual_work
             return (
                 Work.CACHED if cls.usual_work is Work.LOOKUP else max(cls.usual_work, Work.SEARCH)
@@ -148,6 +153,7 @@ class Origin(Model):
     node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
     lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
     lon: Lon | None = Field(None, description="Degrees east.")
+    address: AddressText | None = Field(None, description=ADDRESS_HELP)
     heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
@@ -155,6 +161,7 @@ class Destination(Model):
     to_node: Node | None = Field(None, description="The other point, as a node.")
     to_lat: Lat | None = Field(None, description="The other point, with `to_lon`.")
     to_lon: Lon | None = Field(None, description="Degrees east.")
+    to_address: AddressText | None = Field(None, description="The other point, as an address.")
     to_heading: Heading | None = Field(None, description="The way that the other point faces.")
 
 
@@ -180,6 +187,22 @@ class RouteQuery(Destination, Origin):
 
     label: Labels = Field(default_factory=list)
     facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
+
+
+class GeocodeQuery(Model):
+    usual_work = Work.SEARCH
+
+    q: str = Field(description="An address, corner or name, or the start of one.")
+    limit: int = Field(10, ge=1, le=100, description="The most results to return.")
+    lat: Lat | None = Field(None, description="With `lon`, prefer what is near here.")
+    lon: Lon | None = Field(None, description="Degrees east.")
+
+
+class ReverseQuery(Model):
+    usual_work = Work.SEARCH
+
+    lat: Lat = Field(description="Degrees north.")
+    lon: Lon = Field(description="Degrees east.")
 
 
 class _InBox(Model):

@@ -48,20 +48,21 @@ def _point(fields: Fields) -> Point:
         lat=take("lat", None),
         lon=take("lon", None),
         heading=take("heading", None),
+        address=take("address", None),
     )
 
 
 def _destination(fields: Fields) -> Point | None:
-    node, lat, lon, heading = (
+    node, lat, lon, address, heading = (
         fields.pop(f"to_{name}", None) for name in requests.Origin.model_fields
     )
-    if node is None and lat is None and lon is None:
+    if node is None and lat is None and lon is None and address is None:
         return None
     if (lat is None) != (lon is None):
         raise InvalidRequestError("give to_lat and to_lon together")
     if node is not None and lat is not None:
         raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
-    return Point(node=node, lat=lat, lon=lon, heading=heading)
+    return Point(node=node, lat=lat, lon=lon, heading=heading, address=address)
 
 
 def _label(fields: Fields) -> Any:
@@ -117,7 +118,7 @@ def route(oracle: Oracle, fields: Annotated[Fields, requests.RouteQuery]) -> Rou
 def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) -> Distance:
     """The cost alone, which is quicker than a path."""
     if (destination := _destination(fields)) is None:
-        raise InvalidRequestError("give to_node, or to_lat and to_lon")
+        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
     return oracle.distance(_point(fields), destination, **fields)
 
 
@@ -205,6 +206,18 @@ add_post_form("/route", route, bodies.RouteBody)
 add_post_form("/distance", distance, bodies.DistanceBody)
 add_post_form("/coverage", coverage, bodies.CoverageBody)
 add_post_form("/areas", areas, bodies.AreasBody)
+
+
+@router.get("/geocode", tags=_MAP, summary="Find an address")
+def geocode(oracle: Oracle, fields: Annotated[Fields, requests.GeocodeQuery]) -> replies.Addresses:
+    """What a text may mean, best first. `results` is empty if nothing is like it."""
+    return replies.Addresses(oracle.geocode(**fields))
+
+
+@router.get("/reverse", tags=_MAP, summary="Name a position")
+def reverse(oracle: Oracle, fields: Annotated[Fields, requests.ReverseQuery]) -> replies.Addresses:
+    """The nearest address and the nearest corner, of those within 2 km."""
+    return replies.Addresses(oracle.reverse(**fields))
 
 
 @router.get("/labels", tags=_MAP, summary="List labels")

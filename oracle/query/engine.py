@@ -1,7 +1,6 @@
 """An open file in the form that kernels take it, and each thread's scratch space."""
 
 import threading
-from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -14,6 +13,7 @@ from oracle.graph.rank import Pairing
 from oracle.graph.search import PLAIN, Trail, new_trail
 from oracle.kernels.arrays import I32, I64, Ints
 from oracle.kernels.handles import Handle
+from oracle.query.addresses import Geocoder
 from oracle.store.layout import Stored
 
 NOTHING = np.empty(0, np.int32)
@@ -70,7 +70,7 @@ class Engine:
         self.epsilon, self.by_time = stored.info.epsilon, stored.info.metric == "time"
         self.per_unit = 1000 if self.by_time else 100  # costs in a second, or in a metre
         self.graphs = [Handle(graph) for graph in stored.network.graphs]
-        self.rank_points: Callable[..., int] | None = None  # The compiled kernel, once it has run.
+        self.geocoder = Geocoder(stored)
         self._scratch = threading.local()
         # Most routes lead to a few of the file's facilities.
         self.approaches_to = lru_cache(1024)(partial(_approaches_of_one, self.handle, stored.sites))

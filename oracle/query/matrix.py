@@ -5,7 +5,7 @@ Between points, each cell chooses its roads as `distance` does, so no cell depen
 asked. Against a label, a point chooses its road as it does for `nearest`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -26,7 +26,7 @@ from oracle.query.engine import NOTHING
 from oracle.query.options import Texts
 from oracle.query.points import Points, all_errors, misfit, points_of
 from oracle.query.question import Question
-from oracle.query.results import joined, rank, road_point
+from oracle.query.results import joined, rank
 from oracle.query.search import Searcher, needs_search
 from oracle.query.targets.sets import Targets, all_of, set_of_places
 
@@ -59,18 +59,29 @@ class MatrixSide(NamedTuple):
     where: F64
     delay: I32  # per source or target
     errors: dict[int, QueryError]
-    facilities: Sequence[Facility] | None = None
+    given: Points | Sequence[Facility]
 
     def place(self, index: int, is_moved: bool) -> int:
         return int(self.where[index, STANDBY]) if is_moved else index
 
     def described(self, is_moved: Bools) -> Sequence[RoadPoint | Facility | QueryError]:
         """A point that any cell moved to its standby is reported there."""
-        if self.facilities is not None:
-            return self.facilities
+        if not isinstance(given := self.given, Points):
+            return given
         own = np.arange(len(self.delay))
         rows = self.where[np.where(is_moved, self.where[own, STANDBY], own).astype(np.int64)]
-        return [self.errors.get(at) or road_point(row) for at, row in enumerate(rows.tolist())]
+        return [
+            self.errors.get(at) or given.on_road(at, row) for at, row in enumerate(rows.tolist())
+        ]
+
+    def notes(self, name: str) -> Iterator[str]:
+        for index in np.flatnonzero(self.where[: len(self.delay), FACING] == MISFIT).tolist():
+            yield misfit(f"{name} {index}")
+        yield from (f"{name} {index}: {note}" for index, note in self.address_notes())
+
+    def address_notes(self) -> Iterator[tuple[int, str]]:
+        addresses = self.given.addresses if isinstance(self.given, Points) else {}
+        return ((index, found.note) for index, found in addresses.items() if found.note)
 
 
 def side_of_points(
@@ -87,7 +98,7 @@ def side_of_points(
             range(count),
         )
     errors = all_errors(engine, points, where, max_snap_m)
-    return MatrixSide(places, where, np.zeros(count, np.int32), errors)
+    return MatrixSide(places, where, np.zeros(count, np.int32), errors, points)
 
 
 def side_of_facilities(targets: Targets, members: I32) -> MatrixSide:
@@ -221,7 +232,7 @@ def matrix(
     def side_of(side: int) -> MatrixSide:
         if own := labelled[side]:
             return side_of_facilities(own, own.members)
-        points = points_of(_listed(f"{_SIDES[side]}s", given[side]))
+        points = points_of(question.engine, _listed(f"{_SIDES[side]}s", given[side]))
         return side_of_points(question, points, side == start, labelled[1 - side])
 
     sides = side_of(0), side_of(1)
@@ -234,11 +245,7 @@ def matrix(
     ]
     if start:
         own, other, is_moved = own.T, None if other is None else other.T, is_moved[::-1]
-    notes = [
-        misfit(f"{name} {index}")
-        for name, side in zip(_SIDES, sides, strict=True)
-        for index in np.flatnonzero(side.where[: len(side.delay), FACING] == MISFIT).tolist()
-    ]
+    notes = [note for name, side in zip(_SIDES, sides, strict=True) for note in side.notes(name)]
     return Matrix(
         own if question.engine.by_time else other,
         other if question.engine.by_time else own,

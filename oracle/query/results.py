@@ -19,12 +19,11 @@ from oracle._values import (
     Match,
     MatchAtTime,
     NotedAnswer,
-    RoadPoint,
     Skipped,
     TaggedFacility,
     VehicleMatch,
 )
-from oracle.graph.locate import FACING, LAT, LON, MISFIT, SNAP_M, STANDBY, WHERE_COLUMNS, Places
+from oracle.graph.locate import FACING, LAT, MISFIT, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
@@ -48,10 +47,6 @@ _CUT_OFF = (
 
 def joined(*notes: str | None) -> str | None:
     return "; ".join(filter(None, notes)) or None
-
-
-def road_point(where: Sequence[float]) -> RoadPoint:
-    return RoadPoint(where[LAT], where[LON], where[SNAP_M])
 
 
 def far_from_road(matches: Sequence[Match]) -> str | None:
@@ -153,7 +148,8 @@ class Results:
 
     def note(self, row: int, matches: Sequence[Match] = ()) -> str | None:
         off_road = far_from_road(matches)
-        return joined(self.notes.get(row), self.targets.note, off_road, self.question.note)
+        own = self.points.note(row), self.notes.get(row)
+        return joined(*own, self.targets.note, off_road, self.question.note)
 
     def placed(self) -> list[Answer | QueryError]:
         """Return answers that have no results, and tell only how each point was placed."""
@@ -172,7 +168,7 @@ class Results:
     def facility(self, index: int) -> Facility:
         facilities = self.targets.offered
         facility = facilities.describe(index)
-        if not self.question.options["details"]:
+        if not self.question.options["details"] or facility.address:
             return facility
         tags = self.question.engine.stored.catalogue.tags(index) if facilities.is_stored else {}
         return TaggedFacility(facility.id, facility.name, facility.lat, facility.lon, dict(tags))
@@ -182,10 +178,8 @@ class Results:
         label, direction = targets.offered.name, question.options["direction"]
         describe = self.facility if question.options["details"] else targets.offered.describe
         answers: list[Answer | QueryError] = []
-        all_keys, is_noted = (
-            self.keys.tolist(),
-            question.note or targets.note or targets.snap_m is not None,
-        )
+        all_keys, points = self.keys.tolist(), self.points
+        is_noted = question.note or targets.note or targets.snap_m is not None or points.addresses
         for row, where in enumerate(self.where.tolist()):
             matches: list[Match] = []
             others = self.other_costs.get(row)
@@ -208,10 +202,11 @@ class Results:
                     matches.append(Match(facility, duration_s, distance_m))
             note = self.note(row, matches) if is_noted or row in self.notes else None
             epsilon = 0.0 if row in self.searched else engine.epsilon
-            point = RoadPoint(where[LAT], where[LON], where[SNAP_M])
             if row in self.errors:
                 answers.append(self.errors[row])
-            elif note or question.skipped is not None:
+                continue
+            point = points.on_road(row, where)
+            if note or question.skipped is not None:
                 remarks: dict[str, Any] = {"note": note, "skipped": self.skipped()}
                 answers.append(NotedAnswer(point, label, direction, epsilon, matches, **remarks))
             else:

@@ -15,15 +15,15 @@ from oracle._values import (
     Route,
     RouteWithSteps,
 )
-from oracle.graph.locate import FACING, LAT, MISFIT, POINT, STANDBY, WHERE_COLUMNS, PointRows
+from oracle.graph.locate import FACING, LAT, MISFIT, STANDBY, WHERE_COLUMNS
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST
 from oracle.query import checks
 from oracle.query.directions.narrator import Narrator
-from oracle.query.points import Points, all_errors, misfit, row_of, why_lost
+from oracle.query.points import Points, all_errors, misfit, points_of, why_lost
 from oracle.query.question import Question
-from oracle.query.results import Results, joined, road_point
+from oracle.query.results import Results, joined
 from oracle.query.search import Searcher, needs_search
 from oracle.query.targets.sets import A_POINT, Targets, set_of_places
 from oracle.query.trips import Trip, draw
@@ -33,35 +33,38 @@ class Pair(NamedTuple):
     """Two points on their roads, and the oracle's cost from the first to the second or back."""
 
     question: Question
-    rows: PointRows
+    points: Points
     where: F64  # as `price_pair` fills it
     cost: int
 
     def results(self) -> Results:
         """Return the pair as a question from the first point, whose one target is the second."""
-        question, rows, where, cost = self
-        engine, direction = question.engine, question.direction
+        question, points, where, cost = self
+        engine, direction, rows = question.engine, question.direction, points.rows
         ends = engine.locate(rows[1:], direction == 1, question.options["max_snap_m"]).places
         goal = set_of_places(engine, direction, one_place(ends, int(where[1, STANDBY])), where[1:])
-        note = misfit("the second point") if where[1, FACING] == MISFIT else None
+        is_misfit = where[1, FACING] == MISFIT
+        note = joined(points.note(1), misfit("the second point") if is_misfit else None)
         targets, keys = Targets(goal, goal, note=note), np.array([[cost << COST_SHIFT]])
-        return Results(question, targets, Points(rows[:1], {}), where[:1], keys)
+        return Results(question, targets, Points(rows[:1], {}, points.addresses), where[:1], keys)
 
 
 def pair_of(question: Question, point: Point, to: Point) -> Pair:
-    end = row_of(to, "to_")
-    return price_pair(question, np.frombuffer(row_of(point) + end, POINT))
+    points = points_of(question.engine, (point, to), "to_")
+    if points.errors:
+        raise copy(points.errors[max(points.errors)])
+    return price_pair(question, points)
 
 
-def price_pair(question: Question, rows: PointRows) -> Pair:
-    engine, max_snap_m = question.engine, question.options["max_snap_m"]
+def price_pair(question: Question, points: Points) -> Pair:
+    engine, max_snap_m, rows = question.engine, question.options["max_snap_m"], points.rows
     where, pairing = np.empty((2, WHERE_COLUMNS)), engine.pairings[question.direction]
     cost = engine.stored.indexes[question.direction].price_pair(pairing, rows, max_snap_m, where)
     if cost == NO_COST:
         for row, what in (1, "the point at to_lat, to_lon"), (0, "the point"):
             if np.isnan(where[row, LAT]):
                 raise next(why_lost(engine, rows[row : row + 1], max_snap_m, what))
-    return Pair(question, rows, where, cost)
+    return Pair(question, points, where, cost)
 
 
 class BestTrip(NamedTuple):
@@ -101,7 +104,8 @@ def best_trip(results: Results) -> BestTrip:
     key, trip = reached[0]
     is_searched = needs_search(question, facing, targets.offered.facing is not None)
     epsilon = 0.0 if is_searched else question.engine.epsilon
-    note = joined(misfit("the point") if facing == MISFIT else None, targets.note, question.note)
+    own = results.points.note(0), misfit("the point") if facing == MISFIT else None
+    note = joined(*own, targets.note, question.note)
     index, (duration_s, distance_m) = key & FACILITY_MASK, searcher.costs(key, trip)
     duration_s = question.timed(duration_s, results.delay(index))
     return BestTrip(index, trip, epsilon, duration_s, distance_m, note)
@@ -112,7 +116,8 @@ def route(results: Results, narrator: Narrator) -> Route:
     index, trip, epsilon, duration_s, distance_m, note = best_trip(results)
     nodes, ways, line = draw(question.engine.handle, trip)
     facility = None if facilities.describe(index) is A_POINT else results.facility(index)
-    point, path = road_point(results.where[0].tolist()), (nodes.tolist(), ways.tolist())
+    point = results.points.on_road(0, results.where[0].tolist())
+    path = nodes.tolist(), ways.tolist()
     plain = Route(
         point, epsilon, facility, duration_s, distance_m, *path, LineString(line.tolist())
     )
@@ -141,7 +146,9 @@ def distance(pair: Pair) -> Distance:
         ends = ("the point", start), ("the second point", end)
         note = joined(*(misfit(what) for what, where in ends if where[FACING] == MISFIT), note)
     duration_s, distance_m = (own, other) if engine.by_time else (other, own)
-    fields = road_point(start), road_point(end), epsilon, duration_s, distance_m
+    if (points := pair.points).addresses:
+        note = joined(points.note(0), points.note(1), note)
+    fields = points.on_road(0, start), points.on_road(1, end), epsilon, duration_s, distance_m
     if note is None and question.skipped is None:
         return Distance(*fields)
     return NotedDistance(*fields, note=note, skipped=list(question.skipped or ()))

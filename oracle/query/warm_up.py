@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from oracle._errors import NoRouteError
+from oracle._errors import InvalidRequestError, NoRouteError
 from oracle.graph.closures import spread_keys, vertices_beside
 from oracle.graph.locate import point_rows
 from oracle.graph.model import Seeds
@@ -43,7 +43,7 @@ def warm_up_lookups(questions: Questions) -> None:
     side = side_of_points(question, points, True)
     priced = price(question, side, side)
     settle_cells(priced.own, side.where, side.where, priced.moved)
-    targets = price_pair(question, points.rows).results().targets
+    targets = price_pair(question, points).results().targets
     rank(question, targets, points)
     # A kernel that comes out of the cache does not bring the ones that it calls, for other callers.
     vertices_beside(engine.handle, read_only(NOTHING))
@@ -53,6 +53,8 @@ def warm_up_lookups(questions: Questions) -> None:
         )
     for label in islice(engine.stored.catalogue.label_sets, 1):
         questions.read(Options, {"open_at": "now"}).targets(label)  # It loads the time zones.
+    with suppress(InvalidRequestError):  # An older file has no addresses.
+        engine.geocoder.warm_up()
 
 
 def warm_up_searches(questions: Questions) -> None:
@@ -61,5 +63,5 @@ def warm_up_searches(questions: Questions) -> None:
     closed = {"max_cost": 0, "avoid": f"way/{engine.network.streets.way_id[0]}"}
     for options, heading in ({}, math.nan), ({"exact": True}, math.nan), (closed, 0.0):
         with suppress(NoRouteError):
-            rows = _first_junction(engine, heading).rows
-            best_trip(price_pair(questions.read(Options, options), rows).results())
+            points = _first_junction(engine, heading)
+            best_trip(price_pair(questions.read(Options, options), points).results())

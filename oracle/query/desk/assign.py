@@ -183,7 +183,8 @@ def assign(
     """`question` is for the units' trips, and `onward` for the trips on from the calls."""
     given, records = listed("calls", calls, limits.MAX_CALLS), unit_records(units, limits.MAX_UNITS)
     read, skipped = _read_calls(given, question), list[Skipped]()
-    points, fleet = points_of(read), fleet_of(question, records, exclude, len(read), skipped)
+    points = points_of(question.engine, read)
+    fleet = fleet_of(question, records, exclude, len(read), skipped)
     placed = rank(question.widened(1), fleet, points).placed()
     needs = [
         _Need(index, label, count, call.priority)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from oracle._errors import QueryError
-from oracle._values import Candidate, Match, Point, RoadPoint, Skipped
+from oracle._values import AddressedPoint, Candidate, Match, Point, RoadPoint, Skipped
 
 ANY_UNIT = "any"  # The need of a call that names none.
 
@@ -45,7 +45,7 @@ class RunCard:
     """One call's answer. `backups` has the best unit for each need that is sent to no call."""
 
     id: str
-    point: RoadPoint
+    point: RoadPoint | AddressedPoint
     assigned: list[Sent]
     unmet: dict[str, int]
     backups: list[Sent]

@@ -23,7 +23,6 @@ from oracle.query.engine import Engine
 from oracle.query.options import Snapping
 from oracle.query.points import points_of, row_of
 from oracle.query.question import Questions
-from oracle.query.results import road_point
 from oracle.query.routes import best_trip, pair_of
 from oracle.query.trips import Trip, draw
 
@@ -124,7 +123,7 @@ class Navigator:
         )
 
     def names_at(self, points: Sequence[RoadPoint]) -> list[str]:
-        rows = points_of(Point(lat=point.lat, lon=point.lon) for point in points).rows
+        rows = points_of(self._engine, (Point(lat=each.lat, lon=each.lon) for each in points)).rows
         places, _ = self._engine.locate(rows, True, _ROUNDING_M)
         edges, sign = iter(places.edge.tolist()), self._narrator.roads.sign
         return [
@@ -135,7 +134,8 @@ class Navigator:
     def drive(self, start: Point, end: Point, max_snap_m: float) -> Drive:
         """Find the trip that `Oracle.route` would."""
         pair = pair_of(self._questions.read(Snapping, {"max_snap_m": max_snap_m}), start, end)
-        best, (first, last) = best_trip(pair.results()), map(road_point, pair.where.tolist())
+        best = best_trip(pair.results())
+        first, last = map(pair.points.on_road, (0, 1), pair.where.tolist())
         duration_ms, length_cm = round(1000 * best.duration_s), round(100 * best.distance_m)
         return Drive(first, last, best.trip, duration_ms, length_cm)
 

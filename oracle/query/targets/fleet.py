@@ -11,7 +11,7 @@ import numpy as np
 
 from oracle._errors import InvalidRequestError, QueryError, UnknownFacilityError
 from oracle._limits import MAX_CANDIDATES, MAX_DELAY_S, MAX_PAIRS
-from oracle._values import Candidate, Facility, Skipped
+from oracle._values import AddressedFacility, Candidate, Facility, Point, Skipped
 from oracle.graph.locate import FACING, MISFIT, SNAP_M, Rule
 from oracle.graph.places import delay_costs
 from oracle.kernels.arrays import F64
@@ -47,10 +47,14 @@ def _repeats(ids: list[str]) -> Iterator[tuple[int, QueryError]]:
             yield index, InvalidRequestError(f"facilities has the id {checks.shown(name)} twice")
 
 
-def _column(records: VehicleRecords, name: str, faults: dict[int, QueryError]) -> F64:
+def _column(
+    records: VehicleRecords, name: str, faults: dict[int, QueryError], by_address: Iterable[int]
+) -> F64:
     """Check one field of all the records. Only what is not a float in range gets a closer look."""
     (low, high), default = _RANGES[name], 0.0 if name == "delay_s" else None
     values = [each.get(name, default) for each in records]
+    for row in by_address if name in ("lat", "lon") else ():
+        values[row] = 0.0  # Until the address is found.
     if name == "heading" and _are_all(values, NoneType):
         return np.full(len(values), math.nan)
     check = checks.heading if name == "heading" else partial(checks.number, low=low, high=high)
@@ -97,8 +101,17 @@ def fleet_of(
     checks.at_most("the number of facilities", len(ids), MAX_CANDIDATES, "send fewer")
     checks.at_most("points times facilities", (point_count or 0) * len(ids), MAX_PAIRS)
     faults = dict(_repeats(ids))
-    lat, lon, delay_s, heading = (_column(records, name, faults) for name in _RANGES)
-    rows = points_in_columns(0, lat, lon, heading, faults).rows
+    by_address = {
+        row: Point(address=each["address"], lat=each.get("lat"), lon=each.get("lon"))
+        for row, each in enumerate(records)
+        if "address" in each and each["address"] is not None
+    }
+    lat, lon, delay_s, heading = (_column(records, name, faults, by_address) for name in _RANGES)
+    points = points_in_columns(engine, (0, lat, lon, heading), faults, by_address)
+    rows = points.rows
+    for row in points.errors.keys() - faults.keys():
+        faults[row] = error = points.errors[row]
+        error.args = (f"facilities, {checks.shown(ids[row])}: {error}",)
     places, where = engine.locate(rows, question.direction == 1, max_snap_m, Rule.VEHICLE)
 
     skipped = [] if skipped is None and question.skipped is not None else skipped
@@ -111,16 +124,23 @@ def fleet_of(
             excluded.add(index)
 
     def describe(index: int) -> Facility:
-        return Facility(ids[index], records[index].get("name"), lat.item(index), lon.item(index))
+        named = ids[index], records[index].get("name")
+        if found := points.addresses.get(index):
+            return AddressedFacility(*named, found.address.lat, found.address.lon, found.address)
+        return Facility(*named, lat.item(index), lon.item(index))
 
     delay = delay_costs(delay_s, engine.stored.info.metric)
     fleet = set_of_places(engine, question.direction, places, where, delay, describe, point_count)
     misfits = np.flatnonzero(where[:, FACING] == MISFIT).tolist()
+    notes = [
+        _misfit_note([ids[index] for index in misfits if index not in excluded]),
+        *(f"{checks.shown(ids[at])}: {it.note}" for at, it in points.addresses.items() if it.note),
+    ]
     return Targets(
         fleet,
         fleet,
         np.array(sorted(excluded), np.int32),
-        note=_misfit_note([ids[index] for index in misfits if index not in excluded]),
+        note="; ".join(filter(None, notes)) or None,
         skipped=tuple(skipped or ()),
         snap_m=where[:, SNAP_M],
     )

@@ -13,7 +13,7 @@ from oracle.tools.batch.nearest import Asker, named_apart
 from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.output.arrow import arrow_array
 from oracle.tools.tables.output.columns import Column, Values
-from oracle.tools.tables.points import read_point_columns
+from oracle.tools.tables.points import PLACING_ROLES, read_point_columns
 from oracle.tools.tables.table import Block, Table, TableError
 
 _FLAG_ADVICE = re.compile(r"[;,] [\w ]+ --column \w+=NAME")
@@ -30,11 +30,12 @@ def answer_frame(asker: Asker, frame: Any) -> Any:
         table, block = _as_table(frame, names)
     except TableError as error:
         raise InvalidRequestError(_FLAG_ADVICE.sub("", str(error))) from None
-    for warning in asker.warnings:
-        warnings.warn(warning, stacklevel=3)
+    for warning in table.warnings + asker.warnings:
+        warnings.warn(_FLAG_ADVICE.sub("", warning), stacklevel=3)
     parts = list(asker.answers(read_point_columns(table, block)))
     result = frame.take(np.concatenate([part.source for part in parts]))
-    for index, column in enumerate(named_apart(names, asker.columns("heading" in table.roles))):
+    added = asker.columns("heading" in table.roles, table.is_by_address)
+    for index, column in enumerate(named_apart(names, added)):
         result[column.name] = _joined(column, [part.columns[index] for part in parts])
     return result
 
@@ -47,13 +48,13 @@ def _as_table(frame: Any, names: list[str]) -> tuple[Table, Block]:
     else:
         roles = request.find_roles(names)
     columns: list[Any] = [()] * len(names)
-    for role in roles.keys() & {"lat", "lon", "node", "heading"}:
+    for role in roles.keys() & PLACING_ROLES:
         if roles[role] < own_count:
             columns[roles[role]] = _cells(frame.iloc[:, roles[role]])
     problems: dict[int, str] = {}
     if shapes:
         columns[-2], columns[-1], problems = _positions(frame.geometry, request)
-    table = Table(request.name, names, roles, iter(()), lambda: 1.0)
+    table = Table(request.name, names, roles, iter(()), lambda: 1.0, warnings=request.warnings)
     return table, Block(range(len(frame)), columns, problems)
 
 

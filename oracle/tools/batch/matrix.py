@@ -1,21 +1,23 @@
 """A row for each source and target of two tables. Only the targets are held in memory."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import groupby, islice
+from itertools import chain, compress, groupby, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from oracle import _limits as limits
 from oracle._errors import QueryError
 from oracle._facade import Oracle
+from oracle._values import Facility
 from oracle.kernels.arrays import I32, I64, read_only
 from oracle.query import checks
+from oracle.query.engine import Engine
 from oracle.query.matrix import (
     MatrixSide,
     price,
@@ -58,6 +60,7 @@ class MatrixSummary:
         self.rows += later.rows
         self.without_cost += later.without_cost
         self.failed += later.failed
+        self.warnings = (self.warnings + later.warnings)[: 2 * _FAILURES_KEPT]
         self.failures = (self.failures + later.failures)[:_FAILURES_KEPT]
 
 
@@ -71,10 +74,12 @@ class _Named(NamedTuple):
 def _failures(ids: list[str], side: MatrixSide, word: str) -> MatrixSummary:
     errors = sorted(side.errors.items())
     named = [f"{word} {ids[at]}: {error}" for at, error in errors[:_FAILURES_KEPT]]
-    return MatrixSummary(failed=len(errors), failures=named)
+    notes = list(islice(side.address_notes(), _FAILURES_KEPT))
+    warnings = [f"{word} {ids[at]}: {note}" for at, note in notes]
+    return MatrixSummary(failed=len(errors), failures=named, warnings=warnings)
 
 
-def _blocks(table: Table) -> Iterator[tuple[list[str], Points]]:
+def _blocks(engine: Engine, table: Table) -> Iterator[tuple[list[str], Points]]:
     """Name each point by its `id`, or else by its place among the rows."""
     done = 0
     for block in table.blocks:
@@ -83,15 +88,16 @@ def _blocks(table: Table) -> Iterator[tuple[list[str], Points]]:
         columns = columns._replace(problems=columns.remarks | columns.problems)
         given = cells_of(block.columns[table.roles["id"]]) if "id" in table.roles else [""] * count
         ids = [cell_text(cell).strip() or str(done + at) for at, cell in enumerate(given, 1)]
-        yield ids, points_of_table(columns)
+        yield ids, points_of_table(engine, columns)
         done += count
 
 
-def _all_rows(table: Table) -> _Named:
+def _all_rows(engine: Engine, table: Table) -> _Named:
     ids: list[str] = []
     errors: dict[int, QueryError] = {}
-    blocks = []
-    for names, points in _blocks(table):
+    addresses, blocks = {}, []
+    for names, points in _blocks(engine, table):
+        addresses.update({len(ids) + at: found for at, found in points.addresses.items()})
         errors.update({len(ids) + at: why for at, why in points.errors.items()})
         ids += names
         advice = "split them, as only the sources are streamed"
@@ -99,12 +105,13 @@ def _all_rows(table: Table) -> _Named:
         blocks.append(points.rows)
     if not ids:
         raise TableError(f"{table.name} lists no points")
-    return _Named(ids, Points(read_only(np.concatenate(blocks)), errors))
+    return _Named(ids, Points(read_only(np.concatenate(blocks)), errors, addresses))
 
 
 def _named_facilities(targets: Targets, members: I32) -> _Named:
     side = side_of_facilities(targets, members)
-    return _Named([each.id for each in side.facilities or ()], side._replace(facilities=None))
+    ids = [each.id for each in cast("Sequence[Facility]", side.given)]
+    return _Named(ids, side._replace(given=()))
 
 
 class _Pricer:
@@ -122,16 +129,19 @@ class _Pricer:
         if isinstance(points, MatrixSide):
             return points
         # An array that was sent to a worker is writable again.
-        points = Points(read_only(points.rows), points.errors)
+        points = Points(read_only(points.rows), points.errors, points.addresses)
         return side_of_points(self.question, points, side == 0, self.labelled[1 - side])
 
     def write(
-        self, sources: _Named, targets: _Named, share: float, writer: TableWriter
+        self,
+        sources: _Named,
+        targets: _Named,
+        by_address: Sequence[bool],
+        share: float,
+        writer: TableWriter,
     ) -> tuple[MatrixSummary, float]:
-        question, sides = (
-            self.question,
-            (self.placed(sources.points, 0), self.placed(targets.points, 1)),
-        )
+        question = self.question
+        sides = self.placed(sources.points, 0), self.placed(targets.points, 1)
         own, other, *_ = price(question, *sides, bounded=False)
         units = [] if other is None else [own, other] if question.engine.by_time else [other, own]
         is_reached, keeps_all = np.isfinite(own).ravel(), question.options["max_cost"] is None
@@ -140,7 +150,9 @@ class _Pricer:
             row, column = np.divmod(cells[start : start + _ROWS_PER_WRITE], own.shape[1])
             costs = [each[row, column] for each in (own, *units)]
             names = _coded(row, sources.ids), _coded(column, targets.ids)
-            writer.write([*names, *(np.where(np.isinf(each), np.nan, each) for each in costs)])
+            costs = [np.where(np.isinf(each), np.nan, each) for each in costs]
+            matches = compress(map(_matches, sides, (row, column)), by_address)
+            writer.write([*names, *costs, *chain.from_iterable(matches)])
         summary = _failures(sources.ids, sides[0], "source")
         summary.sources, summary.rows = len(own), len(cells)
         summary.without_cost = own.size - int(is_reached.sum())
@@ -150,6 +162,18 @@ class _Pricer:
 def _coded(indexes: I64, ids: list[str]) -> Coded:
     first = int(indexes.min())
     return Coded(indexes - first, ids[first : int(indexes.max()) + 1])
+
+
+def _matches(side: MatrixSide, indexes: I64) -> Iterator[Coded]:
+    """Yield the text and the kind of what some points' addresses were taken to mean."""
+    if isinstance(side.given, Points) and side.given.addresses:
+        found = [each.address for each in side.given.addresses.values()]
+        codes = np.full(len(side.delay), -1)
+        codes[list(side.given.addresses)] = range(len(found))
+    else:
+        found, codes = [], np.full(len(side.delay), -1)
+    yield Coded(codes[indexes], [each.text for each in found])
+    yield Coded(codes[indexes], [each.kind for each in found])
 
 
 def _sources_per_job(is_traced: bool, target_count: int) -> int:
@@ -164,11 +188,11 @@ def _parts_of_label(targets: Targets, step: int) -> Iterator[tuple[_Named, float
         yield _named_facilities(targets, members[start : start + step]), share
 
 
-def _parts_of_table(table: Table, step: int) -> Iterator[tuple[_Named, float]]:
+def _parts_of_table(engine: Engine, table: Table, step: int) -> Iterator[tuple[_Named, float]]:
     """Yield `step` rows at a time, each with the share of the table that is done after them."""
     before = 0.0
     # A reader takes in several blocks at once, and one block can be many jobs.
-    for after, blocks in groupby(_blocks(table), lambda _: table.share_read()):
+    for after, blocks in groupby(_blocks(engine, table), lambda _: table.share_read()):
         while held := list(islice(blocks, _BLOCKS_HELD)):
             count, done = sum(len(ids) for ids, _ in held), 0
             for ids, points in held:
@@ -200,12 +224,12 @@ def run_matrix(
         for text in map(str, (sources, targets))
     ]
     pricer = _Pricer(oracle, labels, options_for_jobs(options, output, sources, targets))
-    warnings = pricer.question.warnings()
+    engine, warnings, by_address = oracle._engine, pricer.question.warnings(), [False, False]
     if labelled := pricer.labelled[1]:
         across = _named_facilities(labelled, labelled.members)
     else:
         with open_table(targets, table_options, _FIELDS) as table:
-            across = _all_rows(table)
+            across, by_address[1] = _all_rows(engine, table), table.is_by_address
         warnings += table.warnings
     across = _Named(across.ids, side := pricer.placed(across.points, 1))
     total = _failures(across.ids, side, "target")
@@ -224,11 +248,13 @@ def run_matrix(
             parts = _parts_of_label(labelled, step)
         else:
             table = stack.enter_context(open_table(sources, table_options, _FIELDS))
-            parts = _parts_of_table(table, step)
+            parts, by_address[0] = _parts_of_table(engine, table, step), table.is_by_address
             stack.callback(lambda: warnings.extend(table.warnings))
+        for side_name in compress(("source", "target"), by_address):
+            columns += Column(f"{side_name}_match", "text"), Column(f"{side_name}_kind", "text")
         jobs: Iterator[Job[tuple[MatrixSummary, float]]] = (
-            partial(pricer.write, some, across, share) for some, share in parts
+            partial(pricer.write, some, across, by_address, share) for some, share in parts
         )
         run_jobs(jobs, output, columns, on_done, scheduler=scheduler)
-    total.warnings = list(dict.fromkeys(warnings))
+    total.warnings = list(dict.fromkeys(warnings + total.warnings))
     return total

@@ -17,8 +17,9 @@ from oracle._errors import InvalidRequestError, QueryError, TooLargeError
 from oracle._facade import Oracle
 from oracle.graph.locate import LAT, LON, SNAP_M, WHERE_COLUMNS
 from oracle.kernels.arrays import F64, I64
+from oracle.query.engine import Engine
 from oracle.query.options import MOMENTS, NearestOptions, Texts, is_now
-from oracle.query.points import Points, points_in_columns
+from oracle.query.points import Points, points_in_columns, points_with_texts
 from oracle.query.results import NO_FACILITY, Results, joined, rank
 from oracle.tools.batch.cluster import Job, run_jobs
 from oracle.tools.tables.fields import POINTS, Request
@@ -38,6 +39,13 @@ _FACILITY_COLUMNS = [
     Column("facility_name", "text"),
     Column("facility_lat", "number"),
     Column("facility_lon", "number"),
+]
+MATCH_COLUMNS = [
+    Column("match", "text"),
+    Column("match_kind", "text"),
+    Column("match_lat", "number"),
+    Column("match_lon", "number"),
+    Column("match_radius_m", "number"),
 ]
 if TYPE_CHECKING:
     from oracle.tools.tables.arrow import Dataset
@@ -91,11 +99,24 @@ class _Gathered:
         self.notes |= {rows.item(at): results.note(at) or "" for at in results.notes}
 
 
-def points_of_table(columns: PointColumns) -> Points:
+def points_of_table(engine: Engine, columns: PointColumns) -> Points:
     errors: dict[int, QueryError] = {
         row: InvalidRequestError(why) for row, why in columns.problems.items()
     }
-    return points_in_columns(columns.node, columns.lat, columns.lon, columns.heading, errors)
+    numbers = columns.node, columns.lat, columns.lon, columns.heading
+    return points_in_columns(engine, numbers, errors, points_with_texts(columns.address))
+
+
+def match_values(points: Points, rows: I64) -> dict[str, Values]:
+    """Return what some points' addresses were taken to mean, for MATCH_COLUMNS."""
+    found = [each and each.address for each in map(points.addresses.get, rows.tolist())]
+    numbers = [(each.lat, each.lon, each.radius_m) if each else [np.nan] * 3 for each in found]
+    values = (
+        [each and each.text for each in found],
+        [each and each.kind for each in found],
+        *np.array(numbers, np.float64).reshape(-1, 3).T.copy(),
+    )
+    return {column.name: each for column, each in zip(MATCH_COLUMNS, values, strict=True)}
 
 
 def options_for_jobs(options: Mapping[str, Any], output: Path, *tables: Path) -> dict[str, Any]:
@@ -132,20 +153,21 @@ class Asker:
     def __reduce__(self) -> tuple[Any, ...]:
         return Asker, self._arguments
 
-    def columns(self, has_headings: bool) -> list[Column]:
+    def columns(self, has_headings: bool, has_addresses: bool) -> list[Column]:
         """Return the columns that an answer adds to its row."""
         details, is_timed = self._question.options["details"], self._targets.hours is not None
         costs = ["duration_s" if self._question.engine.by_time else "distance_m"]
         if self._question.is_traced:
             costs = ["duration_s", "distance_m"]
         return [
+            *MATCH_COLUMNS * has_addresses,
             *[Column("rank", "integer")] * (self._k > 1),
             *_FACILITY_COLUMNS,
             *[Column("facility_tags", "text")] * details,
             *[Column("open", "boolean")] * is_timed,
             *(Column(name, "number") for name in (*costs, "snap_m")),
             Column("error", "text"),
-            *[Column("note", "text")] * (details or is_timed or has_headings),
+            *[Column("note", "text")] * (details or is_timed or has_headings or has_addresses),
         ]
 
     def is_light(self, has_headings: bool) -> bool:
@@ -154,18 +176,19 @@ class Asker:
 
     def answers(self, columns: PointColumns) -> Iterator[AnswerRows]:
         """Answer in parts of a bounded size, in order. Even no points get one part."""
-        points, step = (
-            points_of_table(columns),
-            limits.MAX_RESULTS // (self._k + self._question.options["offset"]),
-        )
+        points = points_of_table(self._question.engine, columns)
+        step = limits.MAX_RESULTS // (self._k + self._question.options["offset"])
         for start in range(0, max(len(points.rows), 1), step):
             part = np.arange(start, min(start + step, len(points.rows)))
-            found = self._find(points.take(part))
+            found = self._find(some := points.take(part))
+            for row in some.addresses:
+                if note := some.note(row):
+                    found.notes[row] = joined(note, found.notes.get(row)) or ""
             for index, remark in columns.remarks.items():
                 if 0 <= (row := index - start) < step:
                     unused = f"{remark}, and was not used"
                     found.notes[row] = joined(unused, found.notes.get(row)) or ""
-            yield self._rows(columns, part, found)
+            yield self._rows(columns, some, part, found)
 
     def _find(self, points: Points) -> _Gathered:
         """Answer some of the points at a time. A group that takes too much work is halved."""
@@ -187,7 +210,7 @@ class Asker:
                     waiting += np.array_split(some, 2)
         return found
 
-    def _rows(self, points: PointColumns, part: I64, found: _Gathered) -> AnswerRows:
+    def _rows(self, given: PointColumns, points: Points, part: I64, found: _Gathered) -> AnswerRows:
         """Give each result a row, and each point that has none a row with the reason."""
         (facilities, duration_s, distance_m), errors = found.columns, found.errors
         has_row = facilities != NO_FACILITY
@@ -210,6 +233,7 @@ class Asker:
                 np.arange(1, self._k + 1) + self._question.options["offset"],
             ),
             **{name: Coded(codes, each) for name, each in self._describe(indexes.tolist()).items()},
+            **(match_values(points, point) if given.address is not None else {}),
             "duration_s": duration_s[has_row],
             "distance_m": distance_m[has_row],
             "snap_m": where[:, SNAP_M],
@@ -217,12 +241,15 @@ class Asker:
             "note": Coded(note_codes[point], notes),
         }
         source, empty = part[point], np.flatnonzero(is_empty)
-        is_node = np.isnan(points.lat[source])
+        lat, lon = (given.lat[source], given.lon[source])
+        if given.address is not None:
+            lat, lon = points.given_degrees()[point].T
+        columns = self.columns(given.heading is not None, given.address is not None)
         return AnswerRows(
             source=source,
-            columns=[values[column.name] for column in self.columns(points.heading is not None)],
-            lat=np.where(is_node, where[:, LAT], points.lat[source]),
-            lon=np.where(is_node, where[:, LON], points.lon[source]),
+            columns=[values[column.name] for column in columns],
+            lat=np.where(np.isnan(lat), where[:, LAT], lat),
+            lon=np.where(np.isnan(lat), where[:, LON], lon),
             summary=Summary(len(part) - len(empty) - len(errors), len(empty), len(errors)),
             first_failure=(part[min(errors)], errors[min(errors)]) if errors else None,
             first_empty=(part[empty[0]], found.notes[empty[0]]) if len(empty) else None,
@@ -288,7 +315,7 @@ def run_batch(
             on_done,
             has_points=True,
             scheduler=scheduler,
-            in_threads=asker.is_light("heading" in table.roles),
+            in_threads=asker.is_light("heading" in table.roles) and not table.is_by_address,
         )
     total.warnings = table.warnings + asker.warnings
     return total
@@ -297,7 +324,8 @@ def run_batch(
 def _columns(table: Table, asker: Asker) -> list[Column]:
     types = table.types or [None] * len(table.columns)
     own = [Column(name, "cell", kind) for name, kind in zip(table.columns, types, strict=True)]
-    return own + named_apart(table.columns, asker.columns("heading" in table.roles))
+    added = asker.columns("heading" in table.roles, table.is_by_address)
+    return own + named_apart(table.columns, added)
 
 
 def _jobs_by_block(asker: Asker, table: Table) -> Iterator[Job[Summary]]:

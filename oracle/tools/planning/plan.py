@@ -70,8 +70,9 @@ def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidate
     errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(side.errors.items())]
     if more := errors[_FAILURES_SHOWN:]:
         errors[_FAILURES_SHOWN:] = [f"{len(more):,} more candidates are on no road"]
+    errors += [f"candidate {table.ids[at]}: {note}" for at, note in side.address_notes()]
     usable = [at for at in range(len(table.ids)) if at not in side.errors]
-    degrees = positions(table, side).tolist()
+    degrees = positions(side).tolist()
     sites = [Facility(table.ids[at], table.names[at] or None, *degrees[at]) for at in usable]
     return _Candidates(sites, survey.costs(side, progress).take(usable, 1), table.warnings + errors)
 
@@ -135,7 +136,7 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     demand = read_points(request.demand, oracle.facilities, options, DEMAND)
     weight, survey = _weights(demand), Survey(oracle._questions, request.options, demand)
     side = survey.demand_side()
-    degrees, problems = positions(demand, side), {at: str(why) for at, why in side.errors.items()}
+    degrees, problems = positions(side), {at: str(why) for at, why in side.errors.items()}
     on_roads = degrees.copy()
     on_roads[list(problems)] = np.nan
     if np.isnan(on_roads[weight > 0]).all():
@@ -143,7 +144,7 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     stations, now, fallback = survey.present(targets)
     plan = Plan(
         demand, degrees, weight, problems, request.max_cost, stations, 0, now, now, fallback, 0
-    )
+    )._replace(matched=None if demand.address is None else survey.demand)
     if not count or request.goal is None:
         return plan, demand.warnings
 

@@ -1,6 +1,7 @@
 """A finished plan, as figures and as a table."""
 
 from dataclasses import asdict, dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from oracle._values import Facility
 from oracle.kernels.arrays import F64, Bools
-from oracle.query.results import NO_FACILITY
+from oracle.query.points import Points
+from oracle.query.results import NO_FACILITY, joined
+from oracle.tools.batch.nearest import MATCH_COLUMNS, match_values
 from oracle.tools.planning.survey import Assignment
 from oracle.tools.tables.output.columns import Column
 from oracle.tools.tables.output.writer import write_table
@@ -53,6 +56,7 @@ class Plan(NamedTuple):
     after: Assignment
     fallback: F64  # per demand point, its cost if its station closed after the plan
     gap: float
+    matched: Points | None = None  # The demand, if it was given by address.
 
     def covers(self, cost: F64) -> Bools:
         return np.isfinite(cost) if self.max_cost is None else cost <= self.max_cost
@@ -118,7 +122,7 @@ class Plan(NamedTuple):
 
     def _demand_rows(self) -> dict[str, Any]:
         ids = [*(each.id for each in self.stations), None]  # NO_FACILITY takes the last.
-        rows = {
+        rows: dict[str, Any] = {
             "kind": ["demand"] * len(self.weight),
             "id": self.demand.ids,
             "name": [name or None for name in self.demand.names],
@@ -130,6 +134,10 @@ class Plan(NamedTuple):
                 self._why(at) if lost else None for at, lost in enumerate(np.isinf(self.after.cost))
             ],
         }
+        if self.matched:
+            points = np.arange(len(self.weight))
+            notes = zip(map(self.matched.note, points.tolist()), rows["note"], strict=True)
+            rows |= match_values(self.matched, points) | {"note": list(starmap(joined, notes))}
         for suffix, (station, cost) in (("", self.after), ("_before", self.before)):
             rows[f"station{suffix}"] = [ids[at] for at in station.tolist()]
             rows[f"cost{suffix}"] = np.where(np.isinf(cost), np.nan, cost)
@@ -141,6 +149,7 @@ class Plan(NamedTuple):
             Column(name, "text" if name in _TEXTS else "boolean" if name == "covered" else "number")
             for name in _COLUMNS.split()
         ]
+        columns += MATCH_COLUMNS if self.matched else []
         old, new = self.rated_stations()
         parts = self._station_rows("site", new), self._station_rows("station", old)
         with write_table(output, columns, has_points=True) as writer:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,9 +19,10 @@ from oracle.graph.snap import SOUND
 from oracle.kernels.arrays import F64, I64, gather
 from oracle.query import checks
 from oracle.query.areas.samples import Projection
+from oracle.query.engine import Engine
 from oracle.query.matrix import MatrixSide, price, side_of_points
 from oracle.query.options import NearestOptions, PlanOptions
-from oracle.query.points import Points, points_in_columns
+from oracle.query.points import Points, points_in_columns, points_with_texts
 from oracle.query.question import Question, Questions
 from oracle.query.results import NO_FACILITY, rank
 from oracle.query.targets.sets import Targets
@@ -54,13 +55,15 @@ class Assignment(NamedTuple):
     cost: F64  # infinite if out of reach
 
 
-def _points(table: PointTable, part: slice = slice(None)) -> Points:
-    return points_in_columns(table.node[part], table.lat[part], table.lon[part], None, {})
+def _points(engine: Engine, table: PointTable) -> Points:
+    columns = table.node, table.lat, table.lon, None
+    return points_in_columns(engine, columns, {}, points_with_texts(table.address))
 
 
-def positions(table: PointTable, side: MatrixSide) -> F64:
+def positions(side: MatrixSide) -> F64:
     """Return each point's latitude and longitude, as given or else as its node has them."""
-    given, found = np.column_stack([table.lat, table.lon]), side.where[: len(table.lat), [LAT, LON]]
+    given = cast(Points, side.given).given_degrees()
+    found = side.where[: len(given), [LAT, LON]]
     return np.where(np.isnan(given), found, given)
 
 
@@ -68,19 +71,22 @@ class Survey:
     def __init__(
         self, questions: Questions, options: Mapping[str, Any], demand: PointTable
     ) -> None:
-        self._demand, self.question = demand, questions.read(NearestOptions, options)
+        self.question = questions.read(NearestOptions, options)
+        self.demand = _points(self.question.engine, demand)
+        self._rows = np.arange(len(demand.ids))
         self._for_two = questions.read(NearestOptions, {**options, "k": 2})
         self._departing = self.question.direction == 0  # The demand travels to its station.
 
     def _parts(self) -> list[slice]:
-        starts = range(0, len(self._demand.ids), _POINTS_AT_ONCE)
+        starts = range(0, len(self._rows), _POINTS_AT_ONCE)
         return [slice(start, start + _POINTS_AT_ONCE) for start in starts]
 
     def demand_side(self, part: slice = slice(None)) -> MatrixSide:
-        return side_of_points(self.question, _points(self._demand, part), self._departing)
+        return side_of_points(self.question, self.demand.take(self._rows[part]), self._departing)
 
     def site_side(self, sites: PointTable) -> MatrixSide:
-        side = side_of_points(self.question, _points(sites), not self._departing)
+        points = _points(self.question.engine, sites)
+        side = side_of_points(self.question, points, not self._departing)
         if "delay_s" in sites.numbers:
             delay_s = np.nan_to_num(sites.numbers["delay_s"])
             checks.number("a candidate's delay_s", float(delay_s.max()), 0, limits.MAX_DELAY_S)
@@ -89,13 +95,13 @@ class Survey:
 
     def present(self, targets: Targets | None) -> tuple[list[Facility], Assignment, F64]:
         """Return the stations, the nearest as `nearest` has it, and the cost without that one."""
-        count = len(self._demand.ids)
+        count = len(self._rows)
         station, (cost, second) = np.full(count, NO_FACILITY), np.full((2, count), np.inf)
         if targets is None:
             return [], Assignment(station, cost), second
         members = targets.members
         for part in self._parts():
-            points = _points(self._demand, part)
+            points = self.demand.take(self._rows[part])
             (one, first), (two, others) = (
                 _nearest(each, targets, points) for each in (self.question, self._for_two)
             )
@@ -108,10 +114,8 @@ class Survey:
 
     def costs(self, sites: MatrixSide, progress: Callable[[str, float], None]) -> F64:
         """Return a row for each demand point, and a column for each site."""
-        shape, advice = (
-            (len(self._demand.ids), len(sites.delay)),
-            "merge nearby demand, or give fewer candidates",
-        )
+        shape = len(self._rows), len(sites.delay)
+        advice = "merge nearby demand, or give fewer candidates"
         checks.at_most(
             "demand times candidates", shape[0] * shape[1], limits.MAX_PLAN_CELLS, advice
         )
