@@ -17,10 +17,12 @@ from app.runtime.current import CurrentOracle
 from app.runtime.service import Service
 from oracle import QueryError
 
-_NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+# The digits leave room for any float that a client prints in full.
+NUMBER = r"[+-]?(?:[0-9]{1,64}(?:\.[0-9]{0,64})?|\.[0-9]{1,64})(?:[eE][+-]?[0-9]{1,3})?"
 _INDEX = "[0-9]{1,9}"
 _SHORT_BYTES = 120  # Of coordinates: a handful of stops, which should not queue behind batches.
 
+_EXCLUDABLE = ("ferry", "toll", "motorway")
 ANNOTATIONS = ("duration", "distance", "weight", "speed", "nodes", "datasources")
 Code = Literal[
     "InvalidUrl",
@@ -36,11 +38,12 @@ Code = Literal[
 
 _CODES: dict[str, Code] = {"too_large": "TooBig", "off_road": "NoSegment", "no_route": "NoRoute"}
 # These are the server's and not the question's, so proxies and clients need their own status.
-_OWN_STATUS = ("unauthorized", "busy")
+_OWN_STATUS = ("unauthorized", "busy", "timeout")
 _PROFILES = {"driving": "car", "walking": "foot", "cycling": "bike", "bicycle": "bike"}
 # A polyline may hold a question mark that its client did not escape.
 _TARGET = re.compile(r"(polyline6?\([?-~]*\)[^?]*|[^?]*)\??(.*)", re.DOTALL)
 _SHOWN = 40
+_NO_EXCLUDE = "Exclude flag combination is not supported."
 
 
 def _each(element: str, separator: str = ";") -> str:
@@ -57,7 +60,14 @@ def _true_or_false(value: object) -> bool:
     return value == "true"
 
 
+def _number(value: object) -> object:
+    if not re.fullmatch(NUMBER, str(value)):
+        raise ValueError("give a number")
+    return value
+
+
 Flag = Annotated[bool, BeforeValidator(_true_or_false)]
+Numeric = BeforeValidator(_number)
 
 
 class OsrmQuery(Model):
@@ -65,7 +75,7 @@ class OsrmQuery(Model):
         _each("-?[0-9]{1,5},-?[0-9]{1,5}|"), "`DEGREES,RANGE` or nothing for each point, with `;`."
     )
     radiuses: str | None = _text(
-        _each(f"{_NUMBER}|unlimited|"), "Metres, `unlimited` or nothing for each point, with `;`."
+        _each(f"{NUMBER}|unlimited|"), "Metres, `unlimited` or nothing for each point, with `;`."
     )
     approaches: str | None = _text(
         _each("unrestricted|curb|opposite|"), "`unrestricted` or nothing for each point, with `;`."
@@ -93,7 +103,18 @@ class OsrmQuery(Model):
         return Work.SEARCH if len(self._coordinates[0]) <= _SHORT_BYTES else Work.BATCH
 
 
-class OsrmRouteQuery(OsrmQuery):
+class OsrmTravelQuery(OsrmQuery):
+    exclude: str = Field("", description=f"Some of {', '.join(_EXCLUDABLE)}, with commas.")
+
+    def library_options(self) -> dict[str, Any]:
+        kinds = list(dict.fromkeys(self.exclude.split(","))) if self.exclude else []
+        if not set(kinds).issubset(_EXCLUDABLE):
+            advice = f"Give some of {', '.join(_EXCLUDABLE)}."
+            raise OsrmError("InvalidValue", f"{_NO_EXCLUDE} {advice}")
+        return {"avoid": kinds} if kinds else {}
+
+
+class OsrmRouteQuery(OsrmTravelQuery):
     steps: Flag = Field(False, description="Give each leg its directions.")
     geometries: Literal["polyline", "polyline6", "geojson"] = "polyline"
     overview: Literal["simplified", "full", "by_legs", "false"] = "simplified"
@@ -111,17 +132,17 @@ class OsrmRouteQuery(OsrmQuery):
     waypoints: str | None = _text(_each(_INDEX), "The indexes of all the points, with `;`.")
 
 
-class OsrmTableQuery(OsrmQuery):
+class OsrmTableQuery(OsrmTravelQuery):
     sources: str = _text(f"all|{_each(_INDEX)}", "`all`, or indexes with `;`.", "all")
     destinations: str = _text(f"all|{_each(_INDEX)}", "`all`, or indexes with `;`.", "all")
     annotations: str = _text(
         _each("duration|distance", ","), "`duration`, `distance`, or both with a comma.", "duration"
     )
-    fallback_speed: float | None = Field(
+    fallback_speed: Annotated[float | None, Numeric] = Field(
         None, description="Metres a second as the crow flies, for the pairs that have no route."
     )
     fallback_coordinate: Literal["input", "snapped"] = "input"
-    scale_factor: float = Field(1.0, description="Multiplies the durations.")
+    scale_factor: Annotated[float, Numeric] = Field(1.0, description="Multiplies the durations.")
 
     def size_of_work(self) -> Work:
         # An index may be repeated, so few points can still make a large table.
@@ -130,7 +151,7 @@ class OsrmTableQuery(OsrmQuery):
 
 
 class OsrmNearestQuery(OsrmQuery):
-    number: int = Field(1, description="How many pieces of road to return.")
+    number: Annotated[int, Numeric] = Field(1, description="How many pieces of road to return.")
 
 
 class OsrmFailure(BaseModel):
@@ -212,7 +233,7 @@ class OsrmRoute(RefusingRoute):
             if name in self.model.model_fields:
                 options[name], positions[name] = value, position + len(name) + 1
             elif name == "exclude":
-                raise OsrmError("InvalidValue", "Exclude flag combination is not supported.")
+                raise OsrmError("InvalidValue", _NO_EXCLUDE)
             elif pair:
                 raise malformed(position, f"there is no option '{name[:_SHOWN]}'")
             position += len(pair) + 1

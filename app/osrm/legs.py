@@ -24,6 +24,17 @@ def encoded(line: Line, form: str) -> object:
     return polyline.encode(line, 6 if form == "polyline6" else 5, geojson=True)
 
 
+def as_drawn(point: Sequence[float], form: str) -> Sequence[float]:
+    """Round a location as `polyline6` rounds the line, on which clients look for it exactly.
+
+    They allow for the five decimals of `polyline`, as OSRM's locations have six.
+    """
+    if form != "polyline6":
+        return point
+    rounded: Sequence[float] = polyline.decode(polyline.encode([point], 6), 6)[0]
+    return rounded
+
+
 def simplified(line: Line, kept: Sequence[int]) -> Line:
     """Simplify by Douglas-Peucker, keeping the points at the indexes `kept`, with both ends."""
     lon, lat = np.transpose(line)
@@ -106,21 +117,24 @@ class LegWriter(NamedTuple):
 
     def _step(self, passage: Passage, line: Line) -> Json:
         step, cue, sign = passage.step, passage.cue, passage.cue.sign
+        form, intersections = self.query.geometries, _intersections(passage, line)
         return {
             "name": step.name,
             **_given(ref=step.ref, destinations=sign.destination),
             **self.costs(step.duration_s, step.distance_m),
             "mode": "ferry" if sign.is_ferry else _MODES.get(self.info.profile, "driving"),
             "driving_side": "left" if sign.keeps_left else "right",
-            "geometry": encoded(passage.line, self.query.geometries),
+            "geometry": encoded(passage.line, form),
             "maneuver": {
                 "type": step.type,
                 **_given(modifier=step.modifier, exit=step.exit),
-                "location": (step.lon, step.lat),
+                "location": as_drawn((step.lon, step.lat), form),
                 "bearing_before": _degrees(cue.bearing_before),
                 "bearing_after": _degrees(cue.bearing_after),
             },
-            "intersections": _intersections(passage, line),
+            "intersections": [
+                each | {"location": as_drawn(each["location"], form)} for each in intersections
+            ],
         }
 
     def _annotation(self, drive: Drive) -> Json:

@@ -1,15 +1,13 @@
 """OSRM's three services, and its errors for the paths beside them."""
 
 from collections.abc import Callable, Sequence
-from itertools import accumulate
+from operator import itemgetter
 from typing import Annotated, Any
 
-import numpy as np
 from fastapi import APIRouter, Path
-from numpy.typing import NDArray
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from app.api.parsing import Fields
-from app.api.replies import encode_rows
 from app.api.requests import NoQuery
 from app.osrm.dialect import (
     OsrmError,
@@ -21,14 +19,13 @@ from app.osrm.dialect import (
     RefusingRoute,
     no_segment,
 )
-from app.osrm.legs import LegWriter, Line, encoded, simplified
-from app.osrm.stops import Json, Stop, aimed, journey, metres_apart, read_stops, waypoint, waypoints
-from oracle import Oracle, RoadPoint
+from app.osrm.journey import Journey
+from app.osrm.legs import LegWriter, Line, as_drawn, encoded, simplified
+from app.osrm.stops import Json, metres_apart, read_stops, waypoint, waypoints
+from app.osrm.table import table_reply
+from oracle import Oracle
 from oracle._for_app import limits, navigator_of
 
-Costs = NDArray[np.float64]
-
-_MAX_FACTOR = 1e6  # Without a limit, a duration could overflow, and be taken for no route.
 MAX_STOPS = 500
 _SERVED, _NOT_SERVED = ("route", "table", "nearest"), ("match", "trip", "tile")
 
@@ -45,88 +42,16 @@ router = APIRouter(
 )
 
 
-def _chosen(name: str, indexes: str, stops: list[Stop]) -> list[Stop]:
-    if indexes == "all":
-        return stops
-    numbers = [int(index) for index in indexes.split(";")]
-    if max(numbers) >= len(stops):
-        raise OsrmError("InvalidOptions", f"An index in {name} must be from 0 to {len(stops) - 1}.")
-    return [stops[number] for number in numbers]
-
-
-def _check_factors(query: OsrmTableQuery) -> None:
-    for name in ("fallback_speed", "scale_factor"):
-        factor = getattr(query, name)
-        if factor is not None and not 1 / _MAX_FACTOR <= factor <= _MAX_FACTOR:
-            bound = "> 0" if factor <= 0 else f"from {1 / _MAX_FACTOR:g} to {_MAX_FACTOR:g}"
-            raise OsrmError("InvalidOptions", f"{name} must be {bound}")
-
-
-def _check_size(cells: int, is_traced: bool) -> None:
-    most = limits.MAX_SEARCHED_RESULTS if is_traced else limits.MAX_SENT_CELLS
-    if cells > most:
-        excess = f"{cells:,} pairs are over the limit of {most:,} for these annotations"
-        raise OsrmError("TooBig", f"Too many table coordinates: {excess}")
-
-
-def _placed(stops: Sequence[Stop], places: Sequence[object]) -> list[RoadPoint]:
-    for stop, place in zip(stops, places, strict=True):
-        if not isinstance(place, RoadPoint):
-            raise no_segment(stop.number)
-    return [place for place in places if isinstance(place, RoadPoint)]
-
-
-def _fall_back(tables: dict[str, Costs], ends: Sequence[Costs], speed: float) -> list[list[int]]:
-    """Fill the cells that have no route as the crow flies, and return them."""
-    rows, columns = cells = np.nonzero(np.isinf(next(iter(tables.values()))))
-    metres = metres_apart(ends[0][rows], ends[1][columns])
-    for name, costs in tables.items():
-        costs[cells] = (metres / speed if name == "duration" else metres).round(2)
-    listed: list[list[int]] = np.transpose(cells).tolist()
-    return listed
-
-
-def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
-    _check_factors(query)
-    stops, navigator = read_stops(query, 2, limits.MAX_POINTS), navigator_of(oracle)
-    sides = {
-        name: _chosen(name, getattr(query, name), stops) for name in ("sources", "destinations")
-    }
-    asked = sorted(set(query.annotations.split(",")), reverse=True)
-    is_traced = asked != ["duration" if oracle.info.metric == "time" else "distance"]
-    _check_size(len(sides["sources"]) * len(sides["destinations"]), is_traced)
-    points = [aimed(navigator, stop) for stop in stops]
-    sources, targets = ([points[stop.number] for stop in side] for side in sides.values())
-    matrix = oracle.explained_matrix(
-        sources,
-        targets,
-        max_snap_m=max(stop.radius_m for stop in stops),
-        details=is_traced,
-    )
-    found = {"sources": matrix.sources, "destinations": matrix.targets}
-    described = {
-        name: waypoints(navigator, query, side, _placed(side, found[name]))
-        for name, side in sides.items()
-    }
-    both = {"duration": matrix.durations_s, "distance": matrix.distances_m}
-    tables = {name: np.asarray(both[name]) for name in asked}
-    reply: Json = {"code": "Ok"}
-    if query.fallback_speed:
-        ends = [np.array([stop.lon_lat for stop in side]) for side in sides.values()]
-        if query.fallback_coordinate == "snapped":
-            ends = [np.array([each["location"] for each in side]) for side in described.values()]
-        reply["fallback_speed_cells"] = _fall_back(tables, ends, query.fallback_speed)
-    if query.scale_factor != 1 and "duration" in tables:
-        tables["duration"] = (tables["duration"] * query.scale_factor).round(3)
-    reply |= {f"{name}s": encode_rows(costs) for name, costs in tables.items()}
-    return reply if query.skip_waypoints else reply | described
-
-
 def _overview(lines: Sequence[Line], query: OsrmRouteQuery) -> object:
-    whole: Line = [lines[0][0], *(point for line in lines for point in line[1:])]
-    if query.overview == "simplified":
-        whole = simplified(whole, list(accumulate((len(line) - 1 for line in lines), initial=0)))
-    return encoded(whole, query.geometries)
+    whole: list[Sequence[float]] = []
+    at_stops = []
+    for line in lines:
+        is_joined = bool(whole) and whole[-1] == line[0]
+        at_stops.append(len(whole) - is_joined)
+        whole += line[is_joined:]
+        at_stops.append(len(whole) - 1)
+    shown = simplified(whole, at_stops) if query.overview == "simplified" else whole
+    return encoded(shown, query.geometries)
 
 
 @router.get("/route/v1/{profile}/{coordinates}", summary="Get a route, as OSRM does")
@@ -137,14 +62,17 @@ def osrm_route(
     coordinates: Coordinates,
 ) -> Json:
     """One route through the points in order, with a leg from each to the next."""
-    stops, navigator = read_stops(query, 2, MAX_STOPS), navigator_of(oracle)
+    navigator, options = navigator_of(oracle), query.library_options()
+    stops = read_stops(navigator, query, 2, MAX_STOPS)
     if query.waypoints and [*map(int, query.waypoints.split(";"))] != [*range(len(stops))]:
         raise OsrmError("InvalidValue", "waypoints that leave a coordinate out are not supported.")
     if query.steps:
         navigator.require_names()
-    drives = journey(navigator, stops, query.continue_straight == "true")
+    drives = Journey(navigator, stops, options).drives(query.continue_straight == "true")
     places = waypoints(navigator, query, stops, [drives[0].start, *(each.end for each in drives)])
     writer, lines = LegWriter(navigator, oracle.info, query), [*map(navigator.line, drives)]
+    for place, end in zip(places, [lines[0][0], *(line[-1] for line in lines)], strict=True):
+        place["location"] = as_drawn(end, query.geometries)
     route = writer.costs(
         sum(each.duration_ms for each in drives) / 1000,
         sum(each.length_cm for each in drives) / 100,
@@ -177,7 +105,8 @@ def osrm_nearest(
     coordinates: Coordinates,
 ) -> Json:
     """The pieces of road nearest to one point. `/nearest` finds facilities."""
-    stop, *others = read_stops(query, 1, limits.MAX_POINTS)
+    navigator = navigator_of(oracle)
+    stop, *others = read_stops(navigator, query, 1, limits.MAX_POINTS)
     if others:
         raise OsrmError("InvalidOptions", "Only one input coordinate is supported")
     if query.number < 1:
@@ -185,22 +114,25 @@ def osrm_nearest(
     if query.number > limits.MAX_K:
         excess = f"Number of results {query.number} is higher than current maximum ({limits.MAX_K})"
         raise OsrmError("TooBig", excess)
-    roads = navigator_of(oracle).nearby(stop.point, query.number, stop.radius_m)
-    if not roads:
+    is_moved, places = stop.lon_lat != (stop.point.lon, stop.point.lat), []
+    for point, name, nodes, _ in navigator.nearby(stop.point, query.number, stop.max_snap_m):
+        distance_m = point.snap_m
+        if is_moved:
+            distance_m = round(metres_apart(stop.lon_lat, (point.lon, point.lat)).item(), 2)
+        if distance_m <= stop.radius_m:
+            places.append(waypoint(query, point, name, distance_m) | {"nodes": nodes})
+    if not places:
         raise no_segment(0)
-    places = [
-        waypoint(query, road.point, road.name, road.point.snap_m) | {"nodes": road.nodes}
-        for road in roads
-    ]
+    places.sort(key=itemgetter("distance"))
     return {"code": "Ok"} | ({} if query.skip_waypoints else {"waypoints": places})
 
 
 def _refuser(service: str) -> Callable[..., Any]:
-    def refuse(oracle: Oracle, fields: Annotated[Fields, NoQuery], version: int, rest: str) -> None:
+    def refuse(oracle: Oracle, fields: Annotated[Fields, NoQuery], version: str, rest: str) -> None:
         if service not in _SERVED:
             advice = f"This server has {', '.join(_SERVED)}."
             raise OsrmError("InvalidService", f"Service {service} not found! {advice}")
-        if version != 1:
+        if version.lstrip("0") != "1":
             raise OsrmError("InvalidVersion", f"Service {service} not found! Ask for v1.")
         advice = f"give /{service}/v1/PROFILE/COORDINATES"
         raise OsrmError("InvalidUrl", f"URL string malformed: {advice}")
@@ -208,9 +140,16 @@ def _refuser(service: str) -> Callable[..., Any]:
     return refuse
 
 
+class _Digits(StringConvertor):
+    """Starlette's `int` would fail on a number that is too long for Python to convert."""
+
+    regex = "[0-9]+"
+
+
+register_url_convertor("digits", _Digits())
 for _service in (*_SERVED, *_NOT_SERVED):
     router.add_api_route(
-        f"/{_service}/v{{version:int}}/{{rest:path}}",
+        f"/{_service}/v{{version:digits}}/{{rest:path}}",
         _refuser(_service),
         include_in_schema=False,
         route_class_override=RefusingRoute,

@@ -25,7 +25,7 @@ MALFORMED = "Query string malformed close to position"
         (f"route/v1/{TWO}?radiuses=1", "InvalidOptions", "Number of elements in radiuses size 1"),
         (f"route/v1/{TWO}?bearings=400,1;", "InvalidOptions", "A bearing"),
         (f"route/v1/{TWO}?approaches=curb;", "InvalidValue", "approaches=curb"),
-        (f"route/v1/{TWO}?exclude=toll", "InvalidValue", "Exclude flag"),
+        (f"route/v1/{TWO}?exclude=toll,tunnel", "InvalidValue", "Exclude flag"),
         (f"route/v1/{TWO};10,0?waypoints=0;2", "InvalidValue", "waypoints"),
         (f"route/v1/{TWO}.flatbuffers", "InvalidValue", "The flatbuffers format"),
         (f"route/v1/{TWO}{';10,0' * 499}", "TooBig", "Number of entries 501"),
@@ -36,7 +36,7 @@ MALFORMED = "Query string malformed close to position"
         (f"table/v1/{TWO}{';10,0' * 99}?annotations=distance", "TooBig", "Too many table"),
         (f"nearest/v1/{TWO}", "InvalidOptions", "Only one input coordinate is supported"),
         ("nearest/v1/car/10,0?number=101", "TooBig", "Number of results 101"),
-        ("nearest/v1/car/0,0", "NoSegment", "Could not find a matching segment for coordinate"),
+        ("nearest/v1/car/0,0?radiuses=60000", "NoSegment", "Could not find a matching segment"),
     ],
     ids=lambda value: value[:50],
 )
@@ -48,7 +48,7 @@ def test_a_bad_request_is_refused_by_name(client, path, code, message):
 
 @pytest.mark.parametrize("service", ["route", "table"])
 @pytest.mark.parametrize(
-    "last", ["0,0", "10,0.001?radiuses=;;100", "10,0.001?radiuses=100;100;100"]
+    "last", ["0,0?radiuses=;;60000", "10,0.001?radiuses=;;100", "10,0.001?radiuses=100;100;100"]
 )
 def test_no_segment_ends_in_the_number_of_the_point(client, service, last):
     assert client.get(f"/{service}/v1/{TWO};{last}").json() == {

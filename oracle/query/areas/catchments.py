@@ -23,6 +23,9 @@ from oracle.query.targets.sets import Targets
 _SPACING_M = 25.0
 _CELL_M = 75.0  # An outline keeps a little more than this from the outermost road.
 _FINE_LENGTH_M = 10_000_000  # With more road than this, both of those grow.
+_MAX_PARTS = 2_500  # polygons of single facilities, where there are several bands
+_MAX_CORNERS = 500_000  # of all polygons together
+_ASK_FOR_LESS = "ask for fewer values of max_cost at a time, or give a smaller bbox"
 
 
 @dataclass(frozen=True)
@@ -82,25 +85,31 @@ def _draw(
     streets: Streets, edges: I64, rays: Rays, limits: list[int], split: bool
 ) -> tuple[dict[int, dict[int | None, tuple[list[Any], float]]], str | None]:
     """Return the coordinates and the area, by limit and by facility or None; and any remark."""
-    from oracle.query.areas.shapes import bands, coordinates_of  # A server starts without shapely.
+    from oracle.query.areas import mesh, shapes  # A server starts without scipy and shapely.
 
-    is_reached = np.bincount(rays.edge, minlength=len(edges)) > 0
-    nodes = streets.point_node[streets.first_point[edges[is_reached]]]
+    if split and len(limits) > 1:
+        count = sum(len(np.unique(rays.facility[rays.base <= limit])) for limit in limits)
+        checks.at_most("with split, facilities times bands", count, _MAX_PARTS, _ASK_FOR_LESS)
+    is_reached = np.bincount(rays.edge[rays.base <= limits[-1]], minlength=len(edges)) > 0
+    # The origin is among the facilities, so that it does not depend on the limits.
+    nodes = streets.point_node[streets.first_point[edges[rays.edge[rays.base == rays.base.min()]]]]
     projection = Projection(
         float(streets.lon_e7[nodes[0]]), float(np.median(streets.lat_e7[nodes]))
     )
     length_m, coarseness = edge_lengths_cm(streets)[edges] / 100, 1.0
     for _ in range(2):  # A coarser outline looks further for other roads.
-        is_near = _beside(streets, edges, is_reached, projection, 5 * _CELL_M * coarseness)
+        sight_m = mesh.SIGHT_CELLS * _CELL_M * coarseness
+        is_near = _beside(streets, edges, is_reached, projection, sight_m)
         coarseness = max(float(length_m[is_near].sum()) / _FINE_LENGTH_M, 1.0)
+    rays = Rays._make(column[is_near[rays.edge]] for column in rays)
     rays = rays._replace(edge=np.cumsum(is_near)[rays.edge] - 1)
-    samples = sample_roads(
-        streets, edges[is_near], rays, limits, projection, _SPACING_M * coarseness
-    )
-    cell_m, drawn = _CELL_M * coarseness, {}
-    for limit, (whole, own) in zip(limits, bands(samples, limits, split, cell_m), strict=True):
-        shapes = [(None, whole), *own.items()]
-        drawn[limit] = {at: (coordinates_of(each, projection), each.area) for at, each in shapes}
+    samples = sample_roads(streets, edges[is_near], rays, projection, _SPACING_M * coarseness)
+    cell_m = _CELL_M * coarseness
+    triangulated = mesh.triangulate(samples, limits, split, cell_m)
+    bands = [shapes.Band(samples, triangulated, limit) for limit in limits]
+    corners = sum(band.corner_count(each) for band in bands for each in {False, split})
+    checks.at_most("the number of the polygons' corners", corners, _MAX_CORNERS, _ASK_FOR_LESS)
+    drawn = dict(zip(limits, shapes.draw(bands, split, projection), strict=True))
     coarse = (
         f"so large an area is drawn to about {cell_m:.0f} m; a smaller bbox gives finer outlines"
     )
@@ -130,13 +139,12 @@ def areas(
         rays_on(question, targets, edges),
         _at_junctions(network.streets, targets, edges),
     ]
-    is_used = np.concatenate([each.base <= max(limits) for each in both])
-    rays = Rays._make(np.concatenate(column)[is_used] for column in zip(*both, strict=True))
+    rays = Rays._make(map(np.concatenate, zip(*both, strict=True)))
     drawn: dict[int, dict[int | None, tuple[list[Any], float]]] = {
         limit: {None: ([], 0.0)} for limit in limits
     }
     note: str | None = "no road is within max_cost of a facility"
-    if len(rays.edge):
+    if (rays.base <= max(limits)).any():
         drawn, note = _draw(network.streets, edges, rays, sorted(drawn), split)
     features = [_feature(*drawn[limit][None], limit / per_unit, None) for limit in limits]
     features += [

@@ -9,7 +9,7 @@ from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64, Bools, gather, offsets, owners
 from oracle.query.areas.coverage import Rays
 
-_BEYOND_CM = 200  # A sample this far past a cost limit makes the outline cross the road there.
+_BEHIND_CM = 200  # A sample this far behind a facility ends its reach along a one-way road.
 _SLACK = 1e-3  # Taken off each cost, so that rounding cannot put a sample at a limit beyond it.
 
 
@@ -43,17 +43,10 @@ class Samples(NamedTuple):
     has_next: Bools  # A straight piece of road leads to the next sample.
 
 
-def _marks(rays: Rays, length_cm: F64, limits: list[int]) -> tuple[I64, F64]:
-    """Return (edge, offset) where each of `coverage.Rays` starts or meets a limit, and beside."""
-    length = length_cm[rays.edge]
-    edges, offsets_cm = [rays.edge] * 2, [rays.start * length]
-    offsets_cm.append(offsets_cm[0] - rays.sign * _BEYOND_CM)
-    for limit in limits:
-        end = rays.start + rays.sign * (limit - rays.base) / np.maximum(rays.whole, 1)
-        ends = (rays.base <= limit) & (end > 0) & (end < 1)
-        edges += [rays.edge[ends]] * 2
-        offsets_cm += [(end * length)[ends], (end * length + rays.sign * _BEYOND_CM)[ends]]
-    edge, offset = np.concatenate(edges), np.concatenate(offsets_cm)
+def _marks(rays: Rays, length_cm: F64) -> tuple[I64, F64]:
+    """Return (edge, offset) where each of `coverage.Rays` starts, and just behind that."""
+    start = rays.start * length_cm[rays.edge]
+    edge, offset = np.tile(rays.edge, 2), np.append(start, start - rays.sign * _BEHIND_CM)
     inside = (offset > 0) & (offset < length_cm[edge])
     return edge[inside], offset[inside]
 
@@ -72,14 +65,9 @@ def _priced(rays: Rays, edge: I64, share: F64, edge_count: int) -> tuple[F64, I6
 
 
 def sample_roads(
-    streets: Streets,
-    edges: I64,
-    rays: Rays,
-    limits: list[int],
-    projection: Projection,
-    spacing_m: float,
+    streets: Streets, edges: I64, rays: Rays, projection: Projection, spacing_m: float
 ) -> Samples:
-    """Take every node, a point every `spacing_m`, and those at which a limit is met."""
+    """Take every node, a point every `spacing_m`, and the facilities."""
     length_cm = np.maximum(edge_lengths_cm(streets)[edges], 1).astype(np.float64)
     first, points = gather(streets.first_point, edges)
     # Laid end to end with gaps, all the edges share one axis.
@@ -93,7 +81,7 @@ def sample_roads(
     own = owners(first_even)
     step = np.diff(at_node) / parts
     even = at_node[own] + (np.arange(len(own)) - first_even[own] + 1) * step[own]
-    marked, offset_cm = _marks(rays, length_cm, limits)
+    marked, offset_cm = _marks(rays, length_cm)
     along = np.unique(np.concatenate([at_node, even, base[marked] + offset_cm]))
 
     edge = base.searchsorted(along, "right") - 1

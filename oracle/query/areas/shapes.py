@@ -1,100 +1,80 @@
 """Isochrone polygons: outlines round the road samples that are within a cost limit.
 
-The points are triangulated together with *voids*, which are points far from any road. An outline
-crosses the middle of each side that joins a reached point to a void or an unreached point. So land
-goes with its nearest road, and a river's far bank stays outside if its roads are not reached.
+An outline crosses each side of the mesh that joins a reached point to a void or an unreached point:
+along a road where the cost runs out, and elsewhere in the middle. So land goes with its nearest
+road, and a river's far bank stays outside if its roads are not reached.
 """
 
 from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import Delaunay, KDTree
 
 from oracle.graph.geo import E7
-from oracle.kernels.arrays import F64, I64, Bools
+from oracle.kernels.arrays import F64, I64
+from oracle.query.areas.mesh import Mesh
 from oracle.query.areas.samples import Projection, Samples
 
 OUTSIDE = -1
 Shape = Any
+Drawn = dict[int | None, tuple[list[Any], float]]  # coordinates and area, by facility or None
 
-_VOID_CELLS = 2.0  # A void is at least this many grid cells from a road.
-_NEAR_CELLS = 4
-_ROW = 1 << 32  # A cell's number is its column times this, plus its row.
-_SAME_POINT_M = 0.1
+_BEYOND_M = 1.0  # An outline crosses a road this far past the last point that is reached.
 _STRIP_M = 1.0
 _NESTING_M = 0.05  # More than the rounding to 10^-7 degrees can move an outline.
+_PIECES_AT_ONCE = 20_000
 
 
-def _cells(xy: F64, size_m: float) -> I64:
-    column, row = np.rint(xy / size_m).astype(np.int64).T
-    return np.asarray(column * _ROW + row)
+class Band:
+    """What lies within one cost limit."""
 
+    def __init__(self, samples: Samples, mesh: Mesh, limit: int) -> None:
+        self._samples, self._mesh, self._limit = samples, mesh, limit
+        is_reached = samples.cost <= limit
+        start = np.flatnonzero(samples.has_next)
+        self._whole_pieces = start[is_reached[start] & is_reached[start + 1]]
+        # The pieces of road on which the cost runs out, from their reached end to the other.
+        is_in = np.append(mesh.cost <= limit, False)[mesh.point_of_sample]
+        start = start[is_in[start] != is_in[start + 1]]
+        self._near, self._far = start + is_in[start + 1], start + is_in[start]
+        near_cost, far_cost = samples.cost[self._near], samples.cost[self._far]
+        self._share, ends = np.zeros(len(start)), is_reached[self._near]
+        self._share[ends] = (limit - near_cost[ends]) / (far_cost[ends] - near_cost[ends])
 
-def _steps(radius: int) -> I64:
-    span = range(-radius, radius + 1)
-    return np.array(
-        [x * _ROW + y for x, y in product(span, span) if x * x + y * y <= radius**2 + 1]
-    )
+    def _crossings(self, triangles: I64) -> F64:
+        """Return where an outline would cross each side. Side i runs from corner i to the next."""
+        xy, (near, far) = self._mesh.xy, self._mesh.point_of_sample[[self._near, self._far]]
+        following = np.roll(triangles, -1, axis=1)
+        crossings = (xy[triangles] + xy[following]) / 2
+        if len(near):
+            along = xy[far] - xy[near]
+            # Stopping short of the far end keeps an outline from touching itself there.
+            share = np.minimum(self._share + _BEYOND_M / np.hypot(*along.T), 0.99)
+            roads = np.minimum(near, far) * len(xy) + np.maximum(near, far)
+            order = np.lexsort((-share, roads))
+            sides = np.minimum(triangles, following) * len(xy) + np.maximum(triangles, following)
+            road = order[np.minimum(roads[order].searchsorted(sides), len(order) - 1)]
+            is_road = roads[road] == sides
+            crossings[is_road] = (xy[near] + share[:, None] * along)[road[is_road]]
+        return np.asarray(crossings)
 
+    def _mixed(self, split: bool) -> tuple[I64, I64]:
+        """Return the triangles that an outline crosses, and the owners of their corners."""
+        mesh = self._mesh
+        owner = np.where(mesh.cost <= self._limit, mesh.facility * split, OUTSIDE)[mesh.triangles]
+        is_mixed = (owner != owner[:, :1]).any(axis=1)
+        return mesh.triangles[is_mixed], owner[is_mixed]
 
-def _around(cells: I64, radius: int) -> I64:
-    return np.unique(np.unique(cells)[:, None] + _steps(radius))
+    def corner_count(self, split: bool) -> int:
+        """Count the corners of `outlines`, without drawing them."""
+        owner = self._mixed(split)[1]
+        return int(((owner != np.roll(owner, -1, axis=1)) & (owner != OUTSIDE)).sum())
 
-
-def _voids(cells: I64, roads: F64, cell_m: float) -> F64:
-    column, row = np.divmod(cells + _ROW // 2, _ROW)
-    centres = cell_m * np.column_stack([column, row - _ROW // 2])
-    clear_m = KDTree(roads).query(centres, distance_upper_bound=_VOID_CELLS * cell_m)[0]
-    low, high = centres.min(axis=0) - cell_m, centres.max(axis=0) + cell_m
-    return np.concatenate([centres[np.isinf(clear_m)], list(product(*zip(low, high, strict=True)))])
-
-
-def _needed(cell: I64, kind: I64) -> Bools:
-    """Keep every point where kinds differ in or beside its cell, and elsewhere one per cell."""
-    cells, first, index = np.unique(cell, return_index=True, return_inverse=True)
-    own = kind[first]
-    is_mixed = np.bincount(index, kind != own[index]) > 0
-    is_border = is_mixed.copy()
-    for step in _steps(1):
-        other = np.minimum(cells.searchsorted(cells + step), len(cells) - 1)
-        is_empty = cells[other] != cells + step
-        is_border |= ~is_empty & (is_mixed[other] | (own[other] != own))
-    needed: Bools = is_border[index]
-    needed[first] = True
-    return needed
-
-
-class Triangulated:
-    """The triangles, from which the outlines of every band are read."""
-
-    def __init__(self, samples: Samples, limits: list[int], split: bool, cell_m: float) -> None:
-        self._samples = samples
-        cell = _cells(samples.xy, cell_m)
-        near = _around(cell[samples.cost <= limits[-1]], _NEAR_CELLS)
-        # Where roads meet, the cheapest of their points stands for all.
-        kept = np.flatnonzero(np.isin(cell, near))
-        kept = kept[samples.cost[kept].argsort(kind="stable")]
-        kept = kept[np.unique(_cells(samples.xy[kept], _SAME_POINT_M), return_index=True)[1]]
-        voids = _voids(near, samples.xy[kept], cell_m)
-        band = np.searchsorted(limits, samples.cost[kept])
-        owner = np.where(band < len(limits), samples.facility[kept] * split, 0)
-        kept = kept[_needed(cell[kept], owner * (len(limits) + 1) + band)]
-
-        self._xy = np.concatenate([samples.xy[kept], voids])
-        self._cost = np.append(samples.cost[kept], np.full(len(voids), np.inf))
-        self._facility = np.append(samples.facility[kept], np.zeros(len(voids), np.int64))
-        self._triangles = Delaunay(self._xy).simplices
-
-    def _borders(self, owner: I64) -> tuple[I64, F64]:
+    def _borders(self, split: bool) -> tuple[I64, F64]:
         """Return the pieces of all outlines, each with the owner that it bounds."""
-        of_corner = owner[self._triangles]
-        is_mixed = (of_corner != of_corner[:, :1]).any(axis=1)
-        of_corner, corner = of_corner[is_mixed], self._xy[self._triangles[is_mixed]]
-        # Side i runs from corner i to the next.
-        middle = (corner + np.roll(corner, -1, axis=1)) / 2
+        triangles, of_corner = self._mixed(split)
+        middle = self._crossings(triangles)
         is_crossed = of_corner != np.roll(of_corner, -1, axis=1)
         # Three owners meet at the triangle's centre or, if one is OUTSIDE, on the band's outline.
         is_out = of_corner == OUTSIDE
@@ -108,24 +88,25 @@ class Triangulated:
         sides = two.min(axis=1), two.max(axis=1), of_corner[three], np.roll(of_corner[three], -1, 1)
         return np.concatenate(sides, axis=None), np.concatenate([across, across, spokes, spokes])
 
-    def outlines(self, limit: int, split: bool) -> dict[int, Shape]:
+    def outlines(self, split: bool) -> dict[int, Shape]:
         """Return the area of each facility, or else the whole band as that of facility 0."""
-        owner, pieces = self._borders(
-            np.where(self._cost <= limit, self._facility * split, OUTSIDE)
-        )
         return {
             each: shapely.build_area(shapely.line_merge(lines))
-            for each, lines in _grouped(owner, pieces)
+            for each, lines in _grouped(*self._borders(split))
         }
 
-    def strays(self, limit: int, whole: Shape) -> tuple[I64, F64]:
+    def strays(self, whole: Shape) -> tuple[I64, F64]:
         """Return the pieces of reached road that an outline cuts, as under an unreached bridge."""
-        xy, cost, facility, has_next = self._samples
-        start = np.flatnonzero(has_next & (np.maximum(cost, np.roll(cost, -1)) <= limit))
-        pieces = np.stack([xy[start], xy[start + 1]], axis=1)
+        xy, start, is_cut = self._samples.xy, self._whole_pieces, self._share > 0
+        near, far, share = self._near[is_cut], self._far[is_cut], self._share[is_cut, None]
+        ends = np.concatenate([xy[start + 1], xy[near] + share * (xy[far] - xy[near])])
+        start = np.append(start, near)
+        pieces, is_stray = np.stack([xy[start], ends], axis=1), np.zeros(len(start), bool)
         shapely.prepare(whole)
-        is_stray = ~shapely.contains_properly(whole, shapely.linestrings(pieces))
-        return facility[start[is_stray]], pieces[is_stray]
+        for first in range(0, len(pieces), _PIECES_AT_ONCE):
+            some = slice(first, first + _PIECES_AT_ONCE)
+            is_stray[some] = ~shapely.contains_properly(whole, shapely.linestrings(pieces[some]))
+        return self._samples.facility[start[is_stray]], pieces[is_stray]
 
 
 def _grouped(owner: I64, pieces: F64) -> Iterator[tuple[int, Shape]]:
@@ -141,36 +122,40 @@ def _widened(shape: Shape, width_m: float) -> Shape:
     return shapely.buffer(shape, width_m, cap_style="square", join_style="mitre", mitre_limit=2)
 
 
-def _completed(
-    outlines: dict[int, Shape], strays: tuple[I64, F64], smaller: dict[int, Shape]
-) -> dict[int, Shape]:
-    """Add a strip round each stray piece of road, and include the next smaller band."""
+def _completed(outlines: dict[int, Shape], strays: tuple[I64, F64]) -> dict[int, Shape]:
+    """Add a strip round each stray piece of road."""
     parts = {owner: [shapely.make_valid(shape)] for owner, shape in outlines.items()}
     for owner, lines in _grouped(*strays):
         parts.setdefault(owner, []).append(_widened(shapely.line_merge(lines), _STRIP_M))
-    for owner, shape in smaller.items():
-        parts.setdefault(owner, []).append(_widened(shape, _NESTING_M))
     return {owner: shapely.union_all(each) for owner, each in sorted(parts.items())}
 
 
-def bands(
-    samples: Samples, limits: list[int], split: bool, cell_m: float
-) -> Iterator[tuple[Shape, dict[int, Shape]]]:
-    """Yield the whole area within each of the ascending limits, and each facility's if `split`."""
-    mesh = Triangulated(samples, limits, split, cell_m)
-    whole: dict[int, Shape] = {}
-    own: dict[int, Shape] = {}
-    for limit in limits:
-        outline = mesh.outlines(limit, False)
-        facility, pieces = mesh.strays(limit, outline.get(0, shapely.Polygon()))
-        whole = _completed(outline, (np.zeros_like(facility), pieces), whole)
-        if split:
-            own = _completed(mesh.outlines(limit, True), (facility, pieces), own)
-        yield whole.get(0, shapely.Polygon()), own
+def draw(bands: list[Band], split: bool, projection: Projection) -> Iterator[Drawn]:
+    """Yield the whole area of each of the ascending bands, and each facility's if `split`."""
+    smaller: dict[int | None, tuple[Shape, Shape]] = {}  # in metres, and in degrees
+    for band in bands:
+        outline = band.outlines(False)
+        facility, pieces = band.strays(outline.get(0, shapely.Polygon()))
+        whole = _completed(outline, (np.zeros_like(facility), pieces)).get(0, shapely.Polygon())
+        own = _completed(band.outlines(True), (facility, pieces)) if split else {}
+        for owner, shape in [(None, whole), *own.items()]:
+            smaller[owner] = _nested(shape, smaller.get(owner), projection)
+        yield {at: (_coordinates(shown), each.area) for at, (each, shown) in smaller.items()}
 
 
-def coordinates_of(shape: Shape, projection: Projection) -> list[Any]:
-    """Return those of a GeoJSON MultiPolygon, cut at the antimeridian."""
+def _nested(
+    shape: Shape, smaller: tuple[Shape, Shape] | None, projection: Projection
+) -> tuple[Shape, Shape]:
+    """Take in any sliver by which a strip or the rounding lets the smaller band stick out."""
+    shown = _in_degrees(shape, projection)
+    if smaller is None or smaller[1].is_empty or shapely.covers(shown, smaller[1]):
+        return shape, shown
+    shape = shapely.union(shape, _widened(smaller[0], _NESTING_M))
+    return shape, _in_degrees(shape, projection)
+
+
+def _in_degrees(shape: Shape, projection: Projection) -> Shape:
+    """Round a shape to 10^-7 degrees, and cut it at the antimeridian."""
     origin = np.array([projection.lon_e7, projection.lat_e7])
     shape = shapely.transform(shape, lambda xy: (xy / projection.metres_per_unit + origin) / E7)
     shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
@@ -181,7 +166,12 @@ def coordinates_of(shape: Shape, projection: Projection) -> list[Any]:
         shape = shapely.union_all(
             shapely.intersection(list(turns), shapely.box(-180, -90, 180, 90))
         )
-    parts = shapely.get_parts(shapely.orient_polygons(shapely.set_precision(shape, 1 / E7)))
+    return shapely.set_precision(shape, 1 / E7)
+
+
+def _coordinates(shape: Shape) -> list[Any]:
+    """Return those of a GeoJSON MultiPolygon."""
+    parts = shapely.get_parts(shapely.orient_polygons(shape))
     return [
         [shapely.get_coordinates(ring).round(7).tolist() for ring in shapely.get_rings(part)]
         for part in parts

@@ -1,9 +1,9 @@
 """What a navigation client asks beyond the public questions: roads nearby, and trips in detail."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +15,21 @@ from oracle.graph.locate import POINT, SNAP_M, PointRows, Rule
 from oracle.graph.model import Network
 from oracle.graph.streets import CLOSED, FERRY, NAMELESS_NODE
 from oracle.kernels.arrays import F64, I64, gather, owners
+from oracle.kernels.keys import NO_COST
 from oracle.query import checks
 from oracle.query.areas.viewport import edges_in
 from oracle.query.directions.course import Segment
 from oracle.query.directions.narrator import Line, Narrator, Passage
 from oracle.query.engine import Engine
-from oracle.query.options import Snapping
+from oracle.query.options import Travel
 from oracle.query.points import points_of, row_of
-from oracle.query.question import Questions
+from oracle.query.question import Question, Questions
 from oracle.query.results import road_point
 from oracle.query.routes import best_trip, pair_of
 from oracle.query.trips import Trip, draw
 
 _FIRST_MARGIN_M = 30.0
+_ANYWHERE_M = 1e8  # Further than any two places are apart.
 _ROUNDING_M = 1.0  # How far a road point's rounded coordinates may lie from its road.
 
 
@@ -76,6 +78,12 @@ class Navigator:
     def __init__(self, engine: Engine, questions: Questions, narrator: Narrator) -> None:
         self._engine, self._questions, self._narrator = engine, questions, narrator
         self.require_names = narrator.require_names
+        self._last: tuple[dict[str, Any], Question] | None = None
+
+    def nearest_roads(self, points: Sequence[Point]) -> list[RoadPoint]:
+        """Return the nearest point of a road to each of some coordinates, however far it is."""
+        located = self._engine.locate(points_of(points).rows, True, _ANYWHERE_M, Rule.UNHEADED)
+        return list(map(road_point, located.where[: len(points)].tolist()))
 
     def nearby(self, point: Point, count: int, max_snap_m: float) -> list[NearbyRoad]:
         """Return the segments nearest to coordinates, among those that fit any heading."""
@@ -132,9 +140,23 @@ class Navigator:
             for count in np.diff(places.first[: len(rows) + 1])
         ]
 
-    def drive(self, start: Point, end: Point, max_snap_m: float) -> Drive:
-        """Find the trip that `Oracle.route` would."""
-        pair = pair_of(self._questions.read(Snapping, {"max_snap_m": max_snap_m}), start, end)
+    def _question(self, options: Mapping[str, Any]) -> Question:
+        """The legs of a route mostly share their options, and `avoid` takes time to read."""
+        if self._last is None or self._last[0] != options:
+            self._last = dict(options), self._questions.read(Travel, options)
+        return self._last[1]
+
+    def is_between(self, start: Point, on_road: Point, end: Point) -> bool:
+        """Ask the oracle alone if a point's own road is reached from `start` and leads to `end`."""
+        question = self._questions.read(Travel, {"max_snap_m": limits.MAX_SNAP_M})
+        pairs = (pair_of(question, start, on_road), 1), (pair_of(question, on_road, end), 0)
+        return all(
+            pair.cost < NO_COST and pair.where[row, SNAP_M] <= _ROUNDING_M for pair, row in pairs
+        )
+
+    def drive(self, start: Point, end: Point, options: Mapping[str, Any]) -> Drive:
+        """Find the trip that `Oracle.route` would, with these of its options."""
+        pair = pair_of(self._question(options), start, end)
         best, (first, last) = best_trip(pair.results()), map(road_point, pair.where.tolist())
         duration_ms, length_cm = round(1000 * best.duration_s), round(100 * best.distance_m)
         return Drive(first, last, best.trip, duration_ms, length_cm)
