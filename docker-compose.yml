@@ -16,6 +16,7 @@ x-replica: &replica
     # The builder and the updater replace the file by a rename, so replicas need no copy of it.
     NEAREST_SNAPSHOT: ${NEAREST_SNAPSHOT:-false}
     NEAREST_WORKERS: ${NEAREST_WORKERS:-1}
+    NEAREST_REQUEST_S: ${NEAREST_REQUEST_S:-30}
     NEAREST_API_KEYS: ${NEAREST_API_KEYS:-}
     NEAREST_CORS_ORIGINS: ${NEAREST_CORS_ORIGINS:-}
     NEAREST_TILE_URL: ${NEAREST_TILE_URL:-}

@@ -149,7 +149,7 @@ class _Digits(StringConvertor):
 register_url_convertor("digits", _Digits())
 for _service in (*_SERVED, *_NOT_SERVED):
     router.add_api_route(
-        f"/{_service}/v{{version:digits}}/{{rest:path}}",
+        f"/{_service}/v{{version:digits}}{{rest:path}}",
         _refuser(_service),
         include_in_schema=False,
         route_class_override=RefusingRoute,

@@ -10,8 +10,8 @@ spec:
     requests:
       storage: 5Gi
 ---
-# Once its TTL has passed, every `apply` makes this job anew, so it leaves an existing oracle alone.
-# To rebuild, set REBUILD to a value that it has not had before, delete the job, and apply.
+# A new image makes this job anew, as does any `apply` after its TTL, so it leaves an existing oracle
+# alone. To rebuild, set REBUILD to a value that it has not had before, and apply.
 apiVersion: batch/v1
 kind: Job
 metadata:

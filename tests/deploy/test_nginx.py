@@ -196,6 +196,44 @@ def test_nginx_allows_no_origin_or_all_as_it_is_told(live, origins, allowed):
     assert reply.headers.get("access-control-allow-origin") == allowed
 
 
+def test_nginx_speaks_osrms_form_on_its_paths_and_logs_no_coordinates(live):
+    path = "/route/v1/driving/10.000123,0;10.001,0"
+
+    def refusal(url, **more):
+        reply = nginx.client.request("GET", url, **more)
+        assert reply.headers["content-type"] == "application/json"
+        assert reply.json().keys() == {"code", "message"}
+        return reply.status_code, reply.json()["code"]
+
+    with (
+        nearest_serve(live) as replica,
+        TemporaryDirectory() as folder,
+        nginx_before([replica, replica], folder) as nginx,
+    ):
+        assert nginx.client.get(path).json()["code"] == "Ok"
+        for mistyped in (f"/osrm{path}", path.title(), "/table/v1/car/polyline(SECRET)"):
+            assert nginx.client.get(mistyped).status_code in (400, 404)
+        assert refusal(path.ljust(65_530, "0")) == (400, "TooBig")
+        assert refusal(path, headers={"x": "a" * 70_000}) == (400, "TooBig")
+        assert refusal(path, content=b" " * (4 * 2**20 + 1)) == (400, "TooBig")
+        assert refusal(f"{path}%00") == (400, "InvalidUrl")
+        problem(nginx.client.get("/labels%00"), 400, "bad_request")
+        nginx.client.get("/facilities/node/97")
+        replica.kill()
+        assert refusal(path) == (503, "Busy")
+        connection, reply = HTTPConnection("127.0.0.1", nginx.port, timeout=30), {}
+        for _ in range(20_000):
+            connection.request("GET", path)
+            if (reply := json.load(connection.getresponse()))["code"] != "Busy":
+                break
+        connection.close()
+        assert reply["code"] == "TooManyRequests" and reply["message"]
+        wait_until(lambda: '"status":"429"' in nginx.output(), "the log")
+        log = nginx.output()
+    assert '"path":"/route/..."' in log and '"path":"/facilities/node/97"' in log
+    assert "000123" not in log and "SECRET" not in log
+
+
 def test_nginx_refuses_in_the_same_form_as_the_service(cluster):
     client = cluster.nginx.client
     client.headers["origin"] = ORIGIN

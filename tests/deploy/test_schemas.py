@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -55,7 +56,9 @@ def test_the_manifests_fit_their_schemas():
 
     names = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())["resources"]
     names.append("updater.yaml")  # It is optional.
-    assert {*names, "kustomization.yaml"} == {path.name for path in KUBERNETES.iterdir()}
+    assert {*names, "kustomization.yaml", "job-name.yaml"} == {
+        path.name for path in KUBERNETES.iterdir()
+    }
     for name in names:
         for resource in yaml.safe_load_all((KUBERNETES / name).read_text()):
             validate(resource, "1.37", strict=True)
@@ -67,6 +70,10 @@ def test_nginx_agrees_with_compose_and_with_the_defaults():
     upstreams = set(re.findall(rf"server ([\w-]+):{DEFAULTS['port']}", nginx))
     assert len(upstreams) >= 2 and upstreams == services["nginx"]["depends_on"].keys()
     assert int(re.search(r"keepalive_timeout (\d+)s", nginx)[1]) < DEFAULTS["keep_alive_s"]
+    request_s = int(
+        re.search(r":-(\d+)", services["replica-1"]["environment"]["NEAREST_REQUEST_S"])[1]
+    )
+    assert request_s == DEFAULTS["request_s"] < int(re.search(r"read_timeout (\d+)s", nginx)[1])
     body_mib = int(re.search(r"client_max_body_size (\d+)m", nginx)[1])
     assert body_mib * 2**20 == DEFAULTS["max_body_bytes"]
 
@@ -92,6 +99,52 @@ def test_the_job_replaces_a_served_file_only_when_asked_anew(tmp_path):
         command = ["sh", ROOT / "deploy" / "image" / script, source]
         subprocess.run(command, env=env | {"REBUILD": rebuild}, check=True)
         assert served.read_text().count("built") == builds
+
+
+def test_a_new_image_or_rebuild_gives_the_job_a_new_name(tmp_path):
+    if not shutil.which("kubectl"):
+        pytest.skip("kubectl is not installed")
+
+    def job_name(*changes):
+        for path in KUBERNETES.iterdir():
+            text = path.read_text()
+            for pattern, new in changes:
+                text = re.sub(pattern, new, text)
+            (tmp_path / path.name).write_text(text)
+        made = yaml.safe_load_all(subprocess.check_output(["kubectl", "kustomize", tmp_path]))
+        (name,) = (each["metadata"]["name"] for each in made if each["kind"] == "Job")
+        assert re.fullmatch("[a-z0-9-]{1,63}", name)
+        return name
+
+    tag, registry = ("newTag: .*", "newTag: V9_rc.1"), ("newName: ", "newName: registry.test:5000/")
+    rebuild = 'REBUILD, value: ""', 'REBUILD, value: "2"'
+    names = [job_name(*each) for each in ([], [tag], [registry], [registry, tag], [rebuild])]
+    assert len(set(names)) == 5 and job_name() == names[0]
+
+
+def test_the_sample_never_replaces_another_map(tmp_path):
+    """A stand-in for `nearest` writes the name of the map, and its options, as the oracle."""
+    stand_in, served, script = (tmp_path / name for name in ("nearest", "map.oracle", "script"))
+    stand_in.write_text("""#!/bin/sh
+        if [ "$1" = build ]; then echo "\\"source\\": \\"${2##*/}\\" ${5-}" > "$4"
+        else cat "$NEAREST_ORACLE"; fi""")
+    stand_in.chmod(0o755)
+    text = (ROOT / "deploy" / "image" / "build-once").read_text()
+    script.write_text(re.sub("/opt/nearest|/input", str(tmp_path), text))
+    for name in ("map", "sample.osm.pbf"):
+        (tmp_path / name).write_text(name)
+    env = {"PATH": f"{tmp_path}:{os.defpath}", "NEAREST_ORACLE": served, "TMPDIR": tmp_path}
+
+    def after(map_name, *options):
+        subprocess.run(["sh", script, *options], env=env | {"MAP": map_name}, check=True)
+        return served.read_text().replace('"', "").split()[1:]
+
+    assert after("") == ["sample.osm.pbf"]
+    assert after("", "-a") == ["sample.osm.pbf", "-a"]
+    served.write_text('"source": "by-hand.osm"')
+    assert after("", "-b") == ["by-hand.osm"]
+    assert after("./mine.osm.pbf") == after("") == after("", "-c") == ["mine.osm.pbf"]
+    assert after("./sample.osm.pbf", "-d") == after("") == ["sample.osm.pbf", "-d"]
 
 
 def test_the_updater_is_optional_and_runs_alone():

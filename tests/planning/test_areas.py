@@ -7,7 +7,8 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from oracle import InvalidRequestError, Point
+from oracle import InvalidRequestError, Point, TooLargeError
+from oracle.query.areas import catchments, mesh
 from tests.app.conftest import problem
 
 # Each character is 50 m. The only bridge is at the east end. Numbers mark land without a road.
@@ -67,6 +68,48 @@ def test_bands_nest_and_come_in_the_order_given(river):
     assert [each["properties"]["max_cost"] for each in found.features] == [2000, 0, 500, 501]
     large, none, small, next_up = shapes_of(found)
     assert large.contains(next_up) and next_up.contains(small) and small.contains(none)
+
+
+@pytest.fixture(scope="module")
+def grid(build_map):
+    """Blocks of 500 m, whose regular points could be triangulated in many ways."""
+    rows = "abcd", "efgh", "ijkl", "mnop"
+    ways = {"".join(way): {"maxspeed": "36"} for way in (*rows, *zip(*rows, strict=True))}
+    nodes = {"m": HOSPITAL, "d": HOSPITAL}
+    return build_map("\n".join(rows), ways, nodes, metres_per_char=500, origin=(48.5, 9.0))
+
+
+def test_a_band_is_the_same_alone_and_with_others(grid, river):
+    for town, costs in (grid, [33, 100, 101, 400]), (river, [610, 1000, 2300, 9000]):
+        together = shapes_of(town.oracle.areas("hospital", costs))
+        alone = [shapes_of(town.oracle.areas("hospital", cost))[0] for cost in costs]
+        assert [a.equals(b) for a, b in zip(alone, together, strict=True)] == [True] * 4
+        split = shapes_of(town.oracle.areas("hospital", costs, split=True))
+        assert all(a.equals(b) for a, b in zip(alone, split, strict=False))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_small_tiles_give_the_areas_of_one_triangulation(random_oracle, monkeypatch, seed):
+    built, found = random_oracle(seed, "compact", 0.0)[1], []
+    for cells in (16, 10_000):
+        monkeypatch.setattr(mesh, "_TILE_CELLS", cells)
+        found.append(shapes_of(built.areas("some", [1, 6], split=True)))
+    assert all((a ^ b).area <= 1e-9 * b.area for a, b in zip(*found, strict=True))
+    (alone,) = shapes_of(built.areas("some", 6))
+    assert (alone ^ found[0][1]).area < 2e-3 * alone.area
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "spared"),
+    [("_MAX_PARTS", 5, "mesh.triangulate"), ("_MAX_CORNERS", 900, "shapes.draw")],
+)
+def test_too_much_drawing_is_refused_before_it_starts(grid, monkeypatch, limit, most, spared):
+    monkeypatch.setattr(catchments, limit, most)
+    assert len(grid.oracle.areas("hospital", [10, 20], split=True).features) == 6
+    monkeypatch.setattr(f"oracle.query.areas.{spared}", None)
+    with pytest.raises(TooLargeError, match="fewer values of max_cost"):
+        grid.oracle.areas("hospital", [100, 200, 400], split=True)
 
 
 def test_a_reached_road_stays_inside_under_an_unreached_bridge(build_map):

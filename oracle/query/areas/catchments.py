@@ -109,7 +109,7 @@ def _draw(
     bands = [shapes.Band(samples, triangulated, limit) for limit in limits]
     corners = sum(band.corner_count(each) for band in bands for each in {False, split})
     checks.at_most("the number of the polygons' corners", corners, _MAX_CORNERS, _ASK_FOR_LESS)
-    drawn = dict(zip(limits, shapes.draw(bands, split, projection), strict=True))
+    drawn = dict(zip(limits, shapes.draw(samples, bands, split, projection), strict=True))
     coarse = (
         f"so large an area is drawn to about {cell_m:.0f} m; a smaller bbox gives finer outlines"
     )

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from oracle.graph.geo import E7
-from oracle.kernels.arrays import F64, I64
+from oracle.kernels.arrays import F64, I64, Bools
 from oracle.query.areas.mesh import Mesh
 from oracle.query.areas.samples import Projection, Samples
 
@@ -95,9 +95,13 @@ class Band:
             for each, lines in _grouped(*self._borders(split))
         }
 
-    def strays(self, whole: Shape) -> tuple[I64, F64]:
-        """Return the pieces of reached road that an outline cuts, as under an unreached bridge."""
-        xy, start, is_cut = self._samples.xy, self._whole_pieces, self._share > 0
+    def strays(self, whole: Shape, is_held: Bools) -> tuple[I64, F64]:
+        """Return the pieces of reached road that an outline cuts, as under an unreached bridge.
+
+        `is_held` marks the samples whose piece a smaller band holds, and gains this band's.
+        """
+        xy, is_cut = self._samples.xy, self._share > 0
+        start = fresh = self._whole_pieces[~is_held[self._whole_pieces]]
         near, far, share = self._near[is_cut], self._far[is_cut], self._share[is_cut, None]
         ends = np.concatenate([xy[start + 1], xy[near] + share * (xy[far] - xy[near])])
         start = np.append(start, near)
@@ -106,6 +110,7 @@ class Band:
         for first in range(0, len(pieces), _PIECES_AT_ONCE):
             some = slice(first, first + _PIECES_AT_ONCE)
             is_stray[some] = ~shapely.contains_properly(whole, shapely.linestrings(pieces[some]))
+        is_held[fresh] = ~is_stray[: len(fresh)]
         return self._samples.facility[start[is_stray]], pieces[is_stray]
 
 
@@ -130,12 +135,15 @@ def _completed(outlines: dict[int, Shape], strays: tuple[I64, F64]) -> dict[int,
     return {owner: shapely.union_all(each) for owner, each in sorted(parts.items())}
 
 
-def draw(bands: list[Band], split: bool, projection: Projection) -> Iterator[Drawn]:
+def draw(
+    samples: Samples, bands: list[Band], split: bool, projection: Projection
+) -> Iterator[Drawn]:
     """Yield the whole area of each of the ascending bands, and each facility's if `split`."""
     smaller: dict[int | None, tuple[Shape, Shape]] = {}  # in metres, and in degrees
+    is_held = np.zeros(len(samples.cost), bool)
     for band in bands:
         outline = band.outlines(False)
-        facility, pieces = band.strays(outline.get(0, shapely.Polygon()))
+        facility, pieces = band.strays(outline.get(0, shapely.Polygon()), is_held)
         whole = _completed(outline, (np.zeros_like(facility), pieces)).get(0, shapely.Polygon())
         own = _completed(band.outlines(True), (facility, pieces)) if split else {}
         for owner, shape in [(None, whole), *own.items()]:
