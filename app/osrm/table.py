@@ -1,6 +1,7 @@
 """OSRM's table: a matrix of ours, with its fallbacks and its scale."""
 
 from collections.abc import Sequence
+from io import BytesIO
 
 import numpy as np
 import orjson
@@ -15,6 +16,7 @@ Costs = NDArray[np.float64]
 
 _MAX_FACTOR = 1e6  # Without a limit, a duration could overflow, and be taken for no route.
 _BLOCK_CELLS = 20_000
+_MAX_FALLBACKS = 1_000_000  # The reply lists each one, as well as giving its cost.
 
 
 def _chosen(name: str, indexes: str, stops: list[Stop]) -> list[Stop]:
@@ -41,6 +43,12 @@ def _check_size(cells: int, is_searched: bool) -> None:
         raise OsrmError("TooBig", f"Too many table coordinates: {excess}")
 
 
+def _check_fallbacks(costs: Costs) -> None:
+    if (count := np.count_nonzero(np.isinf(costs))) > _MAX_FALLBACKS:
+        excess = f"{count:,} pairs have no route, and fallback_speed may fill {_MAX_FALLBACKS:,}"
+        raise OsrmError("TooBig", f"Too many table coordinates: {excess}")
+
+
 def _placed(stops: Sequence[Stop], places: Sequence[object]) -> list[RoadPoint]:
     for stop, place in zip(stops, places, strict=True):
         if not isinstance(place, RoadPoint):
@@ -48,16 +56,29 @@ def _placed(stops: Sequence[Stop], places: Sequence[object]) -> list[RoadPoint]:
     return [place for place in places if isinstance(place, RoadPoint)]
 
 
-def _items(rows: NDArray[np.generic]) -> list[orjson.Fragment]:
-    """Write rows as a run of items of a JSON list, with null for infinity."""
-    text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
-    return [orjson.Fragment(text[1:-1])] if len(rows) else []
+class _Rows:
+    """A JSON list that grows in one buffer, which the system takes back whole."""
+
+    def __init__(self) -> None:
+        self._text = BytesIO()
+        self._text.write(b"[")
+
+    def extend(self, rows: NDArray[np.generic]) -> None:
+        """Add rows, with null for infinity."""
+        if len(rows):
+            text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)
+            self._text.writelines([b"," if self._text.tell() > 1 else b"", text[1:-1]])
+
+    def finish(self) -> orjson.Fragment:
+        self._text.write(b"]")
+        return orjson.Fragment(self._text.getvalue())
 
 
 def _written(tables: dict[str, Costs], ends: Sequence[Costs], query: OsrmTableQuery) -> Json:
     """Finish and write a block of rows at a time, so that no table is ever copied whole."""
     speed, step = query.fallback_speed, max(_BLOCK_CELLS // len(ends[1]), 1)
-    written: Json = {"fallback_speed_cells": []} if speed else {}
+    written = {"fallback_speed_cells": _Rows()} if speed else {}
+    written |= {f"{name}s": _Rows() for name in tables}
     for first in range(0, len(ends[0]), step):
         block = {name: costs[first : first + step] for name, costs in tables.items()}
         if speed:
@@ -65,12 +86,12 @@ def _written(tables: dict[str, Costs], ends: Sequence[Costs], query: OsrmTableQu
             metres = metres_apart(ends[0][first + rows], ends[1][columns])
             for name, costs in block.items():
                 costs[cells] = (metres / speed if name == "duration" else metres).round(2)
-            written["fallback_speed_cells"] += _items(np.column_stack([first + rows, columns]))
+            written["fallback_speed_cells"].extend(np.column_stack([first + rows, columns]))
         if query.scale_factor != 1 and "duration" in block:
             block["duration"] = (block["duration"] * query.scale_factor).round(3)
         for name, costs in block.items():
-            written.setdefault(f"{name}s", []).extend(_items(costs))
-    return written
+            written[f"{name}s"].extend(costs)
+    return {name: rows.finish() for name, rows in written.items()}
 
 
 def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
@@ -99,6 +120,8 @@ def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
     }
     both = {"duration": matrix.durations_s, "distance": matrix.distances_m}
     tables = {name: np.asarray(both[name]) for name in asked}
+    if query.fallback_speed:
+        _check_fallbacks(tables[asked[0]])
     ends = [np.array([stop.lon_lat for stop in side]) for side in sides.values()]
     if query.fallback_coordinate == "snapped":
         ends = [np.array([each["location"] for each in side]) for side in described.values()]

@@ -211,8 +211,9 @@ def test_nginx_speaks_osrms_form_on_its_paths_and_logs_no_coordinates(live):
         nginx_before([replica, replica], folder) as nginx,
     ):
         assert nginx.client.get(path).json()["code"] == "Ok"
-        for mistyped in (f"/osrm{path}", path.title(), "/table/v1/car/polyline(SECRET)"):
-            assert nginx.client.get(mistyped).status_code in (400, 404)
+        assert nginx.client.get("/table/v1/car/polyline(SECRET)").json()["code"] == "Ok"
+        for mistyped in (f"/osrm{path}", path.title()):
+            assert nginx.client.get(mistyped).status_code == 404
         assert refusal(path.ljust(65_530, "0")) == (400, "TooBig")
         assert refusal(path, headers={"x": "a" * 70_000}) == (400, "TooBig")
         assert refusal(path, content=b" " * (4 * 2**20 + 1)) == (400, "TooBig")

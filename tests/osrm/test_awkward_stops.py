@@ -40,14 +40,14 @@ def test_stops_in_a_car_park_move_to_a_road_that_leads_on(serve_map, straight):
 
 def test_a_stop_that_no_road_passes_gets_the_legs_of_the_table(serve_map):
     ways = {"ap": ONE_WAY, "qd": ONE_WAY, "de": {}}
-    town, client = serve_map(f"a-------p q-------d{'-' * 50}e", ways, metres_per_char=10)
+    town, client = serve_map(f"a{'-' * 59}p q-------d{'-' * 50}e", ways, metres_per_char=10)
     stops = places(town, "apd")
     durations = client.get(f"/table/v1/car/{stops}").json()["durations"]
     reply = client.get(f"/route/v1/car/{stops}?overview=full&geometries=geojson").json()
 
-    assert [durations[0][1], durations[1][2]] == pytest.approx([8, 8], abs=0.01)
+    assert [durations[0][1], durations[1][2]] == pytest.approx([60, 8], abs=0.01)
     assert [leg["duration"] for leg in reply["routes"][0]["legs"]] == pytest.approx(
-        [8, 8], abs=0.01
+        [60, 8], abs=0.01
     )
     assert len(reply["routes"][0]["geometry"]["coordinates"]) == len("apqd")
 
@@ -160,3 +160,9 @@ def test_a_table_of_fallbacks_takes_little_more_memory_than_its_reply(town):
     reply, is_across = orjson.loads(orjson.dumps(reply)), np.indices((600, 600)).sum(axis=0) % 2
     assert reply["fallback_speed_cells"] == np.argwhere(is_across).tolist()
     assert np.allclose(reply["durations"], 60 * is_across, atol=0.1)
+
+
+def test_too_many_fallbacks_are_refused(ask, monkeypatch):
+    monkeypatch.setattr(table, "_MAX_FALLBACKS", 4)
+    assert ask("table", "eya", "fallback_speed=10")["code"] == ask("table", "eyaz")["code"] == "Ok"
+    assert ask("table", "eyaz", "fallback_speed=10")["code"] == "TooBig"

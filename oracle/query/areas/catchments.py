@@ -24,7 +24,7 @@ _SPACING_M = 25.0
 _CELL_M = 75.0  # An outline keeps a little more than this from the outermost road.
 _FINE_LENGTH_M = 10_000_000  # With more road than this, both of those grow.
 _MAX_PARTS = 2_500  # polygons of single facilities, where there are several bands
-_MAX_CORNERS = 500_000  # of all polygons together
+_MAX_CORNERS = 400_000  # of all polygons together
 _ASK_FOR_LESS = "ask for fewer values of max_cost at a time, or give a smaller bbox"
 
 
