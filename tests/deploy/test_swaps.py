@@ -9,6 +9,7 @@ import pytest
 from scripts.soak import EXPECTED_STATUSES, Session, every_question, serving
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="mappings are read from /proc")
 def test_no_kind_of_question_keeps_a_replaced_file_mapped(towns, live, tmp_path):
     log = tmp_path / "log"

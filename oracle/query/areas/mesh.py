@@ -42,7 +42,7 @@ def _cells(xy: F64, size_m: float) -> I64:
 
 def _centres(cells: I64, size_m: float) -> F64:
     column, row = np.divmod(cells + _ROW // 2, _ROW)
-    return size_m * np.column_stack([column, row - _ROW // 2])
+    return np.asarray(size_m * np.column_stack([column, row - _ROW // 2]))
 
 
 def _around(cells: I64, radius: int) -> I64:
