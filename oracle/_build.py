@@ -157,6 +157,7 @@ def _update_job(
     facility_label: str | None = None,
     columns: Mapping[str, str] | None = None,
     crs: str | None = None,
+    keep_speeds: bool = False,
 ) -> "UpdateJob":
     from oracle.building.facilities.sites import FacilityLists
     from oracle.building.updating import UpdateJob
@@ -169,7 +170,7 @@ def _update_job(
     check_output(target, [model_file, *feeds, *(lists or ())])
     tables = table_options(columns, crs, len(feeds) + len(lists or ()))
     given = None if lists is None else FacilityLists(lists, facility_label, tables)
-    return UpdateJob(path, target, model_file, feeds, at, tables, given)
+    return UpdateJob(path, target, model_file, feeds, at, tables, given, keep_speeds=keep_speeds)
 
 
 def update(
@@ -204,6 +205,7 @@ def update(
         facility_label=facility_label,
         columns=columns,
         crs=crs,
+        keep_speeds=keep_speeds,
     )
     with _within_memory():
         return update_file(job, job.read_sources(), progress or (lambda stage, share: None))

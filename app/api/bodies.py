@@ -52,7 +52,7 @@ class JsonModel(Model):
 
 
 class BatchPoint(JsonModel, Origin):
-    """`lat` and `lon`, `address` or `node`. A point that breaks these rules gets an error of its own."""
+    """`lat` and `lon`, `address` or `node`. A bad point gets an error of its own."""
 
 
 def _point_or_error(value: Any, _: ValidatorFunctionWrapHandler) -> Point | QueryError:

@@ -46,7 +46,7 @@ class Problem(BaseModel):
     code: str = Field(description=", ".join(f"`{code}`" for code in STATUS_OF_CODE))
     detail: str = Field(description="What to change.")
     suggestions: list[str] = Field(
-        [], description="With `unknown_label` and `unknown_address`: close matches."
+        [], description="Labels or addresses that are alike."
     )
     candidates: list[Address] = Field([], description="With `ambiguous_address`: what it fits.")
 
