@@ -184,14 +184,15 @@ def update(
     facility_label: str | None = None,
     columns: Mapping[str, str] | None = None,
     crs: str | None = None,
+    keep_speeds: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Info:
     """Give an oracle file new speeds, or raise an OracleError and leave every file as it was.
 
     The file is replaced, unless `output` is given. Speeds are worked out afresh: the map's own,
     then the `model`, then the map's timed rules `at` a time ("now" or ISO 8601), then each of the
-    `speeds` files. `facilities` replaces the user's own lists, and [] removes them. The other
-    arguments are as in `build`.
+    `speeds` files. `facilities` replaces the user's own lists, and [] removes them. With
+    `keep_speeds`, nothing else changes. The other arguments are as in `build`.
     """
     from oracle.building.updating import update_file
 

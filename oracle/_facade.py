@@ -220,7 +220,8 @@ class Oracle:
         **options: Unpack[RouteOptions],
     ) -> Route:
         """Find the path to the facility that `nearest` names, to a given one, or to a point."""
-        is_labelled = label is not None or (facility is to is None and bool(options.get("where")))
+        has_other_goal = facility is not None or to is not None
+        is_labelled = label is not None or (not has_other_goal and bool(options.get("where")))
         if is_labelled + (facility is not None) + (to is not None) != 1:
             raise InvalidRequestError("give one of label, facility and a point to go to")
         question = self._questions.read(RouteOptions, options)

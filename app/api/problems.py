@@ -45,9 +45,7 @@ class Problem(BaseModel):
     status: int
     code: str = Field(description=", ".join(f"`{code}`" for code in STATUS_OF_CODE))
     detail: str = Field(description="What to change.")
-    suggestions: list[str] = Field(
-        [], description="Labels or addresses that are alike."
-    )
+    suggestions: list[str] = Field([], description="Labels or addresses that are alike.")
     candidates: list[Address] = Field([], description="With `ambiguous_address`: what it fits.")
 
 

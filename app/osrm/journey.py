@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from app.osrm.dialect import OsrmError, no_segment
 from app.osrm.stops import Stop, aimed
 from oracle import NoRouteError, OffRoadError, Point, RoadPoint
-from oracle._for_app import Drive, Navigator, PointWithSpread, limits
+from oracle._for_app import Drive, Navigator, PointWithSpread, check_stop, limits
 
 _SPREAD = 1.0  # Degrees: just the one piece of road.
 _ROADS_SCREENED = 256  # by the oracle, for a stop that has to move
@@ -39,6 +39,7 @@ class Journey(NamedTuple):
         return self._cheapest([points[:1], *between, points[-1:]])
 
     def _drive(self, start: Point, end: Point, max_snap_m: float) -> Drive:
+        check_stop()
         return self.navigator.drive(start, end, {**self.options, "max_snap_m": max_snap_m})
 
     def _each_leg(self, points: Sequence[Point]) -> list[Drive]:

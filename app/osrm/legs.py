@@ -10,7 +10,7 @@ import polyline
 from app.osrm.dialect import ANNOTATIONS, OsrmRouteQuery
 from app.osrm.stops import Json, Stop
 from oracle import Info
-from oracle._for_app import Crossing, Drive, Navigator, Passage
+from oracle._for_app import Crossing, Drive, Navigator, Passage, check_stop
 
 Line = Sequence[Sequence[float]]
 
@@ -154,6 +154,7 @@ class LegWriter(NamedTuple):
         return {name: columns[name] for name in names} | _given(metadata=metadata)
 
     def leg(self, drive: Drive, line: Line, goal: Stop) -> Json:
+        check_stop()
         query, (lon, lat) = self.query, goal.lon_lat
         passages = self.navigator.passages(drive, line, lat, lon) if query.steps else []
         leg = self.costs(drive.duration_ms / 1000, drive.length_cm / 100)

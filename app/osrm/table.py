@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from app.osrm.dialect import OsrmError, OsrmTableQuery, no_segment
 from app.osrm.stops import Json, Stop, aimed, metres_apart, read_stops, waypoints
 from oracle import Oracle, RoadPoint
-from oracle._for_app import limits, navigator_of
+from oracle._for_app import check_stop, limits, navigator_of
 
 Costs = NDArray[np.float64]
 
@@ -80,6 +80,7 @@ def _written(tables: dict[str, Costs], ends: Sequence[Costs], query: OsrmTableQu
     written = {"fallback_speed_cells": _Rows()} if speed else {}
     written |= {f"{name}s": _Rows() for name in tables}
     for first in range(0, len(ends[0]), step):
+        check_stop()
         block = {name: costs[first : first + step] for name, costs in tables.items()}
         if speed:
             rows, columns = cells = np.nonzero(np.isinf(next(iter(block.values()))))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from oracle._errors import BuildError, OracleError
 from oracle._machine import release_memory
+from oracle._timing import TripTimes
 from oracle._values import Info, SpeedsInfo
 from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
 from oracle.building.facilities.sites import FacilityLists, read_lists
@@ -107,7 +108,8 @@ def _losses(job: UpdateJob, old: SpeedsInfo) -> list[str]:
 def _weights(job: UpdateJob, stored: Stored, shape: Shape, sources: SpeedSources) -> Weights:
     old = stored.info.speeds
     if job.keep_speeds:
-        return Weights(stored.network, stored.arrays["graph.binding_rules"], old)
+        times = stored.meta.get("times") or TripTimes().to_meta()
+        return Weights(stored.network, stored.arrays["graph.binding_rules"], old, times)
     weights = weights_of(shape, stored.info.profile, stored.info.metric, sources)
     warnings = weights.info.warnings + _losses(job, old)
     return weights._replace(info=replace(weights.info, warnings=warnings))

@@ -50,7 +50,8 @@ class Question:
         self.direction = int(options["direction"] == "from")
         at = None if options["at"] is None else finder.moment("at", options["at"])
         self.clock = timing.clock_for(engine.stored, times, at, options["percentile"])
-        self.note = at and timing.note_on(at, engine.stored.info.speeds)  # for every answer
+        speeds = engine.stored.info.speeds
+        self.note = None if at is None else timing.note_on(at, speeds)  # for every answer
         # The clock that costs go by. On a file for distance, it changes only the other unit.
         self.cost_clock = self.clock if engine.by_time else None
         self.reply_limit = cost_limit(engine, options["max_cost"])  # in ms or cm

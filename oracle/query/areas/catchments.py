@@ -65,7 +65,15 @@ def _at_junctions(streets: Streets, targets: Targets, edges: I64) -> Rays:
     kept = (at_head | (position == first_point[edge])) & np.isin(edge, edges)
     facility, start = members[owners(first)[kept]].astype(np.int64), 1.0 * at_head[kept]
     base, whole = sites.delay[facility].astype(np.int64), np.ones(len(start), np.int32)
-    return Rays(edges.searchsorted(edge[kept]), start, 2 * start - 1, base, whole, facility)
+    return Rays(
+        edges.searchsorted(edge[kept]),
+        start,
+        2 * start - 1,
+        base,
+        whole,
+        facility,
+        sites.delay[facility],
+    )
 
 
 def _feature(coordinates: list[Any], area_m2: float, cost: float, of: Facility | None) -> Any:
@@ -82,15 +90,17 @@ def _feature(coordinates: list[Any], area_m2: float, cost: float, of: Facility |
 
 
 def _draw(
-    streets: Streets, edges: I64, rays: Rays, limits: list[int], split: bool
+    question: Question, edges: I64, rays: Rays, limits: list[int], split: bool
 ) -> tuple[dict[int, dict[int | None, tuple[list[Any], float]]], str | None]:
     """Return the coordinates and the area, by limit and by facility or None; and any remark."""
     from oracle.query.areas import mesh, shapes  # A server starts without scipy and shapely.
 
+    streets, clock = question.engine.network.streets, question.cost_clock
+    least = rays.timed(clock, rays.base.astype(np.float64))
     if split and len(limits) > 1:
-        count = sum(len(np.unique(rays.facility[rays.base <= limit])) for limit in limits)
+        count = sum(len(np.unique(rays.facility[least <= limit])) for limit in limits)
         checks.at_most("with split, facilities times bands", count, _MAX_PARTS, _ASK_FOR_LESS)
-    is_reached = np.bincount(rays.edge[rays.base <= limits[-1]], minlength=len(edges)) > 0
+    is_reached = np.bincount(rays.edge[least <= limits[-1]], minlength=len(edges)) > 0
     # The origin is among the facilities, so that it does not depend on the limits.
     nodes = streets.point_node[streets.first_point[edges[rays.edge[rays.base == rays.base.min()]]]]
     projection = Projection(
@@ -103,7 +113,9 @@ def _draw(
         coarseness = max(float(length_m[is_near].sum()) / _FINE_LENGTH_M, 1.0)
     rays = Rays._make(column[is_near[rays.edge]] for column in rays)
     rays = rays._replace(edge=np.cumsum(is_near)[rays.edge] - 1)
-    samples = sample_roads(streets, edges[is_near], rays, projection, _SPACING_M * coarseness)
+    samples = sample_roads(
+        streets, edges[is_near], rays, clock, projection, _SPACING_M * coarseness
+    )
     cell_m = _CELL_M * coarseness
     triangulated = mesh.triangulate(samples, limits, split, cell_m)
     bands = [shapes.Band(samples, triangulated, limit) for limit in limits]
@@ -144,8 +156,8 @@ def areas(
         limit: {None: ([], 0.0)} for limit in limits
     }
     note: str | None = "no road is within max_cost of a facility"
-    if (rays.base <= max(limits)).any():
-        drawn, note = _draw(network.streets, edges, rays, sorted(drawn), split)
+    if (rays.base <= rays.most_costs(question, max(limits))).any():
+        drawn, note = _draw(question, edges, rays, sorted(drawn), split)
     features = [_feature(*drawn[limit][None], limit / per_unit, None) for limit in limits]
     features += [
         _feature(*shape, limit / per_unit, targets.offered.describe(facility))
@@ -153,4 +165,4 @@ def areas(
         for facility, shape in drawn[limit].items()
         if facility is not None and shape[0]
     ]
-    return Catchments(**common_fields(question, targets), note=note, features=features)
+    return Catchments(**common_fields(question, targets, note), features=features)

@@ -4,11 +4,14 @@ Costs grow evenly along an edge, so they are a lower envelope of *rays*. A ray s
 the edge, with the oracle's answer there, or at a facility on the edge, and runs along one leg.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from oracle import _stopping
 from oracle._limits import MAX_COVERAGE_ROADS
+from oracle._timing import Clock
 from oracle._values import BoundingBox, Coverage
 from oracle.graph.model import Network
 from oracle.graph.places import select
@@ -19,8 +22,10 @@ from oracle.query import checks
 from oracle.query.areas.viewport import edges_in, features, name_column, thin
 from oracle.query.engine import NOTHING
 from oracle.query.question import Question
+from oracle.query.results import joined
 from oracle.query.search import Searcher
 from oracle.query.targets.sets import Targets
+from oracle.query.timing import times_ms
 
 
 class _Starts(NamedTuple):
@@ -36,6 +41,17 @@ class Rays(NamedTuple):
     base: I64  # the cost at the start
     whole: I32  # what the whole edge adds
     facility: I64
+    delay: I32  # The facility's, which `base` includes.
+
+    def timed(self, clock: Clock | None, cost: F64, ray: I64 | slice = slice(None)) -> F64:
+        """Return what a reply gives for a cost on each of some rays."""
+        return cost if clock is None else times_ms(clock, cost, self.delay[ray])
+
+    def most_costs(self, question: Question, limit: int) -> I64:
+        """Return each ray's greatest cost that is within a limit on a reply's."""
+        delays, own = np.unique(self.delay, return_inverse=True)
+        most = [question.most_cost(limit, delay) for delay in delays.tolist()]
+        return np.array(most, np.int64)[own]
 
 
 class Served(NamedTuple):
@@ -102,26 +118,47 @@ def land_roads(network: Network, bbox: BoundingBox | None) -> I64:
     return np.asarray(edges)
 
 
+def _in_one_order(question: Question, targets: Targets, edge_count: int) -> Iterator[Targets]:
+    """Yield groups of the facilities, in each of which the least cost is also the least time."""
+    is_scaled = question.options["at"] is not None or question.options["percentile"] is not None
+    if question.cost_clock is None or not is_scaled or not targets.count:
+        yield targets
+        return
+    members = targets.members
+    delay = targets.offered.sites.delay[members]
+    delays = np.unique(delay)
+    what = "with at or percentile, roads times different values of delay_s"
+    advice = "round the delays, or give a smaller bbox"
+    checks.at_most(what, len(delays) * max(edge_count, 10_000), 2 * MAX_COVERAGE_ROADS, advice)
+    for each in delays:
+        _stopping.check()
+        yield targets.only(members[delay == each]) if len(delays) > 1 else targets
+
+
 def rays_on(question: Question, targets: Targets, edges: I64) -> Rays:
-    sources = _rays_from_ends, _rays_from_facilities
-    parts = zip(*(source(question, targets, edges) for source in sources), strict=True)
-    leg, start, key = map(np.concatenate, parts)
+    parts = [_rays_from_facilities(question, targets, edges)]
+    groups = _in_one_order(question, targets, len(edges))
+    parts[:0] = (_rays_from_ends(question, group, edges) for group in groups)
+    leg, start, key = map(np.concatenate, zip(*parts, strict=True))
     leg, start, key = (column[key < NO_KEY] for column in (leg, start, key))
     # Rays run with the traffic away from a facility, and against it toward one.
     sign = np.where(leg & 1 == question.direction, -1.0, 1.0)
     edge, whole = edges.searchsorted(leg >> 1), question.engine.network.junctions.leg_cost[leg]
-    return Rays(edge, start, sign, key >> COST_SHIFT, whole, key & FACILITY_MASK)
+    facility = key & FACILITY_MASK
+    delay = targets.offered.sites.delay[facility]
+    return Rays(edge, start, sign, key >> COST_SHIFT, whole, facility, delay)
 
 
 def serve(question: Question, targets: Targets, max_cost: int, edges: I64) -> Served:
     """Work out the coverage of the given edges, which are ascending."""
-    edge, start, sign, base, whole, origin = rays_on(question, targets, edges)
-    reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
+    edge, start, sign, base, whole, origin, _ = rays = rays_on(question, targets, edges)
+    reach = np.maximum(rays.most_costs(question, max_cost) - base, 0) / np.maximum(whole, 1)
     end = np.clip(start + sign * reach, 0, 1)
     covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
 
     to_middle = sign * (0.5 - start)
     middle = np.where(to_middle >= 0, base + to_middle * whole, np.inf)
+    middle = rays.timed(question.cost_clock, middle)
     cost, facility = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
     np.minimum.at(cost, edge, middle)
     winners = np.flatnonzero(middle == cost[edge])
@@ -131,13 +168,15 @@ def serve(question: Question, targets: Targets, max_cost: int, edges: I64) -> Se
     return Served(length_m, covered, cost, facility)
 
 
-def common_fields(question: Question, targets: Targets) -> dict[str, Any]:
+def common_fields(question: Question, targets: Targets, note: str | None) -> dict[str, Any]:
     """Return the fields that coverage and catchments share."""
+    headings = "headings are not used here" if targets.offered.facing is not None else None
     return {
         "label": targets.offered.name or "",
         "direction": question.options["direction"],
         "epsilon": 0.0 if len(question.closure.legs) else question.engine.epsilon,
-        "skipped": list(question.skipped or ()),
+        "skipped": [*(question.skipped or ()), *targets.skipped],
+        "note": joined(note, headings, targets.note, question.note),
     }
 
 
@@ -168,7 +207,7 @@ def coverage(
         "covered_share": served.covered_share[chosen].round(4).tolist(),
     }
     return Coverage(
-        **common_fields(question, targets),
+        **common_fields(question, targets, note),
         max_cost=max_cost / per_unit,
         road_length_m=round(total_m, 2),
         covered_length_m=round(float((served.length_m * served.covered_share).sum()), 2),
@@ -176,5 +215,4 @@ def coverage(
         share_without_exclusions=before,
         features=features(network.streets, edges[chosen], columns),
         thinned=note is not None,
-        note=note,
     )

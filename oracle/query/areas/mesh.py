@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
+from oracle import _stopping
 from oracle.kernels.arrays import F64, I64
 from oracle.query.areas.samples import Samples
 
@@ -77,6 +78,7 @@ def _mixed_triangles(xy: F64, kind: I64, cell_m: float) -> Iterator[I64]:
     shifts = product((-radius_m, radius_m), repeat=2)
     tiles = np.unique([_cells(xy + shift, tile_m) for shift in shifts])
     for tile, middle in zip(tiles, _centres(tiles, tile_m), strict=True):
+        _stopping.check()
         found = tree.query_ball_point(middle, tile_m / 2 + radius_m, p=np.inf)
         points = np.array(found, np.int64)
         if len(points) >= 3 and np.ptp(kind[points]):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle._timing import Clock
 from oracle.graph.geo import HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT
 from oracle.graph.streets import Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64, Bools, gather, offsets, owners
@@ -51,12 +52,15 @@ def _marks(rays: Rays, length_cm: F64) -> tuple[I64, F64]:
     return edge[inside], offset[inside]
 
 
-def _priced(rays: Rays, edge: I64, share: F64, edge_count: int) -> tuple[F64, I64]:
+def _priced(
+    rays: Rays, clock: Clock | None, edge: I64, share: F64, edge_count: int
+) -> tuple[F64, I64]:
     order = rays.edge.argsort()
     first, index = gather(offsets(np.bincount(rays.edge, minlength=edge_count)), edge)
     sample, ray = owners(first), order[index]
     run = rays.sign[ray] * (share[sample] - rays.start[ray])
     offered = np.where(run > -1e-9, rays.base[ray] + run * rays.whole[ray] - _SLACK, np.inf)
+    offered = rays.timed(clock, offered, ray)
     cost, facility = np.full(len(edge), np.inf), np.zeros(len(edge), np.int64)
     np.minimum.at(cost, sample, offered)
     wins = offered == cost[sample]
@@ -65,7 +69,12 @@ def _priced(rays: Rays, edge: I64, share: F64, edge_count: int) -> tuple[F64, I6
 
 
 def sample_roads(
-    streets: Streets, edges: I64, rays: Rays, projection: Projection, spacing_m: float
+    streets: Streets,
+    edges: I64,
+    rays: Rays,
+    clock: Clock | None,
+    projection: Projection,
+    spacing_m: float,
 ) -> Samples:
     """Take every node, a point every `spacing_m`, and the facilities."""
     length_cm = np.maximum(edge_lengths_cm(streets)[edges], 1).astype(np.float64)
@@ -86,5 +95,6 @@ def sample_roads(
 
     edge = base.searchsorted(along, "right") - 1
     xy = np.column_stack([np.interp(along, at_node, axis) for axis in corners.T])
-    cost, facility = _priced(rays, edge, (along - base[edge]) / length_cm[edge], len(edges))
+    share = (along - base[edge]) / length_cm[edge]
+    cost, facility = _priced(rays, clock, edge, share, len(edges))
     return Samples(xy, cost, facility, np.append(edge[1:] == edge[:-1], False))

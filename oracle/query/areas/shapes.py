@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from oracle import _stopping
 from oracle.graph.geo import E7
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.query.areas.mesh import Mesh
@@ -108,6 +109,7 @@ class Band:
         pieces, is_stray = np.stack([xy[start], ends], axis=1), np.zeros(len(start), bool)
         shapely.prepare(whole)
         for first in range(0, len(pieces), _PIECES_AT_ONCE):
+            _stopping.check()
             some = slice(first, first + _PIECES_AT_ONCE)
             is_stray[some] = ~shapely.contains_properly(whole, shapely.linestrings(pieces[some]))
         is_held[fresh] = ~is_stray[: len(fresh)]
@@ -131,6 +133,7 @@ def _completed(outlines: dict[int, Shape], strays: tuple[I64, F64]) -> dict[int,
     """Add a strip round each stray piece of road."""
     parts = {owner: [shapely.make_valid(shape)] for owner, shape in outlines.items()}
     for owner, lines in _grouped(*strays):
+        _stopping.check()
         parts.setdefault(owner, []).append(_widened(shapely.line_merge(lines), _STRIP_M))
     return {owner: shapely.union_all(each) for owner, each in sorted(parts.items())}
 
@@ -147,6 +150,7 @@ def draw(
         whole = _completed(outline, (np.zeros_like(facility), pieces)).get(0, shapely.Polygon())
         own = _completed(band.outlines(True), (facility, pieces)) if split else {}
         for owner, shape in [(None, whole), *own.items()]:
+            _stopping.check()
             smaller[owner] = _nested(shape, smaller.get(owner), projection)
         yield {at: (_coordinates(shown), each.area) for at, (each, shown) in smaller.items()}
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._values import Facility, Point, RoadPoint
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
 from oracle.graph.locate import POINT, SNAP_M, PointRows, Rule
@@ -81,8 +82,9 @@ class Navigator:
 
     def nearest_roads(self, points: Sequence[Point]) -> list[RoadPoint]:
         """Return the nearest point of a road to each of some coordinates, however far it is."""
-        located = self._engine.locate(points_of(points).rows, True, _ANYWHERE_M, Rule.UNHEADED)
-        return list(map(road_point, located.where[: len(points)].tolist()))
+        given = points_of(self._engine, points)
+        located = self._engine.locate(given.rows, True, _ANYWHERE_M, Rule.UNHEADED)
+        return list(map(given.on_road, range(len(points)), located.where.tolist()))
 
     def nearby(self, point: Point, count: int, max_snap_m: float) -> list[NearbyRoad]:
         """Return the segments nearest to coordinates, among those that fit any heading."""
@@ -90,6 +92,7 @@ class Navigator:
         max_snap_m = checks.number("max_snap_m", max_snap_m, 0, limits.MAX_SNAP_M)
         least_m = self._engine.locate(rows, True, max_snap_m, Rule.UNHEADED).where.item(SNAP_M)
         while not math.isnan(least_m):  # Look in ever wider circles.
+            _stopping.check()
             roads = self._within(rows, min(least_m + margin_m, max_snap_m), count)
             if len(roads) == count or least_m + margin_m >= max_snap_m:
                 return roads

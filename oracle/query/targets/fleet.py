@@ -118,8 +118,8 @@ def fleet_of(
     excluded = _excluded(ids, exclude, skipped)
     for index in np.flatnonzero(places.first[1:] == places.first[:-1]).tolist():
         if index not in excluded:
-            what, row = f"the facility {checks.shown(ids[index])}", rows[index : index + 1]
-            fault = faults.get(index) or next(why_lost(engine, row, max_snap_m, what))
+            what, own = f"the facility {checks.shown(ids[index])}", rows[index : index + 1]
+            fault = faults.get(index) or next(why_lost(engine, own, max_snap_m, what))
             checks.skip_or_raise(skipped, ids[index], fault)
             excluded.add(index)
 

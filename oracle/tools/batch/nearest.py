@@ -111,7 +111,7 @@ def match_values(points: Points, rows: I64) -> dict[str, Values]:
     """Return what some points' addresses were taken to mean, for MATCH_COLUMNS."""
     found = [each and each.address for each in map(points.addresses.get, rows.tolist())]
     numbers = [(each.lat, each.lon, each.radius_m) if each else [np.nan] * 3 for each in found]
-    values = (
+    values: tuple[Values, ...] = (
         [each and each.text for each in found],
         [each and each.kind for each in found],
         *np.array(numbers, np.float64).reshape(-1, 3).T.copy(),
