@@ -71,8 +71,19 @@ def update(
             "--watch", help="Keep running, and write again when an input or speed changes."
         ),
     ] = False,
+    keep_speeds: Annotated[
+        bool,
+        typer.Option(
+            "--keep-speeds",
+            help="Change the facilities alone, and keep the file's speeds and closures.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = False,
 ) -> None:
-    """Give an oracle file new speeds, closures or facilities. No earlier speed is kept."""
+    """Give an oracle file new speeds, closures or facilities.
+
+    No earlier speed is kept, unless --keep-speeds is given.
+    """
     options: dict[str, Any] = {
         "model": model,
         "speeds": speeds or (),
@@ -82,6 +93,8 @@ def update(
         "columns": named_columns(column),
         "crs": crs,
     }
+    if keep_speeds:
+        options["keep_speeds"] = True
     if watch:
         # A container's first process ignores SIGTERM unless it has a handler.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -143,9 +156,10 @@ def calibrate(
     print_counts("Dropped", {f"{why}, such as {such_as[why]}": count for why, count in dropped})
     say(f"The median trip took {found.median_ratio:.2f} times the map's own time")
     _print_accuracy(found)
+    _print_model(found)
     for warning in found.warnings:
         say(f"Warning: {warning}")
-    say(f"Wrote {output}. Apply it with: nearest update {file} --model {output} --at now")
+    say(f"Wrote {output}. Apply it with: nearest update {file} --model {output}")
 
 
 def _print_accuracy(found: oracle.Calibration) -> None:
@@ -161,3 +175,19 @@ def _print_accuracy(found: oracle.Calibration) -> None:
             for name in ("median_error", "over_by_a_quarter", "over_by_a_half")
         )
         say(f"  {names[group]:<12}{before.trips:>7,}{error:>15}{quarter:>20}{half:>17}")
+
+
+def _print_model(found: Any) -> None:
+    say(
+        f"One constant of {found.constant_s:,.0f} s for every trip has a median error of "
+        f"{found.constant['all'].median_error:.0%}"
+    )
+    say(f"The model has {found.model}")
+    if found.start_s:
+        say(f"Each trip's start-up time is {found.start_s:,.0f} s")
+    say("Held-out trips that beat each percentile, by predicted time")
+    least_s, most_s = (f"{each:,.0f}" for each in found.middling_s)
+    ranges = f"under {least_s} s", f"{least_s} to {most_s} s", f"over {most_s} s"
+    say(f"  {'':<28}" + "".join(f"{each:>5}th" for each in found.percentiles_kept["short"]))
+    for (name, kept), times in zip(found.percentiles_kept.items(), ranges, strict=True):
+        say(f"  {f'{name}, {times}':<28}" + "".join(f"{share:>7.0%}" for share in kept.values()))

@@ -1,23 +1,25 @@
 """Fits the model's factors to trips whose routes are known.
 
-A trip's time is the sum over its edges of the map's own time x exp(overall + class + squares),
-times exp(hour). The fit makes the absolute logarithmic error small, which a few wild trips cannot
-sway. Every term but the overall one has a normal prior around 0, and moves only as far as the trips
-outweigh that. So a place or an hour without trips keeps the overall figure, and a short log gives
-little more than one factor.
+A trip's time is a start-up time, plus exp(hour) x the sum over its edges of the map's own time x
+exp(overall + class + squares). The fit makes the absolute logarithmic error small, which a few wild
+trips cannot sway. Every term but the start-up time and the overall one has a normal prior around 0,
+and moves only as far as the trips outweigh that. So a place or an hour without trips keeps the
+overall figure, and a short log gives little more than one factor.
 """
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from oracle.building.speeds.model import (
     DAYS,
     HOURS,
     LEAST_FACTOR,
     MOST_FACTOR,
+    MOST_START_S,
     SpeedModel,
     edge_middles_e7,
 )
@@ -32,6 +34,18 @@ _CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
 _HALF_TRUSTED_TRIPS = 100  # With this many trips, the priors have half their full variance.
 _ROUNDING = 0.02  # Smooths the absolute error near 0, so that it has a gradient everywhere.
 _SLIGHT = 0.02  # A square's term below this is left out of the model.
+
+
+class Terms(NamedTuple):
+    """What a model has besides its overall factor."""
+
+    start: bool = False
+    hours: bool = False
+    roads: bool = False  # factors for road classes and squares
+
+    def __str__(self) -> str:
+        names = ("a start-up time", "factors by hour", "factors by road class and area")
+        return ", ".join(["one overall factor", *compress(names, self)])
 
 
 class RoutedTrips(NamedTuple):
@@ -77,69 +91,87 @@ def _hour_basis() -> F64:
 
 
 class _Problem:
-    """The unknowns are the overall term, then each other term over its prior's deviation."""
+    """The unknowns of a fit, and its loss.
 
-    def __init__(self, streets: Streets, trips: RoutedTrips) -> None:
-        self.squares = [_squares(streets, trips.edge, across) for across in _SQUARES_ACROSS]
-        classes = streets.road_class[trips.edge].astype(np.int64)
-        groups = [classes, *(each.of_entry for each in self.squares)]
-        sizes = [len(ROAD_CLASSES), *(len(each.boxes) for each in self.squares)]
-        # One trip's edges of one class in one small square share all their terms.
-        keys = (trips.trip * sizes[0] + classes) * sizes[1] + groups[1]
+    They are the start-up time as a share of the median trip's time, the overall term, and then
+    each other term over its prior's deviation.
+    """
+
+    def __init__(self, streets: Streets, trips: RoutedTrips, wanted: Terms) -> None:
+        self.squares, groups, sizes, keys = [], [], [], trips.trip
+        if wanted.roads:
+            self.squares = [_squares(streets, trips.edge, across) for across in _SQUARES_ACROSS]
+            classes = streets.road_class[trips.edge].astype(np.int64)
+            groups = [classes, *(each.of_entry for each in self.squares)]
+            sizes = [len(ROAD_CLASSES), *(len(each.boxes) for each in self.squares)]
+            # One trip's edges of one class in one small square share all their terms.
+            keys = (trips.trip * sizes[0] + classes) * sizes[1] + groups[1]
         first, merged = np.unique(keys, return_index=True, return_inverse=True)[1:]
         self._trip, self._own_s = trips.trip[first], np.bincount(merged, trips.own_s)
         self._groups = [group[first] for group in groups]
         # A short log also misjudges its own noise, so it is trusted less.
         trust = math.sqrt(len(trips.hour) / (len(trips.hour) + _HALF_TRUSTED_TRIPS))
-        self._spreads = [trust * _CLASS_SPREAD] + [trust * _SQUARE_SPREAD] * len(self.squares)
-        self._hour, self._basis = trips.hour, trust * _hour_basis()
+        deviations = [_CLASS_SPREAD] + [_SQUARE_SPREAD] * len(self.squares)
+        self._spreads = [trust * each for each in deviations[: len(groups)]]
+        self._hour = trips.hour
+        self._basis = trust * _hour_basis() if wanted.hours else np.empty((len(DAYS) * HOURS, 0))
         self._measured = np.log(trips.measured_s)
-        self._cuts = np.cumsum([1, len(self._basis), *sizes])
+        self.median_s = float(np.median(trips.measured_s))
+        self._cuts = np.cumsum([2, self._basis.shape[1], *sizes])
         self.size = int(self._cuts[-1])
+        least, most = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        least[:2] = 0, math.log(LEAST_FACTOR)
+        most[:2] = wanted.start * min(1, MOST_START_S / self.median_s), math.log(MOST_FACTOR)
+        self.bounds = Bounds(least, most)
 
     def terms(self, unknowns: F64) -> tuple[float, F64, list[F64]]:
         """Return the overall term, the hours', and those of the classes and the squares."""
-        overall, hours, *others = np.split(unknowns, self._cuts[:-1])
+        (_, overall), hours, *others = np.split(unknowns, self._cuts[:-1])
         scaled = [spread * each for spread, each in zip(self._spreads, others, strict=True)]
         # No `@` here or in `loss`: on a busy machine, BLAS's threads cost ten times the product.
-        return float(overall[0]), (self._basis * hours).sum(axis=1), scaled
+        return float(overall), (self._basis * hours).sum(axis=1), scaled
 
-    def errors(self, unknowns: F64) -> tuple[F64, F64]:
-        """Return each trip's logarithmic error, and each entry's share of its trip's time."""
+    def errors(self, unknowns: F64) -> tuple[F64, F64, F64]:
+        """Return each trip's logarithmic error and estimate, and each entry's time."""
         overall, hours, others = self.terms(unknowns)
         local = sum(terms[group] for terms, group in zip(others, self._groups, strict=True))
-        entry_s = self._own_s * np.exp(local)
-        trip_s = np.bincount(self._trip, entry_s)
-        errors = np.log(trip_s) + overall + hours[self._hour] - self._measured
-        return errors, entry_s / trip_s[self._trip]
+        entry_s = self._own_s * np.exp(local + (overall + hours[self._hour])[self._trip])
+        trip_s = unknowns[0] * self.median_s + np.bincount(self._trip, entry_s)
+        return np.log(trip_s) - self._measured, trip_s, entry_s
 
     def loss(self, unknowns: F64, noise: float) -> tuple[float, F64]:
         """Return the negative log posterior under Laplace noise, and its gradient."""
-        errors, shares = self.errors(unknowns)
+        errors, trip_s, entry_s = self.errors(unknowns)
         sizes = np.hypot(errors, _ROUNDING)
-        slopes = errors / sizes / noise
-        entry_slopes = slopes[self._trip] * shares
-        counts = np.diff(self._cuts)
+        slopes_per_s = errors / sizes / noise / trip_s
+        entry_slopes = slopes_per_s[self._trip] * entry_s
+        slopes = np.bincount(self._trip, entry_slopes)
         parts = [
-            slopes.sum(keepdims=True),
-            (np.bincount(self._hour, slopes, counts[0]) * self._basis.T).sum(axis=1),
+            np.array([slopes_per_s.sum() * self.median_s, slopes.sum()]),
+            (np.bincount(self._hour, slopes, len(self._basis)) * self._basis.T).sum(axis=1),
         ]
-        for spread, group, count in zip(self._spreads, self._groups, counts[1:], strict=True):
+        counts = np.diff(self._cuts)[1:]
+        for spread, group, count in zip(self._spreads, self._groups, counts, strict=True):
             parts.append(spread * np.bincount(group, entry_slopes, count))
         gradient = np.concatenate(parts)
-        gradient[1:] += unknowns[1:]
-        return sizes.sum() / noise + np.square(unknowns[1:]).sum() / 2, gradient
+        gradient[2:] += unknowns[2:]
+        return sizes.sum() / noise + np.square(unknowns[2:]).sum() / 2, gradient
 
 
 def _solve(problem: _Problem) -> F64:
     unknowns = np.zeros(problem.size)
-    unknowns[0] = -np.median(problem.errors(unknowns)[0])
+    unknowns[1] = -np.median(problem.errors(unknowns)[0])
     # The second round estimates the noise again, from the errors that the first one left.
     for _ in range(2):
         noise = max(float(np.abs(problem.errors(unknowns)[0]).mean()), _ROUNDING)
-        options = {"maxiter": 300, "ftol": 1e-7}
         unknowns = minimize(
-            problem.loss, unknowns, args=(noise,), jac=True, method="L-BFGS-B", options=options
+            problem.loss,
+            unknowns,
+            args=(noise,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=problem.bounds,
+            options={"maxiter": 300, "ftol": 1e-7},
         ).x
     return unknowns
 
@@ -148,9 +180,11 @@ def _factors(terms: F64) -> F64:
     return np.asarray(np.clip(np.exp(terms), LEAST_FACTOR, MOST_FACTOR))
 
 
-def fit_model(streets: Streets, trips: RoutedTrips) -> SpeedModel:
-    problem = _Problem(streets, trips)
-    overall, hours, (classes, *squares) = problem.terms(_solve(problem))
+def fit_model(streets: Streets, trips: RoutedTrips, wanted: Terms) -> SpeedModel:
+    problem = _Problem(streets, trips, wanted)
+    unknowns = _solve(problem)
+    overall, hours, others = problem.terms(unknowns)
+    classes, *squares = others or [np.zeros(len(ROAD_CLASSES))]
     areas = [
         np.column_stack([each.boxes, _factors(terms)])[np.abs(terms) >= _SLIGHT]
         for each, terms in zip(problem.squares, squares, strict=True)
@@ -160,5 +194,6 @@ def fit_model(streets: Streets, trips: RoutedTrips) -> SpeedModel:
         float(_factors(np.array(overall + usual))),
         _factors(classes),
         _factors(hours - usual).reshape(len(DAYS), HOURS),
-        np.concatenate(areas[::-1]),
+        np.concatenate([np.empty((0, 5)), *areas[::-1]]),
+        start_s=float(unknowns[0]) * problem.median_s,
     )

@@ -1,7 +1,8 @@
 """Routes past trips and fits a speed model to them, then measures its error on held-out trips."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -11,13 +12,21 @@ import numpy as np
 from oracle._errors import BuildError, NoRouteError, OffRoadError
 from oracle._method import Report
 from oracle._times import map_zone
-from oracle._values import Accuracy, Calibration, Point, Route
+from oracle._values import Point, Route
 from oracle.building.osm.extract import ABSENT, find_all
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import open_with_shape, shape_of
 from oracle.building.shape.turns import TOP_KMH
-from oracle.building.speeds.calibration.fitting import RoutedTrips, fit_model
-from oracle.building.speeds.calibration.log import PastTrip, TripLog, read_log
+from oracle.building.speeds.calibration.fitting import RoutedTrips, Terms, fit_model
+from oracle.building.speeds.calibration.log import REPEATED, PastTrip, TripLog, read_log
+from oracle.building.speeds.calibration.report import (
+    FullCalibration,
+    HeldOut,
+    by_time_of_day,
+    percentiles_kept,
+    thirds,
+)
+from oracle.building.speeds.calibration.spread import fit_spread
 from oracle.building.speeds.feeds import legs_of, lengths_cm_of, segments_between
 from oracle.building.speeds.model import HOURS, SpeedModel, model_text
 from oracle.building.speeds.weighing import SpeedSources, draft_of, weigh, weights_of
@@ -35,11 +44,22 @@ OpenFile = Callable[[Path], Callable[[Point, Point], Route]]  # Opens an oracle 
 LEAST_TRIPS = 20
 MOST_TRIPS = 50_000
 _FEW_TRIPS = 200
-_HELD_OUT_EVERY = 5
+_FOLDS = 5
+_ENOUGH_HELD_OUT = 5000  # No further fold is held out once this many trips have been.
 _MOST_ROUNDS = 8
 _LEAST_GAIN = 0.002  # The share of the error that one more round must remove.
 _MOST_RATIO = 10  # A trip is dropped if it took this many times more or less than the map's time.
-_DAY_HOURS = range(7, 19)
+_START_ALLOWANCE_S = 60  # It is added to the map's time before a trip is judged too slow.
+# A trip that ends this near its start, yet took this many times the usual, went somewhere else.
+_NEAR_M, _ROUND_TRIP_RATIO = 300, 3
+# From the simplest to the richest.
+_CANDIDATES = (
+    Terms(),
+    Terms(start=True),
+    Terms(start=True, hours=True),
+    Terms(hours=True, roads=True),
+    Terms(start=True, hours=True, roads=True),
+)
 
 
 class Driven(NamedTuple):
@@ -89,10 +109,12 @@ class TripRouter:
         return list(zip(np.split(leg[once] >> 1, cuts), np.split(own_s, cuts), strict=True))
 
     def drive(self, trips: Sequence[PastTrip], model: SpeedModel) -> list[Driven | str]:
-        """Return each trip's route at the model's average hour, or why it has none."""
+        """Return each trip's route and travel time at the average hour, or why it has none."""
         found: list[float | str] = []
         lines = []
-        weights = weights_of(self._shape, self._profile, self._metric, SpeedSources(model))
+        # With a start-up time, the trial file's routes would not give the travel time alone.
+        sources = SpeedSources(replace(model, start_s=0.0, spread=None))
+        weights = weights_of(self._shape, self._profile, self._metric, sources)
         with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder, "trial.oracle")
             container.write(path, *weigh(self._draft, weights, lambda share: None))
@@ -121,15 +143,6 @@ class TripRouter:
         return Driven(duration_s, edge, own_s * (duration_s / counted_s))
 
 
-class HeldOut(NamedTuple):
-    """The test set: arrays with an entry for each trip that the fit had not seen."""
-
-    measured_s: F64
-    before_s: F64
-    after_s: F64
-    hour: F64  # of the day
-
-
 def _usable(log: TripLog, router: TripRouter, name: str) -> list[_Routed]:
     """Return the trips that fit the map, shuffled, with their routes at its own speeds."""
     trips = [log.trips[index] for index in np.random.default_rng(0).permutation(len(log.trips))]
@@ -140,21 +153,50 @@ def _usable(log: TripLog, router: TripRouter, name: str) -> list[_Routed]:
     for trip, driven in zip(trips, router.drive(trips, SpeedModel()), strict=True):
         if isinstance(driven, str):
             log.dropped.add(driven, trip.where)
-        elif not 1 / _MOST_RATIO <= trip.duration_s / driven.duration_s <= _MOST_RATIO:
+        elif not (
+            driven.duration_s / _MOST_RATIO
+            <= trip.duration_s
+            <= _MOST_RATIO * (driven.duration_s + _START_ALLOWANCE_S)
+        ):
             reason = f"over {_MOST_RATIO} times longer or shorter than the map's time"
             log.dropped.add(reason, trip.where)
         else:
             usable.append((trip, driven))
+    usable = _without_round_trips(log, router, usable)
+
+    dropped = "".join(f"; dropped {line}" for line in log.dropped.lines())
+    advice = "".join(f". Note that {warning}" for warning in log.warnings)
     if len(usable) < LEAST_TRIPS:
-        dropped = "".join(f"; dropped {line}" for line in log.dropped.lines())
         raise BuildError(
             f"{name} has too few usable trips: {len(usable)} of {log.row_count:,}, where a model "
-            f"needs {LEAST_TRIPS}{dropped}"
+            f"needs {LEAST_TRIPS}{dropped}{advice}"
+        )
+    # Of a long log, only a sample was routed.
+    usable_count = len(usable) / len(trips) * len(log.trips)
+    if 2 * usable_count < log.row_count - log.dropped.counts[REPEATED]:
+        raise BuildError(
+            f"most rows of {name} cannot be used, so the rest may be misread or not typical"
+            f"{dropped}{advice}. Check the columns and their units, or take those rows out"
         )
     return usable
 
 
-def _fit(router: TripRouter, routed: Sequence[_Routed]) -> SpeedModel:
+def _without_round_trips(log: TripLog, router: TripRouter, routed: list[_Routed]) -> list[_Routed]:
+    """Drop the trips that ended near their start, but took too long to have gone straight there."""
+    if not routed:
+        return []
+    model = _fit(router, routed, Terms(start=True))
+    kept = []
+    for trip, route in routed:
+        usual_s = model.start_s + model.factor * route.duration_s
+        if trip.apart_m < _NEAR_M and trip.duration_s > _ROUND_TRIP_RATIO * usual_s:
+            log.dropped.add(f"round trips, ending within {_NEAR_M} m of their start", trip.where)
+        else:
+            kept.append((trip, route))
+    return kept
+
+
+def _fit(router: TripRouter, routed: Sequence[_Routed], terms: Terms) -> SpeedModel:
     trips, routes = zip(*routed, strict=True)
     entries = RoutedTrips(
         np.arange(len(routes)).repeat([len(route.edge) for route in routes]),
@@ -163,129 +205,161 @@ def _fit(router: TripRouter, routed: Sequence[_Routed]) -> SpeedModel:
         np.array([HOURS * trip.start.weekday() + trip.start.hour for trip in trips]),
         np.array([trip.duration_s for trip in trips]),
     )
-    return fit_model(router.streets, entries)
+    return fit_model(router.streets, entries, terms)
+
+
+def _retimed(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) -> list[_Routed]:
+    """Keep each trip's roads, and time them at the model's speeds."""
+    factors = model.edge_factors(router.streets, None)
+    return [
+        (trip, route._replace(duration_s=float(route.own_s @ factors[route.edge])))
+        for trip, route in routed
+    ]
 
 
 def _rerouted(router: TripRouter, routed: Sequence[_Routed], model: SpeedModel) -> list[_Routed]:
     """Route again. A trip that now takes a ferry keeps its old roads, at their new speeds."""
-    factors = model.edge_factors(router.streets, None)
     again = router.drive([trip for trip, _ in routed], model)
     return [
-        (trip, old._replace(duration_s=float(old.own_s @ factors[old.edge])))
-        if isinstance(new, str)
-        else (trip, new)
-        for (trip, old), new in zip(routed, again, strict=True)
+        (trip, old if isinstance(new, str) else new)
+        for (trip, old), new in zip(_retimed(router, routed, model), again, strict=True)
     ]
 
 
+def _measured_s(routed: Sequence[_Routed]) -> F64:
+    return np.array([trip.duration_s for trip, _ in routed])
+
+
 def _estimates_s(routed: Sequence[_Routed], model: SpeedModel) -> F64:
-    """Rescale each route's time from the model's average hour to the hour of its trip."""
-    usual = model.hour_factor(None)
-    return np.array(
-        [way.duration_s * model.hour_factor(trip.start) / usual for trip, way in routed]
-    )
+    """Rescale each route's time from the average hour to its trip's, and add the start-up time."""
+    travel_s = np.array([way.duration_s * model.hour_factor(trip.start) for trip, way in routed])
+    return model.start_s + travel_s / model.hour_factor(None)
+
+
+def _errors(routed: Sequence[_Routed], model: SpeedModel) -> F64:
+    return np.asarray(np.abs(np.log(_estimates_s(routed, model) / _measured_s(routed))))
+
+
+def _folds(routed: list[_Routed]) -> Iterator[tuple[list[_Routed], list[_Routed]]]:
+    """Yield, for each fold, the trips to fit and the trips to hold out."""
+    for fold in range(min(_FOLDS, math.ceil(_FOLDS * _ENOUGH_HELD_OUT / len(routed)))):
+        yield [each for n, each in enumerate(routed) if n % _FOLDS != fold], routed[fold::_FOLDS]
+
+
+def _choose_terms(router: TripRouter, routed: list[_Routed], report: Report) -> Terms:
+    """Return the simplest model whose held-out error is within a standard error of the best's."""
+    errors = []
+    for done, terms in enumerate(_CANDIDATES):
+        report(done / len(_CANDIDATES))
+        fits = ((_fit(router, seen, terms), unseen) for seen, unseen in _folds(routed))
+        parts = [_errors(_retimed(router, unseen, model), model) for model, unseen in fits]
+        errors.append(np.concatenate(parts))
+    excess = np.array(errors) - min(errors, key=np.mean)
+    is_as_good = excess.mean(axis=1) <= excess.std(axis=1) / math.sqrt(excess.shape[1])
+    return _CANDIDATES[int(is_as_good.argmax())]
 
 
 def _learn(
-    router: TripRouter, routed: list[_Routed], report: Report
-) -> tuple[SpeedModel, list[_Routed]]:
-    """Fit and route in turn, for as long as that helps. Return the model, and its routes.
+    router: TripRouter, routed: list[_Routed], terms: Terms, report: Report
+) -> list[_Routed]:
+    """Fit and route in turn, for as long as that helps, and return the last routes that did.
 
     New speeds bring new routes, which are quicker than the ones that were fitted.
     """
-    measured_s = np.array([trip.duration_s for trip, _ in routed])
-    best, least_error = (SpeedModel(), routed), math.inf
+    best, least_error = routed, math.inf
     for done in range(_MOST_ROUNDS):
         report(1 - 0.6**done)
-        model = _fit(router, routed)
+        model = _fit(router, routed, terms)
         routed = _rerouted(router, routed, model)
-        error = np.abs(np.log(_estimates_s(routed, model) / measured_s)).mean()
+        error = _errors(routed, model).mean()
         if error > (1 - _LEAST_GAIN) * least_error:
             break
-        best, least_error = (model, routed), error
+        best, least_error = routed, error
     return best
 
 
 def _hold_out(
-    router: TripRouter, routed: list[_Routed], report: Report
-) -> tuple[HeldOut, list[_Routed]]:
-    """Fit without the held-out trips, and predict those. Also return all trips, rerouted."""
-    unseen = routed[::_HELD_OUT_EVERY]
-    others = [each for n, each in enumerate(routed) if n % _HELD_OUT_EVERY]
-    model, others = _learn(router, others, report)
-    rerouted = _rerouted(router, unseen, model)
-    rows = [(trip.duration_s, route.duration_s, trip.start.hour) for trip, route in unseen]
-    measured_s, before_s, hour = np.array(rows).T
-    return HeldOut(measured_s, before_s, _estimates_s(rerouted, model), hour), others + rerouted
-
-
-def _accuracy(measured_s: F64, estimate_s: F64) -> Accuracy:
-    return Accuracy(
-        trips=len(measured_s),
-        median_error=float(np.median(np.abs(estimate_s / measured_s - 1))),
-        over_by_a_quarter=float(np.mean(measured_s > 1.25 * estimate_s)),
-        over_by_a_half=float(np.mean(measured_s > 1.5 * estimate_s)),
-    )
-
-
-def _by_time_of_day(held_out: HeldOut, estimate_s: F64) -> dict[str, Accuracy]:
-    is_day = np.isin(held_out.hour, _DAY_HOURS)
-    groups = {"all": is_day | ~is_day, "day": is_day, "night": ~is_day}
-    return {
-        name: _accuracy(held_out.measured_s[chosen], estimate_s[chosen])
-        for name, chosen in groups.items()
-        if chosen.any()
-    }
-
-
-def _warnings(log: TripLog, usable: Sequence[_Routed]) -> list[str]:
-    warnings = [*log.warnings]
-    if len(usable) < _FEW_TRIPS:
-        warnings.append(
-            f"with only {len(usable)} trips, the model is little more than one factor, "
-            "and its errors are rough"
+    router: TripRouter, usable: list[_Routed], routed: list[_Routed], terms: Terms, report: Report
+) -> HeldOut:
+    """Predict each fold by a fit to the others. `usable` has the trips at the map's own speeds."""
+    parts = []
+    for (seen, unseen), (_, before) in zip(_folds(routed), _folds(usable), strict=True):
+        report(len(parts) / _FOLDS)
+        model = _fit(router, seen, terms)
+        parts.append(
+            HeldOut(
+                measured_s=_measured_s(unseen),
+                before_s=np.array([route.duration_s for _, route in before]),
+                after_s=_estimates_s(_rerouted(router, unseen, model), model),
+                constant_s=np.full(len(unseen), np.median(_measured_s(seen))),
+                hour=np.array([trip.start.hour for trip, _ in unseen]),
+            )
         )
-    if 2 * len(usable) < min(log.row_count, MOST_TRIPS):
-        warnings.append("most rows were dropped, so the rest may not be typical; see the reasons")
+    return HeldOut._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _warnings(usable: Sequence[_Routed], terms: Terms, beats_constant: bool) -> Iterator[str]:
+    if len(usable) < _FEW_TRIPS:
+        yield (
+            f"with only {len(usable)} trips, the model is little more than one factor, "
+            "and its errors and percentiles are rough"
+        )
+    if not beats_constant:
+        yield (
+            "the model predicts no better than one constant for every trip; check that the "
+            "trips began and ended where the log says"
+        )
     hours = len({trip.start.hour for trip, _ in usable})
     if hours < HOURS:
-        warnings.append(
-            f"the trips start in {hours} of the day's {HOURS} hours; the others stay near the "
-            "overall factor"
-        )
-    return warnings
+        others = "the others stay near the overall factor" if terms.hours else "others may differ"
+        yield f"the trips start in {hours} of the day's {HOURS} hours; {others}"
 
 
 def calibrate_file(
     file: Path, trips: Path, options: TableOptions, open_file: OpenFile, progress: Progress
-) -> tuple[str, Calibration, HeldOut]:
+) -> tuple[str, FullCalibration, HeldOut]:
     """Return the model as TOML, the report on it, and the held-out trips for a chart."""
+
+    def stage(name: str, first: float, last: float) -> Report:
+        return lambda share: progress(name, first + (last - first) * share)
+
     progress("Reading the trips", 0.0)
     stored = open_with_shape(file, "learning speeds")
     zone = map_zone(stored.network.streets.lat_e7, stored.network.streets.lon_e7)
     log = read_log(trips, options, zone, TOP_KMH[stored.info.profile])
-    progress("Routing the trips", 0.1)
+    progress("Routing the trips", 0.05)
     router = TripRouter(stored, open_file)
     usable = _usable(log, router, trips.name)
-    held_out, rerouted = _hold_out(
-        router, usable, lambda share: progress("Fitting most trips", 0.25 + 0.7 * share)
-    )
+    terms = _choose_terms(router, usable, stage("Comparing models", 0.15, 0.3))
+    routed = _learn(router, usable, terms, stage("Fitting the trips", 0.3, 0.7))
+    held_out = _hold_out(router, usable, routed, terms, stage("Testing the fit", 0.7, 0.95))
     progress("Fitting all trips", 0.95)
-    model = _fit(router, rerouted)
+    measured_s, before_s, after_s, constant_s, _ = held_out
+    model = replace(_fit(router, routed, terms), spread=fit_spread(after_s, measured_s))
 
-    ratios = [trip.duration_s / route.duration_s for trip, route in usable]
-    report = Calibration(
+    before, after, constant = (
+        by_time_of_day(held_out, each) for each in (before_s, after_s, constant_s)
+    )
+    beats_constant = after["all"].median_error < constant["all"].median_error
+    middling_s = after_s[thirds(after_s)["middling"]]
+    report = FullCalibration(
         trips_read=log.row_count,
         trips_used=len(usable),
         dropped=dict(log.dropped.counts.most_common()),
         dropped_examples=log.dropped.examples,
-        median_ratio=float(np.median(ratios)),
-        before=_by_time_of_day(held_out, held_out.before_s),
-        after=_by_time_of_day(held_out, held_out.after_s),
-        warnings=_warnings(log, usable),
+        median_ratio=float(np.median([trip.duration_s / way.duration_s for trip, way in usable])),
+        before=before,
+        after=after,
+        warnings=[*log.warnings, *_warnings(usable, terms, beats_constant)],
+        model=str(terms),
+        start_s=round(model.start_s, 1),
+        constant_s=float(np.median(_measured_s(usable))),
+        constant=constant,
+        percentiles_kept=percentiles_kept(after_s, measured_s, _FOLDS),
+        middling_s=(float(middling_s[0]), float(middling_s[-1])),
     )
     remark = (
         f"Learnt from {len(usable):,} trips. On those held out, the median error went from "
-        f"{report.before['all'].median_error:.0%} to {report.after['all'].median_error:.0%}."
+        f"{before['all'].median_error:.0%} to {after['all'].median_error:.0%}."
     )
     return model_text(model, remark), report, held_out

@@ -1,5 +1,6 @@
 """Reads a log of trips, with times as programs and spreadsheets write them, and drops bad rows."""
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -7,18 +8,25 @@ from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from oracle._errors import BuildError
 from oracle._times import read_time
 from oracle._values import Point
 from oracle.building.speeds.feeds import SkippedRows
 from oracle.graph.geo import E7, metres_between
 from oracle.tools.tables.cells import read_lat_lon, read_number, unit_s
-from oracle.tools.tables.fields import TRIPS
+from oracle.tools.tables.fields import TRIPS, words_of
 from oracle.tools.tables.reader import open_table
 from oracle.tools.tables.table import Row, Table, TableOptions
 
-_LEAST_S = 60
-_LEAST_APART_M = 300
+REPEATED = "repeating an earlier row"
+
+_LEAST_S = 15  # A shorter trip is two presses of a button, not a drive.
+_UNITS_S = {"milliseconds": 0.001, "seconds": 1, "minutes": 60, "hours": 3600}
+_SECONDS_WORDS = {"s", "sec", "secs", "second", "seconds"}
+_MOST_MISMATCH = 1.5  # Durations agree with starts and ends if their means are within this ratio.
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _CLOCK = re.compile(r"(\d{1,6}):(\d\d):(\d\d)(?:\.\d+)?")
 _WITH_UNIT = re.compile(r"(\d{1,6}(?:[.,]\d\d?)?)\s?(s|secs?|seconds?|mins?|minutes?)")
 
@@ -40,6 +48,11 @@ class PastTrip(NamedTuple):
     destination: Point
     duration_s: float
 
+    @property
+    def apart_m(self) -> float:
+        ends = self.origin, self.destination
+        return float(metres_between(*(E7 * (x or 0) for end in ends for x in (end.lat, end.lon))))
+
 
 class TripLog(NamedTuple):
     row_count: int
@@ -56,37 +69,97 @@ class _Entry(NamedTuple):
     destination: Point
     start: str
     end: str
-    duration_s: float | None
+    duration_s: float | None  # if its cell shows the unit
+    bare_duration: float | None  # if its cell is a number, whose unit only the whole log shows
 
 
-def _duration_s(table: Table, row: Row) -> float | None:
+def _number(table: Table, row: Row) -> float:
+    """Read a duration. In 1.218 or 1,218, the coordinates show if that is the decimal mark."""
+    text = table.text(row, "duration_s")
+    if (grouped := _GROUPED.fullmatch(text)) and type(row.cells[table.roles["duration_s"]]) is str:
+        lat, lon = table.text(row, "from_lat"), table.text(row, "from_lon")
+        decimal_mark = "," if lat != lon and "," in lat + lon else "."
+        if grouped[1] != decimal_mark and decimal_mark in lat + lon:
+            return float(text.replace(grouped[1], ""))
+    return read_number(table, row, "duration_s")
+
+
+def _duration(table: Table, row: Row) -> tuple[float | None, float | None]:
+    """Return a row's duration in seconds or as a bare number, or neither if its end must do."""
     text = table.text(row, "duration_s")
     if "end" in table.roles and not text:
-        return None
+        return None, None
     if clock := _CLOCK.fullmatch(text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]), None
     if amount := _WITH_UNIT.fullmatch(text.lower()):
-        return float(amount[1].replace(",", ".")) * unit_s(amount[2])
-    return read_number(table, row, "duration_s") * unit_s(table.header("duration_s"))
+        return float(amount[1].replace(",", ".")) * unit_s(amount[2]), None
+    return None, _number(table, row)
 
 
 def _entry(table: Table, row: Row, where: str) -> _Entry:
     ends = (read_lat_lon(table, row, prefix) for prefix in ("from_", "to_"))
     origin, destination = (Point(lat=lat, lon=lon) for lat, lon in ends)
     start, end = table.text(row, "start"), table.text(row, "end")
-    return _Entry(where, origin, destination, start, end, _duration_s(table, row))
+    return _Entry(where, origin, destination, start, end, *_duration(table, row))
 
 
 def _flaw(trip: PastTrip, top_kmh: float) -> str | None:
-    ends = trip.origin, trip.destination
-    apart_m = metres_between(*(E7 * (each or 0) for end in ends for each in (end.lat, end.lon)))
     if trip.duration_s < _LEAST_S:
-        return "under a minute"
-    if apart_m < _LEAST_APART_M:
-        return f"ending within {_LEAST_APART_M} m of their start"
-    if 3.6 * apart_m / trip.duration_s > top_kmh:
+        return f"under {_LEAST_S} seconds"
+    if 3.6 * trip.apart_m / trip.duration_s > top_kmh:
         return f"quicker than {top_kmh:g} km/h as the crow flies"
     return None
+
+
+def _span_s(entry: _Entry, zone: tzinfo, day_first: bool) -> float:
+    start, end = (_read_moment(text, zone, day_first) for text in (entry.start, entry.end))
+    return end.timestamp() - start.timestamp()
+
+
+def _seconds_per_number(entries: list[_Entry], zone: tzinfo, day_first: bool) -> float | None:
+    """Compare the bare durations with the time from start to end, if the log has both."""
+    pairs = []
+    for entry in entries:
+        if entry.bare_duration is not None and entry.end:
+            with suppress(ValueError):
+                pairs.append((_span_s(entry, zone, day_first), entry.bare_duration))
+    if not pairs:
+        return None
+    # Some logs round their times to a quarter of an hour, which spoils a median but not a mean.
+    span_s, number = np.clip(pairs, 0, np.quantile(pairs, 0.95, axis=0)).mean(axis=0)
+    return float(span_s / number) if span_s > 0 and number > 0 else None
+
+
+def _bare_unit_s(table: Table, seconds_per_number: float | None) -> float:
+    """Return the unit of the durations that are bare numbers, and warn if it is in any doubt."""
+    header = table.header("duration_s")
+    assumed_s = unit_s(header)
+    is_named = assumed_s != 1 or bool(_SECONDS_WORDS.intersection(words_of(header)))
+    if seconds_per_number is None:
+        if not is_named:
+            table.warnings.append(
+                f"the column {header!r} names no unit, and was read as seconds; for minutes, "
+                "call it duration_min"
+            )
+        return assumed_s
+    for name, size_s in _UNITS_S.items():
+        if abs(math.log(seconds_per_number / size_s)) > math.log(_MOST_MISMATCH):
+            continue
+        if size_s != assumed_s:
+            if is_named:
+                raise BuildError(
+                    f"{table.name}: the trips' starts and ends show that the column {header!r} is "
+                    f"in {name}, but its name says otherwise; rename it or take it out"
+                )
+            table.warnings.append(
+                f"the column {header!r} was read as {name}, as the trips' starts and ends show"
+            )
+        return size_s
+    table.warnings.append(
+        f"the time from start to end is {seconds_per_number / assumed_s:.2g} times the column "
+        f"{header!r}{'' if is_named else ' in seconds'}; that column was used"
+    )
+    return assumed_s
 
 
 def read_log(path: Path, options: TableOptions, zone: tzinfo, top_kmh: float) -> TripLog:
@@ -103,21 +176,27 @@ def read_log(path: Path, options: TableOptions, zone: tzinfo, top_kmh: float) ->
         day_first = _is_day_first(text for entry in entries for text in (entry.start, entry.end))
     except ValueError as error:
         raise BuildError(f"{table.name}: {error}") from None
+    bare_unit_s = 1.0
+    if any(entry.bare_duration is not None for entry in entries):
+        bare_unit_s = _bare_unit_s(table, _seconds_per_number(entries, zone, day_first))
 
     trips: dict[tuple[object, ...], PastTrip] = {}
-    for where, origin, destination, start, end, duration_s in entries:
+    for entry in entries:
+        where, duration_s = entry.where, entry.duration_s
         try:
-            began = _read_moment(start, zone, day_first)
-            if duration_s is None:
-                duration_s = _read_moment(end, zone, day_first).timestamp() - began.timestamp()
+            began = _read_moment(entry.start, zone, day_first)
+            if entry.bare_duration is not None:
+                duration_s = entry.bare_duration * bare_unit_s
+            elif duration_s is None:
+                duration_s = _span_s(entry, zone, day_first)
         except ValueError as error:
             dropped.add("unreadable", f"{where}: {error}")
             continue
-        trip = PastTrip(where, began, origin, destination, duration_s)
+        trip = PastTrip(where, began, entry.origin, entry.destination, duration_s)
         if flaw := _flaw(trip, top_kmh):
             dropped.add(flaw, where)
         elif trips.setdefault(trip[1:], trip) is not trip:
-            dropped.add("repeating an earlier row", where)
+            dropped.add(REPEATED, where)
     return TripLog(row_count, list(trips.values()), dropped, table.warnings)
 
 
