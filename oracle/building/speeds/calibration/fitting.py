@@ -32,7 +32,8 @@ _SQUARES_ACROSS = (1, 4)  # Small squares, and districts of 4 x 4 of them.
 # The standard deviation of each kind of term's prior.
 _CLASS_SPREAD, _SQUARE_SPREAD, _HOUR_SPREAD = 0.2, 0.15, 0.2
 _HALF_TRUSTED_TRIPS = 100  # With this many trips, the priors have half their full variance.
-_ROUNDING = 0.02  # Smooths the absolute error near 0, so that it has a gradient everywhere.
+_LEAST_NOISE = 0.02
+_ROUNDING = 1 / 3  # The absolute error is smoothed within this share of the noise from 0.
 _SLIGHT = 0.02  # A square's term below this is left out of the model.
 
 
@@ -142,7 +143,7 @@ class _Problem:
     def loss(self, unknowns: F64, noise: float) -> tuple[float, F64]:
         """Return the negative log posterior under Laplace noise, and its gradient."""
         errors, trip_s, entry_s = self.errors(unknowns)
-        sizes = np.hypot(errors, _ROUNDING)
+        sizes = np.hypot(errors, _ROUNDING * noise)
         slopes_per_s = errors / sizes / noise / trip_s
         entry_slopes = slopes_per_s[self._trip] * entry_s
         slopes = np.bincount(self._trip, entry_slopes)
@@ -163,7 +164,7 @@ def _solve(problem: _Problem) -> F64:
     unknowns[1] = -np.median(problem.errors(unknowns)[0])
     # The second round estimates the noise again, from the errors that the first one left.
     for _ in range(2):
-        noise = max(float(np.abs(problem.errors(unknowns)[0]).mean()), _ROUNDING)
+        noise = max(float(np.abs(problem.errors(unknowns)[0]).mean()), _LEAST_NOISE)
         unknowns = minimize(
             problem.loss,
             unknowns,

@@ -52,14 +52,9 @@ _MOST_RATIO = 10  # A trip is dropped if it took this many times more or less th
 _START_ALLOWANCE_S = 60  # It is added to the map's time before a trip is judged too slow.
 # A trip that ends this near its start, yet took this many times the usual, went somewhere else.
 _NEAR_M, _ROUND_TRIP_RATIO = 300, 3
-# From the simplest to the richest.
-_CANDIDATES = (
-    Terms(),
-    Terms(start=True),
-    Terms(start=True, hours=True),
-    Terms(hours=True, roads=True),
-    Terms(start=True, hours=True, roads=True),
-)
+# A term must lower the held-out error by this many standard errors, plus the second number over
+# the count of trips: in a short log, the folds share their accidents.
+_LEAST_EVIDENCE, _SHORT_LOG_EVIDENCE = 0.5, 50
 
 
 class Driven(NamedTuple):
@@ -247,16 +242,23 @@ def _folds(routed: list[_Routed]) -> Iterator[tuple[list[_Routed], list[_Routed]
 
 
 def _choose_terms(router: TripRouter, routed: list[_Routed], report: Report) -> Terms:
-    """Return the simplest model whose held-out error is within a standard error of the best's."""
-    errors = []
-    for done, terms in enumerate(_CANDIDATES):
-        report(done / len(_CANDIDATES))
+    """Start from the richest model, and leave out each term that held-out trips do not bear out."""
+
+    def held_out_errors(terms: Terms) -> F64:
         fits = ((_fit(router, seen, terms), unseen) for seen, unseen in _folds(routed))
         parts = [_errors(_retimed(router, unseen, model), model) for model, unseen in fits]
-        errors.append(np.concatenate(parts))
-    excess = np.array(errors) - min(errors, key=np.mean)
-    is_as_good = excess.mean(axis=1) <= excess.std(axis=1) / math.sqrt(excess.shape[1])
-    return _CANDIDATES[int(is_as_good.argmax())]
+        return np.concatenate(parts)
+
+    terms = Terms(start=True, hours=True, roads=True)
+    errors = held_out_errors(terms)
+    evidence = _LEAST_EVIDENCE + _SHORT_LOG_EVIDENCE / len(routed)
+    for done, name in enumerate(("hours", "roads", "start"), 1):
+        report(done / 4)
+        simpler = terms._replace(**{name: False})
+        gains = (simpler_errors := held_out_errors(simpler)) - errors
+        if gains.mean() <= evidence * gains.std() / math.sqrt(len(gains)):
+            terms, errors = simpler, simpler_errors
+    return terms
 
 
 def _learn(
