@@ -138,7 +138,7 @@ class _Problem:
         local = sum(terms[group] for terms, group in zip(others, self._groups, strict=True))
         entry_s = self._own_s * np.exp(local + (overall + hours[self._hour])[self._trip])
         trip_s = unknowns[0] * self.median_s + np.bincount(self._trip, entry_s)
-        return np.log(trip_s) - self._measured, trip_s, entry_s
+        return np.log(trip_s) - self._measured, trip_s, np.asarray(entry_s)
 
     def loss(self, unknowns: F64, noise: float) -> tuple[float, F64]:
         """Return the negative log posterior under Laplace noise, and its gradient."""

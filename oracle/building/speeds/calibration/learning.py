@@ -228,7 +228,7 @@ def _measured_s(routed: Sequence[_Routed]) -> F64:
 def _estimates_s(routed: Sequence[_Routed], model: SpeedModel) -> F64:
     """Rescale each route's time from the average hour to its trip's, and add the start-up time."""
     travel_s = np.array([way.duration_s * model.hour_factor(trip.start) for trip, way in routed])
-    return model.start_s + travel_s / model.hour_factor(None)
+    return np.asarray(model.start_s + travel_s / model.hour_factor(None))
 
 
 def _errors(routed: Sequence[_Routed], model: SpeedModel) -> F64:
@@ -284,7 +284,7 @@ def _hold_out(
     router: TripRouter, usable: list[_Routed], routed: list[_Routed], terms: Terms, report: Report
 ) -> HeldOut:
     """Predict each fold by a fit to the others. `usable` has the trips at the map's own speeds."""
-    parts = []
+    parts: list[HeldOut] = []
     for (seen, unseen), (_, before) in zip(_folds(routed), _folds(usable), strict=True):
         report(len(parts) / _FOLDS)
         model = _fit(router, seen, terms)
