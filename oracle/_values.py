@@ -427,3 +427,10 @@ class Calibration:
     before: dict[str, Accuracy]
     after: dict[str, Accuracy]
     warnings: list[str]
+    model: str = ""  # What the chosen model has, in words.
+    start_s: float = 0.0
+    constant_s: float = 0.0  # The median trip's time.
+    constant: dict[str, Accuracy] = field(default_factory=dict)  # of that time for every trip
+    # For "short", "middling" and "long" trips, the share that beat each percentile's time.
+    percentiles_kept: dict[str, dict[int, float]] = field(default_factory=dict)
+    middling_s: tuple[float, float] = (0.0, 0.0)  # The middle third's range of predicted times.

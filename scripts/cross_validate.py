@@ -11,7 +11,6 @@ import csv
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -21,9 +20,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import oracle
-from oracle._timing import TripTimes
 from oracle.building.speeds.calibration.report import thirds
-from oracle.building.speeds.model import read_model
 from oracle.graph.geo import E7, metres_between
 from oracle.kernels.arrays import F64
 
@@ -60,14 +57,10 @@ class Times(NamedTuple):
     percentile_90: F64
 
 
-def _route_s(
-    opened: oracle.Oracle, times: TripTimes, row: LogRow, percentile: int | None = None
-) -> float:
+def _route_s(opened: oracle.Oracle, row: LogRow, percentile: int | None = None) -> float:
     lat, lon, to_lat, to_lon = (float(row[name]) for name in _ENDS)
     origin, to = oracle.Point(lat=lat, lon=lon), oracle.Point(lat=to_lat, lon=to_lon)
-    travel_s = opened.route(origin, to=to).duration_s
-    clock = times.clock(datetime.fromisoformat(row["start"]), percentile)
-    return clock.time_ms(round(1000 * travel_s)) / 1000 if clock else travel_s
+    return opened.route(origin, to=to, at=row["start"], percentile=percentile).duration_s
 
 
 def _timed(
@@ -76,11 +69,10 @@ def _timed(
     """Yield the fields of `Times` for each trip that has a route."""
     oracle.update(file, model.with_suffix(".oracle"), model=model)
     own, learnt = oracle.Oracle.open(file), oracle.Oracle.open(model.with_suffix(".oracle"))
-    times = TripTimes.from_meta(read_model(model).trip_times(None))
     for row in rows:
         with suppress(oracle.OffRoadError, oracle.NoRouteError):
-            learnt_s = (_route_s(learnt, times, row, percentile) for percentile in (None, 90))
-            yield float(row["duration_s"]), constant_s, _route_s(own, TripTimes(), row), *learnt_s
+            learnt_s = (_route_s(learnt, row, percentile) for percentile in (None, 90))
+            yield float(row["duration_s"]), constant_s, _route_s(own, row), *learnt_s
 
 
 def cross_validate(

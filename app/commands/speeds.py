@@ -177,7 +177,7 @@ def _print_accuracy(found: oracle.Calibration) -> None:
         say(f"  {names[group]:<12}{before.trips:>7,}{error:>15}{quarter:>20}{half:>17}")
 
 
-def _print_model(found: Any) -> None:
+def _print_model(found: oracle.Calibration) -> None:
     say(
         f"One constant of {found.constant_s:,.0f} s for every trip has a median error of "
         f"{found.constant['all'].median_error:.0%}"

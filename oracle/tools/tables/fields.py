@@ -89,10 +89,14 @@ _SPELLINGS = {
         "pop people residents inhabitants totalpopulation totalpop",
         "demand",
     ),
-    "start": ("start", "starttime startedat departure pickuptime pickupdatetime", "timestamp time"),
-    "end": ("end", "endtime endedat arrival dropofftime dropoffdatetime"),
+    "start": (
+        "start",
+        "starttime startedat departure pickuptime pickupdatetime tripstarttimestamp",
+        "timestamp time",
+    ),
+    "end": ("end", "endtime endedat arrival dropofftime dropoffdatetime tripendtimestamp"),
     "duration_s": (
-        "durations durationsec durationseconds",
+        "durations durationsec durationseconds tripseconds",
         "duration tripduration durationmin durationminutes",
     ),
     "way": ("way wayid osmway osmwayid", "osmid"),

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from oracle.building.speeds.calibration.report import FullCalibration
+from oracle._values import Calibration
 from oracle.kernels.arrays import F64
 
 
-def _draw_percentiles(axes: Axes, report: FullCalibration) -> None:
+def _draw_percentiles(axes: Axes, report: Calibration) -> None:
     percentiles = list(report.percentiles_kept["short"])
     places = np.arange(len(percentiles))
     least_s, most_s = report.middling_s
@@ -33,7 +33,7 @@ def _draw_percentiles(axes: Axes, report: FullCalibration) -> None:
 
 
 def draw_chart(
-    measured_s: F64, before_s: F64, after_s: F64, report: FullCalibration, file_format: str
+    measured_s: F64, before_s: F64, after_s: F64, report: Calibration, file_format: str
 ) -> bytes:
     figure = Figure(figsize=(15, 5.9), dpi=120, layout="constrained")
     # A few very long trips would squeeze the others into a corner.

@@ -12,7 +12,7 @@ import numpy as np
 from oracle._errors import BuildError, NoRouteError, OffRoadError
 from oracle._method import Report
 from oracle._times import map_zone
-from oracle._values import Point, Route
+from oracle._values import Calibration, Point, Route
 from oracle.building.osm.extract import ABSENT, find_all
 from oracle.building.resources import Progress
 from oracle.building.shape.shape import open_with_shape, shape_of
@@ -20,7 +20,6 @@ from oracle.building.shape.turns import TOP_KMH
 from oracle.building.speeds.calibration.fitting import RoutedTrips, Terms, fit_model
 from oracle.building.speeds.calibration.log import REPEATED, PastTrip, TripLog, read_log
 from oracle.building.speeds.calibration.report import (
-    FullCalibration,
     HeldOut,
     by_time_of_day,
     percentiles_kept,
@@ -319,7 +318,7 @@ def _warnings(usable: Sequence[_Routed], terms: Terms, beats_constant: bool) -> 
 
 def calibrate_file(
     file: Path, trips: Path, options: TableOptions, open_file: OpenFile, progress: Progress
-) -> tuple[str, FullCalibration, HeldOut]:
+) -> tuple[str, Calibration, HeldOut]:
     """Return the model as TOML, the report on it, and the held-out trips for a chart."""
 
     def stage(name: str, first: float, last: float) -> Report:
@@ -344,7 +343,7 @@ def calibrate_file(
     )
     beats_constant = after["all"].median_error < constant["all"].median_error
     middling_s = after_s[thirds(after_s)["middling"]]
-    report = FullCalibration(
+    report = Calibration(
         trips_read=log.row_count,
         trips_used=len(usable),
         dropped=dict(log.dropped.counts.most_common()),

@@ -1,30 +1,16 @@
 """Measures a model on trips that were held out of its fit."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle._values import Accuracy, Calibration
+from oracle._values import Accuracy
 from oracle.building.speeds.calibration.spread import fit_spread, percentile_times_s
 from oracle.kernels.arrays import F64, I64
 
 _DAY_HOURS = range(7, 19)
 _REPORTED_PERCENTILES = (50, 75, 90, 95)
 _THIRDS = ("short", "middling", "long")
-
-
-@dataclass(frozen=True)
-class FullCalibration(Calibration):
-    """A `Calibration` with the kind of model, its spread, and one constant to compare it with."""
-
-    model: str = ""  # What the chosen model has, in words.
-    start_s: float = 0.0
-    constant_s: float = 0.0  # The median trip's time.
-    constant: dict[str, Accuracy] = field(default_factory=dict)  # of that time for every trip
-    # For "short", "middling" and "long" trips, the share that beat each percentile's time.
-    percentiles_kept: dict[str, dict[int, float]] = field(default_factory=dict)
-    middling_s: tuple[float, float] = (0.0, 0.0)  # The middle third's range of predicted times.
 
 
 class HeldOut(NamedTuple):
