@@ -26,8 +26,8 @@ NAMELESS_NODE = -(2**62)  # Ids from here down stand for shape points whose sour
 RESTRICTED = 1  # Private or destination-only: a trip may start or end here, but not pass through.
 FERRY = 2  # Nothing snaps to it.
 NO_FRONTAGE = 4  # A tunnel or motorway: a query point may be on it, but no facility opens onto it.
-RESTRICTED_FORWARD = 8  # As RESTRICTED, but only for the leg from the edge's tail to its head.
-RESTRICTED_BACKWARD = 16
+TOLL = 8  # The profile pays to use it. A build by release 0.2.0 gave this bit another meaning.
+BACKWARD_DIFFERS = 16  # Reverses RESTRICTED for the leg from the edge's head to its tail.
 BRIDGE = 32  # Above the ground: what lies beside it on the map may be far below.
 SLIP_ROAD = 64  # A motorway's link, which may serve the services beside it.
 TUNNEL = 128
@@ -86,9 +86,8 @@ def edge_lengths_cm(streets: Streets) -> I32:
 
 def restricted_legs(streets: Streets) -> Bools:
     """Return for each leg whether a trip may only start or end on it."""
-    bits = np.array([RESTRICTED | RESTRICTED_FORWARD, RESTRICTED | RESTRICTED_BACKWARD], np.uint8)
-    is_restricted: Bools = (streets.flags[:, None] & bits).ravel() != 0
-    return is_restricted
+    forward = streets.flags & RESTRICTED != 0
+    return np.column_stack([forward, forward ^ (streets.flags & BACKWARD_DIFFERS != 0)]).ravel()
 
 
 class Names(NamedTuple):

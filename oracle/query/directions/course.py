@@ -7,15 +7,24 @@ Bearings are degrees clockwise from north, and a *turn* is their difference, pos
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from oracle.graph.geo import RADIANS_PER_UNIT, wrap
-from oracle.graph.model import NO_VERTEX, Network
+from oracle.graph.model import NO_VERTEX, Graph, Network
 from oracle.graph.places import cost_so_far, offset_cm_at
 from oracle.graph.snap import coordinates_at
-from oracle.graph.streets import CLOSED, RESTRICTED, ROAD_CLASSES, Names, Sign, SignReader, Streets
+from oracle.graph.streets import (
+    BACKWARD_DIFFERS,
+    CLOSED,
+    RESTRICTED,
+    ROAD_CLASSES,
+    Names,
+    Sign,
+    SignReader,
+    Streets,
+)
 from oracle.kernels.arrays import Bundle
 from oracle.query.trips import Trip, driven
 
@@ -78,66 +87,72 @@ def _viewed(bundle: Bundle) -> Bundle:
     return type(bundle)(*(array.data for array in bundle))
 
 
+def _length_cm(streets: Streets, leg: int) -> int:
+    return int(streets.point_offset_cm[streets.first_point[(leg >> 1) + 1] - 1])
+
+
+def _bearing(streets: Streets, start: float, end: float) -> float:
+    """Return the direction from one position to another."""
+    return bearing_between(coordinates_at(streets, start), coordinates_at(streets, end))
+
+
+def _arm(streets: Streets, signs: SignReader, leg: int) -> Arm:
+    edge, length_cm = leg >> 1, _length_cm(streets, leg)
+    first, last = streets.first_point[edge], streets.first_point[edge + 1] - 1
+    is_loop = streets.leg_tail[leg] == streets.leg_tail[leg ^ 1]
+    sight_cm = min(_SIGHT_CM, length_cm // 4 if is_loop else length_cm)
+    offsets, offset_cm = streets.point_offset_cm, length_cm - sight_cm if leg & 1 else sight_cm
+    point = bisect_right(offsets, offset_cm, first, last) - 1
+    share = (offset_cm - offsets[point]) / max(offsets[point + 1] - offsets[point], 1)
+    return Arm(
+        leg,
+        _bearing(streets, last if leg & 1 else first, point + share),
+        signs.of_edge(edge),
+        streets.road_class[edge],
+        streets.flags[edge] & (RESTRICTED | BACKWARD_DIFFERS) == RESTRICTED,
+        streets.leg_ms[leg] != CLOSED,
+        streets.leg_ms[leg ^ 1] != CLOSED,
+    )
+
+
+def _legs(graph: Graph, start: int, stop: int) -> list[int]:
+    """Return the legs of the arcs of a range of vertices."""
+    legs: list[int] = graph.leg[graph.first_out[start] : graph.first_out[stop]].tolist()
+    return legs
+
+
 class RoadReader:
     """Reads a junction's arms. A temporarily closed road counts, since a driver still sees it."""
 
     def __init__(self, network: Network, names: Names) -> None:
-        self.streets = _viewed(network.streets)
-        self._first_vertex = network.junctions.first_vertex.data
-        self._leg_entry = network.junctions.leg_entry.data
-        self._graphs = [_viewed(graph) for graph in network.whole_graphs]
-        self.sign = SignReader(names).of_edge
-        self.arm = lru_cache(_CACHED_ARMS)(self._arm)
-        self.arms_beside = lru_cache(_CACHED_ARMS)(self._arms_beside)
+        streets, signs = _viewed(network.streets), SignReader(names)
+        first_vertex = network.junctions.first_vertex.data
+        onward, inward = map(_viewed, network.whole_graphs)
+        arm = lru_cache(_CACHED_ARMS)(partial(_arm, streets, signs))
 
-    def length_cm(self, leg: int) -> int:
-        return int(self.streets.point_offset_cm[self.streets.first_point[(leg >> 1) + 1] - 1])
+        @lru_cache(_CACHED_ARMS)
+        def arms_beside(leg: int) -> tuple[Arm, ...]:
+            """Return the other arms of the junction that a leg leaves."""
+            junction = streets.leg_tail[leg]
+            copies = first_vertex[junction], first_vertex[junction + 1]
+            legs = {*_legs(onward, *copies), *(other ^ 1 for other in _legs(inward, *copies))}
+            return tuple(map(arm, sorted(legs - {leg})))
 
-    def bearing(self, start: float, end: float) -> float:
-        """Return the direction from one position to another."""
-        streets = self.streets
-        return bearing_between(coordinates_at(streets, start), coordinates_at(streets, end))
+        # No cache may refer to `self`: that cycle would keep a replaced file mapped.
+        self.streets, self.sign = streets, signs.of_edge
+        self.arm, self.arms_beside = arm, arms_beside
+        self._onward, self._leg_entry = onward, network.junctions.leg_entry.data
 
     def bearing_at(self, leg: int, position: float, *, ahead: bool) -> float:
         """Return a leg's direction along the segment ahead of a position, or behind it."""
         first, after = self.streets.first_point[leg >> 1 : (leg >> 1) + 2]
         point = math.floor(position) if ahead != bool(leg & 1) else math.ceil(position) - 1
         point = min(max(point, first), after - 2)
-        return (self.bearing(point, point + 1) + 180 * (leg & 1)) % 360
-
-    def _arm(self, leg: int) -> Arm:
-        streets, edge, length_cm = self.streets, leg >> 1, self.length_cm(leg)
-        first, last = streets.first_point[edge], streets.first_point[edge + 1] - 1
-        is_loop = streets.leg_tail[leg] == streets.leg_tail[leg ^ 1]
-        sight_cm = min(_SIGHT_CM, length_cm // 4 if is_loop else length_cm)
-        offsets, offset_cm = streets.point_offset_cm, length_cm - sight_cm if leg & 1 else sight_cm
-        point = bisect_right(offsets, offset_cm, first, last) - 1
-        share = (offset_cm - offsets[point]) / max(offsets[point + 1] - offsets[point], 1)
-        return Arm(
-            leg,
-            self.bearing(last if leg & 1 else first, point + share),
-            self.sign(edge),
-            streets.road_class[edge],
-            bool(streets.flags[edge] & RESTRICTED),
-            streets.leg_ms[leg] != CLOSED,
-            streets.leg_ms[leg ^ 1] != CLOSED,
-        )
-
-    def _legs(self, direction: int, start: int, stop: int) -> list[int]:
-        graph = self._graphs[direction]
-        legs: list[int] = graph.leg[graph.first_out[start] : graph.first_out[stop]].tolist()
-        return legs
-
-    def _arms_beside(self, leg: int) -> tuple[Arm, ...]:
-        """Return the other arms of the junction that a leg leaves."""
-        junction = self.streets.leg_tail[leg]
-        copies = self._first_vertex[junction], self._first_vertex[junction + 1]
-        legs = {*self._legs(0, *copies), *(other ^ 1 for other in self._legs(1, *copies))}
-        return tuple(self.arm(other) for other in sorted(legs - {leg}))
+        return (_bearing(self.streets, point, point + 1) + 180 * (leg & 1)) % 360
 
     def allowed_after(self, leg: int) -> list[int]:
         vertex = self._leg_entry[leg]
-        return [] if vertex == NO_VERTEX else self._legs(0, vertex, vertex + 1)
+        return [] if vertex == NO_VERTEX else _legs(self._onward, vertex, vertex + 1)
 
 
 class Mark(NamedTuple):
@@ -200,33 +215,66 @@ def _points_between(start: float, stop: float) -> range:
     return range(math.ceil(start) - 1, math.floor(stop), -1)
 
 
+class Timing(NamedTuple):
+    """The times of a whole trip."""
+
+    total_ms: int  # What its steps must add up to.
+    delay_ms: int  # The part of the total that passes before it sets off.
+    own_ms: int | None  # At the file's speeds, turns included; None for its legs and U-turns alone.
+    u_turn_ms: int
+
+
 class Course:
-    def __init__(self, roads: RoadReader, trip: Trip, total_ms: int, u_turn_ms: int) -> None:
-        """Any of `total_ms` that the legs do not take goes to U-turns, then to the first leg."""
+    """The delay goes to the first stretch. The rest of the total is shared out by own time.
+
+    `facing` has the legs that headings demand at the origin and at the destination, or NO_LEG. A
+    trip that runs against one turns on the spot, and gets a stretch of no length on that leg.
+    """
+
+    def __init__(
+        self, roads: RoadReader, trip: Trip, timing: Timing, facing: tuple[int, int]
+    ) -> None:
         self._roads, streets, legs = roads, roads.streets, trip.legs.tolist()
         plain = trip._replace(legs=legs)
-        spans = [driven(streets, plain, index) for index in range(len(legs))]
-        costs = [_costs(streets, leg, *span) for leg, span in zip(legs, spans, strict=True)]
-        spare_ms = total_ms - sum(cost[0] for cost in costs)
-        turning_ms = [0] * len(legs)
-        for index in range(1, len(legs)):
-            if legs[index] == legs[index - 1] ^ 1:
-                turning_ms[index] = max(min(spare_ms, u_turn_ms), 0)
-                spare_ms -= turning_ms[index]
+        parts = [(leg, *driven(streets, plain, index)) for index, leg in enumerate(legs)]
+        # Indexes of the stretches that start with a U-turn, at a junction and on the spot.
+        u_turns = [index for index in range(1, len(legs)) if legs[index] == legs[index - 1] ^ 1]
+        self._spot_turns: list[int] = []
+        if any(start != stop for _, start, stop in parts):
+            if facing[0] == legs[0] ^ 1:
+                parts.insert(0, (facing[0], trip.origin, trip.origin))
+                u_turns, self._spot_turns = [index + 1 for index in u_turns], [1]
+            if facing[1] == legs[-1] ^ 1:
+                self._spot_turns.append(len(parts))
+                parts.append((facing[1], trip.destination, trip.destination))
+
+        costs = [_costs(streets, *part) for part in parts]
+        durations_ms = [duration_ms for duration_ms, _ in costs]
+        moving_ms, own_ms = sum(durations_ms), timing.own_ms
+        if own_ms is None:
+            own_ms = moving_ms + timing.u_turn_ms * len(u_turns)
+        spare_ms = max(own_ms - moving_ms, 0)  # It goes to U-turns, then to the first stretch.
+        self._own_ms, self._travel_ms = moving_ms + spare_ms, timing.total_ms - timing.delay_ms
+        for index in (*u_turns, *self._spot_turns):
+            turn_ms = min(spare_ms, timing.u_turn_ms)
+            durations_ms[index] += turn_ms
+            spare_ms -= turn_ms
 
         self.stretches: list[Stretch] = []
-        mark = Mark(0, 0, 0)
-        for leg, span, cost, turn_ms in zip(legs, spans, costs, turning_ms, strict=True):
-            self.stretches.append(Stretch(leg, *span, mark))
-            points = len(_points_between(*span)) + (span[0] != span[1])
-            duration_ms, spare_ms = cost[0] + turn_ms + spare_ms, 0
-            mark = Mark(
-                mark.point + points, mark.elapsed_ms + duration_ms, mark.driven_cm + cost[1]
-            )
-        self.end = mark._replace(elapsed_ms=total_ms)
+        mark, elapsed_ms = Mark(0, 0, 0), spare_ms
+        for (leg, start, stop), ms, (_, cm) in zip(parts, durations_ms, costs, strict=True):
+            self.stretches.append(Stretch(leg, start, stop, mark))
+            point = mark.point + len(_points_between(start, stop)) + (start != stop)
+            elapsed_ms += ms
+            mark = Mark(point, timing.delay_ms + self._scaled(elapsed_ms), mark.driven_cm + cm)
+        self.end = mark._replace(elapsed_ms=timing.total_ms)
+
+    def _scaled(self, elapsed_ms: int) -> int:
+        """Scale a running total of own time. Scaling each part would pile up rounding errors."""
+        return elapsed_ms * self._travel_ms // self._own_ms if self._own_ms else self._travel_ms
 
     def _is_road(self, stretch: Stretch) -> bool:
-        return self._roads.length_cm(stretch.leg) >= _NO_ROAD_CM
+        return _length_cm(self._roads.streets, stretch.leg) >= _NO_ROAD_CM
 
     def ends(self) -> tuple[Stretch, Stretch] | None:
         """Return the first and the last stretch, unless the trip goes nowhere."""
@@ -235,11 +283,15 @@ class Course:
 
     def crossings(self) -> Iterator[Crossing]:
         roads, passed = self._roads, list[int]()  # The last road's leg, and any stubs since.
-        for stretch in self.stretches:
+        for index, stretch in enumerate(self.stretches):
             if not self._is_road(stretch):
                 passed += [stretch.leg] if passed else []
                 continue
-            if passed:
+            if index in self._spot_turns:
+                bearing = roads.bearing_at(stretch.leg, stretch.start, ahead=True)
+                arm = roads.arm(stretch.leg)._replace(bearing=bearing)
+                yield Crossing(stretch.mark, arm, arm, [], [])
+            elif passed:
                 entered = [*passed[1:], stretch.leg]
                 own = {*entered, *(leg ^ 1 for leg in passed)}
                 allowed = {leg for each in passed for leg in roads.allowed_after(each)}
@@ -256,10 +308,13 @@ class Course:
 
     def segments(self) -> Iterator[Segment]:
         """Yield the segments of the trip's line. Their durations leave out U-turn penalties."""
-        streets = self._roads.streets
+        streets, elapsed_ms = self._roads.streets, 0
         for leg, start, stop, _ in self.stretches:
             positions = [start, *_points_between(start, stop), stop] if start != stop else []
             for here, there in pairwise(positions):
                 low = math.floor(min(here, there))
                 nodes = [int(streets.node_id[streets.point_node[low + end]]) for end in (0, 1)]
-                yield Segment(nodes[leg & 1], nodes[~leg & 1], *_costs(streets, leg, here, there))
+                own_ms, length_cm = _costs(streets, leg, here, there)
+                duration_ms = self._scaled(elapsed_ms + own_ms) - self._scaled(elapsed_ms)
+                elapsed_ms += own_ms
+                yield Segment(nodes[leg & 1], nodes[~leg & 1], duration_ms, length_cm)

@@ -23,6 +23,7 @@ _SLIGHT = 40
 _SHARP = 120
 _FORK = 60  # Two arms within this of straight ahead are a fork.
 _BEND = 70  # Beyond this, a road that bends at a side street needs an instruction.
+_STRAIGHTER = 5  # A slip road that is straighter by this much looks like the way on.
 _CLEAR = 30  # Arms that differ by this much are not mistaken for each other.
 
 _ONE_JUNCTION_CM = 1_200  # Turns as close as this are one movement.
@@ -67,6 +68,8 @@ def _is_rival(arm: Arm, crossing: Crossing) -> bool:
     if arm.is_minor and not crossing.out.is_minor:
         return not keeps_name and own > _BEND and its < own + _CLEAR
     if _is_lesser(arm, crossing):
+        if arm.sign.is_link and crossing.out.is_highway and its + _STRAIGHTER < own:
+            return True
         if own > _BEND or (own > _SLIGHT and not keeps_name):
             return its < own + _CLEAR
         return own > (_SLIGHT if keeps_name else _STRAIGHT) and its < _STRAIGHT
@@ -160,9 +163,15 @@ class Manoeuvre(NamedTuple):
     exit: int | None = None
 
 
-def _has_exit(crossing: Crossing) -> bool:
-    """Tell whether a roundabout has an exit here. Drivers do not count driveways."""
-    return any(not (arm.sign.is_roundabout or arm.is_minor) for arm in crossing.choices)
+def _exits_passed(crossing: Crossing, counts_minor: bool) -> int:
+    """Count the exits that the trip passes at one node of a roundabout."""
+    exits = [arm for arm in crossing.choices if not arm.sign.is_roundabout]
+    exits = [arm for arm in exits if counts_minor or not arm.is_minor]
+    if crossing.out.sign.is_roundabout:
+        return len(exits)
+    # Of several exits at one node, the one that turns furthest from the ring comes first.
+    ring = next((crossing.turn_to(arm) for arm in crossing.choices if arm.sign.is_roundabout), 0.0)
+    return sum(abs(crossing.turn_to(arm) - ring) > abs(crossing.turn - ring) for arm in exits)
 
 
 def _meets_ring(crossing: Crossing) -> bool:
@@ -175,12 +184,15 @@ def _meets_ring(crossing: Crossing) -> bool:
 
 
 def _roundabout(crossings: Sequence[Crossing], first: int) -> Manoeuvre:
-    modifier, exits = _modifier_of(crossings[first].turn), 1
-    for index in range(first, len(crossings)):
-        if not (sign := crossings[index].out.sign).is_roundabout:
-            return Manoeuvre(first, index, "roundabout", modifier, sign, exits)
-        exits += _has_exit(crossings[index])
-    return Manoeuvre(first, len(crossings) - 1, "roundabout", modifier, crossings[first].out.sign)
+    entry, modifier = crossings[first], _modifier_of(crossings[first].turn)
+    for last in range(first, len(crossings)):
+        if not (sign := crossings[last].out.sign).is_roundabout:
+            passed = crossings[first : last + 1]
+            # Drivers count no driveways, unless the ring or their own exit is as small a road.
+            counts_minor = any(each.out.is_minor for each in passed)
+            number = 1 + sum(_exits_passed(each, counts_minor) for each in passed)
+            return Manoeuvre(first, last, "roundabout", modifier, sign, number)
+    return Manoeuvre(first, len(crossings) - 1, "roundabout", modifier, entry.out.sign)
 
 
 def _single(crossings: Sequence[Crossing], on_foot: bool) -> Iterator[Manoeuvre]:

@@ -12,12 +12,14 @@ from oracle._caching import cached_property
 from oracle._errors import InvalidRequestError
 from oracle._values import Facility, Modifier, Route, Step, StepType
 from oracle.graph.geo import E7, metres_between
+from oracle.graph.model import NO_LEG
 from oracle.graph.streets import Names, Sign, no_names
 from oracle.query.directions.course import (
     Course,
     Crossing,
     Mark,
     RoadReader,
+    Timing,
     bearing_between,
     turn_between,
 )
@@ -29,6 +31,7 @@ _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "we
 
 Line = Sequence[Sequence[float]]  # [lon, lat] each
 
+_UNHEADED = NO_LEG, NO_LEG
 _BESIDE_M = 5.0, 300.0  # A goal's side of the road is named only between these distances.
 _ABREAST = 30, 150  # And only between these angles from straight ahead, in degrees.
 
@@ -144,8 +147,13 @@ class Narrator:
         if self._names is None:
             raise InvalidRequestError(too_old_for("steps"))
 
-    def course(self, trip: Trip, total_ms: int) -> Course:
-        return Course(self.roads, trip, total_ms, self._stored.u_turn_ms)
+    def course(
+        self, trip: Trip, total_ms: int, *, delay_ms: int = 0, facing: tuple[int, int] = _UNHEADED
+    ) -> Course:
+        """`delay_ms` is the part of the total that passes at the start. See Course for `facing`."""
+        own_ms = int(trip.cost) if self._stored.info.metric == "time" else None
+        timing = Timing(total_ms, delay_ms, own_ms, self._stored.u_turn_ms)
+        return Course(self.roads, trip, timing, facing)
 
     def _end_cues(self, course: Course, line: Line, goal: Facility | None) -> tuple[Cue, Cue]:
         roads, signs, leaving, arriving, side = self.roads, [Sign(), Sign()], 0.0, 0.0, None
@@ -179,10 +187,19 @@ class Narrator:
             )
         ]
 
-    def steps(self, trip: Trip, route: Route, goal: Facility | None, delay_ms: int) -> list[Step]:
+    def steps(
+        self,
+        trip: Trip,
+        route: Route,
+        goal: Facility | None,
+        delay_ms: int,
+        *,
+        facing: tuple[int, int] = _UNHEADED,
+    ) -> list[Step]:
         """A facility's delay is spent on arrival if it is the goal, and else at the start."""
         waiting_ms = delay_ms if goal else 0
-        course = self.course(trip, round(route.duration_s * 1000) - waiting_ms)
+        total_ms = round(route.duration_s * 1000) - waiting_ms
+        course = self.course(trip, total_ms, delay_ms=delay_ms - waiting_ms, facing=facing)
         line = route.geometry.coordinates
         *steps, last = (passage.step for passage in self.passages(course, line, goal))
         return [*steps, replace(last, duration_s=waiting_ms / 1000)]

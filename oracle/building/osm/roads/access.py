@@ -16,6 +16,7 @@ LIMIT_KEYS = {
     "maxwidth": "width_m",
     "maxwidth:physical": "width_m",
     "width": "width_m",
+    "est_width": "width_m",
     "maxlength": "length_m",
     "maxlength:physical": "length_m",
     "maxweight": "weight_t",
@@ -24,6 +25,7 @@ LIMIT_KEYS = {
     "maxgcweight": "weight_t",
     "maxgcweightrating": "weight_t",
 }
+_SURFACE_WIDTHS = ("width", "est_width")  # These describe the road, and are on no sign.
 _NO_LIMIT = frozenset(
     {"none", "no", "default", "unsigned", "no_sign", "no_indications", "unlimited"}
 )
@@ -83,6 +85,8 @@ _OTHER_SUBJECTS = frozenset(
     | {"public_transport", "aeroway"}
 )
 _BUS_TRAPS = frozenset({"bus_trap", "sump_buster"})
+_NO_TOLL = ("no", "false", "0", "none", "")
+_N3_OVER_T = 12  # Europe's lorry tolls name the class N2 up to this weight, and N3 above it.
 DIRECTIONS = ("forward", "backward")
 
 
@@ -160,7 +164,7 @@ def _is_for_car_pools(tags: Tags) -> bool:
 
 
 def _size_access(tags: Tags, profile: Profile) -> Access:
-    if not any(key.startswith(("max", "width")) and key != "maxspeed" for key in tags):
+    if not any(key.startswith(("max", *_SURFACE_WIDTHS)) and key != "maxspeed" for key in tags):
         return Access.YES
     exceeded = [key for key, limit, own in _limits(tags, profile) if limit and own > limit]
     if any(tags.get(f"{key}:destination") != "none" for key in exceeded):
@@ -198,6 +202,15 @@ def _is_for_passengers(tags: Tags) -> bool:
     return tags.get("ferry") in ("footway", "pedestrian", "path", "cycleway") or any(
         tags.get(key, "no") != "no" for key in ("foot", "bicycle")
     )
+
+
+def has_toll(tags: Tags, profile: Profile) -> bool:
+    """Tell whether the traveller pays to use a way. The most specific `toll` key decides."""
+    modes = profile.modes
+    if "hgv" in modes:
+        modes = ("N3" if profile.vehicle.weight_t > _N3_OVER_T else "N2", *modes)
+    keys = (*(f"toll:{mode}" for mode in modes), "toll")
+    return next((tags[key] for key in keys if key in tags), "no").lower() not in _NO_TOLL
 
 
 def directions(tags: Tags, profile: Profile) -> tuple[bool, bool]:
@@ -241,7 +254,7 @@ def node_access(tags: Tags, profile: Profile) -> Access:
         barriers = [barrier for barrier in barriers if barrier != "fence"]  # Sound stops only deer.
     if not barriers:
         # A node's `width` limits the road only if the node is a barrier.
-        tags = {key: value for key, value in tags.items() if key != "width"}
+        tags = {key: value for key, value in tags.items() if key not in _SURFACE_WIDTHS}
     if not governs_road(tags):
         return _barrier_access(tags, barriers, profile)
     if not _BUS_TRAPS.isdisjoint(barriers):
@@ -274,7 +287,7 @@ def _barrier_access(tags: Tags, barriers: list[str], profile: Profile) -> Access
 
 def access_keys(modes: tuple[str, ...]) -> list[str]:
     """Return the keys that can close a road to these modes, least specific first."""
-    limits = [key for key in LIMIT_KEYS if key != "width"]
+    limits = [key for key in LIMIT_KEYS if key not in _SURFACE_WIDTHS]
     return [*limits, "access", *reversed(modes)]
 
 
@@ -299,8 +312,10 @@ def _limits(tags: Tags, profile: Profile) -> Iterator[tuple[str, float | None, f
     """Yield (key, limit or None if unreadable, the vehicle's own measure)."""
     for key, measure in LIMIT_KEYS.items():
         own = getattr(profile.vehicle, measure)
-        if not own or (key == "width" and own <= _OVERHANGS_UP_TO_M):
+        if not own or (key in _SURFACE_WIDTHS and own <= _OVERHANGS_UP_TO_M):
             continue
+        if key == "est_width" and parse_size(tags.get("width", ""), measure):
+            continue  # A measurement outranks an estimate.
         keys = (*(f"{key}:{mode}" for mode in profile.modes), key)
         text = next((tags[each] for each in keys if each in tags), None)
         if text is not None and text not in _NO_LIMIT:
@@ -310,7 +325,7 @@ def _limits(tags: Tags, profile: Profile) -> Iterator[tuple[str, float | None, f
 def has_unknown_limit(tags: Tags, profile: Profile) -> bool:
     """Tell whether a limit might stop the vehicle, but is unreadable or is on an axle or a lane."""
     vehicle = profile.vehicle
-    if any(limit is None and key != "width" for key, limit, _ in _limits(tags, profile)):
+    if any(size is None and key not in _SURFACE_WIDTHS for key, size, _ in _limits(tags, profile)):
         return True
     if tags.get("barrier") == "height_restrictor" and vehicle.height_m > _LOWEST_RESTRICTOR_M:
         return not any(key.startswith("maxheight") for key in tags)

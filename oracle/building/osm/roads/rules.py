@@ -17,6 +17,7 @@ from oracle.building.osm.roads.access import (
     facing,
     ferry_access,
     governs_road,
+    has_toll,
     has_unknown_access,
     has_unknown_limit,
     node_access,
@@ -31,16 +32,16 @@ from oracle.building.osm.roads.speed_tags import (
     speed_keys,
 )
 from oracle.graph.streets import (
+    BACKWARD_DIFFERS,
     BRIDGE,
     FERRY,
     NO_FRONTAGE,
     RESTRICTED,
-    RESTRICTED_BACKWARD,
-    RESTRICTED_FORWARD,
     ROAD_CLASSES,
     SLIP_ROAD,
     TIMED_CLOSURES,
     TIMED_LIMITS,
+    TOLL,
     TUNNEL,
     UNJUDGED,
 )
@@ -128,7 +129,7 @@ def rules_for(extract: Extract, profile: Profile, left_out: Counter[str]) -> Way
         tags = dict(kind)
         settled = settle_road(tags, keys, profile)
         passages = _passages(settled.tags, profile)
-        rules.append(_rule(settled.tags, passages))
+        rules.append(_rule(settled.tags, passages, profile))
         reasons = _unapplied(settled, passages, profile)
         if settled.timed:
             timed[number] = _timed_legs(settled, passages, profile, reasons)
@@ -174,11 +175,13 @@ def _passage(tags: Tags, highway: str, profile: Profile, direction: str) -> _Pas
     return _SHUT
 
 
-def _rule(tags: Tags, passages: list[_Passage]) -> _Rule:
+def _rule(tags: Tags, passages: list[_Passage], profile: Profile) -> _Rule:
     highway = _highway(tags)
     if highway is None or passages == [_SHUT, _SHUT]:
         return _UNUSABLE
     kmh, flags = [passage.kmh for passage in passages], _access_flags(passages)
+    driven = (each for each, passage in zip(DIRECTIONS, passages, strict=True) if passage.access)
+    flags |= TOLL * any(has_toll(facing(tags, direction), profile) for direction in driven)
     if highway == _FERRY:
         texts = (facing(tags, direction).get("duration", "") for direction in DIRECTIONS)
         duration_s = [parse_duration_s(text) or 0 for text in texts]
@@ -198,8 +201,8 @@ def _access_flags(passages: list[_Passage]) -> int:
     if Access.YES not in (forward, backward):
         return RESTRICTED
     if forward is Access.ENDS_ONLY:
-        return RESTRICTED_FORWARD
-    return RESTRICTED_BACKWARD if backward is Access.ENDS_ONLY else 0
+        return RESTRICTED | BACKWARD_DIFFERS
+    return BACKWARD_DIFFERS if backward is Access.ENDS_ONLY else 0
 
 
 def _unapplied(settled: Settled, passages: list[_Passage], profile: Profile) -> set[str]:

@@ -16,10 +16,11 @@ from oracle.building.osm.extract import (
     values_of,
 )
 from oracle.building.osm.roads.access import Access
+from oracle.building.osm.roads.driving_side import keeps_left
 from oracle.building.osm.roads.profiles import Profile
 from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, node_rules, rules_for
-from oracle.graph.geo import E7
 from oracle.graph.streets import (
+    BACKWARD_DIFFERS,
     CLOSED,
     FERRY,
     FERRY_LINE,
@@ -112,7 +113,7 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
         flags=flags,
     )
     for _, edge in _gated_edges(streets, node_access[leg_node] == Access.ENDS_ONLY, length_m):
-        streets.flags[edge] |= RESTRICTED
+        streets.flags[edge] = int(streets.flags[edge]) & ~BACKWARD_DIFFERS | RESTRICTED
     closures = [
         (leg, closure)
         for gate, edge in _gated_edges(streets, np.isin(leg_node, list(timed_gates)), length_m)
@@ -246,7 +247,7 @@ def _gated_edges(streets: Streets, leaves_gate: Bools, length_m: F64) -> Iterato
         uses = Counter(streets.way_id[edges].tolist())
         by_importance = sorted(
             (
-                streets.flags[edge] & RESTRICTED,
+                streets.flags[edge] & (RESTRICTED | BACKWARD_DIFFERS) == RESTRICTED,
                 streets.road_class[edge],
                 -uses[streets.way_id[edge]],
                 -length_m[edge],
@@ -301,20 +302,20 @@ def _node_delay_s(tags: Tags, profile: Profile) -> float:
 
 def _names(extract: Extract, edge_way: I32) -> Names:
     used, edge_tag_set = np.unique(extract.way_tag_set[edge_way], return_inverse=True)
-    keeps_left = _keeps_left(extract)
+    is_left = keeps_left(extract)
     numbers: dict[Sign, int] = {}
-    signs = (_sign(extract.tag_sets[tag_set], keeps_left) for tag_set in used.tolist())
+    signs = (_sign(extract.tag_sets[tag_set], is_left) for tag_set in used.tolist())
     sign_of = np.array([numbers.setdefault(sign, len(numbers)) for sign in signs], np.int32)
     return pack_names(sign_of[edge_tag_set], list(numbers))
 
 
-def _sign(tags: Tags, keeps_left: bool) -> Sign:
+def _sign(tags: Tags, is_left: bool) -> Sign:
     is_link = tags.get("highway", "").endswith("_link")
     flags = (
         ROUNDABOUT * (tags.get("junction") in ("roundabout", "circular"))
         | LINK * is_link
         | FERRY_LINE * is_ferry_route(tags)
-        | KEEPS_LEFT * {"left": True, "right": False}.get(tags.get("driving_side", ""), keeps_left)
+        | KEEPS_LEFT * {"left": True, "right": False}.get(tags.get("driving_side", ""), is_left)
     )
     destination = ""
     if is_link or "oneway" in tags:
@@ -325,17 +326,3 @@ def _sign(tags: Tags, keeps_left: bool) -> Sign:
 
 def _listed(tags: Tags, key: str) -> str:
     return ", ".join(values_of(tags[key][:MAX_TAG_CHARS])) if key in tags else ""
-
-
-def _keeps_left(extract: Extract) -> bool:
-    """Tell whether traffic keeps left, which it does if most roundabouts turn clockwise."""
-    is_ring = extract.ways_where(
-        lambda tags: tags.get("junction") == "roundabout" and tags.get("oneway", "yes") == "yes"
-    )
-    first, refs = gather(extract.first_ref, np.flatnonzero(is_ring))
-    node, way = extract.ref_node[refs], owners(first)
-    node, way = node[node != ABSENT], way[node != ABSENT]
-    north = np.diff(extract.lat_e7[node] / E7)
-    east = (np.diff(extract.lon_e7[node] / E7) + 180) % 360 - 180
-    leftward = (east[:-1] * north[1:] - north[:-1] * east[1:]) * (way[:-2] == way[2:])
-    return bool(np.sign(np.bincount(way[:-2], leftward)).sum() < 0)
