@@ -3,7 +3,8 @@
 Coordinates go to their nearest road. That road is *doubtful* if it leads almost nowhere in the
 direction of travel, as an unconnected car park or a one-way trap does. The point then also gets a
 *standby*: a second place, on a better connected road nearby. `oracle.graph.rank` chooses between
-the two. A heading moves a place to the nearest road that can be driven that way.
+the two. An emergency vehicle's own roads can hide the road that a car would take, so their standby
+is sought from that one. A heading moves a place to the nearest road that can be driven that way.
 """
 
 import math
@@ -18,6 +19,8 @@ from oracle.graph.geo import E7
 from oracle.graph.model import NO_LEG, Network
 from oracle.graph.snap import (
     FURTHER_M,
+    LEAST_SIZE,
+    LOOSE,
     NO_EDGE,
     SOUND,
     Fix,
@@ -122,10 +125,18 @@ def _snap(
             usable = Usable(banned, column, 0)
             nearest = nearest_spot(streets, boxes, reach_class, usable, lat, lon, max_m, stack)
     if nearest.edge != NO_EDGE and rule != Rule.POINT.value:
-        walk_m = _walk_m(reach_class, column, rule, nearest)
-        sounder = sounder_spot(
-            streets, boxes, reach_class, usable, lat, lon, max_m, stack, nearest, walk_m
-        )
+        own, grade = nearest, reach_class[nearest.edge, column]
+        if grade == LOOSE or (0 < grade < LEAST_SIZE and rule == Rule.STANDBY.value):
+            joined = Usable(usable.banned_flags, column, LEAST_SIZE)
+            own = sounder = nearest_spot(
+                streets, boxes, reach_class, joined, lat, lon, max_m, stack
+            )
+        if own.edge != NO_EDGE:
+            walk_m = _walk_m(reach_class, column, rule, own)
+            spot = sounder_spot(
+                streets, boxes, reach_class, usable, lat, lon, max_m, stack, own, walk_m
+            )
+            sounder = sounder if spot.edge == NO_EDGE else spot
     return (sounder, nothing) if rule == Rule.STANDBY.value else (nearest, sounder)
 
 

@@ -37,6 +37,13 @@ def size_class(length_m: F64) -> U8:
     return np.asarray(np.ceil(4 * np.log2(1 + length_m)), np.uint8)
 
 
+# Reach classes below LEAST_SIZE, but for 0, are no sizes. They mark an emergency vehicle's roads
+# that are NO_CARS or BEHIND_A_LIMIT, and apart from the map's largest network. A point on one gets
+# a standby where a car would go. They differ in what a facility or a vehicle on them does.
+LOOSE = 1  # Joined to no road for cars. It also lies where a car would go.
+ON_SMALL_NETWORK = 2  # It takes the short walk that any doubtful road allows.
+ON_SOUND_NETWORK = 3  # It stays.
+LEAST_SIZE = 4
 SOUND = 44  # From this class up, about 2 km, roads are a network in their own right.
 _MAIN = 54  # From this class up, about 10 km, they are worth a longer walk.
 _WALK_TO_MAIN_M = 300.0
@@ -212,9 +219,9 @@ def sounder_spot(
     That is a main network a short walk further, or else any larger part within `walk_m` more.
     """
     own = reach_class[nearest.edge, usable.column]
-    spot = Spot(NO_EDGE, 0.0, 0.0)
-    for least, further_m in ((_MAIN, _WALK_TO_MAIN_M), (int(own) + 1, walk_m)):
-        if own < SOUND and spot.edge == NO_EDGE and further_m > 0:
+    spot, is_small = Spot(NO_EDGE, 0.0, 0.0), own < SOUND and own != ON_SOUND_NETWORK
+    for least, further_m in ((_MAIN, _WALK_TO_MAIN_M), (max(int(own) + 1, LEAST_SIZE), walk_m)):
+        if is_small and spot.edge == NO_EDGE and further_m > 0:
             better = Usable(usable.banned_flags, usable.column, least)
             reach_m = min(max_m, nearest.snap_m + further_m)
             spot = nearest_spot(streets, boxes, reach_class, better, lat, lon, reach_m, stack)

@@ -49,6 +49,9 @@ ROUNDABOUT = 1
 LINK = 2  # A ramp or slip road.
 FERRY_LINE = 4
 KEEPS_LEFT = 8
+# These two are set only for an emergency vehicle, to grade its roads for snapping.
+NO_CARS = 16
+BEHIND_A_LIMIT = 32  # Cars come here by a road that the vehicle is too large for.
 
 TEXTS_PER_SIGN = 3
 # The reasons under which a build counts these rules, since they apply only with a time.

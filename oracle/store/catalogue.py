@@ -49,7 +49,7 @@ def read_records(arrays: Mapping[str, NDArray[Any]]) -> Records:
     return unpack({**defaults, **arrays}, "facilities", Records)
 
 
-def _hash(facility_id: str) -> int:
+def id_hash(facility_id: str) -> int:
     return xxhash.xxh3_64_intdigest(facility_id.encode(errors="replace")) >> 2
 
 
@@ -63,7 +63,7 @@ def _joined(parts: Iterable[bytes]) -> tuple[I32, U8]:
 
 
 def _by_hash(ids: Iterable[str], facilities: Iterable[int]) -> tuple[I64, I32]:
-    hashes = np.fromiter(map(_hash, ids), np.int64)
+    hashes = np.fromiter(map(id_hash, ids), np.int64)
     order = np.argsort(hashes, kind="stable")
     return hashes[order], np.fromiter(facilities, np.int32)[order]
 
@@ -127,7 +127,7 @@ class Catalogue:
 
     def find(self, facility_id: str) -> int | None:
         """Return the facility that has an id, as its own or as an alias."""
-        records, wanted = self._records, _hash(facility_id)
+        records, wanted = self._records, id_hash(facility_id)
         start, stop = records.id_hash.searchsorted([wanted, wanted + 1])
         matches: list[int] = records.hashed[start:stop].tolist()
         for index in matches:

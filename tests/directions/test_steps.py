@@ -142,6 +142,15 @@ def test_a_motorway_is_joined_and_left_on_either_side(build_map, flip, near, far
     ]
 
 
+@pytest.mark.parametrize(("flip", "side"), [(1, "right"), (-1, "left")])
+def test_a_motorway_that_bends_away_from_its_slip_road_is_a_fork(build_map, flip, side):
+    rows = ["a-------b-------c", "", "                d"]
+    town = build_map("\n".join(rows[::flip]), {"abd": MOTORWAY, "bc": RAMP})
+    assert calls(town, "a", "d") == [
+        ("fork", f"slight {side}", f"Keep {side} at the fork onto M 1")
+    ]
+
+
 def test_a_steep_ramp_merges_too(build_map):
     town = build_map("a-----b-----c\n\n\n   d", {"abc": MOTORWAY, "db": RAMP})
     assert calls(town, "d", "c") == [("merge", "slight left", "Merge left onto M 1")]
@@ -172,6 +181,33 @@ def test_exits_are_counted_the_way_that_traffic_goes_round(build_map, ring, orde
 def test_an_entry_or_a_driveway_is_not_counted(build_map, no_exit):
     town = build_map(RING, SPOKES | {"abcda": {"junction": "roundabout"}, "bn": no_exit})
     assert steps(town, "w", "e")[1].exit == 1
+
+
+@pytest.mark.parametrize("ring", ["service", "residential"])
+def test_exits_onto_service_roads_each_have_a_number(build_map, ring):
+    ways = {spoke: {"highway": "service"} for spoke in SPOKES}
+    town = build_map(RING, ways | {"abcda": {"junction": "roundabout", "highway": ring}})
+    assert [steps(town, "w", end)[1].exit for end in "nes"] == [1, 2, 3]
+
+
+def test_two_exits_at_one_node_each_have_a_number(build_map):
+    ways = SPOKES | {"abcda": {"junction": "roundabout"}, "bx": named("Close")}
+    town = build_map(RING.replace("        n", "      x n"), ways)
+    assert [steps(town, "w", end)[1].exit for end in "xnes"] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("origin", "tags", "is_left"),
+    [
+        ((53.35, -6.26), {}, True),  # Dublin
+        ((35.68, 139.7), {}, True),  # Tokyo
+        ((48.85, 2.35), {}, False),  # Paris
+        ((53.35, -6.26), {"driving_side": "right"}, False),
+    ],
+)
+def test_without_roundabouts_the_country_gives_the_driving_side(build_map, origin, tags, is_left):
+    town = build_map("a---b", {"ab": tags}, origin=origin)
+    assert town.oracle._narrator.roads.sign(0).keeps_left == is_left
 
 
 def test_an_exit_at_the_node_of_the_entry_is_the_first(build_map):

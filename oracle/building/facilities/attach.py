@@ -2,8 +2,8 @@
 
 The file also gets a *ledger*, from which an update recovers the map's facilities when it replaces
 the user's lists. The ledger has an entry for each facility of the map, in order. An entry holds
-only entrances and aliases if the catalogue has the rest. It holds the details too for a facility
-that a user's row replaced, or that is far from any road.
+only entrances, aliases and doors if the catalogue has the rest. It holds the details too for a
+facility that a user's row replaced, or that is far from any road.
 """
 
 import zlib
@@ -21,14 +21,17 @@ from oracle._errors import BuildError
 from oracle._limits import MAX_DELAY_S
 from oracle._values import Metric
 from oracle.building.facilities.custom_labels import CustomLabels
+from oracle.building.facilities.mapped import Door, MappedSite
 from oracle.building.facilities.sites import OwnData, Site, join_sites
 from oracle.graph.locate import SNAP_M, Places, Rule, locate, point_rows
 from oracle.graph.model import Network
 from oracle.graph.places import Sites, delay_costs, joined_places, make_sites, select
 from oracle.graph.streets import BRIDGE, FERRY, NO_FRONTAGE, SLIP_ROAD, TUNNEL
-from oracle.kernels.arrays import F64, I32, Bools, frozen, offsets, owners
+from oracle.kernels.arrays import F64, I32, Bools, frozen, offsets, owners, pack
 from oracle.kernels.handles import Handle
-from oracle.store.catalogue import Catalogue, make_records
+from oracle.store.catalogue import Catalogue, id_hash, make_records
+from oracle.store.container import with_small_squeezed
+from oracle.store.doors import DOORS, Doors
 from oracle.store.layout import facility_arrays
 
 MAX_WALK_M = 1000.0
@@ -129,6 +132,33 @@ def _frontages(network: Network, sites: list[Site], departing: bool) -> Places:
     return choice.places._replace(first=choice.places.first[first_door])
 
 
+def _doors_of(site: Site) -> tuple[Door, ...]:
+    return site.doors if isinstance(site, MappedSite) else ()
+
+
+def _door_arrays(network: Network, sites: list[Site]) -> dict[str, NDArray[Any]]:
+    """Snap each door by itself, and pack those that have a road."""
+    rows = sorted(
+        (id_hash(door.id), facility, door)
+        for facility, site in enumerate(sites)
+        for door in _doors_of(site)
+    )
+    if not rows:
+        return {}
+    alone = [replace(sites[index], entrances=((door.lat, door.lon),)) for _, index, door in rows]
+    to, away = (_frontages(network, alone, departing) for departing in (False, True))
+    kept = np.flatnonzero(np.diff(to.first))
+    hashes, facilities, doors = zip(*rows, strict=True)
+    packed = Doors(
+        np.array(hashes, np.int64)[kept],
+        np.array(facilities, np.int32)[kept],
+        np.array([door.is_emergency for door in doors], np.bool_)[kept],
+        select(to, kept),
+        select(away, kept),
+    )
+    return with_small_squeezed(pack(DOORS, packed))
+
+
 class Attached(NamedTuple):
     sites: tuple[Sites, Sites]  # for `to` and `from`
     arrays: dict[str, NDArray[Any]]  # the file's section for facilities
@@ -198,7 +228,8 @@ def attach(network: Network, mapped: list[Site], metric: Metric, own: OwnData) -
     records = make_records(kept, names, aliases, _pack_ledger(mapped, kept, own.custom, warnings))
     counts = {"facilities": len(kept), "labels": len(names)}
     left_out = {OFF_ROAD: len(off_road)} if off_road else {}
-    return Attached((to, away), facility_arrays((to, away), records), counts, left_out, warnings)
+    arrays = facility_arrays((to, away), records) | _door_arrays(network, kept)
+    return Attached((to, away), arrays, counts, left_out, warnings)
 
 
 def _pack_ledger(
@@ -206,7 +237,12 @@ def _pack_ledger(
 ) -> bytes:
     catalogued = {site.id for site in kept if site.origin is None}
     entries = [
-        (None if site.id in catalogued else _details(site), site.entrances, site.aliases)
+        (
+            None if site.id in catalogued else _details(site),
+            site.entrances,
+            site.aliases,
+            *map(tuple, _doors_of(site)),
+        )
         for site in mapped
     ]
     parts = [entries, custom.definitions, warnings]
@@ -217,9 +253,10 @@ def read_ledger(catalogue: Catalogue) -> tuple[list[Site], CustomLabels, set[str
     """Return the map's facilities, the user's label rules, and the warnings that `attach` gave."""
     entries, definitions, warnings = orjson.loads(zlib.decompress(catalogue.ledger.data))
     catalogued = map(_details, catalogue.details(range(catalogue.count)))
-    mapped = []
-    for details, entrances, aliases in entries:
-        site = Site(*(details or next(catalogued)))
+    mapped: list[Site] = []
+    for details, entrances, aliases, *doors in entries:
+        site = MappedSite(*(details or next(catalogued)))
+        site.doors = tuple(Door(*door) for door in doors)
         site.entrances = tuple(map(tuple, entrances))
         site.labels, site.aliases = tuple(site.labels), tuple(aliases)
         mapped.append(site)

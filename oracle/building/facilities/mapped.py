@@ -1,8 +1,9 @@
 """Finds the map's facilities and their entrances."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,7 +18,13 @@ from oracle.building.facilities.labels import (
     refusal,
     tag_labels,
 )
-from oracle.building.facilities.merging import Feature, is_named_as_door, merge_doubles, shapes_of
+from oracle.building.facilities.merging import (
+    Feature,
+    is_named_as_door,
+    is_named_as_emergency_room,
+    merge_doubles,
+    shapes_of,
+)
 from oracle.building.facilities.outlines import Plane
 from oracle.building.facilities.sites import OwnData, Site, settle_labels
 from oracle.building.osm.extract import Extract, Tags, is_area_relation
@@ -26,7 +33,20 @@ from oracle.graph.streets import Streets
 
 MAX_ENTRANCES = 32
 _NO_WAY_IN = ("no", "exit", "emergency")  # `entrance=emergency` is a fire exit.
-_WARD_ENTRANCE = "emergency_ward_entrance"
+
+
+class Door(NamedTuple):
+    """A way into a facility that a trip can be sent to."""
+
+    id: str
+    lat: float
+    lon: float
+    is_emergency: bool
+
+
+@dataclass(slots=True)
+class MappedSite(Site):
+    doors: tuple[Door, ...] = ()
 
 
 def map_sites(
@@ -47,7 +67,7 @@ def map_sites(
     features = merge_doubles(_living(placed, own.custom, left_out), own.custom.keys)
     _add_entrances(features, doors, streets, plane)
     positions = outlines.inner_points(shapes_of(features))
-    sites = []
+    sites: list[Site] = []
     for feature, (lat, lon) in zip(features, positions, strict=True):
         labels = tag_labels(feature.tags)
         if labels and (reason := refusal(feature.tags, profile)):
@@ -55,7 +75,9 @@ def map_sites(
             labels = []
         # The user's own rules see the tags of a private facility, as they may want just those.
         if labels := own.custom.apply(feature.tags, labels):
-            site = Site(feature.id, feature.tags.get("name"), lat, lon, tuple(labels), feature.tags)
+            name = feature.tags.get("name")
+            site = MappedSite(feature.id, name, lat, lon, tuple(labels), feature.tags)
+            site.doors = _doors_of(feature)
             site.entrances = _spread(feature.entrances)
             site.aliases = tuple(sorted(part.id for part in feature.parts()))
             sites.append(site)
@@ -142,16 +164,46 @@ def _ways_into(feature: Feature, *, is_enclosed: bool = False) -> list[tuple[flo
         *feature.entrances,
         *(door for part in feature.inner for door in _ways_into(part, is_enclosed=True)),
     ]
-    is_door = _is_way_in(feature.tags) or is_named_as_door(feature)
-    if not found and (not is_enclosed or (is_door and feature.id.startswith("node/"))):
+    if not found and (not is_enclosed or (_is_door(feature) and feature.id.startswith("node/"))):
         found = outlines.inner_points(shapes_of([feature]))
     return found + [door for part in feature.beside for door in _ways_into(part)]
 
 
+def _doors_of(feature: Feature) -> tuple[Door, ...]:
+    """Return a facility's entrance nodes, and the parts of it that are named as doors.
+
+    A hospital's emergency doors are those so tagged, or else the parts that are so named.
+    """
+    parts = list(feature.parts())
+    found = [door for each in (feature, *parts) for door in each.doors]
+    found += [part for part in parts if _is_door(part) and part.id.startswith("node/")]
+    wards: list[Feature] = []
+    if found + parts and "hospital" in feature.kinds():
+        # A part that has the whole's name is its double, even in an "Emergency Hospital".
+        wings = [part for part in parts if part.tags.get("name") != feature.tags.get("name")]
+        wards = [door for door in found if _is_ward_entrance(door.tags)]
+        wards = wards or list(filter(is_named_as_emergency_room, found + wings))
+    doors = {
+        Door(each.id, lat, lon, each in wards)
+        for each in found + wards
+        for lat, lon in each.entrances or outlines.inner_points(shapes_of([each]))
+    }
+    return tuple(sorted(doors))
+
+
+def _is_door(feature: Feature) -> bool:
+    return _is_way_in(feature.tags) or is_named_as_door(feature)
+
+
+def _is_ward_entrance(tags: Tags) -> bool:
+    return tags.get("emergency") == "emergency_ward_entrance"
+
+
 def _note_ward(feature: Feature, door: Feature) -> None:
-    """Tag a hospital that has an emergency entrance `emergency=yes`, unless it has that key."""
-    if door.tags.get("emergency") == _WARD_ENTRANCE and "hospital" in kind_labels(feature.tags):
+    """Give a hospital its emergency entrance, and `emergency=yes` unless it has that key."""
+    if _is_ward_entrance(door.tags) and "hospital" in kind_labels(feature.tags):
         feature.tags = {"emergency": "yes"} | feature.tags
+        feature.doors.append(door)
 
 
 def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
@@ -170,13 +222,14 @@ def _add_mapped_entrances(areas: list[Feature], doors: list[Feature]) -> None:
             rank = int(value == "service") if on_outline else 2
             ranked.setdefault(index, {}).setdefault(rank, []).append(number)
     for index, by_rank in ranked.items():
+        areas[index].doors += [doors[number] for rank in by_rank.values() for number in rank]
         areas[index].entrances = outlines.lat_lon(
             shapely.get_coordinates(points[by_rank[min(by_rank)]])
         )
 
 
 def _is_way_in(tags: Tags) -> bool:
-    if tags.get("emergency") == _WARD_ENTRANCE:
+    if _is_ward_entrance(tags):
         return True
     return tags.get("entrance", "no") not in _NO_WAY_IN and tags.get("access") != "no"
 

@@ -58,6 +58,9 @@ _TITLE_WORDS = """hospital infirmary hopital hospitalier ospedale sptar krankenh
     ziekenhuis szpital fire feuerwehr feuerwache pompiers bomberos bombeiros brandweer police
     polizei policia polizia pulizija politie ambulance rettungswache university universitat
     universite universidad universidade universita"""
+_EMERGENCY_WORDS = """emergency casualty notaufnahme notfallambulanz notfallzentrum urgences
+    urgencias urgencia emergencias emergenza soccorso spoedeisende"""
+_EMERGENCY_INITIALS = re.compile(r"\b(A ?& ?E|ER)\b")
 _DOORS, _TITLES = frozenset(_DOOR_WORDS.split()), frozenset(_TITLE_WORDS.split())
 _PARTS = _DOORS.union(_PART_WORDS.split())
 
@@ -73,6 +76,7 @@ class Feature:
     entrances: list[tuple[float, float]] = field(default_factory=list)
     inner: list["Feature"] = field(default_factory=list)  # Merged into it, from inside its area.
     beside: list["Feature"] = field(default_factory=list)  # Merged into it, from next door.
+    doors: list["Feature"] = field(default_factory=list)  # The entrance nodes of its area.
 
     def kinds(self) -> frozenset[str]:
         return frozenset(kind_labels(self.tags))
@@ -167,6 +171,13 @@ def _differ_in(one: Feature, other: Feature, *keys: str) -> bool:
 
 def is_named_as_door(feature: Feature) -> bool:
     return not _DOORS.isdisjoint(_words_in(feature.tags.get("name", "")))
+
+
+def is_named_as_emergency_room(feature: Feature) -> bool:
+    name = feature.tags.get("name", "")
+    words = _words_in(name)
+    is_named = not words.isdisjoint(_EMERGENCY_WORDS.split()) or _EMERGENCY_INITIALS.search(name)
+    return bool(is_named) and "exit" not in words
 
 
 def _is_annex(feature: Feature) -> bool:

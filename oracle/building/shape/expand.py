@@ -7,29 +7,23 @@ stay real seconds or metres, with no hidden penalties.
 """
 
 from array import array
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from oracle._values import Metric, ProfileName
+from oracle.building.osm.roads.parts import Connection, connected_parts
 from oracle.building.road_map import RoadMap
 from oracle.building.shape.turns import History, LegView, Turns, least_ms, rule_u_turns
 from oracle.graph.model import NO_VERTEX, Graph
 from oracle.graph.snap import size_class
 from oracle.graph.streets import CLOSED, Streets, edge_lengths_cm, restricted_legs
-from oracle.kernels.arrays import I32, U8, Bools, Ints, owners
-
-Connection = Literal["weak", "strong"]
+from oracle.kernels.arrays import I32, U8, Bools, owners
 
 _LEAVING, _PUBLIC, _ENTERING = range(3)
 _State = tuple[int, int, History]  # junction, phase, history
-
-
-def _parts(count: int, tails: Ints, heads: Ints, connection: Connection) -> I32:
-    matrix = coo_array((np.ones(len(tails), np.bool_), (tails, heads)), shape=(count, count))
-    return np.asarray(connected_components(matrix, connection=connection)[1], np.int32)
 
 
 def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) -> Bools:
@@ -39,7 +33,7 @@ def _cut_off_edges(streets: Streets, restricted: Bools, connection: Connection) 
     legs = np.flatnonzero(streets.leg_ms != CLOSED)
     public_legs = legs[~restricted[legs]]
     whole, public = (
-        _parts(count, streets.leg_tail[some], streets.leg_tail[some ^ 1], connection)
+        connected_parts(count, streets.leg_tail[some], streets.leg_tail[some ^ 1], connection)
         for some in (legs, public_legs)
     )
     junctions = np.flatnonzero(_public_junctions(streets, restricted))
@@ -80,7 +74,9 @@ def _shortcut_legs(streets: Streets, restricted: Bools, has_rules: Bools) -> Boo
     A private area with one gate is no shortcut, unless it offers a way round a turn rule.
     """
     legs = np.flatnonzero(restricted)
-    area = _parts(len(has_rules), streets.leg_tail[legs], streets.leg_tail[legs ^ 1], "weak")
+    area = connected_parts(
+        len(has_rules), streets.leg_tail[legs], streets.leg_tail[legs ^ 1], "weak"
+    )
     temptation = has_rules.astype(np.int8) + _public_junctions(streets, restricted)
     return np.asarray(restricted & (np.bincount(area, temptation) > 1)[area[streets.leg_tail]])
 
@@ -98,7 +94,7 @@ def _spread(size: U8, tails: I32, heads: I32) -> U8:
 def reach_classes(graph: Graph, leg_entry: I32, length_cm: I32) -> U8:
     """Compute `Junctions.reach_class`."""
     tails = owners(graph.first_out)
-    part = _parts(len(graph.first_out) - 1, tails, graph.head, "strong")
+    part = connected_parts(len(graph.first_out) - 1, tails, graph.head, "strong")
     tail_part, head_part = part[tails], part[graph.head]
     inner = tail_part == head_part
     # Arcs, not edges: a two-way road counts twice.

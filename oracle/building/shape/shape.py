@@ -20,8 +20,9 @@ from oracle.building.shape.expand import TimedBans, expand, reach_classes
 from oracle.graph.boxes import Boxes, build_boxes
 from oracle.graph.locate import index_nodes
 from oracle.graph.model import NO_VERTEX, Graph, Junctions, graph_from_arcs
-from oracle.graph.streets import Streets, TimedRules, edge_lengths_cm
-from oracle.kernels.arrays import I32, I64, Bools, Ints, frozen, offsets, pack, unpack
+from oracle.graph.snap import LEAST_SIZE, LOOSE, ON_SMALL_NETWORK, ON_SOUND_NETWORK, SOUND
+from oracle.graph.streets import BEHIND_A_LIMIT, NO_CARS, Streets, TimedRules, edge_lengths_cm
+from oracle.kernels.arrays import I32, I64, U8, Bools, Ints, frozen, offsets, pack, unpack
 from oracle.planar.decompose import check_separation, decompose
 from oracle.planar.drawing import Drawing, planarize, renumbered
 from oracle.planar.pieces import Pieces
@@ -162,6 +163,30 @@ def _inverse(order: Ints) -> I32:
     return inverse
 
 
+def _size_classes(graph: Graph, leg_entry: I32, length_cm: I32) -> U8:
+    classes = reach_classes(graph, leg_entry, length_cm)
+    return np.maximum(classes, LEAST_SIZE, out=classes, where=classes > 0)
+
+
+def _graded_roads(road_map: RoadMap, graph: Graph, leg_entry: I32) -> U8:
+    """Return reach classes with which an emergency vehicle gets to every point that a car does.
+
+    Only roads for cars count toward a size, or a long track that joins nothing would pass for a
+    sound network. Apart from the largest network, a car's road has the class that it has for a car.
+    """
+    names, length_cm = road_map.names, edge_lengths_cm(road_map.streets)
+    flags = names.sign_flags[names.edge_sign]
+    has_no_cars, is_marked = flags & NO_CARS != 0, flags & (NO_CARS | BEHIND_A_LIMIT) != 0
+    if has_no_cars.all() or not is_marked.any():
+        return _size_classes(graph, leg_entry, length_cm)
+    classes = _size_classes(graph, leg_entry, length_cm * ~has_no_cars)
+    for_cars = without_arcs(graph, np.flatnonzero(is_marked[graph.leg >> 1]))
+    is_loose = has_no_cars[:, None] & (classes == 0)
+    marks = np.select([is_loose, classes < SOUND], [LOOSE, ON_SMALL_NETWORK], ON_SOUND_NETWORK)
+    apart = np.where(is_marked[:, None], marks, _size_classes(for_cars, leg_entry, length_cm))
+    return np.where((classes == classes.max()) & ~is_loose, classes, apart).astype(np.uint8)
+
+
 def assemble(
     road_map: RoadMap,
     metric: Metric,
@@ -195,7 +220,7 @@ def assemble(
         is_stop[vertex_order],
         streets.leg_ms,
         entry,
-        reach_classes(usual, entry, edge_lengths_cm(streets)),
+        _graded_roads(road_map, usual, entry),
     )
     del usual
     streets = frozen(streets._replace(leg_tail=new_junction[streets.leg_tail]))

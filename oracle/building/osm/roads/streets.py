@@ -9,30 +9,24 @@ import numpy as np
 from oracle.building.osm.extract import (
     ABSENT,
     BLOCK,
-    MAX_TAG_CHARS,
     Extract,
     Tags,
-    is_ferry_route,
-    values_of,
 )
 from oracle.building.osm.roads.access import Access
-from oracle.building.osm.roads.driving_side import keeps_left
-from oracle.building.osm.roads.profiles import Profile
+from oracle.building.osm.roads.parts import connected_parts
+from oracle.building.osm.roads.profiles import CAR, Profile
 from oracle.building.osm.roads.rules import Rules, TimedClosure, WayRules, node_rules, rules_for
+from oracle.building.osm.roads.signs import edge_names
 from oracle.graph.streets import (
     BACKWARD_DIFFERS,
+    BEHIND_A_LIMIT,
     CLOSED,
     FERRY,
-    FERRY_LINE,
-    KEEPS_LEFT,
-    LINK,
+    NO_CARS,
     RESTRICTED,
-    ROUNDABOUT,
     Names,
-    Sign,
     Streets,
     edge_lengths_cm,
-    pack_names,
 )
 from oracle.kernels.arrays import F64, I32, I64, U8, Bools, gather, offsets, owners
 
@@ -40,6 +34,7 @@ CLIPPED = "ways cut short where the map lacks their nodes"
 _INT32_MAX = np.iinfo(np.int32).max
 _SLOWEST_FERRY_KMH = 2
 _LONG_CROSSING_H = 4
+_NO_PART = -1
 
 _STOPPING_BARRIERS = ("gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth")
 
@@ -84,7 +79,7 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     edges = _cut_at_junctions(runs, is_barrier)
     del runs
     point_offset_cm, length_m = _measured(extract, edges)
-    leg_node = edges.node[np.column_stack([edges.first[:-1], edges.first[1:] - 1]).ravel()]
+    leg_node = _leg_nodes(edges)
     leg_tail = _number_junctions(leg_node, is_blocked=node_access == Access.NO)
 
     rules = ways.rules[edges.way]
@@ -123,7 +118,59 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
     ]
     way_closures, limits = _timed_legs(ways, edges.way, length_m)
     times = LegTimes(leg_ms - delay_ms, delay_ms)
-    return CutRoads(streets, times, _names(extract, edges.way), closures + way_closures, limits)
+    marks = np.zeros(len(edges.way), np.uint8)
+    if "emergency" in profile.modes:
+        marks = _compared_with_cars(extract, edges, _edge_parts(leg_tail, is_open), length_m)
+    names = edge_names(extract, edges.way, marks)
+    return CutRoads(streets, times, names, closures + way_closures, limits)
+
+
+def _leg_nodes(edges: _Stretches) -> I32:
+    """Return the node that each leg leaves."""
+    return edges.node[np.column_stack([edges.first[:-1], edges.first[1:] - 1]).ravel()]
+
+
+def _edge_parts(leg_tail: I32, is_open: Bools) -> I32:
+    """Return each edge's strongly connected part, or _NO_PART if it leads from one to another."""
+    legs = np.flatnonzero(is_open)
+    part = connected_parts(int(leg_tail.max()) + 1, leg_tail[legs], leg_tail[legs ^ 1], "strong")
+    tail, head = part[leg_tail[::2]], part[leg_tail[1::2]]
+    return np.where(tail == head, tail, _NO_PART)
+
+
+def _compared_with_cars(extract: Extract, edges: _Stretches, own_part: I32, length_m: F64) -> U8:
+    """Return NO_CARS, BEHIND_A_LIMIT or 0 for each edge.
+
+    Size limits can break a car's connected part into several. All but the longest are marked.
+    """
+    kmh = rules_for(extract, CAR, Counter()).rules["kmh"]
+    runs, _ = _unbroken_runs(extract, kmh.sum(axis=1) > 0)
+    if not len(runs.way):
+        return np.full(len(edges.way), NO_CARS, np.uint8)
+    is_blocked = node_rules(extract, runs.node, CAR, Counter())[0] == Access.NO
+    cars = _cut_at_junctions(runs, is_blocked)
+    leg_tail = _number_junctions(_leg_nodes(cars), is_blocked)
+    part_of_point = _edge_parts(leg_tail, (kmh[cars.way] > 0).ravel())[owners(cars.first)]
+
+    # The two profiles cut ways at different nodes, so edges are matched by their first segment.
+    starts = np.delete(np.arange(len(cars.node)), cars.first[1:] - 1)
+    keys, wanted = _segment_keys(cars, starts), _segment_keys(edges, edges.first[:-1])
+    order = keys.argsort()
+    match = order[keys.searchsorted(wanted, sorter=order).clip(max=len(keys) - 1)]
+    marks = np.where(keys[match] == wanted, 0, NO_CARS).astype(np.uint8)
+    car_part = part_of_point[starts[match]]
+
+    shared = np.flatnonzero((marks == 0) & (car_part != _NO_PART))
+    pairs, pair = np.unique([car_part[shared], own_part[shared]], axis=1, return_inverse=True)
+    by_length = np.bincount(pair, length_m[shared] * (own_part[shared] != _NO_PART)).argsort()
+    longest = np.zeros(int(leg_tail.max()) + 1, np.int32)
+    longest[pairs[0, by_length]] = pairs[1, by_length]  # The last to be written is the longest.
+    marks[shared[own_part[shared] != longest[car_part[shared]]]] = BEHIND_A_LIMIT
+    return marks
+
+
+def _segment_keys(edges: _Stretches, points: I32 | I64) -> I64:
+    return (edges.node[points].astype(np.int64) << 32) + edges.node[points + 1]
 
 
 def _whole(values: F64, per_unit: int) -> I32:
@@ -298,31 +345,3 @@ def _node_delay_s(tags: Tags, profile: Profile) -> float:
     if tags.get("highway") == "stop" or tags.get("barrier") in _STOPPING_BARRIERS:
         return profile.stop_s
     return 0
-
-
-def _names(extract: Extract, edge_way: I32) -> Names:
-    used, edge_tag_set = np.unique(extract.way_tag_set[edge_way], return_inverse=True)
-    is_left = keeps_left(extract)
-    numbers: dict[Sign, int] = {}
-    signs = (_sign(extract.tag_sets[tag_set], is_left) for tag_set in used.tolist())
-    sign_of = np.array([numbers.setdefault(sign, len(numbers)) for sign in signs], np.int32)
-    return pack_names(sign_of[edge_tag_set], list(numbers))
-
-
-def _sign(tags: Tags, is_left: bool) -> Sign:
-    is_link = tags.get("highway", "").endswith("_link")
-    flags = (
-        ROUNDABOUT * (tags.get("junction") in ("roundabout", "circular"))
-        | LINK * is_link
-        | FERRY_LINE * is_ferry_route(tags)
-        | KEEPS_LEFT * {"left": True, "right": False}.get(tags.get("driving_side", ""), is_left)
-    )
-    destination = ""
-    if is_link or "oneway" in tags:
-        parts = _listed(tags, "destination:ref"), _listed(tags, "destination")
-        destination = ": ".join(filter(None, parts)) if tags.get("oneway") != "no" else ""
-    return Sign(tags.get("name", "")[:MAX_TAG_CHARS], _listed(tags, "ref"), destination, flags)
-
-
-def _listed(tags: Tags, key: str) -> str:
-    return ", ".join(values_of(tags[key][:MAX_TAG_CHARS])) if key in tags else ""
