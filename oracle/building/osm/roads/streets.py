@@ -127,7 +127,8 @@ def make_streets(extract: Extract, profile: Profile, left_out: Counter[str]) -> 
 
 def _leg_nodes(edges: _Stretches) -> I32:
     """Return the node that each leg leaves."""
-    return edges.node[np.column_stack([edges.first[:-1], edges.first[1:] - 1]).ravel()]
+    nodes: I32 = edges.node[np.column_stack([edges.first[:-1], edges.first[1:] - 1]).ravel()]
+    return nodes
 
 
 def _edge_parts(leg_tail: I32, is_open: Bools) -> I32:
