@@ -16,6 +16,7 @@ from oracle._values import (
     RouteWithSteps,
 )
 from oracle.graph.locate import FACING, LAT, MISFIT, STANDBY, WHERE_COLUMNS
+from oracle.graph.model import NO_LEG
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST
@@ -130,7 +131,11 @@ def route(results: Results, narrator: Narrator) -> Route:
     if not has_steps:
         return noted
     goal, delay_ms = None if facilities.direction else facility, facilities.sites.delay.item(index)
-    return RouteWithSteps(**vars(noted), steps=narrator.steps(trip, plain, goal, delay_ms))
+    own = int(results.where.item(FACING))
+    other = NO_LEG if facilities.facing is None else facilities.facing.item(index)
+    facing = (other, own) if facilities.direction else (own, other)
+    steps = narrator.steps(trip, plain, goal, delay_ms, facing=facing)
+    return RouteWithSteps(**vars(noted), steps=steps)
 
 
 def distance(pair: Pair) -> Distance:

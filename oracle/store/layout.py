@@ -34,6 +34,7 @@ from oracle.store.container import (
     unsqueezed,
     with_small_squeezed,
 )
+from oracle.store.doors import check_doors, read_doors
 
 METHODS: dict[MethodName, Method] = {"compact": compact, "scaled": scaled}
 
@@ -195,6 +196,7 @@ def _wrap(contents: Contents, checked: bool) -> Stored:
         _check_network(network)
         for each in sites:
             _check_sites(each, network.streets, catalogue)
+        check_doors(read_doors(arrays), network.streets, catalogue.count)
     own = {name.removeprefix(_METHOD): arrays[name] for name in arrays if name.startswith(_METHOD)}
     indexes = METHODS[info.method].load(own, graphs, info.epsilon)
     meta = contents.meta

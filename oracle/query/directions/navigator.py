@@ -12,7 +12,7 @@ from oracle import _limits as limits
 from oracle import _stopping
 from oracle._values import Facility, Point, RoadPoint
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT, RADIANS_PER_UNIT, metres_between, wrap
-from oracle.graph.locate import POINT, SNAP_M, PointRows, Rule
+from oracle.graph.locate import FACING, POINT, SNAP_M, PointRows, Rule
 from oracle.graph.model import Network
 from oracle.graph.streets import CLOSED, FERRY, NAMELESS_NODE
 from oracle.kernels.arrays import F64, I64, gather, owners
@@ -66,6 +66,7 @@ class Drive:
     trip: Trip
     duration_ms: int
     length_cm: int
+    facing: tuple[int, int]  # The legs that the headings of its two ends demand.
 
 
 def _node_id(node: int) -> int:
@@ -162,7 +163,8 @@ class Navigator:
         best = best_trip(pair.results())
         first, last = map(pair.points.on_road, (0, 1), pair.where.tolist())
         duration_ms, length_cm = round(1000 * best.duration_s), round(100 * best.distance_m)
-        return Drive(first, last, best.trip, duration_ms, length_cm)
+        leaving, arriving = map(int, pair.where[:, FACING])
+        return Drive(first, last, best.trip, duration_ms, length_cm, (leaving, arriving))
 
     def line(self, drive: Drive) -> Line:
         line: Line = draw(self._engine.handle, drive.trip)[2].tolist()
@@ -170,7 +172,7 @@ class Navigator:
 
     def passages(self, drive: Drive, line: Line, lat: float, lon: float) -> list[Passage]:
         """Return the steps of a drive whose goal is at the coordinates."""
-        course = self._narrator.course(drive.trip, drive.duration_ms)
+        course = self._narrator.course(drive.trip, drive.duration_ms, facing=drive.facing)
         return self._narrator.passages(course, line, Facility("", None, lat, lon))
 
     def segments(self, drive: Drive) -> list[Segment]:

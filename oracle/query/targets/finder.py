@@ -18,6 +18,7 @@ from oracle._times import map_zone, read_time
 from oracle.query import checks
 from oracle.query.engine import Engine
 from oracle.query.options import Texts
+from oracle.query.targets.doors import at_door, at_emergency_doors
 from oracle.query.targets.filters import meeting
 from oracle.query.targets.hours import OPEN, UNKNOWN, Timetable
 from oracle.query.targets.labels import KnownLabels, mended_labels
@@ -53,7 +54,7 @@ def _labelled(
         facilities = facilities.with_members(
             np.unique(np.concatenate([*mended, facilities.members]))
         )
-    return all_of(facilities)
+    return all_of(at_emergency_doors(facilities, found))
 
 
 def _alone(engine: Engine, facility: int, direction: int) -> Targets:
@@ -101,7 +102,8 @@ class Finder:
         return index
 
     def facility(self, facility_id: str, direction: int) -> Targets:
-        return self._alone(self.index_of(facility_id), direction)
+        door = at_door(_stored_set(self._engine, direction, [], None), facility_id)
+        return all_of(door) if door else self._alone(self.index_of(facility_id), direction)
 
     @cached_property
     def _zone(self) -> tzinfo:

@@ -63,7 +63,7 @@ class FacilitySet:
         return approaches_of(self.engine.handle, self.sites, self.direction, self.members)
 
     def approaches_to(self, facility: int) -> Approaches:
-        if self.is_stored:
+        if self.sites.edge is self.engine.stored.sites[self.direction].edge:  # Not moved to doors.
             return self.engine.approaches_to(self.direction, facility)
         if len(self.members) == 1:
             return self.approaches

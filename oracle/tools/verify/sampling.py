@@ -9,11 +9,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from oracle._errors import NoRouteError, OffRoadError, QueryError
+from oracle._spelling import EMERGENCY_ROOM
 from oracle._values import Answer, Direction, Distance, Match, Point, RoadPoint, Route, Verification
 from oracle.graph.geo import E7, METRES_PER_UNIT
 from oracle.graph.streets import FERRY, NAMELESS_NODE
 from oracle.kernels.arrays import I32, I64, gather, owners
 from oracle.kernels.keys import NO_COST
+from oracle.store.doors import read_doors
 from oracle.store.layout import Stored
 from oracle.tools.verify.costs import TrueCosts
 from oracle.tools.verify.driving import can_be_driven
@@ -96,6 +98,9 @@ class _Sample:
         sites = self.stored.sites[self.direction == "from"]
         members = self.stored.catalogue.label_sets[label]
         facility = sites.member[sites.first_member[members] : sites.first_member[members + 1]]
+        if label == EMERGENCY_ROOM and (doors := read_doors(self.stored.arrays)):
+            chosen = doors.to_emergency_rooms(facility)
+            sites = doors.moved(sites, self.direction == "from", facility, chosen)
         first, spot = gather(sites.first, facility)
         spots = Positions(sites.edge[spot].astype(np.int64), sites.position[spot])
         return _Goals(facility, sites.delay[facility], spots, owners(first).astype(np.int32))
