@@ -1,28 +1,25 @@
 """Closed roads: a trip may start or end on one, and never passes through.
 
-No oracle or search uses a closed leg. Instead, the access legs of a place on a closed road go on
-along closed legs, as far as those lead. So a crash that closes its own road is still reached.
-"""
+No oracle or search uses a closed leg. A place on a closed road is joined to the ends of its own
+edge, and from there its access legs follow the way out that `oracle.graph.ways_out` has found.
 
-from typing import NamedTuple
+A *span* is the closed part of a leg, as two *marks*. A mark is a position that grows in the
+direction of travel: the position itself on a forward leg, and -1 - position on a backward one.
+"""
 
 import numpy as np
 
-from oracle._errors import TooLargeError
-from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Network, Seeds
-from oracle.kernels.arrays import I32, I64, Bools, Ints
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Network, Seeds, WaysOut
+from oracle.graph.streets import Streets
+from oracle.graph.ways_out import COST_MASK, TO_ANY_ROAD, TO_NETWORK, is_closed_road
+from oracle.kernels.arrays import F64, I32, I64, Bools, Ints
 from oracle.kernels.handles import Handle
-from oracle.kernels.heap import Heap, contains, lower_bound, new_heap, pop, push
+from oracle.kernels.heap import contains, lower_bound, new_heap, pop, push
 from oracle.kernels.jit import helper, kernel, wide
 from oracle.kernels.keys import COST_SHIFT, NO_KEY
 
-MAX_ENTRIES = 5_000_000
-_TOO_MANY = (
-    "too many points and facilities lie on closed roads: they pass the limit of "
-    f"{MAX_ENTRIES:,} junctions between them; close fewer roads, or send fewer points"
-)
-_DEAD_END_VERTICES = 200  # Open roads with more than this are no mere side street.
-_VERTEX, _COST, _LEG, _SPOT, _PREVIOUS = range(5)
+_VERTEX, _COST, _LEG, _SPOT, _PREVIOUS = range(5)  # The rows of an array of access legs.
+_OUT_OF_ROOM = -1
 
 
 def is_among(values: Ints, ascending: Ints) -> Bools:
@@ -31,200 +28,200 @@ def is_among(values: Ints, ascending: Ints) -> Bools:
     return np.asarray(ascending.take(ascending.searchsorted(values), mode="clip") == values)
 
 
-@kernel
-def vertices_beside(network: Handle[Network], legs: I32) -> I32:
-    """Return, ascending, the vertices of the junctions at both ends of some legs."""
-    leg_tail, first_vertex = network.value.streets.leg_tail, network.value.junctions.first_vertex
-    heap, size, room = new_heap(2 * len(legs)), 0, 0
-    for end in range(2 * len(legs)):
-        junction = wide(leg_tail[legs[end >> 1] ^ (end & 1)])
-        size = push(heap, size, end, junction)
-        room += first_vertex[junction + 1] - first_vertex[junction]
-    vertices, count = np.empty(room, np.int32), 0
-    while size > 0:
-        junction = heap.key[0]
-        size = pop(heap, size)[1]
-        for vertex in range(first_vertex[junction], first_vertex[junction + 1]):
-            if count == 0 or vertex > vertices[count - 1]:
-                vertices[count] = vertex
-                count += 1
-    return vertices[:count]
+def spans_between(legs: Ints, ends: F64) -> F64:
+    """Return the spans of legs, given a row of two ascending positions for each."""
+    return np.where(legs[:, None] & 1, -1.0 - ends[:, ::-1], ends)
+
+
+def whole_spans(streets: Streets, legs: Ints) -> F64:
+    ends = streets.first_point[(legs[:, None] >> 1) + np.arange(2)] - np.array([0.0, 1.0])
+    return spans_between(legs, ends)
+
+
+def merged_spans(*parts: F64) -> F64:
+    """Return the union of some spans, ascending and apart."""
+    spans = np.concatenate(parts)
+    order = spans[:, 0].argsort()
+    low, high = spans[order, 0], np.maximum.accumulate(spans[order, 1])
+    starts = np.flatnonzero(low > np.append(-np.inf, high[:-1]))
+    stops = np.append(starts[1:], len(low))[: len(starts)] - 1
+    return np.column_stack([low[starts], high[stops]])
 
 
 @helper
-def _reach(graph: Graph, start: I32, closed: I32, limit: int, seen: I32) -> int:
-    """Count the vertices that open arcs lead to, until there are more than `limit`."""
-    count, done = min(len(start), limit + 1), 0
-    for index in range(count):
-        seen[index] = start[index]
-    while done < count:
-        for arc in range(graph.first_out[seen[done]], graph.first_out[seen[done] + 1]):
-            is_new = count <= limit and not contains(closed, wide(graph.leg[arc]))
-            for vertex in seen[:count]:
-                is_new &= vertex != graph.head[arc]
-            if is_new:
-                seen[count] = graph.head[arc]
-                count += 1
-        done += 1
+def meets_span(spans: F64, leg: int, one: float, other: float) -> bool:
+    """Tell whether any of a leg is closed between two positions, both included."""
+    low, high = min(one, other), max(one, other)
+    if leg & 1:
+        low, high = -1.0 - high, -1.0 - low
+    start, stop = 0, len(spans)
+    while start < stop:
+        middle = (start + stop) >> 1
+        if spans[middle, 1] < low:
+            start = middle + 1
+        else:
+            stop = middle
+    return start < len(spans) and bool(spans[start, 0] <= high)
+
+
+@helper
+def is_in_span(spans: F64, leg: int, position: float) -> bool:
+    return meets_span(spans, leg, position, position)
+
+
+@helper
+def end_of(streets: Streets, leg: int, is_head: bool) -> float:
+    """Return the position of a leg's head, or else of its tail."""
+    if is_head == (leg & 1 == 0):
+        return float(streets.first_point[(leg >> 1) + 1] - 1)
+    return float(streets.first_point[leg >> 1])
+
+
+@helper
+def _key_at(ways: WaysOut, row: int, vertex: int) -> int:
+    index = lower_bound(ways.vertices, 0, len(ways.vertices), vertex)
+    is_beside = index < len(ways.vertices) and ways.vertices[index] == vertex
+    return wide(ways.key[row, index] if is_beside else 0)
+
+
+@helper
+def _add_arc(graph: Graph, arc: int, entries: I32, previous: int, count: int) -> int:
+    if count == _OUT_OF_ROOM or count == entries.shape[1]:
+        return wide(_OUT_OF_ROOM)
+    entries[_VERTEX, count], entries[_LEG, count] = graph.head[arc], graph.leg[arc]
+    entries[_COST, count] = min(wide(entries[_COST, previous]) + graph.cost[arc], 2**31 - 1)
+    entries[_SPOT, count], entries[_PREVIOUS, count] = entries[_SPOT, previous], previous
+    return count + 1
+
+
+@helper
+def _follow(network: Network, side: int, row: int, entries: I32, entry: int, count: int) -> int:
+    """Add the way out from an entry's vertex, unless it turns back. The lowest leg wins a tie."""
+    graph, ways = network.whole_graphs[side], network.ways_out[side]
+    key = _key_at(ways, row, wide(entries[_VERTEX, entry]))
+    back = wide(entries[_LEG, entry]) ^ 1
+    while key & COST_MASK and count != _OUT_OF_ROOM:
+        tail, best = entries[_VERTEX, entry], wide(-1)
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            if (
+                is_closed_road(network, wide(graph.leg[arc]))
+                and _key_at(ways, row, wide(graph.head[arc])) + graph.cost[arc] + 1 == key
+                and (best < 0 or graph.leg[arc] < graph.leg[best])
+            ):
+                best = wide(arc)
+        if best < 0 or graph.leg[best] == back:
+            break
+        entry, count = count, _add_arc(graph, best, entries, entry, count)
+        key, back = key - wide(graph.cost[best]) - 1, wide(NO_LEG)
     return count
 
 
 @helper
-def _closed_arcs(graph: Graph, vertices: I32, closed: I32) -> tuple[int, int, int, int]:
-    """Count some vertices' open and closed arcs, and name the least and greatest closed edge."""
-    open_count, closed_count, least, greatest = 0, 0, wide(2**31), wide(-1)
-    for vertex in vertices:
-        for leg in graph.leg[graph.first_out[vertex] : graph.first_out[vertex + 1]]:
-            if contains(closed, wide(leg)):
-                closed_count += 1
-                least, greatest = min(least, wide(leg) >> 1), max(greatest, wide(leg) >> 1)
-            else:
-                open_count += 1
-    return open_count, closed_count, least, greatest
+def _best_copy(ways: WaysOut, entries: I32, start: int, stop: int, leg: int) -> tuple[int, int]:
+    """Among the entries by one leg, which lead to one junction, find the best way out's key."""
+    least, best = wide(NO_KEY), wide(NO_ENTRY)
+    for entry in range(start, stop):
+        if entries[_LEG, entry] == leg:
+            key = _key_at(ways, wide(TO_NETWORK), wide(entries[_VERTEX, entry]))
+            if key < least or (
+                key == least < NO_KEY and entries[_VERTEX, entry] < entries[_VERTEX, best]
+            ):
+                least, best = key, entry
+    return least, best
 
 
 @helper
-def _is_shut_in(ahead: Graph, behind: Graph, vertices: I32, closed: I32, seen: I32) -> bool:
-    """Tell whether a place at a junction counts as lying on the closed road that meets it.
-
-    It does if it has no open road, or lies amid the closure with nothing open but a dead end.
-    """
-    open_count, closed_count, least, greatest = _closed_arcs(ahead, vertices, closed)
-    if open_count == 0 or closed_count == 0:
-        return closed_count > 0
-    _, _, least_behind, greatest_behind = _closed_arcs(behind, vertices, closed)
-    if min(least, least_behind) == max(greatest, greatest_behind):
-        return False
-    left = _reach(ahead, vertices, closed, wide(_DEAD_END_VERTICES), seen)
-    return left <= _DEAD_END_VERTICES and 2 * left < _reach(
-        ahead, vertices, closed[:0], 2 * left, seen
-    )
-
-
-@kernel
-def on_closed_roads(
-    network: Handle[Network], access: AccessLegs, departing: bool, closed: I32
-) -> Bools:
-    """Mark the entries that may go on along closed legs."""
-    graphs, marks = network.value.whole_graphs, np.zeros(len(access.leg), np.bool_)
-    ahead, behind = graphs[wide(not departing)], graphs[wide(departing)]
-    seen, start = np.empty(2 * _DEAD_END_VERTICES + 1, np.int32), 0
-    while start < len(marks):
-        stop, is_marked = start + 1, contains(closed, wide(access.leg[start]))
-        if access.leg[start] == NO_LEG:
-            while stop < len(marks) and access.spot[stop] == access.spot[start]:
-                stop += 1
-            is_marked = _is_shut_in(ahead, behind, access.seeds.vertex[start:stop], closed, seen)
-        for entry in range(start, stop):
-            marks[entry] = is_marked
-        start = stop
-    return marks
-
-
-class _Walk(NamedTuple):
-    """Dijkstra's search along closed legs, from one place at a time."""
-
-    graph: Graph
-    closed: I32
-    vertices: I32  # those beside a closed leg; the rest is per such vertex
-    place: I32  # the latest to get there
-    label: I32  # how it got there, as an entry
-    heap: Heap
+def _add_own_edges(network: Network, side: int, entries: I32, start: int, stop: int) -> int:
+    """Put a junction that is off the open network on each closed road that meets it."""
+    graph, ways, count = network.whole_graphs[side], network.ways_out[side], stop
+    key = _best_copy(ways, entries, start, stop, wide(NO_LEG))[0]
+    for entry in range(start, stop):
+        tail = entries[_VERTEX, entry]
+        for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
+            leg = wide(graph.leg[arc])
+            if (
+                (key == NO_KEY or key & COST_MASK > 0 or contains(ways.only_links, leg))
+                and is_closed_road(network, leg)
+                and is_in_span(network.closed_spans, leg, end_of(network.streets, leg, side == 1))
+            ):
+                count = _add_arc(graph, wide(arc), entries, entry, count)
+    return count
 
 
 @helper
-def _offer(walk: _Walk, place: int, size: int, entry: tuple[int, int, int, int, int]) -> int:
-    index = lower_bound(walk.vertices, 0, len(walk.vertices), entry[_VERTEX])
-    if walk.place[index] == place and walk.label[index, _COST] <= entry[_COST]:
-        return size
-    walk.place[index] = place
-    for column in range(len(entry)):
-        walk.label[index, column] = entry[column]
-    return push(walk.heap, size, index, entry[_COST])
+def _go_on(
+    network: Network, side: int, position: float, entries: I32, start: int, stop: int
+) -> int:
+    """Add what follows the entries of one spot, which are the last so far."""
+    ways, is_junction = network.ways_out[side], entries[_LEG, start] == NO_LEG
+    if is_junction:
+        start, stop = stop, _add_own_edges(network, side, entries, start, stop)
+    count = stop
+    for entry in range(start, stop):
+        leg = wide(entries[_LEG, entry])
+        if is_junction or is_in_span(network.closed_spans, leg, position):
+            key, best = _best_copy(ways, entries, start, stop, leg)
+            nearest = _key_at(ways, wide(TO_ANY_ROAD), wide(entries[_VERTEX, entry]))
+            # Side streets may hold the other end of the trip, so the nearest ones count too.
+            for row in range(1 + (nearest < key & COST_MASK) if best == entry else 0):
+                count = _follow(network, side, row, entries, entry, count)
+    return count
 
 
 @helper
-def _go_on(walk: _Walk, place: int, size: int, entries: I32, entry: int) -> int:
-    """Offer the closed legs that can follow an entry. None turns round."""
-    graph, row = walk.graph, entries[:, entry]
-    for arc in range(graph.first_out[row[_VERTEX]], graph.first_out[row[_VERTEX] + 1]):
-        leg = wide(graph.leg[arc])
-        if leg ^ 1 != row[_LEG] and contains(walk.closed, leg):
-            cost = wide(row[_COST]) + wide(graph.cost[arc])
-            onward = wide(graph.head[arc]), cost, leg, wide(row[_SPOT]), entry
-            size = _offer(walk, place, size, onward)
-    return size
-
-
-@helper
-def _extend(walk: _Walk, access: AccessLegs, may_go_on: Bools, first: I32, entries: I32) -> bool:
-    """Fill `entries`, and each place's `first`. Return False if room runs out."""
-    seeds, count = access.seeds, 0
+def _extend(
+    network: Network, access: AccessLegs, position: F64, side: int, first: I32, entries: I32
+) -> int:
+    """Fill `entries`, and each place's `first`. Return their count, or _OUT_OF_ROOM."""
+    seeds, count, start = access.seeds, wide(0), wide(0)
     for place in range(len(first) - 1):
-        first[place], size, own = count, 0, range(seeds.first[place], seeds.first[place + 1])
-        if count + len(own) + len(walk.vertices) > entries.shape[1]:
-            return False
-        for entry in own:
-            row = entries[:, count]
+        stop = seeds.first[place + 1]
+        for entry in range(seeds.first[place], stop):
+            if count == entries.shape[1]:
+                return wide(_OUT_OF_ROOM)
+            row, spot = entries[:, count], access.spot[entry]
             row[_VERTEX], row[_COST] = seeds.vertex[entry], seeds.cost[entry]
-            row[_LEG], row[_SPOT], row[_PREVIOUS] = access.leg[entry], access.spot[entry], NO_ENTRY
-            if may_go_on[entry]:
-                size = _go_on(walk, place, size, entries, count)
+            row[_LEG], row[_SPOT], row[_PREVIOUS] = access.leg[entry], spot, NO_ENTRY
             count += 1
-        while size > 0:
-            index, size = pop(walk.heap, size)
-            for column in range(len(entries)):
-                entries[column, count] = walk.label[index, column]
-            size = _go_on(walk, place, size, entries, count)
-            count += 1
-    first[-1] = count
-    return True
+            if entry + 1 == stop or access.spot[entry + 1] != spot:
+                start = count = _go_on(network, side, position[spot], entries, start, count)
+                if count == _OUT_OF_ROOM:
+                    return count
+        first[place + 1] = count
+    return count
 
 
 @kernel
 def extended(
-    network: Handle[Network], access: AccessLegs, may_go_on: Bools, departing: bool, closed: I32
+    network: Handle[Network], access: AccessLegs, position: F64, departing: bool
 ) -> AccessLegs:
-    """Add the entries that follow the marked ones along closed legs."""
-    if not may_go_on.any():
+    """Add the ways out of the places that lie on closed roads. `position` is per spot."""
+    side, is_beside = wide(not departing), False
+    for vertex in access.seeds.vertex:
+        is_beside |= contains(network.value.ways_out[side].vertices, wide(vertex))
+    if not is_beside:
         return access
-    graph = network.value.whole_graphs[wide(not departing)]
-    vertices = vertices_beside(network, closed)
-    size, first = len(vertices), np.empty(len(access.seeds.first), np.int32)
-    spare, labels = 4 * size, np.empty((size, _PREVIOUS + 1), np.int32)
+    first, room = np.zeros(len(access.seeds.first), np.int32), 2 * len(access.leg) + 256
     while True:
-        walk = _Walk(graph, closed, vertices, np.full(size, -1, np.int32), labels, new_heap(size))
-        rows = np.empty((_PREVIOUS + 1, len(access.leg) + size + spare), np.int32)
-        if _extend(walk, access, may_go_on, first, rows):
-            end = first[-1]
+        rows = np.empty((_PREVIOUS + 1, room), np.int32)
+        end = _extend(network.value, access, position, side, first, rows)
+        if end != _OUT_OF_ROOM:
             seeds = Seeds(first, rows[_VERTEX, :end], rows[_COST, :end])
             return AccessLegs(seeds, rows[_LEG, :end], rows[_SPOT, :end], rows[_PREVIOUS, :end])
-        if spare >= MAX_ENTRIES:
-            raise TooLargeError(_TOO_MANY)
-        spare = min(8 * spare, MAX_ENTRIES)
+        room *= 4
 
 
 @kernel
-def spread_keys(graph: Graph, closed: I32, beside_closed: I32, key: I64) -> None:
-    """Lower each key to the best that arcs can bring there, by Dijkstra's search from them all.
-
-    With vertices in `beside_closed`, the keys are theirs and only closed arcs count. Without, the
-    keys are those of all vertices and only open arcs count.
-    """
-    along_closed = len(beside_closed) > 0
+def spread_keys(graph: Graph, closed: I32, key: I64) -> None:
+    """Lower each vertex's key to the best that open arcs bring there, by Dijkstra's search."""
     heap, size = new_heap(len(key)), 0
-    for index in range(len(key)):
-        if key[index] < NO_KEY:
-            size = push(heap, size, index, key[index])
+    for vertex in range(len(key)):
+        if key[vertex] < NO_KEY:
+            size = push(heap, size, vertex, key[vertex])
     while size > 0:
-        index, size = pop(heap, size)
-        tail = wide(beside_closed[index]) if along_closed else index
+        tail, size = pop(heap, size)
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
-            if contains(closed, wide(graph.leg[arc])) == along_closed:
-                head = wide(graph.head[arc])
-                if along_closed:
-                    head = lower_bound(beside_closed, 0, len(beside_closed), head)
-                offered = key[index] + (wide(graph.cost[arc]) << COST_SHIFT)
-                if offered < key[head]:
-                    key[head] = offered
-                    size = push(heap, size, head, offered)
+            head, offered = wide(graph.head[arc]), key[tail] + (wide(graph.cost[arc]) << COST_SHIFT)
+            if offered < key[head] and not contains(closed, wide(graph.leg[arc])):
+                key[head] = offered
+                size = push(heap, size, head, offered)

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.graph.boxes import Boxes
 from oracle.graph.streets import Streets
-from oracle.kernels.arrays import I32, U8, Bools, Ints, offsets
+from oracle.kernels.arrays import F64, I32, I64, U8, Bools, Ints, offsets
 
 NO_LEG = -1
 NO_VERTEX = -1
@@ -82,6 +82,17 @@ class Path(NamedTuple):
     arcs: I32
 
 
+class WaysOut(NamedTuple):
+    """For one direction of travel, as `oracle.graph.ways_out` describes them."""
+
+    vertices: I32  # ascending: those of the junctions beside a closed leg
+    # A row for the way to the open network, and one for that to any open road. A key's low bits
+    # hold the way's cost, plus 1 for each leg. It is NO_KEY if there is no way.
+    key: I64
+    # Ascending: closed legs that alone link a junction's few open roads to the rest of the map.
+    only_links: I32
+
+
 class Network(NamedTuple):
     streets: Streets
     boxes: Boxes
@@ -91,3 +102,6 @@ class Network(NamedTuple):
     # Ascending: legs that are closed for now. A trip may start or end on them, but not pass.
     closed_legs: I32
     whole_graphs: tuple[Graph, Graph]  # With the arcs of closed legs, at their usual costs.
+    closed_spans: F64  # Their closed parts, as in `oracle.graph.closures`; ascending and apart.
+    ways_out: tuple[WaysOut, WaysOut]  # For trips that start on a closure, and that end on one.
+    has_tolls: bool = True  # A map that an earlier release read has no flags for tolls.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle._values import Metric
-from oracle.graph.closures import extended, on_closed_roads
+from oracle.graph.closures import end_of, extended, is_in_span, meets_span
 from oracle.graph.locate import Places
 from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Junctions, Network, Seeds, Terminals
 from oracle.graph.streets import CLOSED, Streets
@@ -114,6 +114,9 @@ def _access_along_leg(
     network: Network, leg: int, position: float, departing: bool, access: I32, count: int
 ) -> int:
     streets, junctions, graph = network.streets, network.junctions, network.whole_graphs[0]
+    spans, end = network.closed_spans, end_of(streets, leg, departing)
+    if meets_span(spans, leg, position, end) and not is_in_span(spans, leg, position):
+        return count
     whole = junctions.leg_cost[leg]
     rest = whole - cost_so_far(streets, leg, whole, position)
     if departing:
@@ -150,7 +153,7 @@ def _fill_access_legs(
 
 @kernel
 def first_access_legs(network: Handle[Network], places: Places, departing: bool) -> AccessLegs:
-    """Join places to the ends of their own edges, with no regard to closures."""
+    """Join places to the ends of their own edges, but not across a closed span of the file."""
     first = np.zeros(len(places.first), np.int32)
     room = 3 * len(places.edge) + 8
     while True:
@@ -166,10 +169,9 @@ def first_access_legs(network: Handle[Network], places: Places, departing: bool)
 @kernel
 def access_legs_of(network: Handle[Network], places: Places, departing: bool) -> AccessLegs:
     """Join places to the graph, for trips that start there or else for trips that end there."""
-    access, closed = first_access_legs(network, places, departing), network.value.closed_legs
-    if len(closed):
-        marks = on_closed_roads(network, access, departing, closed)
-        return extended(network, access, marks, departing, closed)
+    access = first_access_legs(network, places, departing)
+    if len(network.value.closed_legs):
+        return extended(network, access, places.position, departing)
     return access
 
 
@@ -184,7 +186,8 @@ def terminals_of(seeds: Seeds, facilities: I32, delay: I32) -> Terminals:
 def direct_trip(network: Network, edge: int, origin: float, destination: float) -> tuple[int, int]:
     """Return the leg and the cost from one position to another, both in the middle of an edge.
 
-    They are NO_LEG and NO_COST against a one-way road, or if either position is a junction.
+    They are NO_LEG and NO_COST against a one-way road, right across a closed span of the file, or
+    if either position is a junction.
     """
     streets, leg_cost = network.streets, network.junctions.leg_cost
     leg = 2 * edge + (destination < origin)
@@ -192,6 +195,11 @@ def direct_trip(network: Network, edge: int, origin: float, destination: float) 
         leg ^= 1
     ends = junction_at(streets, edge, origin), junction_at(streets, edge, destination)
     if leg_cost[leg] == CLOSED or ends[0] != MID_EDGE or ends[1] != MID_EDGE:
+        return NO_LEG, NO_COST
+    spans = network.closed_spans
+    if meets_span(spans, leg, origin, destination) and not (
+        is_in_span(spans, leg, origin) or is_in_span(spans, leg, destination)
+    ):
         return NO_LEG, NO_COST
     before = cost_so_far(streets, leg, leg_cost[leg], origin)
     return leg, cost_so_far(streets, leg, leg_cost[leg], destination) - before

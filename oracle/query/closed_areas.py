@@ -2,31 +2,28 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import shapely
 
 from oracle import _limits as limits
-from oracle._errors import InvalidRequestError
+from oracle._errors import InvalidRequestError, TooLargeError
+from oracle.graph.clipping import clip, outline_of
+from oracle.graph.closures import merged_spans
 from oracle.graph.geo import E7, METRES_PER_UNIT
 from oracle.graph.model import Network
-from oracle.kernels.arrays import F64, I32, I64, gather, owners
+from oracle.kernels.arrays import F64, I32, I64
+from oracle.kernels.handles import Handle
 from oracle.query import checks
 from oracle.query.areas.viewport import edges_in
 
+MAX_WORK = 80_000_000  # for all areas together, as `clip` counts it
+_EDGE_WORK = 100  # for finding an edge in an area's box
 _CIRCLE_CORNERS = 256  # The polygon then strays from the circle by less than a ten-thousandth.
 _SHAPE = "avoid_areas must be a list of GeoJSON polygons, with rings of [lon, lat] positions"
 
 
-class _Segments(NamedTuple):
-    """Those that meet an area."""
-
-    edge: I64
-    span: F64  # the positions between which each is inside
-
-
-def _circle(text: str) -> Any:
+def _circle(text: str) -> list[F64]:
     try:
         lat, lon, radius_m = map(float, text.split(","))
     except ValueError:
@@ -39,7 +36,7 @@ def _circle(text: str) -> Any:
     angle = np.linspace(0, math.tau, _CIRCLE_CORNERS, endpoint=False)
     degrees = radius_m / (METRES_PER_UNIT * E7)
     lats = lat + degrees * np.sin(angle)
-    return shapely.Polygon(np.c_[lon + degrees * np.cos(angle) / np.cos(np.radians(lats)), lats])
+    return [np.c_[lon + degrees * np.cos(angle) / np.cos(np.radians(lats)), lats]]
 
 
 def _ring(positions: Any) -> F64:
@@ -66,48 +63,20 @@ def _polygons_of(area: Any) -> Iterator[list[F64]]:
         raise InvalidRequestError(_SHAPE) from None
 
 
-def _polygon(rings: list[F64]) -> Any:
-    """Take each side the short way round the globe, and mend a ring that crosses itself."""
+def _unwrapped(rings: list[F64]) -> list[F64]:
+    """Take each side the short way round the globe."""
     for ring in rings:
-        ring[:, 0] = np.unwrap(np.append(rings[0][0, 0], ring[:, 0]), period=360)[1:]
-    outer, *holes = (shapely.make_valid(shapely.Polygon(ring)) for ring in rings)
-    return shapely.difference(outer, shapely.union_all(holes)) if holes else outer
+        lons = np.append(rings[0][0, 0], ring[:, 0])
+        ring[:, 0] -= 360 * np.rint((lons[1:] - lons[:-1]) / 360).cumsum()
+    return rings
 
 
-def _near(lon: Any, middle: Any) -> Any:
-    """Write a longitude so that it lies within half a turn of another."""
-    return lon - 360 * np.round((lon - middle) / 360)
-
-
-def _segments_in(network: Network, area: Any) -> _Segments:
-    streets, (west, south, east, north) = network.streets, area.bounds
-    sides = (-180, 180) if east - west >= 360 else (_near(west, 0), _near(east, 0))
-    edges = edges_in(network, (float(sides[0]), south, float(sides[1]), north))
-    _check_count(len(edges) // 4)  # A slanting area fills little of its box.
-    first, points = gather(streets.first_point, edges)
-    is_start = np.ones(len(points), np.bool_)
-    is_start[first[1:] - 1] = False
-    edge, point = edges[owners(first)[is_start]], points[is_start]
-    nodes = streets.point_node[point[:, None] + np.arange(2)]
-    ends = np.stack([streets.lon_e7[nodes], streets.lat_e7[nodes]], axis=2) / E7
-    ends[:, 0, 0] = _near(ends[:, 0, 0], (west + east) / 2)
-    ends[:, 1, 0] = _near(ends[:, 1, 0], ends[:, 0, 0])
-
-    lines = shapely.linestrings(ends)
-    shapely.prepare(area)
-    meets = shapely.intersects(area, lines)
-    edge, point, lines = edge[meets], point[meets], lines[meets]
-    is_whole = shapely.covers(area, lines) | (shapely.length(lines) == 0)
-    partly = np.flatnonzero(~is_whole)
-    pieces, of = shapely.get_parts(shapely.intersection(lines[partly], area), return_index=True)
-    of, pieces = partly[of[~shapely.is_empty(pieces)]], pieces[~shapely.is_empty(pieces)]
-    corners, piece = shapely.get_coordinates(pieces, return_index=True)
-    share = shapely.line_locate_point(lines[of[piece]], shapely.points(corners), normalized=True)
-    low, high = np.ones(len(pieces)), np.zeros(len(pieces))
-    np.minimum.at(low, piece, share)
-    np.maximum.at(high, piece, share)
-    spans = [point[is_whole, None] + (0.0, 1.0), point[of, None] + np.c_[low, high]]
-    return _Segments(np.concatenate([edge[is_whole], edge[of]]), np.concatenate(spans))
+def _edges_near(network: Network, ring: F64) -> I64:
+    (west, south), (east, north) = ring.min(axis=0).tolist(), ring.max(axis=0).tolist()
+    west, east = (
+        (-180, 180) if east - west >= 360 else (math.remainder(x, 360) for x in (west, east))
+    )
+    return edges_in(network, (west, south, east, north))
 
 
 def _check_count(roads: int) -> None:
@@ -115,16 +84,8 @@ def _check_count(roads: int) -> None:
     checks.at_most(what, roads, limits.MAX_CLOSED_ROADS, "close a smaller area")
 
 
-def _merged(segments: _Segments) -> _Segments:
-    order = segments.span[:, 0].argsort()
-    low, high = segments.span[order, 0], np.maximum.accumulate(segments.span[order, 1])
-    starts = np.flatnonzero(low > np.append(-1, high[:-1]))
-    stops = np.append(starts[1:], len(low))[: len(starts)] - 1
-    return _Segments(segments.edge[order[starts]], np.c_[low[starts], high[stops]])
-
-
 def edges_in_areas(
-    network: Network, circles: Sequence[str], polygons: Sequence[Any]
+    handle: Handle[Network], circles: Sequence[str], polygons: Sequence[Any]
 ) -> tuple[I32, I32, F64]:
     """Return the edges that lie wholly inside, those that are cut, and the spans of those."""
     outlines = [rings for area in polygons for rings in _polygons_of(area)]
@@ -135,16 +96,21 @@ def edges_in_areas(
     checks.at_most(
         "the number of corners of areas", corners, limits.MAX_AREA_CORNERS, "simplify them"
     )
-    found = [_Segments(np.empty(0, np.int64), np.empty((0, 2)))]
-    for area in [*map(_circle, circles), *map(_polygon, outlines)]:
-        if not area.is_empty:
-            found.append(_merged(_segments_in(network, area)))
-            _check_count(sum(len(each.edge) for each in found))
-    edge, span = _merged(_Segments(*map(np.concatenate, zip(*found, strict=True))))
-    first = network.streets.first_point
+    found, work_left, network = [np.empty((0, 2))], MAX_WORK, handle.value
+    for rings in [*map(_circle, circles), *map(_unwrapped, outlines)]:
+        edges = _edges_near(network, rings[0])
+        _check_count(len(edges) // 4)  # A slanting area fills little of its box.
+        work_left -= _EDGE_WORK * len(edges)
+        spans, work = clip(handle, edges, outline_of(rings), work_left)
+        if (work_left := work_left - work) < 0:
+            raise TooLargeError(
+                "the closed areas have too many sides across too many roads; simplify them, join "
+                "those that overlap, and check that each ring lists its corners in order"
+            )
+        found.append(spans)
+    span, first = merged_spans(*found), network.streets.first_point
+    edge = first.searchsorted(span[:, 0].astype(np.int32), "right") - 1
     is_whole = (span[:, 0] == first[edge]) & (span[:, 1] == first[edge + 1] - 1)
-    return (
-        edge[is_whole].astype(np.int32),
-        np.unique(edge[~is_whole]).astype(np.int32),
-        span[~is_whole],
-    )
+    cut = np.unique(edge[~is_whole]).astype(np.int32)
+    _check_count(int(is_whole.sum()) + len(cut))
+    return edge[is_whole].astype(np.int32), cut, span[~is_whole]

@@ -13,9 +13,9 @@ from oracle import _limits as limits
 from oracle._caching import cached_property
 from oracle._errors import TooLargeError
 from oracle._method import TargetIndex
-from oracle.graph.closures import extended, is_among, on_closed_roads, spread_keys, vertices_beside
+from oracle.graph.closures import extended, is_among, spread_keys, whole_spans
 from oracle.graph.locate import Places
-from oracle.graph.model import NO_LEG, AccessLegs, Path, Seeds, Terminals
+from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Network, Path, Seeds, Terminals
 from oracle.graph.places import access_legs_of, first_access_legs, offer_neighbours, one_place
 from oracle.graph.search import (
     CROSSING,
@@ -41,9 +41,10 @@ from oracle.query.closures import Closure
 from oracle.query.engine import NOTHING, Approaches, access_rows
 from oracle.query.question import Question
 from oracle.query.targets.sets import FacilitySet, Targets
-from oracle.query.trips import End, Trip, direct_trips, measure, trip_through_graph
+from oracle.query.trips import End, Trip, direct_trips, ferry_ms, measure, trip_through_graph
 
 Reached = list[tuple[int, Trip]]  # keys with their trips, best first
+_LEGS_AT_ONCE = 2000  # Coverage follows the ways out of this many closed legs together.
 _COST = attrgetter("cost")
 
 
@@ -55,29 +56,38 @@ def needs_search(question: Question, facing: Any, is_target_headed: Any) -> Any:
     return question.is_searched | (facing > NO_LEG) | is_target_headed
 
 
+def _kept(access: AccessLegs, kept: Bools) -> AccessLegs:
+    """Select among entries of which none follows another."""
+    first, vertex, cost = access.seeds
+    first = offsets(np.bincount(owners(first)[kept], minlength=len(first) - 1))
+    return AccessLegs(Seeds(first, vertex[kept], cost[kept]), *(each[kept] for each in access[1:]))
+
+
 def _facing(access: AccessLegs, facing: I32, turning: Turning) -> AccessLegs:
     """Drop the entries against a place's heading. On a closed road it may turn on the spot."""
-    place = owners(access.seeds.first)
-    against = (facing[place] != NO_LEG) & (access.leg != facing[place])
-    kept = ~against | is_among(facing[place], turning.closed_legs)
+    faced = facing[owners(access.seeds.first)]
+    against = (faced != NO_LEG) & (access.leg != faced)
     cost = (access.seeds.cost + turning.price * against).astype(np.int32)
-    first = offsets(np.bincount(place[kept], minlength=len(facing)))
-    seeds = Seeds(first, access.seeds.vertex[kept], cost[kept])
-    return AccessLegs(seeds, *(column[kept] for column in access[1:]))
+    priced = access._replace(seeds=access.seeds._replace(cost=cost))
+    return _kept(priced, ~against | is_among(faced, turning.closed_legs))
 
 
-def _kinds(
+def _crossings(
     streets: Streets, places: Places, access: AccessLegs, departing: bool, closure: Closure
-) -> I64:
+) -> tuple[Bools, Bools]:
+    """Mark the entries that lead from outside into an area, and those that end outside one."""
     edge, position = places.edge[access.spot], places.position[access.spot]
-    outside = closure.is_outside(edge, position)
     toward_head = (access.leg & 1 == 0) == departing
-    end = np.where(toward_head, streets.first_point[edge + 1] - 1, streets.first_point[edge])
+    end = np.where(toward_head, streets.first_point[edge + 1] - 1.0, streets.first_point[edge])
     crosses = closure.meets_span(np.minimum(position, end), np.maximum(position, end))
-    inside = is_among(2 * edge, closure.legs) & ~outside
-    return np.select(
-        [inside, outside & crosses & (access.leg != NO_LEG)], [INSIDE, CROSSING], PLAIN
-    )
+    crosses &= closure.is_outside(edge, position) & (access.leg >> 1 == edge)
+    return crosses & (access.previous == NO_ENTRY), closure.is_outside(edge, end)
+
+
+def _kinds(places: Places, access: AccessLegs, crosses: Bools, closure: Closure) -> I64:
+    edge, position = places.edge[access.spot], places.position[access.spot]
+    inside = is_among(2 * edge, closure.legs) & ~closure.is_outside(edge, position)
+    return np.select([inside, crosses], [INSIDE, CROSSING], PLAIN)
 
 
 def _at_node(position: F64) -> Bools:
@@ -141,6 +151,10 @@ class Searcher:
             total_ms = trip.cost + self._offered.sites.delay.item(key & FACILITY_MASK)
         return total_ms / 1000, total_cm / 100
 
+    def ferry_s(self, trip: Trip) -> float:
+        """Return the seconds that a result spends on ferries."""
+        return ferry_ms(self._network.streets, trip) / 1000
+
     def _trip(self, place: Places, access: AccessLegs, key: int, is_searched: bool) -> Trip:
         """Return a trip to a key's facility that costs no more than the key.
 
@@ -184,33 +198,45 @@ class Searcher:
         """What turning round costs, and every leg that the file or the question closes."""
         u_turn_ms, closed = self._engine.stored.u_turn_ms, self._network.closed_legs
         if len(self._closure.legs):
-            closed = np.union1d(closed, self._closure.legs)
+            closed = self._closure.all_legs
         price = u_turn_ms if self._engine.by_time else 0
         return turning_of(self._network, closed, price, not u_turn_ms)
+
+    @property
+    def _closed_network(self) -> Handle[Network]:
+        return self._closure.handle if len(self._closure.legs) else self._engine.handle
+
+    @cached_property
+    def _beside_closed(self) -> I32:
+        if not len(self._closure.legs):
+            return self._network.ways_out[0].vertices
+        return self._closure.beside
 
     def _restricted_access(
         self, places: Places, departing: bool, facing: I32 | None
     ) -> tuple[AccessLegs, I64 | int]:
         """Return access legs that respect closures and headings, and their kinds."""
-        network, closure, closed = self._engine.handle, self._closure, self._turning.closed_legs
-        access = first_access_legs(network, places, departing)
+        streets, closure = self._network.streets, self._closure
+        access = first_access_legs(self._engine.handle, places, departing)
         if facing is not None:
             access = _facing(access, facing, self._turning)
-        if len(closed):
-            marks = on_closed_roads(network, access, departing, closed)
-            if len(closure.cut_edges):
-                marks &= ~closure.is_outside(places.edge, places.position)[access.spot]
-            access = extended(network, access, marks, departing, closed)
+        if not is_among(access.seeds.vertex, self._beside_closed).any():
+            return access, PLAIN
+        if len(closure.cut_edges):
+            crosses, ends_outside = _crossings(streets, places, access, departing, closure)
+            access = _kept(access, ~(crosses & ends_outside))
+        access = extended(self._closed_network, access, places.position, departing)
         if not len(closure.cut_edges):
             return access, PLAIN
-        return access, _kinds(self._network.streets, places, access, departing, closure)
+        crosses = _crossings(streets, places, access, departing, closure)[0]
+        return access, _kinds(places, access, crosses, closure)
 
     def _is_goal_as_usual(self) -> bool:
         """Tell whether the question's closures and headings leave every facility's way in alone."""
         legs = self._closure.legs
         if self._offered.facing is not None or (len(legs) and len(self._network.closed_legs)):
             return False
-        beside = vertices_beside(self._engine.handle, legs) if len(legs) else NOTHING
+        beside = self._beside_closed if len(legs) else NOTHING
         return not is_among(beside, self._offered.approaches.terminals.vertex).any()
 
     @cached_property
@@ -281,21 +307,47 @@ class Searcher:
         crosses = closure.meets_span(ends[:1], ends[1:])[0]
         return not (crosses and closure.is_outside(trip.legs.repeat(2) >> 1, ends).all())
 
-    def keys_beyond(self, legs: I64, vertices: I32) -> I64:
-        """Return the best key of each of many vertices, for a trip that ends on the leg beyond it.
+    def keys_beyond(self, legs: I64, vertices: I32, costs: I32) -> I64:
+        """Return the best key for each of many legs, by a vertex at its end and at a further cost.
 
         Closed roads are the only option that coverage searches for.
         """
-        closed = self._turning.closed_legs
-        on_closed = is_among(legs, closed)
-        beside = vertices_beside(self._engine.handle, closed) if on_closed.any() else NOTHING
+        on_closed = np.flatnonzero(is_among(legs, self._turning.closed_legs))
+        beside = self._beside_closed if len(on_closed) else NOTHING
         asked = np.concatenate([vertices, beside])
         keys = self._keys_of_all()[asked] if len(self._closure.legs) else self._keys_of(asked)
-        keys, onward = keys[: len(vertices)], keys[len(vertices) :].copy()
-        if len(beside):
-            spread_keys(self._network.whole_graphs[self._departing], closed, beside, onward)
-            keys[on_closed] = onward[beside.searchsorted(vertices[on_closed])]
+        keys, keys_beside = (
+            keys[: len(legs)] + (costs.astype(np.int64) << COST_SHIFT),
+            keys[len(legs) :],
+        )
+        on_closed = on_closed[legs[on_closed].argsort()]
+        starts = np.unique(legs[on_closed], return_index=True)[1][::_LEGS_AT_ONCE]
+        for rows in np.split(on_closed, starts)[1:]:
+            access = self._ways_out_of(legs[rows], vertices[rows], costs[rows])
+            first, vertex, cost = access.seeds
+            offered = keys_beside[beside.searchsorted(vertex)] + (
+                cost.astype(np.int64) << COST_SHIFT
+            )
+            keys[rows] = np.minimum.reduceat(offered, first[:-1])[
+                np.unique(legs[rows], return_inverse=True)[1]
+            ]
         return np.asarray(keys)
+
+    def _ways_out_of(self, legs: I64, vertices: I32, costs: I32) -> AccessLegs:
+        """Join a place on each distinct closed leg to the graph. The legs are ascending."""
+        network = self._closed_network
+        distinct, spot = np.unique(legs, return_inverse=True)
+        spans, tails = (
+            network.value.closed_spans,
+            whole_spans(self._network.streets, distinct)[:, 0],
+        )
+        mark = spans[spans[:, 1].searchsorted(tails)].mean(axis=1)
+        seeds, unchained = (
+            Seeds(offsets(np.bincount(spot)), vertices, costs),
+            np.full_like(costs, NO_ENTRY),
+        )
+        access = AccessLegs(seeds, legs.astype(np.int32), spot.astype(np.int32), unchained)
+        return extended(network, access, np.where(mark < 0, -1 - mark, mark), self._departing)
 
     def _keys_of(self, vertices: I32) -> I64:
         distinct, index = np.unique(vertices, return_inverse=True)
@@ -314,5 +366,5 @@ class Searcher:
         keys = np.full(count, NO_KEY, np.int64)
         np.minimum.at(keys, vertex[used], ((cost.astype(np.int64) << COST_SHIFT) + facility)[used])
         graph = self._network.whole_graphs[self._departing]
-        spread_keys(graph, self._turning.closed_legs, NOTHING, keys)
+        spread_keys(graph, self._turning.closed_legs, keys)
         return keys

@@ -10,7 +10,7 @@ from oracle.graph.locate import Places
 from oracle.graph.model import NO_ENTRY, NO_LEG, AccessLegs, Graph, Network, Path
 from oracle.graph.places import cost_so_far, direct_trip, offset_cm_at
 from oracle.graph.snap import coordinates_at
-from oracle.graph.streets import NAMELESS_NODE, Streets
+from oracle.graph.streets import FERRY, NAMELESS_NODE, Streets
 from oracle.kernels.arrays import F64, I32, I64
 from oracle.kernels.handles import Handle
 from oracle.kernels.jit import allocating_helper, helper, kernel, wide
@@ -125,6 +125,16 @@ def measure(network: Handle[Network], trip: Trip, u_turn_ms: int) -> tuple[int, 
         if index > 0 and trip.legs[index - 1] == leg ^ 1:
             total_ms += u_turn_ms
     return total_ms, total_cm
+
+
+def ferry_ms(streets: Streets, trip: Trip) -> int:
+    """Return the milliseconds that a trip spends on ferries."""
+    total_ms = 0
+    for index in (streets.flags.take(trip.legs >> 1) & FERRY).nonzero()[0].tolist():
+        leg, (start, stop) = trip.legs.item(index), driven(streets, trip, index)
+        total_ms += cost_so_far(streets, leg, streets.leg_ms.item(leg), stop)
+        total_ms -= cost_so_far(streets, leg, streets.leg_ms.item(leg), start)
+    return int(total_ms)
 
 
 @helper

@@ -10,10 +10,11 @@ from itertools import islice
 import numpy as np
 
 from oracle._errors import NoRouteError
-from oracle.graph.closures import spread_keys, vertices_beside
+from oracle.graph.closures import spread_keys
 from oracle.graph.locate import point_rows
 from oracle.graph.model import Seeds
 from oracle.graph.rank import settle_cells
+from oracle.graph.ways_out import vertices_beside
 from oracle.kernels.arrays import read_only
 from oracle.query.areas.viewport import edges_in
 from oracle.query.engine import NOTHING, Engine
@@ -57,7 +58,8 @@ def warm_up_lookups(questions: Questions) -> None:
 
 def warm_up_searches(questions: Questions) -> None:
     engine = questions.read(Options, {}).engine
-    spread_keys(engine.network.graphs[0], read_only(NOTHING), NOTHING, np.empty(0, np.int64))
+    spread_keys(engine.network.graphs[0], read_only(NOTHING), np.empty(0, np.int64))
+    questions.read(Options, {"avoid": "area/0,0,1"})
     closed = {"max_cost": 0, "avoid": f"way/{engine.network.streets.way_id[0]}"}
     for options, heading in ({}, math.nan), ({"exact": True}, math.nan), (closed, 0.0):
         with suppress(NoRouteError):

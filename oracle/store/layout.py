@@ -10,9 +10,11 @@ from oracle._method import Arrays, Index, Method
 from oracle._values import Info, MethodName, SpeedsInfo
 from oracle.compact import method as compact
 from oracle.graph.boxes import RUNS_PER_LEAF, Boxes
+from oracle.graph.closures import merged_spans, whole_spans
 from oracle.graph.model import NO_VERTEX, Graph, Junctions, Network
 from oracle.graph.places import Sites
 from oracle.graph.streets import ROAD_CLASSES, Names, Streets
+from oracle.graph.ways_out import NO_SPANS, NO_WAYS_OUT, with_closures
 from oracle.kernels.arrays import (
     Bools,
     Bundle,
@@ -39,6 +41,7 @@ METHODS: dict[MethodName, Method] = {"compact": compact, "scaled": scaled}
 
 _METHOD = "method."
 _LEG_MS = "streets.leg_ms"
+_CLOSED_SPANS = "graph.closed_spans"
 _FILE_NAMES = {"graph.reach_class": "graph.standing"}  # Arrays that the file names otherwise.
 
 
@@ -53,6 +56,11 @@ class Stored(NamedTuple):
     indexes: tuple[Index, Index]
     arrays: Arrays  # All of the file's, by name. A squeezed one is also here unpacked.
     meta: dict[str, Any]
+
+    @property
+    def has_label_indexes(self) -> bool:
+        """Format 2 joined facilities on closed roads by another rule, so its indexes are unfit."""
+        return not len(self.network.closed_legs) or _CLOSED_SPANS in self.arrays
 
     def optional(self, prefix: str, kind: type[Bundle]) -> Bundle | None:
         """Return a bundle that older files lack, or None. Its indexes are yet to be checked."""
@@ -93,6 +101,7 @@ def weighed_arrays(network: Network, binding_rules: Bools, method: Arrays) -> Ar
     }
     if len(network.closed_legs):
         arrays["graph.closed_legs"] = network.closed_legs
+        arrays[_CLOSED_SPANS] = network.closed_spans
         arrays |= pack("graph.whole.to", network.whole_graphs[0])
         arrays |= pack("graph.whole.from", network.whole_graphs[1])
     return {_FILE_NAMES.get(name, name): array for name, array in arrays.items()}
@@ -113,7 +122,7 @@ def section_of(name: str) -> str:
 
 
 def _check_network(network: Network) -> None:
-    streets, boxes, node_points, junctions, graphs, closed_legs, whole_graphs = network
+    streets, boxes, node_points, junctions, graphs, closed_legs, whole_graphs, spans, *_ = network
     edges, points, vertices = len(streets.way_id), len(streets.point_node), len(junctions.is_stop)
     check(len(streets.node_id) == len(streets.lat_e7) == len(streets.lon_e7))
     check_offsets(streets.first_point, edges, points, len(streets.point_offset_cm))
@@ -135,6 +144,7 @@ def _check_network(network: Network) -> None:
     check_indexes(boxes.run_point, points - 1)
     check(closed_legs.dtype == np.int32 and (np.diff(closed_legs) > 0).all())
     check_indexes(closed_legs, 2 * edges)
+    check(spans.dtype == np.float64 and spans.shape[1:] == (2,))
     for graph in (*graphs, *whole_graphs) if len(closed_legs) else graphs:
         check_offsets(graph.first_out, vertices, *map(len, graph[1:]))
         check_indexes(graph.head, vertices)
@@ -188,6 +198,9 @@ def _wrap(contents: Contents, checked: bool) -> Stored:
         graphs,
         closed_legs,
         _graphs(arrays, "graph.whole") if len(closed_legs) else graphs,
+        arrays.get(_CLOSED_SPANS, NO_SPANS),
+        NO_WAYS_OUT,
+        contents.meta.get("has_tolls", contents.format_version > 2),
     )
     catalogue = Catalogue(read_records(arrays))
     sites = unpack(arrays, "facilities.to", Sites), unpack(arrays, "facilities.from", Sites)
@@ -195,6 +208,11 @@ def _wrap(contents: Contents, checked: bool) -> Stored:
         _check_network(network)
         for each in sites:
             _check_sites(each, network.streets, catalogue)
+    if len(closed_legs):
+        spans = network.closed_spans
+        if _CLOSED_SPANS not in arrays:
+            spans = merged_spans(whole_spans(network.streets, closed_legs))
+        network = with_closures(network, closed_legs, spans)
     own = {name.removeprefix(_METHOD): arrays[name] for name in arrays if name.startswith(_METHOD)}
     indexes = METHODS[info.method].load(own, graphs, info.epsilon)
     meta = contents.meta

@@ -24,10 +24,12 @@ from oracle.building.shape.shape import Shape, banned_arcs, without_arcs
 from oracle.building.shape.turns import TOP_KMH, least_ms
 from oracle.building.speeds.feeds import Feed, Traffic, read_feed
 from oracle.building.speeds.model import SpeedModel, read_model
+from oracle.graph.closures import merged_spans, spans_between, whole_spans
 from oracle.graph.geo import E7
 from oracle.graph.model import Network, Terminals, graph_from_arcs
 from oracle.graph.places import Sites, access_legs_of, select
 from oracle.graph.streets import CLOSED, TIMED_REASONS, UNJUDGED, Streets, edge_lengths_cm
+from oracle.graph.ways_out import NO_WAYS_OUT, with_closures
 from oracle.kernels.arrays import F64, I32, I64, Bools, frozen, gather, owners
 from oracle.kernels.handles import Handle
 from oracle.planar.drawing import Drawing
@@ -90,6 +92,14 @@ def _apply_closures(shape: Shape, holds: Bools, is_closed: Bools) -> int:
     return len(np.unique(shape.streets.way_id[leg >> 1]))
 
 
+def _spans_closed_by(traffic: Traffic) -> F64:
+    """Return the spans of the segments whose last row has speed 0."""
+    segments = np.concatenate([np.empty(0, np.int64), *traffic.segments])[::-1]
+    segment, latest = np.unique(segments, return_index=True)
+    segment = segment[np.concatenate([[], *traffic.speeds_kmh])[::-1][latest] == 0]
+    return spans_between(segment, (segment[:, None] >> 1) + np.array([0.0, 1.0]))
+
+
 def _binding_rules(shape: Shape, holds: Bools) -> Bools:
     timed, bans = shape.timed_rules, shape.timed_bans
     rows = _deciding_rows(bans.row_rule, timed.turn_condition, holds)
@@ -128,6 +138,7 @@ def weights_of(
     traffic = Traffic(streets, TOP_KMH[profile])
     for feed in sources.feeds:
         traffic.add(feed)
+    spans = merged_spans(whole_spans(streets, np.flatnonzero(is_closed)), _spans_closed_by(traffic))
     traffic.apply(moving_ms, is_closed)
 
     modified_at = max((feed.modified_at for feed in sources.feeds), default=None)
@@ -147,7 +158,7 @@ def weights_of(
     moving_ms += factors * own.delay_ms
     leg_ms = _whole_ms(shape, profile, moving_ms)  # A leg closed for now keeps its time.
     del factors, moving_ms, traffic  # The graphs need the memory.
-    return Weights(_network(shape, metric, leg_ms, is_closed, binds), binds, info)
+    return Weights(_network(shape, metric, leg_ms, is_closed, spans, binds), binds, info)
 
 
 @lru_cache(maxsize=4096)
@@ -198,7 +209,9 @@ class Draft(NamedTuple):
 
 
 def draft_of(stored: Stored, shape: Shape) -> Draft:
-    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), stored.meta)
+    # An update writes the newest format, but cannot add the tolls that an older build left out.
+    meta = stored.meta if stored.network.has_tolls else stored.meta | {"has_tolls": False}
+    return Draft(shape.pieces, shape.drawing, stored.sites, lasting_arrays(stored), meta)
 
 
 def _leg_costs(shape: Shape, metric: Metric, leg_ms: I32) -> I32:
@@ -213,7 +226,9 @@ def _leg_costs(shape: Shape, metric: Metric, leg_ms: I32) -> I32:
     return cost
 
 
-def _network(shape: Shape, metric: Metric, leg_ms: I32, is_closed: Bools, binds: Bools) -> Network:
+def _network(
+    shape: Shape, metric: Metric, leg_ms: I32, is_closed: Bools, spans: F64, binds: Bools
+) -> Network:
     leg_cost = _leg_costs(shape, metric, leg_ms)
     arcs = without_arcs(shape.arcs, banned_arcs(shape.timed_bans, binds))
     arcs = frozen(arcs._replace(cost=arcs.cost + leg_cost[arcs.leg]))
@@ -224,9 +239,8 @@ def _network(shape: Shape, metric: Metric, leg_ms: I32, is_closed: Bools, binds:
     closed = np.flatnonzero(is_closed).astype(np.int32)
     streets = frozen(shape.streets._replace(leg_ms=leg_ms))
     junctions = frozen(shape.junctions._replace(leg_cost=leg_cost))
-    return frozen(
-        Network(streets, shape.boxes, shape.node_points, junctions, (to, back), closed, whole)
-    )
+    roads = streets, shape.boxes, shape.node_points, junctions, (to, back)
+    return with_closures(frozen(Network(*roads, closed, whole, spans, NO_WAYS_OUT)), closed, spans)
 
 
 def _label_terminals(network: Network, sites: Sites, departing: bool) -> list[Terminals]:

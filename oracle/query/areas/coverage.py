@@ -58,15 +58,14 @@ def _rays_from_ends(question: Question, targets: Targets, edges: I64) -> _Starts
     network, keys_beyond = question.engine.network, Searcher(question, targets).keys_beyond
     legs = _open_legs(network, edges)[0]
     if question.direction == 0:
-        keys = keys_beyond(legs, network.junctions.leg_entry[legs])
+        keys = keys_beyond(legs, network.junctions.leg_entry[legs], np.zeros(len(legs), np.int32))
         return _Starts(legs, 1.0 - (legs & 1), keys)
     graph = network.whole_graphs[1]  # Its heads are the vertices that legs are driven from.
     junctions = np.unique(network.streets.leg_tail[legs ^ 1])
     arcs = gather(graph.first_out, gather(network.junctions.first_vertex, junctions)[1])[1]
     arcs = arcs[np.isin(graph.leg[arcs], legs)]
     legs = graph.leg[arcs].astype(np.int64)
-    turning = (graph.cost[arcs] - network.junctions.leg_cost[legs]).astype(np.int64)
-    keys = keys_beyond(legs, graph.head[arcs]) + (turning << COST_SHIFT)
+    keys = keys_beyond(legs, graph.head[arcs], graph.cost[arcs] - network.junctions.leg_cost[legs])
     return _Starts(legs, 1.0 * (legs & 1), keys)
 
 
