@@ -200,7 +200,9 @@ def test_avoid_equals_a_build_with_the_way_closed_to_through_traffic(build_map, 
     town = build_map(drawing, ways, nodes, **EXACT)
     private = build_map(drawing, ways | {closed: {"access": "destination"}}, nodes, **EXACT)
     for letter in town.positions:
-        for point in (town.node(letter), east_of(town, letter, 70)):
+        # A trip may follow a private road to its end, but must leave a closed one at once.
+        is_on_closed = letter in closed and closed in "".join(rows).replace(" ", "")
+        for point in (town.node(letter), east_of(town, letter, 70))[: 2 - is_on_closed]:
             for direction in ("to", "from"):
                 options = {"k": 4, "direction": direction}
                 avoided = town.oracle.nearest(point, "clinic", avoid=town.way(closed), **options)

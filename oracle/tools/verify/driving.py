@@ -13,7 +13,7 @@ from oracle.graph.model import NO_LEG, NO_VERTEX
 from oracle.graph.streets import CLOSED, NAMELESS_NODE
 from oracle.kernels.arrays import I32
 from oracle.store.layout import Stored
-from oracle.tools.verify.costs import legs_between
+from oracle.tools.verify.costs import TrueCosts, legs_between, u_turn_price
 from oracle.tools.verify.positions import (
     NO_JUNCTION,
     Positions,
@@ -41,10 +41,12 @@ class _Progress(NamedTuple):
 
 
 class _Drive:
-    def __init__(self, stored: Stored, route: Route, destination: Positions) -> None:
+    def __init__(
+        self, stored: Stored, closed_legs: set[int], route: Route, destination: Positions
+    ) -> None:
         self.network, self.u_turn_ms, self.route = stored.network, stored.u_turn_ms, route
         self.streets, self.junctions = stored.network.streets, stored.network.junctions
-        self.closed_legs = set(stored.network.closed_legs.tolist())
+        self.closed_legs = closed_legs
         self.line = [(round(lat * E7), round(lon * E7)) for lon, lat in route.geometry.coordinates]
         junction = junction_of(self.streets, *destination)
         self.mid_edge_ends = destination.pick(junction == NO_JUNCTION).pairs()
@@ -172,14 +174,21 @@ class _Drive:
 
 
 def can_be_driven(
-    stored: Stored, route: Route, origin: Positions, destination: Positions, delay_ms: int
+    stored: Stored, rules: TrueCosts, route: Route, ends: tuple[Positions, Positions], delay_ms: int
 ) -> bool:
     """Tell whether a legal trip has the route's line, nodes, ways, duration and distance."""
     time_ms = round(1000 * route.duration_s) - delay_ms
     length_cm = round(100 * route.distance_m)
     cost = time_ms if stored.info.metric == "time" else length_cm
-    return any(
-        (trip.cost, trip.length_cm) == (cost, length_cm)
-        and 0 <= time_ms - trip.time_ms <= trip.spare_ms
-        for trip in _Drive(stored, route, destination).arrivals(origin)
-    )
+    on_the_spot_ms = u_turn_price(stored) if rules.facing in rules.closures.legs else 0
+    for trip in _Drive(stored, rules.closures.legs, route, ends[1]).arrivals(ends[0]):
+        spare_ms = trip.spare_ms + on_the_spot_ms
+        # The arcs lack the price of a U-turn that only a closure or a heading calls for.
+        unpriced = spare_ms if rules.prices_turns and u_turn_price(stored) else 0
+        if (
+            trip.length_cm == length_cm
+            and 0 <= cost - trip.cost <= unpriced
+            and 0 <= time_ms - trip.time_ms <= spare_ms
+        ):
+            return True
+    return False

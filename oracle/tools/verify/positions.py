@@ -140,6 +140,17 @@ class Whereabouts:
         is_doubtful = bool((junctions.reach_class[spots.edge, int(departing)] < SOUND).any())
         self._may_move = self.is_shut or is_doubtful
 
+    def headings(self) -> list[tuple[int, float]]:
+        """Return each leg that the point may face and its bearing, if it is amid one segment."""
+        streets, (edge, position) = self._streets, self.nearest[0].pairs()[0]
+        if self._may_move or len(self.nearest) > 1 or position % 1 == 0:
+            return []
+        lat, lon = lat_lon_e7(streets, np.floor(position) + np.arange(2))
+        east = wrapped(lon[1] - lon[0]) * math.cos(math.radians(self._degrees[0]))
+        bearing = math.degrees(math.atan2(east, lat[1] - lat[0]))
+        legs = [leg for leg in (2 * edge, 2 * edge + 1) if streets.leg_ms[leg] != CLOSED]
+        return [(leg, (bearing + 180 * (leg % 2)) % 360) for leg in legs]
+
     def _at(self, lat: float, lon: float) -> list[Positions]:
         """Return the correct places that lie at the snapped coordinates of a reply."""
         streets, on_road = self._streets, (lat * E7, lon * E7)

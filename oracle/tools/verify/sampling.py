@@ -3,18 +3,24 @@
 import math
 import random
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from oracle._errors import NoRouteError, OffRoadError, QueryError
 from oracle._values import Answer, Direction, Distance, Match, Point, RoadPoint, Route, Verification
 from oracle.graph.geo import E7, METRES_PER_UNIT
+from oracle.graph.model import NO_LEG
 from oracle.graph.streets import FERRY, NAMELESS_NODE
 from oracle.kernels.arrays import I32, I64, gather, owners
 from oracle.kernels.keys import NO_COST
 from oracle.store.layout import Stored
+from oracle.store.schedules import HOURS_KEYS, ParsedHours, schedule_of
+from oracle.tools.verify.closures import Closures
 from oracle.tools.verify.costs import TrueCosts
 from oracle.tools.verify.driving import can_be_driven
 from oracle.tools.verify.positions import Positions, Scan, Whereabouts, lat_lon_e7, wrapped
@@ -22,23 +28,20 @@ from oracle.tools.verify.positions import Positions, Scan, Whereabouts, lat_lon_
 _K = 3
 _LABELS_PER_DRAW = 2
 _OFF_THE_ROAD_M = (0.0, 3.0, 100.0)  # Coordinates lie up to one of these from their road.
+_FIRST_MOMENT, _MINUTES = datetime(2026, 1, 1, tzinfo=UTC), 365 * 24 * 60  # for `open_at`
 
 
 class PublicCalls(Protocol):
     """The part of `Oracle` that is checked."""
 
-    def nearest(self, point: Point, label: str, *, direction: Direction, k: int) -> Answer: ...
+    @property
+    def nearest(self) -> Callable[..., Answer]: ...
 
-    def distance(self, point: Point, to: Point, *, direction: Direction) -> Distance: ...
+    @property
+    def distance(self) -> Callable[..., Distance]: ...
 
-    def route(
-        self,
-        point: Point,
-        label: str | None = None,
-        *,
-        to: Point | None = None,
-        direction: Direction,
-    ) -> Route: ...
+    @property
+    def route(self) -> Callable[..., Route]: ...
 
 
 class _WrongReplyError(Exception):
@@ -70,6 +73,20 @@ def _first_to_pass(checks: Iterable[Callable[[], list[float]]]) -> list[float]:
     raise complaint
 
 
+def _is_open(stored: Stored, facility: int, moment: datetime) -> bool | None:
+    """Read one facility's hours afresh. None means that they are unknown."""
+    text, at = (
+        next(stored.catalogue.tag_values([facility], HOURS_KEYS)),
+        stored.catalogue.facility(facility),
+    )
+    if not text:
+        return None
+    schedule = schedule_of(text, lat=at.lat, lon=at.lon)
+    local = moment.astimezone(schedule.zone)
+    changes = ParsedHours(schedule).changes_on(local.date())
+    return [state for minute, state in changes if minute <= 60 * local.hour + local.minute][-1]
+
+
 def _named(point: Point) -> str:
     return f"node/{point.node}" if point.node is not None else f"({point.lat}, {point.lon})"
 
@@ -78,13 +95,18 @@ class _Sample:
     """Checks one point in one direction. A check returns stretches: each answer / the true cost."""
 
     def __init__(
-        self, oracle: PublicCalls, stored: Stored, here: Whereabouts, direction: Direction
+        self,
+        oracle: PublicCalls,
+        stored: Stored,
+        here: Whereabouts,
+        truth: TrueCosts,
+        heading: float | None = None,
+        **options: Any,
     ) -> None:
-        self.oracle, self.stored, self.here, self.direction = oracle, stored, here, direction
-        # A junction of a closed road may or may not count as on it, so a true cost is a range.
-        self.lowest = self.highest = TrueCosts(stored.network, direction == "to", lenient=True)
-        if len(stored.network.closed_legs):
-            self.highest = TrueCosts(stored.network, direction == "to", lenient=False)
+        self.oracle, self.stored, self.here, self.truth = oracle, stored, here, truth
+        self.point, self.options = replace(here.point, heading=heading), options
+        self.direction = options["direction"]
+        self.epsilon = 0.0 if truth.prices_turns else stored.info.epsilon
         self.routes = 0
 
     def _cost(self, reply: Match | Distance | Route) -> int:
@@ -92,10 +114,22 @@ class _Sample:
             return NO_COST if reply.duration_s is None else round(1000 * reply.duration_s)
         return NO_COST if reply.distance_m is None else round(100 * reply.distance_m)
 
-    def _goals(self, label: str) -> _Goals:
+    def _is_allowed(self, facility: int, narrowing: dict[str, Any]) -> bool:
+        if self.stored.catalogue.facility(facility).id in narrowing.get("exclude", ()):
+            return False
+        if "open_at" not in narrowing:
+            return True
+        is_open = _is_open(self.stored, facility, datetime.fromisoformat(narrowing["open_at"]))
+        return narrowing["unknown_hours"] == "keep" if is_open is None else is_open
+
+    def _goals(self, label: str, narrowing: dict[str, Any]) -> _Goals:
         sites = self.stored.sites[self.direction == "from"]
         members = self.stored.catalogue.label_sets[label]
         facility = sites.member[sites.first_member[members] : sites.first_member[members + 1]]
+        if narrowing:
+            facility = facility.compress(
+                [self._is_allowed(at, narrowing) for at in facility.tolist()]
+            )
         first, spot = gather(sites.first, facility)
         spots = Positions(sites.edge[spot].astype(np.int64), sites.position[spot])
         return _Goals(facility, sites.delay[facility], spots, owners(first).astype(np.int32))
@@ -103,12 +137,12 @@ class _Sample:
     def _index(self, goals: _Goals, facility_id: str) -> int:
         found = np.flatnonzero(goals.facility == self.stored.catalogue.find(facility_id))
         if not len(found):
-            raise _WrongReplyError(f"{facility_id} does not have the label")
+            raise _WrongReplyError(f"{facility_id} does not have the label, or is excluded or shut")
         return int(found[0])
 
-    def _truth(self, true_costs: TrueCosts, place: Positions, goals: _Goals) -> I64:
+    def _truth(self, place: Positions, goals: _Goals) -> I64:
         truth = np.full(len(goals.facility), NO_COST, np.int64)
-        costs = true_costs.between(place, goals.spots) + goals.delay[goals.owner]
+        costs = self.truth.between(place, goals.spots) + goals.delay[goals.owner]
         np.minimum.at(truth, goals.owner, costs)
         return truth
 
@@ -116,17 +150,15 @@ class _Sample:
         self, place: Positions, goals: _Goals, k: int, ranked: list[tuple[int, int]]
     ) -> list[float]:
         """Check that the i-th (goal, cost) is within 1 + epsilon of the i-th least true cost."""
-        truth = highest = self._truth(self.lowest, place, goals)
-        if self.highest is not self.lowest:
-            highest = self._truth(self.highest, place, goals)
-        best = np.sort(highest[highest < NO_COST])[:k].tolist()
-        if not len(best) <= len(ranked) <= k:
+        truth = self._truth(place, goals)
+        best = np.sort(truth[truth < NO_COST])[:k].tolist()
+        if len(best) != len(ranked):
             raise _WrongReplyError(f"there are {len(ranked)} results in place of {len(best)}")
         if len(dict(ranked)) < len(ranked) or ranked != sorted(ranked, key=lambda pair: pair[1]):
             raise _WrongReplyError("the results repeat a facility or are out of order")
         stretches = []
-        for (goal, cost), least in zip(ranked, best + [NO_COST] * k, strict=False):
-            if not truth[goal] <= cost <= (1 + self.stored.info.epsilon) * least:
+        for (goal, cost), least in zip(ranked, best, strict=True):
+            if not truth[goal] <= cost <= (1 + self.epsilon) * least:
                 raise _WrongReplyError(f"the answer {cost} breaks the bound on {least}")
             stretches.append(max(cost / least, 1.0) if least else 1.0)
         return stretches
@@ -136,13 +168,13 @@ class _Sample:
         if route.point != point or self._cost(route) > promised:
             raise _WrongReplyError(f"the route does not keep the answer's promise of {promised}")
 
-    def check_label(self, label: str, k: int) -> list[float]:
-        point, goals = self.here.point, self._goals(label)
-        answer = self.oracle.nearest(point, label, direction=self.direction, k=k)
+    def check_label(self, label: str, k: int, **narrowing: Any) -> list[float]:
+        point, goals, options = self.point, self._goals(label, narrowing), self.options | narrowing
+        answer = self.oracle.nearest(point, label, k=k, **options)
         ranked = [(self._index(goals, at.facility.id), self._cost(at)) for at in answer.results]
         route = None
         if k == 1 and ranked:
-            route = self.oracle.route(point, label, direction=self.direction)
+            route = self.oracle.route(point, label, **options)
             self._keep_promise(route, answer.point, ranked[0][1])
             if route.facility != answer.results[0].facility:
                 raise _WrongReplyError("the route leads to another facility than the answer names")
@@ -152,12 +184,12 @@ class _Sample:
     def check_pair(self, there: Whereabouts) -> list[float]:
         here, ranked, route = self.here, [], None
         try:
-            answer = self.oracle.distance(here.point, there.point, direction=self.direction)
+            answer = self.oracle.distance(self.point, there.point, **self.options)
         except NoRouteError:
             places, others = here.nearest, there.nearest
         else:
             ranked = [(0, self._cost(answer))]
-            route = self.oracle.route(here.point, to=there.point, direction=self.direction)
+            route = self.oracle.route(self.point, to=there.point, **self.options)
             self._keep_promise(route, answer.point, ranked[0][1])
             places, others = here.reported_as(answer.point), there.reported_as(answer.to_point)
         return _first_to_pass(
@@ -178,8 +210,8 @@ class _Sample:
         if route:
             goal, cost = ranked[0][0], self._cost(route)
             ends = place, goals.spots.pick(goals.owner == goal)
-            origin, destination = ends if self.direction == "to" else ends[::-1]
-            if not can_be_driven(self.stored, route, origin, destination, int(goals.delay[goal])):
+            ends = ends if self.direction == "to" else ends[::-1]
+            if not can_be_driven(self.stored, self.truth, route, ends, int(goals.delay[goal])):
                 raise _WrongReplyError(f"the route cannot be driven at its cost of {cost}")
         return stretches
 
@@ -189,6 +221,7 @@ class _Verifier:
         self.oracle, self.stored, self.random = oracle, stored, random.Random(seed)
         self.streets, self.scan = stored.network.streets, Scan(stored.network)
         self.labels = list(stored.catalogue.label_sets)
+        self.closures = Closures(stored.network)
         self.failures: list[str] = []
         self.stretches: list[float] = []
         self.answers = self.routes = 0
@@ -239,20 +272,65 @@ class _Verifier:
         self.stretches += stretches
         self.answers += max(len(stretches), 1)
 
-    def sample(self, direction: Direction) -> None:
-        edge, labels = self._draw(direction)
-        here = self._point_by(edge, direction == "to")
-        sample = _Sample(self.oracle, self.stored, here, direction)
-        what = f"{_named(here.point)} {direction}"
-        for label in labels:
-            for k in (1, _K):
-                check = partial(sample.check_label, label, k)
-                self._record(f"{what} {label!r}, k={k}", check, here.is_shut)
+    def _narrowing(self, sample: _Sample, label: str) -> dict[str, Any]:
+        """Pick some of the nearest facilities to exclude, or a time, or both."""
+        rng, narrowing = self.random, dict[str, Any]()
+        with suppress(QueryError):
+            nearest = self.oracle.nearest(sample.point, label, k=_K, **sample.options).results
+            narrowing["exclude"] = [at.facility.id for at in nearest if rng.random() < 1 / 2]
+        if rng.random() < 1 / 2:
+            moment = _FIRST_MOMENT + timedelta(minutes=rng.randrange(_MINUTES))
+            narrowing |= {
+                "open_at": moment.isoformat(),
+                "unknown_hours": rng.choice(["keep", "skip"]),
+            }
+        return narrowing
+
+    def _searching(self, plain: _Sample, edge: int, labels: list[str]) -> _Sample:
+        """Give a sample a heading, or close ways that its trips would take, or both."""
+        rng, headings, ways = self.random, plain.here.headings(), []
+        facing, heading = rng.choice([*headings, (NO_LEG, None)])
+        if heading is None or rng.random() < 1 / 2:
+            ways = [self.streets.way_id.item(edge)]
+            for label in labels[:1]:
+                with suppress(QueryError, AssertionError):
+                    ways += self.oracle.route(plain.point, label, **plain.options).ways
+            ways = [
+                way for way in dict.fromkeys(ways[:6] + ways[-2:]) if rng.random() < 1 / 2
+            ] or ways[:1]
+        closures = Closures(self.stored.network, ways) if ways else self.closures
+        departing, avoid = plain.direction == "to", [f"way/{way}" for way in ways]
+        truth = TrueCosts(self.stored, departing, closures, facing=facing, prices_turns=True)
+        return _Sample(
+            self.oracle, self.stored, plain.here, truth, heading, **plain.options, avoid=avoid
+        )
+
+    def _ask(self, sample: _Sample, edge: int, labels: list[str]) -> None:
+        here, asked = sample.here, {"heading": sample.point.heading, **sample.options}
+        what = " ".join(
+            [
+                _named(here.point),
+                *(f"{name}={at}" for name, at in asked.items() if at not in (None, [])),
+            ]
+        )
+        for index, label in enumerate(labels):
+            for narrowing in [{}] if index else [{}, self._narrowing(sample, label)]:
+                for k in (1, _K):
+                    check = partial(sample.check_label, label, k, **narrowing)
+                    self._record(f"{what} {label!r}, {narrowing | {'k': k}}", check, here.is_shut)
         for other in (edge, self.random.randrange(len(self.streets.way_id))):
-            there = self._point_by(other, direction == "from")
+            there = self._point_by(other, sample.direction == "from")
             check = partial(sample.check_pair, there)
             self._record(f"{what} {_named(there.point)}", check, here.is_shut or there.is_shut)
         self.routes += sample.routes
+
+    def sample(self, direction: Direction) -> None:
+        edge, labels = self._draw(direction)
+        here = self._point_by(edge, direction == "to")
+        truth = TrueCosts(self.stored, direction == "to", self.closures)
+        plain = _Sample(self.oracle, self.stored, here, truth, direction=direction)
+        self._ask(plain, edge, labels)
+        self._ask(self._searching(plain, edge, labels), edge, labels[:1])
 
 
 def verify(oracle: PublicCalls, stored: Stored, samples: int, seed: int) -> Verification:
