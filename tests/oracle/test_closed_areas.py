@@ -89,8 +89,9 @@ def test_awkward_areas_at_the_limits_stop_at_the_limit_on_work(network, monkeypa
     monkeypatch.setattr(closed_areas, "MAX_WORK", 2_000_000)
     with pytest.raises(TooLargeError, match="simplify"):
         closed_areas.edges_in_areas(network, [], areas)
-    # The last segment may pass the limit, by at most the sorting of its crossings.
-    assert 500_000 < sum(done) < 2_000_000 + corners**2 // 2
+    # The last step may pass the limit: listing one area's sides under at most 257 bands, at 16
+    # units each, or sorting the crossings of one segment.
+    assert 500_000 < sum(done) < 2_000_000 + max(16 * 257 * corners, corners**2 // 2)
 
 
 def test_a_smooth_outline_with_every_corner_allowed_is_answered(network):

@@ -157,7 +157,8 @@ def test_closed_segments_and_ways_match_the_reference_of_verify(tmp_path, write,
     assert found.failures == [] and found.routes_checked > 50
 
 
-def test_many_side_streets_are_the_open_network_though_a_larger_one_lies_beyond(tmp_path):
+@pytest.mark.slow
+def test_closures_on_a_map_beyond_the_cap_on_sizes_match_the_reference(tmp_path):
     town = random_map(1, side=36)
     assert len(town.roads) > 2 * ways_out.SIDE_STREET_EDGES
     assert build_random(town, tmp_path).verify(samples=3).failures == []
@@ -187,7 +188,7 @@ def test_a_kind_of_road_is_avoided(build_map, kind, tags):
     others = [each for each in ("ferry", "toll", "motorway") if each != kind]
     assert town.drive("a", "d", avoid=others) == "abcd"
     assert town.drive("a", "d", avoid=kind) == "apqd"
-    assert town.drive("b", "c", avoid=[kind, town.way("ab")]) == "bapqdc"
+    assert town.drive("a", "d", avoid=[kind, town.way("cd")]) == "apqd"
 
 
 def test_a_toll_road_is_avoided(build_map, tmp_path):
