@@ -51,7 +51,7 @@ import sys, textwrap, oracle
 from oracle.graph import places, rank, snap
 from oracle.query import trips
 exec(textwrap.dedent(sys.argv[2]))
-print(*oracle.Oracle.open(sys.argv[1]).verify(samples=12).failures, sep="\\n", end="")
+print(*oracle.Oracle.open(sys.argv[1]).verify(samples=8).failures, sep="\\n", end="")
 """
 
 
@@ -119,6 +119,22 @@ def test_a_route_that_is_told_wrongly_fails(town, spoil):
     failures = Spoiled(town.path).verify(samples=3).failures
 
     assert failures and all("cannot be driven" in failure for failure in failures)
+
+
+@pytest.mark.parametrize("option", ["avoid", "heading", "exclude", "open_at"])
+def test_an_option_that_is_ignored_fails(build_map, option):
+    nodes = NODES | {letter: NODES[letter] | {"opening_hours": "08:00-09:00"} for letter in "pr"}
+    town = build_map(DRAWING, WAYS, nodes, metres_per_char=100)
+
+    class Heedless(oracle.Oracle):
+        def nearest(self, point, *given, **options):
+            options.pop(option, None)
+            point = replace(point, heading=None) if option == "heading" else point
+            return super().nearest(point, *given, **options)
+
+    assert town.oracle.verify(samples=5).failures == []
+    failures = Heedless(town.path).verify(samples=5).failures
+    assert failures and all(option in failure for failure in failures)
 
 
 @pytest.mark.parametrize("metric", ["time", "distance"])

@@ -89,10 +89,16 @@ def test_the_open_part_of_an_edge_does_not_lead_through_its_closed_segment(
     assert metres(built, beyond, hospital) == 400
     assert round(built.route(before, to=beyond).distance_m) == 200 + 1600 + 200
     assert round(built.route(before, to=amid).distance_m) == 400
+    for direction in ("to", "from"):
+        roads = built.coverage("hospital", 1500, direction=direction).features
+        assert roads[1]["properties"]["covered_share"] == pytest.approx(2 / 3, abs=1e-3)
 
     eastward = with_feed(town, write("east.csv", f"{b},{c},0"))
     assert round(eastward.distance(before, beyond).distance_m) == 200 + 1600 + 200
     assert round(eastward.distance(beyond, before).distance_m) == 800
+    for direction, share in ("to", 2 / 3), ("from", 1):
+        roads = eastward.coverage("hospital", 1500, direction=direction).features
+        assert roads[1]["properties"]["covered_share"] == pytest.approx(share, abs=1e-3)
     assert built.verify(samples=8).failures == eastward.verify(samples=8).failures == []
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from oracle._limits import MAX_COVERAGE_ROADS
 from oracle._values import BoundingBox, Coverage
+from oracle.graph.closures import is_among, whole_spans
 from oracle.graph.model import Network
 from oracle.graph.places import select
 from oracle.graph.streets import CLOSED, FERRY
@@ -112,15 +113,37 @@ def rays_on(question: Question, targets: Targets, edges: I64) -> Rays:
     return Rays(edge, start, sign, key >> COST_SHIFT, whole, key & FACILITY_MASK)
 
 
+def _most_run(question: Question, rays: Rays, edges: I64) -> F64:
+    """Return the share of its edge that each ray may run: not out of a closed span of the file."""
+    streets, spans = question.engine.network.streets, question.engine.network.closed_spans
+    legs = 2 * edges[rays.edge] + ((rays.sign > 0) ^ question.direction)
+    closed = np.flatnonzero(is_among(legs, question.engine.network.closed_legs))
+    ends, most = whole_spans(streets, legs[closed]), np.ones(len(legs))
+    first, stop = (
+        spans[:, 1].searchsorted(ends[:, 0]),
+        spans[:, 0].searchsorted(ends[:, 1], "right"),
+    )
+    for at in np.flatnonzero((spans[first] != ends).any(axis=1)).tolist():
+        ray, marks = closed[at], spans[first[at] : stop[at]]
+        points = np.arange(*streets.first_point[(legs[ray] >> 1) + np.arange(2)])
+        shares = streets.point_offset_cm[points] / max(streets.point_offset_cm[points[-1]], 1)
+        shut = np.interp(np.where(marks < 0, -1 - marks, marks), points, shares)
+        near, far = np.sort(rays.sign[ray] * (shut - rays.start[ray]), axis=1).T
+        if not (0 < rays.start[ray] < 1 and ((near <= 0) & (far >= 0)).any()):
+            most[ray] = far[near >= 0].min(initial=1)
+    return most
+
+
 def serve(question: Question, targets: Targets, max_cost: int, edges: I64) -> Served:
     """Work out the coverage of the given edges, which are ascending."""
-    edge, start, sign, base, whole, origin = rays_on(question, targets, edges)
-    reach = np.maximum(max_cost - base, 0) / np.maximum(whole, 1)
+    edge, start, sign, base, whole, origin = rays = rays_on(question, targets, edges)
+    most = _most_run(question, rays, edges)
+    reach = np.minimum(np.maximum(max_cost - base, 0) / np.maximum(whole, 1), most)
     end = np.clip(start + sign * reach, 0, 1)
     covered = _union_lengths(edge, np.minimum(start, end), np.maximum(start, end), len(edges))
 
     to_middle = sign * (0.5 - start)
-    middle = np.where(to_middle >= 0, base + to_middle * whole, np.inf)
+    middle = np.where((to_middle >= 0) & (to_middle <= most), base + to_middle * whole, np.inf)
     cost, facility = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
     np.minimum.at(cost, edge, middle)
     winners = np.flatnonzero(middle == cost[edge])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from heapq import heapify, heappop, heappush
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,12 @@ class Closures:
             self._spans[2 * edge + (start < 0)].append((low, high))
         ends = {self._streets.leg_tail.item(leg ^ end) for leg in self.legs for end in (0, 1)}
         self.vertices = [vertex for junction in ends for vertex in self._copies(junction)]
-        self._sizes = [{at: self._size(at, side) for at in self.vertices} for side in (0, 1)]
+        self._sizes: tuple[dict[int, int], ...] = {}, {}
+        for side, vertex in product((0, 1), self.vertices):
+            self._sizes[side][vertex] = self._size(vertex, side)
+        self._steps: dict[
+            tuple[int, int], Link | None
+        ] = {}  # by the id of a table of ways, and a vertex
         self._to_network = [self._ways(side, self._enough_cm()) for side in (0, 1)]
         self._to_any_road = [self._ways(side, 1) for side in (0, 1)]
 
@@ -69,7 +75,7 @@ class Closures:
                     edges.add(leg // 2)
                     waiting += {head} - seen
                     seen.add(head)
-            if len(edges) > _FEW_EDGES:
+            if len(edges) > _FEW_EDGES or self._sizes[side].get(tail) == _LARGE_CM:
                 return _LARGE_CM
         return sum(self._length_cm.item(edge) + 1 for edge in edges)
 
@@ -118,14 +124,23 @@ class Closures:
                 return False
         return True
 
+    def _first_step(self, ways: _Ways, side: int, vertex: int) -> Link | None:
+        """Return None only if the file's two graphs disagree, which the costs will show."""
+        if (id(ways), vertex) not in self._steps:
+            short, cost = ways[vertex]
+            arcs = _arcs(self._network.whole_graphs[side], vertex)
+            steps = [
+                arc
+                for arc in arcs
+                if arc.leg in self._roads and ways.get(arc.vertex) == (short, cost - arc.cost - 1)
+            ]
+            self._steps[id(ways), vertex] = min(steps, key=lambda step: step.leg, default=None)
+        return self._steps[id(ways), vertex]
+
     def _follow(self, ways: _Ways, side: int, link: Link) -> Iterator[Link]:
         back = link.leg ^ 1
-        while (way := ways[link.vertex])[1]:
-            leg, head, cost = min(
-                (leg, head, cost)
-                for head, cost, leg in _arcs(self._network.whole_graphs[side], link.vertex)
-                if leg in self._roads and ways.get(head) == (way[0], way[1] - cost - 1)
-            )
+        while ways[link.vertex][1] and (step := self._first_step(ways, side, link.vertex)):
+            head, cost, leg = step
             if leg == back:
                 return
             link, back = Link(head, link.cost + cost, leg), NO_LEG

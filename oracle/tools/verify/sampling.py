@@ -294,7 +294,8 @@ class _Verifier:
             ways = [self.streets.way_id.item(edge)]
             for label in labels[:1]:
                 with suppress(QueryError, AssertionError):
-                    ways += self.oracle.route(plain.point, label, **plain.options).ways
+                    taken = self.oracle.route(plain.point, label, **plain.options).ways
+                    ways += np.compress(np.isin(taken, self.streets.way_id), taken).tolist()
             ways = [
                 way for way in dict.fromkeys(ways[:6] + ways[-2:]) if rng.random() < 1 / 2
             ] or ways[:1]
