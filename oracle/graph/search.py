@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from oracle.graph.model import NO_LEG, Graph, Network, Seeds, Terminals
-from oracle.graph.streets import RESTRICTED
+from oracle.graph.streets import BACKWARD_DIFFERS, RESTRICTED
 from oracle.kernels.arrays import I32, I64, U8, frozen, read_only
 from oracle.kernels.handles import Handle
 from oracle.kernels.heap import NOT_QUEUED, Heap, contains, lower_bound, pop, push
@@ -77,7 +77,8 @@ def u_turn_cost(turning: Turning, vertex: int, back: int) -> int:
         if leg != back:
             onward += 1
             public += not (
-                turning.flags[leg >> 1] & RESTRICTED or contains(turning.closed_legs, leg)
+                turning.flags[leg >> 1] & (RESTRICTED | BACKWARD_DIFFERS) == RESTRICTED
+                or contains(turning.closed_legs, leg)
             )
     return wide(turning.price if onward > 1 or not public or turning.anywhere else NO_COST)
 
