@@ -62,18 +62,16 @@ def _folded(text: str) -> str:
         text = unicodedata.normalize("NFKC", text.replace("\u00b4", "'"))
         text = _HAN_BLOCK.sub(lambda digit: str("一二三四五六七八九".index(digit[0]) + 1), text)
         text = _HAN_NUMBER.sub(lambda mark: " " if mark[1] else "-", text)
-    # An umlaut may be typed as its vowel with or without an "e".
-    plain = text.casefold().translate(_FOLDING)
-    return plain.replace("ae", "a").replace("oe", "o").replace("ue", "u")
+    return text.casefold().translate(_FOLDING)
 
 
 def word_set(words: str) -> frozenset[str]:
-    return frozenset(_folded(words).split())
+    return frozenset(map(_folded, words.split()))
 
 
 def _spellings(groups: str) -> dict[str, str]:
     """Read groups such as "street st, road rd", and map each word to the first of its group."""
-    listed = [_folded(group).split() for group in groups.split(",")]
+    listed = [[*map(_folded, group.split())] for group in groups.split(",")]
     return {word: words[0] for words in listed for word in words}
 
 
@@ -91,15 +89,16 @@ _TYPES = _spellings(
     проспект просп пр, переулок пер, площадь пл, бульвар бул, набережная наб, шоссе ш, проезд"""
 )
 _QUALIFIERS = _spellings(
-    """north n nth nord, south s sth sud, east e, west w, northeast ne, northwest nw, southeast se,
+    """north n nor nth nord, south s sou sth sud, east e, west w, northeast ne, northwest nw, southeast se,
     southwest sw, upper upr, lower lwr, большая большой б бол, малая малый м мал"""  # noqa: RUF001
 )
 QUALIFIERS = frozenset(_QUALIFIERS.values())
 _GENERIC = _TYPES | _QUALIFIERS
 _ARTICLES = word_set(
-    """the of and de del della delle dei degli di du des la le les el los las da do dos das der die
+    """the of de del della delle dei degli di du des la le les el los las da do dos das der die
     dem den van von il ta tal tat tas tad tar tan tax taz it is id ir in ix iz ic l"""
 )
+_COMMON = _ARTICLES.union(_GENERIC)
 _ORDINALS = """first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth
     thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth"""
 _TENS = {
@@ -111,17 +110,19 @@ _UNITS = {word: number for number, word in enumerate(_ORDINALS.split(), 1)}
 _SHORT = _spellings(
     """saint sankt sint, sainte ste, santa sta, santo sto, mount mt, fort ft, doctor doktor docteur,
     professor prof, general gen gral, junior jr, heights hts, center centre ctr, park pk, point pt,
-    faubourg fbg, hospital hosp, station stn, bahnhof bhf, hauptbahnhof hbf, and &"""
+    faubourg fbg, hospital hosp, station stn, bahnhof bhf, hauptbahnhof hbf, and & /"""
 ) | {word: str(number) for word, number in (_TENS | _UNITS).items() if not word.endswith("y")}
 _TITLES = {"st": "saint", "dr": "doctor"}  # What these mean before a proper word.
 _ORDINAL = re.compile(
     r"0*(\d+)(?:st|nd|rd|th|ts|dn|dr|ht|[tho]|er|re|e|eme|-.)?"  # Also with a slip.
 )
 # Street types that German, Dutch, the Nordic languages and Finnish join to the name.
-_COMPOUND = re.compile(
-    "(.{3,}?)(strasse|str|straat|weg|gasse|platz|plein|allee|laan|gracht|gatan|gade|vagen|vej"
-    "|veien|katu|kuja|(?<=n)tie)"
-)
+_JOINED_TYPES = (
+    "strasse", "str", "straat", "weg", "gasse", "platz", "plein", "allee", "laan", "gracht",
+    "gatan", "gade", "vagen", "vej", "veien", "katu", "kuja", "tie",
+)  # fmt: skip
+_COMPOUND = re.compile(f"(.{{3,}}?|..(?=str))(?!(?<!n)tie)({'|'.join(_JOINED_TYPES)})")
+NUMBER_SIGNS = word_set("no nr num number д дом #")
 _NUMBER_FIRST = word_set(
     """street avenue road boulevard drive lane court way place terrace highway parkway circle
     crescent square close trail expressway freeway turnpike alley gardens grove route rue chemin
@@ -148,7 +149,7 @@ def tokens_of(text: str) -> list[str]:
 
 
 def is_street_type(token: str) -> bool:
-    return token in _TYPES or _COMPOUND.fullmatch(token) is not None
+    return token in _TYPES or (token.endswith(_JOINED_TYPES) and bool(_COMPOUND.fullmatch(token)))
 
 
 def is_unspaced(text: str) -> bool:
@@ -175,16 +176,19 @@ def _spelt_out(tokens: Sequence[str]) -> list[str]:
             number = ordinal[1] if (ordinal := _ORDINAL.fullmatch(token)) else token
             # "12 5th Street" is not "125th Street".
             words.append("-" + number if words and words[-1][-1].isdigit() else number)
-        elif len(token) > 5 and (compound := _COMPOUND.fullmatch(token)):
-            words += _SHORT.get(compound[1], compound[1]), compound[2]
-        elif token not in ",/#":
+        elif token.endswith(_JOINED_TYPES) and (compound := _COMPOUND.fullmatch(token)):
+            stem, kind = _SHORT.get(compound[1], compound[1]), compound[2]
+            words += [stem + _GENERIC[kind]] if stem in _ARTICLES else [stem, kind]
+        elif token in NUMBER_SIGNS and place < len(tokens) and tokens[place][0].isdigit():
+            continue
+        elif token not in ",#":
             words.append(token)
     return words
 
 
 def spelling_of(tokens: Sequence[str]) -> Spelling:
     words = _spelt_out(tokens)
-    proper = [word for word in words if word not in _GENERIC and word not in _ARTICLES]
+    proper = [word for word in words if word not in _COMMON]
     if not proper and words:
         # In "North Street", "E Street" and "The Avenue" a generic word is the name.
         named = [word for word in words if word not in _TYPES or len(word) == 1]
@@ -193,8 +197,8 @@ def spelling_of(tokens: Sequence[str]) -> Spelling:
         full = "".join([proper[0] if each == word else _GENERIC.get(each, each) for each in words])
         words.remove(word)
     else:
-        full = "".join([_GENERIC.get(word, word) for word in words])
-    generic = frozenset([_GENERIC[word] for word in words if word in _GENERIC])
+        full = "".join(map(_GENERIC.get, words, words))
+    generic = frozenset(filter(None, map(_GENERIC.get, words)))
     return Spelling(full, "".join(proper), generic, proper)
 
 

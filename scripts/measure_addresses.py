@@ -6,8 +6,11 @@ python -m scripts.measure_addresses ../shared --work /tmp/addresses [--misses] [
 import argparse
 import csv
 import math
+import os
 import random
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -49,6 +52,11 @@ class Outcome(NamedTuple):
     address: Address | None
     off_m: float  # Infinite if the address was refused.
     refusal: str = ""
+    offered_m: float = math.inf  # How far off the best candidate is, if it was ambiguous.
+
+
+def off_m(case: Case, found: Address) -> float:
+    return float(metres_between(case.lat * E7, case.lon * E7, found.lat * E7, found.lon * E7))
 
 
 def ask(geocoder: Geocoder, cases: Iterable[Case]) -> list[Outcome]:
@@ -57,10 +65,10 @@ def ask(geocoder: Geocoder, cases: Iterable[Case]) -> list[Outcome]:
         try:
             found = geocoder.resolve(case.text).address
         except oracle.QueryError as error:
-            outcomes.append(Outcome(case, None, math.inf, str(error)))
+            offers = (off_m(case, each) for each in getattr(error, "candidates", ()))
+            outcomes.append(Outcome(case, None, math.inf, str(error), min(offers, default=math.inf)))
         else:
-            off_m = metres_between(case.lat * E7, case.lon * E7, found.lat * E7, found.lon * E7)
-            outcomes.append(Outcome(case, found, off_m))
+            outcomes.append(Outcome(case, found, off_m(case, found)))
     return outcomes
 
 
@@ -70,7 +78,7 @@ def geocoder_of(source: Path, output: Path, addresses: Iterable[Path] = ()) -> G
 
 
 def mapped_houses(source: Path) -> Iterator[tuple[str, str, str, float, float]]:
-    """Yield number, street, town, lat and lon, read without any of the geocoder's code."""
+    """Yield number, street, town or postcode, lat and lon, read without any of the geocoder's code."""
     numbered = osmium.filter.KeyFilter("addr:housenumber")
     for each in osmium.FileProcessor(source).with_locations().with_filter(numbered):
         nodes = [each] if isinstance(each, osmium.osm.Node) else getattr(each, "nodes", ())
@@ -78,7 +86,8 @@ def mapped_houses(source: Path) -> Iterator[tuple[str, str, str, float, float]]:
         number, street = each.tags["addr:housenumber"], each.tags.get("addr:street")
         if spots and street and number[0].isdigit():
             lat, lon = np.mean(spots, axis=0).tolist()
-            yield re.split("[;,]", number)[0], street, each.tags.get("addr:city", ""), lat, lon
+            town = each.tags.get("addr:city") or each.tags.get("addr:postcode") or ""
+            yield re.split("[;,]", number)[0], street, town, lat, lon
 
 
 def with_slip(street: str, dice: random.Random) -> str:
@@ -141,8 +150,8 @@ def microseconds(geocoder: Geocoder, texts: list[str]) -> float:
     return 1e6 * min(median(cpu_s(partial(look_up, text)) for text in texts) for _ in range(3))
 
 
-def growth(source: Path, work: Path) -> tuple[float, float]:
-    """Return the shares by which the index makes a file larger, and its build longer."""
+def growth(source: Path, work: Path) -> list[float]:
+    """Return the shares that the index adds to a file, to `nearest build` and to a warm build."""
     build = partial(oracle.build, source, work / "growth.oracle")
     sizes, seconds = [0, 0], [math.inf, math.inf]
     for _ in range(3):
@@ -155,7 +164,11 @@ def growth(source: Path, work: Path) -> tuple[float, float]:
         ):
             seconds[0] = min(seconds[0], cpu_s(build))
         sizes[0] = (work / "growth.oracle").stat().st_size
-    return sizes[1] / sizes[0] - 1, seconds[1] / seconds[0] - 1
+    before = os.times()
+    command = [sys.executable, "-m", "app", "build", str(source), "-o", str(work / "growth.oracle")]
+    subprocess.run(command, check=True, capture_output=True)
+    command_s, added_s = sum(os.times()[2:4]) - sum(before[2:4]), seconds[1] - seconds[0]
+    return [sizes[1] / sizes[0] - 1, added_s / (command_s - added_s), added_s / seconds[0]]
 
 
 def grid_times(junctions: int, work: Path, dice: random.Random) -> list[float]:
@@ -205,8 +218,8 @@ def main() -> None:
         print(
             f"| {title} | {1 - len(misses) / len(outcomes):.1%} of {len(outcomes):,} |", flush=True
         )
-        for case, address, off_m, refusal in misses if given.misses else ():
-            print(f"    {refusal or f'{case.text!r} is {off_m:.0f} m from {address}'}")
+        for case, address, metres, refusal, _ in misses if given.misses else ():
+            print(f"    {refusal or f'{case.text!r} is {metres:.0f} m from {address}'}")
 
     def within(title: str, outcomes: list[Outcome], limit_m: float) -> None:
         accepted.extend(each for each in outcomes if each.address)
@@ -219,13 +232,15 @@ def main() -> None:
     with (lists / "san-francisco-calls.csv").open(encoding="utf-8") as file:
         calls = [Case(r["address"], float(r["lat"]), float(r["lon"])) for r in csv.DictReader(file)]
     geocoder = geocoder_of(city, work / "city.oracle", [points])
-    within("San Francisco's corners", ask(geocoder, (c for c in calls if "/" in c.text)), 60)
+    within("San Francisco's corners", ask(geocoder, (c for c in calls if re.search(r"\D/", c.text))), 60)
     within("Its blocks", ask(geocoder, (c for c in calls if "Block of" in c.text)), 150)
     thinned = {"san-francisco": withheld_points(city, points, work)}
     for name in NUMBERED_MAPS:
         source = maps / f"{name}.osm.pbf"
         cases = retyped(source, random.Random(0))
-        within(f"Retyped in {name}", ask(geocoder_of(source, work / f"{name}.oracle"), cases), 50)
+        outcomes = ask(geocoder_of(source, work / f"{name}.oracle"), cases)
+        within(f"Retyped in {name}", outcomes, 50)
+        report("  or among the candidates", outcomes, lambda e: min(e.off_m, e.offered_m) <= 50)
         thinned[name] = withheld(source, work, random.Random(0))
     for name, outcomes in thinned.items():
         accepted += (answered := [each for each in outcomes if each.address])
@@ -235,8 +250,8 @@ def main() -> None:
         "Accepted, and within 500 m of the radius", accepted, lambda e: beyond_radius_m(e) <= 500
     )
 
-    size, seconds = growth(maps / "malta.osm.pbf", work)
-    print(f"| Growth of Malta's file; of its build's CPU time | {size:.1%}; {seconds:.1%} |")
+    shares = "; ".join(f"{each:.1%}" for each in growth(maps / "malta.osm.pbf", work))
+    print(f"| Growth of Malta's file; of `nearest build`; of a warm build | {shares} |")
     for junctions in (10_000, given.junctions) if given.junctions else ():
         times = "; ".join(f"{each:.0f}" for each in grid_times(junctions, work, random.Random(0)))
         print(f"| A house; a corner; a slip, at {junctions:,} junctions | {times} µs |", flush=True)

@@ -9,7 +9,6 @@ Keys are found by their hashes. To find a key despite one slip, it is also hashe
 thirds left out: a slip falls within one of the thirds, and so leaves that hash as it was.
 """
 
-from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -136,10 +135,13 @@ def _thirds(length: int) -> list[tuple[int, int]]:
     return [(cuts[third], length - 1 - cuts[third + 1]) for third in range(3)]
 
 
-def slip_hashes(text: str, length: int) -> Iterator[int]:
-    """Yield hashes of which a key of `length` characters shares one, if one slip gives `text`."""
-    for before, after in _thirds(length):
-        yield crc32(f"{text[:before]} {text[len(text) - after :]}".encode(), length)
+def slip_hashes(text: str, length: int) -> list[int]:
+    """Return hashes of which a key of `length` characters shares one, if one slip gives `text`."""
+    end = len(text)
+    return [
+        crc32(f"{text[:before]} {text[end - after :]}".encode(), length)
+        for before, after in _thirds(length)
+    ]
 
 
 def row_order(lat_e7: I32, lon_e7: I32) -> NDArray[np.intp]:

@@ -215,11 +215,11 @@ def build_index(
             "so each is reached from its nearest road"
         )
 
-    ways, way_nodes = roads.unusable_roads(extract, streets, lexicon)
-    way_nodes = way_nodes[ways.owner]
+    others = roads.other_roads(extract, streets, lexicon)
+    way_nodes = others.ends_and_middles()
     parts = [
         _edge_pieces(streets, edges, edges.owner),
-        _Pieces(ways, extract.lat_e7[way_nodes], extract.lon_e7[way_nodes]),
+        _Pieces(others.labels, extract.lat_e7[way_nodes], extract.lon_e7[way_nodes]),
         _house_pieces(streets, edges, houses),
     ]
     sizes = [len(part.lat_e7) for part in parts]
@@ -234,9 +234,9 @@ def build_index(
     street = np.argsort(order).astype(np.int32)[street]
     places = np.flatnonzero(features.kind == layout.PLACE).astype(np.int32)
 
-    met = roads.meetings(streets, names, edges)
-    by_row = row_order(streets.lat_e7[met.node], streets.lon_e7[met.node])
-    corner_lat, corner_lon = streets.lat_e7[met.node[by_row]], streets.lon_e7[met.node[by_row]]
+    met = roads.meetings(extract, streets, names, edges, others)
+    by_row = row_order(extract.lat_e7[met.node], extract.lon_e7[met.node])
+    corner_lat, corner_lon = extract.lat_e7[met.node[by_row]], extract.lon_e7[met.node[by_row]]
 
     located = [
         gazetteer.around(pieces.lat_e7[: housed.start, 1], pieces.lon_e7[: housed.start, 1]),

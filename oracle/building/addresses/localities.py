@@ -41,7 +41,7 @@ _PLACES = {
     "suburb": (SUBURB, 1200),
     "quarter": (SUBURB, 700),
     "neighbourhood": (SUBURB, 500),
-    "hamlet": (SUBURB, 500),
+    "hamlet": (SUBURB, 300),
 }
 _TOWN_LEVELS, _SUBURB_LEVELS = ("7", "8"), ("9", "10", "11")
 _REACH = 2.5  # A place node names what lies within this many of its radii.

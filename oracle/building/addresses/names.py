@@ -28,12 +28,14 @@ _NAME_KEY = re.compile(
 )
 _BILINGUAL = re.compile(" [-/] ")
 _MAX_TAILS = 3
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
+_SPELT_UMLAUT = re.compile("(?<=[aou])e")
 
 
 def names_in(tags: Tags) -> list[str]:
     """Return an object's names in all languages, its main name first."""
-    keys = sorted(key for key in tags if "name" in key and _NAME_KEY.fullmatch(key))
-    keys.sort(key=lambda key: key != "name")
+    keys = [key for key in tags if "name" in key and key != "name" and _NAME_KEY.fullmatch(key)]
+    keys = ["name"] * ("name" in tags) + sorted(keys)
     names = [name for key in keys for name in values_of(tags[key][:MAX_TAG_CHARS])]
     return list(dict.fromkeys(names))
 
@@ -75,15 +77,25 @@ class Lexicon:
         return self._keys.setdefault(key, len(self._keys))
 
     def _new_spelling(self, text: str) -> int:
-        full, core, generic, proper = spelling_of(tokens_of(text))
+        full, core, generic, proper = spelling_of(tokens := tokens_of(text))
         if not core:
             return NONE
-        parts = self._key(core), self.text(" ".join(sorted(generic)))
+        # "Müller", "Mueller" and "Muller" are one name.
+        plain = _SPELT_UMLAUT.sub("", core)
+        parts = self._key(plain), self.text(" ".join(sorted(generic)))
         name = self._names.setdefault(parts, len(self._names))
         if name == len(self.core):
             self.core.append(parts[0])
             self.generic.append(parts[1])
-        self._entries.extend((parts[0], name, CORE, self._key(full), name, FULL))
+        keys = {(core, full), (plain, full.replace(core, plain))}
+        if not text.isascii() and (spelt := text.lower().translate(_UMLAUTS)) != text.lower():
+            keys.add(spelling_of(tokens_of(spelt))[1::-1])
+        if (written := "".join(tokens)).isalpha():  # For a slip in "platz", or half of it typed.
+            keys.add((core, written))
+        if tokens[-1].endswith("strasse"):  # A slip may hide the ending of "Hauptstr."
+            keys.add((core, full.removesuffix("eet")))
+        for own_core, own_full in sorted(keys):
+            self._entries.extend((self._key(own_core), name, CORE, self._key(own_full), name, FULL))
         for start in range(1, len(proper))[-_MAX_TAILS:]:
             if len(proper[start]) > 2 or not proper[start].isascii():
                 self._entries.extend((self._key("".join(proper[start:])), name, TAIL))
@@ -115,7 +127,7 @@ def _hash_table(keys: list[str], may_slip: list[bool]) -> tuple[I32, I32]:
     for number, key in enumerate(keys):
         if may_slip[number] and len(key) >= LEAST_SLIP_CHARS:
             hashes.extend(slip_hashes(key, len(key)))
-            hashed.extend([number] * (len(hashes) - len(hashed)))
+            hashed.extend((number, number, number))
     short = (np.array(hashes, np.uint32) >> hash_shift(len(hashes))).astype(np.int32)
     order = np.argsort(short, kind="stable")
     return short[order], np.array(hashed, np.int32)[order]

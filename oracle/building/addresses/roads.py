@@ -85,22 +85,31 @@ def edge_labels(extract: Extract, streets: Streets, names: Names, lexicon: Lexic
     return _labels(tag_sets, lexicon).of(alike)
 
 
-def unusable_roads(extract: Extract, streets: Streets, lexicon: Lexicon) -> tuple[Labels, I32]:
-    """Return the labels of named roads that the profile cannot use, and their three nodes each.
+class OtherRoads(NamedTuple):
+    """Named roads that the profile cannot use, such as pedestrian streets for a car."""
 
-    The nodes are the first, the middle and the last.
-    """
-    is_named = extract.ways_where(
-        lambda t: "name" in t and t.get("highway", "razed") not in _UNBUILT
-    )
-    ways = np.flatnonzero(is_named & ~np.isin(extract.way_id, streets.way_id))
+    labels: Labels
+    first_node: I32  # way count + 1 offsets into node
+    node: I32  # an index into the extract's nodes
+
+    def ends_and_middles(self) -> I32:
+        """Return a row of first, middle and last node for each label."""
+        start, stop = self.first_node[self.labels.owner], self.first_node[self.labels.owner + 1]
+        return self.node[np.column_stack([start, (start + stop) // 2, stop - 1])]
+
+
+def other_roads(extract: Extract, streets: Streets, lexicon: Lexicon) -> OtherRoads:
+    def is_named(tags: Tags) -> bool:
+        is_road = tags.get("highway", "razed") not in _UNBUILT and "footway" not in tags
+        return is_road and "name" in tags
+
+    ways = np.flatnonzero(extract.ways_where(is_named) & ~np.isin(extract.way_id, streets.way_id))
     first, refs = gather(extract.first_ref, ways)
     node = extract.ref_node[refs]
     count = np.bincount(owners(first)[node != ABSENT], minlength=len(ways))
-    start, ways, count = offsets(count)[:-1][count > 0], ways[count > 0], count[count > 0]
-    nodes = node[node != ABSENT][np.column_stack([start, start + count // 2, start + count - 1])]
-    used, alike = np.unique(extract.way_tag_set[ways], return_inverse=True)
-    return _labels([extract.tag_sets[each] for each in used.tolist()], lexicon).of(alike), nodes
+    used, alike = np.unique(extract.way_tag_set[ways[count > 0]], return_inverse=True)
+    labels = _labels([extract.tag_sets[each] for each in used.tolist()], lexicon).of(alike)
+    return OtherRoads(labels, offsets(count[count > 0]), node[node != ABSENT])
 
 
 def end_nodes(streets: Streets) -> I32:
@@ -118,36 +127,52 @@ def middles(streets: Streets, edges: Ints) -> tuple[I32, I32]:
 
 
 class Meetings(NamedTuple):
-    node: I32  # per corner
-    label: I64  # per corner, a row of the labels of two of its streets
+    node: I32  # per corner, an index into the extract's nodes
+    label: I64  # per corner, two of its streets: rows of the edges' labels and then the others'
     listed_name: I32  # Each name of each corner,
     listed_corner: I32  # and that corner.
 
 
-def meetings(streets: Streets, names: Names, labels: Labels) -> Meetings:
-    """Find the nodes where roads with different first names meet. A roundabout is one node."""
-    ends = end_nodes(streets)
+def _roundabouts_as_nodes(streets: Streets, names: Names) -> I32:
+    """Return the node that stands for each node: itself, or the first of its roundabout."""
     ring = np.flatnonzero(names.sign_flags[names.edge_sign] & ROUNDABOUT)
-    ring_nodes, local = np.unique(ends[ring].ravel(), return_inverse=True)
+    ring_nodes, local = np.unique(end_nodes(streets)[ring].ravel(), return_inverse=True)
     part = components(len(ring_nodes), local[::2], local[1::2])
     is_small = np.bincount(part[local[::2]], edge_lengths_cm(streets)[ring]) < _MAX_ROUNDABOUT_CM
     stands_for = np.arange(len(streets.node_id), dtype=np.int32)
     leader = ring_nodes[np.unique(part, return_index=True)[1]]
     stands_for[ring_nodes] = np.where(is_small[part], leader[part], ring_nodes)
-    ends = stands_for[ends]
+    return stands_for
 
-    leading = np.flatnonzero(np.diff(labels.owner, prepend=-1)).astype(np.int32)
-    node, label = ends[labels.owner[leading]].ravel(), leading.repeat(2)
-    distinct = distinct_rows(node, labels.name[label])[0]
-    node, label = node[distinct], label[distinct]
-    is_first = np.diff(node, prepend=-1) != 0
+
+def meetings(
+    extract: Extract, streets: Streets, names: Names, edges: Labels, others: OtherRoads
+) -> Meetings:
+    """Find the nodes where roads with different first names meet."""
+    in_extract = find_all(extract.node_id, streets.node_id)
+    is_touched = np.zeros(len(extract.node_id), np.bool_)
+    is_touched[others.node] = True
+    is_listed = is_touched[in_extract][streets.point_node]
+    is_listed[streets.first_point[:-1]] = is_listed[streets.first_point[1:] - 1] = True
+    on_edges = in_extract[_roundabouts_as_nodes(streets, names)][streets.point_node[is_listed]]
+    counts = np.add.reduceat(is_listed, streets.first_point[:-1], dtype=np.int32)
+    first_node = offsets(np.append(counts, np.diff(others.first_node)))
+    road = np.append(edges.owner, others.labels.owner + len(counts))
+    name = np.append(edges.name, others.labels.name)
+
+    first, entry = gather(first_node, road)
+    node, label = np.append(on_edges, others.node)[entry], owners(first)
+    del entry
+    leading = np.flatnonzero((np.diff(road, prepend=-1) != 0)[label])
+    leading = leading[distinct_rows(node[leading], name[label[leading]])[0]]
+    is_first = np.diff(node[leading], prepend=-1) != 0
     at = np.flatnonzero(is_first[:-1] & ~is_first[1:])
 
-    corner_of = np.full(len(stands_for), NONE, np.int32)
-    corner_of[node[at]] = np.arange(len(at))
-    corner, name = corner_of[ends[labels.owner]].ravel(), labels.name.repeat(2)
-    pairs = np.column_stack([label[at], label[at + 1]]).astype(np.int64)
-    return Meetings(node[at], pairs, name[corner != NONE], corner[corner != NONE])
+    corner_of = np.full(len(extract.node_id), NONE, np.int32)
+    corner_of[node[leading[at]]] = np.arange(len(at))
+    corner = corner_of[node]
+    pairs = label[np.column_stack([leading[at], leading[at + 1]])].astype(np.int64)
+    return Meetings(node[leading[at]], pairs, name[label[corner != NONE]], corner[corner != NONE])
 
 
 def frontages(

@@ -25,6 +25,7 @@ class Found(NamedTuple):
     stop: Position  # Where trips start and end.
     note: str = ""
     is_own: bool = False  # It is one of the user's own points.
+    is_alias: bool = False  # It is a locality under another name than its main one.
 
 
 def east_of(lon_e7: float, origin_e7: float) -> float:

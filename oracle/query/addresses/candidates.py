@@ -10,13 +10,13 @@ from oracle.query.addresses import roads
 from oracle.query.addresses.atlas import Atlas, Found, Position, metres_apart, position_of
 from oracle.query.addresses.houses import Numbering
 from oracle.query.addresses.localities import NEXT_DOOR, OUTSIDE, misfit
-from oracle.query.addresses.names import OTHER_WORDS, SLIP
+from oracle.query.addresses.names import EXTRA_TYPE, OTHER_WORDS, SLIP
 from oracle.query.addresses.reading import Context, Reading
 from oracle.store.addresses import LOCALITY, NONE, PLACE, STREET
 
 CORNER_RADIUS_M = 15.0
-_ONE_CORNER_M = 100.0  # The junctions of a divided road's crossing are nearer than this.
-_ONE_PLACE_M = {"house": 150.0, "interpolated": 150.0, "block": 300.0, "place": 250.0}
+_ONE_CORNER_M = 90.0  # The junctions of a divided road's crossing are nearer than this.
+_ONE_PLACE_M = {"house": 220.0, "interpolated": 150.0, "block": 300.0, "place": 250.0}
 _OWN_POINTS_WIN_M = 2000.0
 _ONE_STREET_M = 2000.0  # A park or a railway may cut a street in two.
 _KINDS: dict[int, AddressKind] = {LOCALITY: "locality", STREET: "street", PLACE: "place"}
@@ -60,7 +60,7 @@ def candidates_of(atlas: Atlas, choice: Choice, near: Position | None) -> list[C
         return _corners(atlas, choice)
     reading, features = choice.reading, atlas.features
     # "Victoria Street" is not the town of Victoria.
-    only_streets = reading.number or choice.name_cost in (OTHER_WORDS, OTHER_WORDS + SLIP)
+    only_streets = reading.number or choice.name_cost in (OTHER_WORDS, EXTRA_TYPE, OTHER_WORDS + SLIP)
     fitting = []
     for name in choice.names:
         for feature in atlas.features_of(name):
@@ -108,7 +108,9 @@ def _feature(atlas: Atlas, context: Context, feature: int, district: int) -> Fou
         middle, at = at, min(spots, key=lambda spot: metres_apart(spot, centre))
         in_town_m = metres_apart(at, centre) + 1.5 * atlas.localities.radius_m[town]
         radius_m = min(radius_m + metres_apart(at, middle), in_town_m)
-    return Found(_KINDS[features.kind[feature]], atlas.title(feature), at, radius_m, district, at)
+    kind, locality = _KINDS[features.kind[feature]], features.locality[feature]
+    is_alias = locality != NONE and atlas.localities.text[locality] != features.text[feature]
+    return Found(kind, atlas.title(feature), at, radius_m, district, at, is_alias=is_alias)
 
 
 def _numbered(
@@ -222,10 +224,13 @@ def distinct(atlas: Atlas, found: Iterable[Found], limit: int) -> list[Found]:
     return kept
 
 
-def is_rival(atlas: Atlas, best: Found, other: Candidate) -> bool:
+def is_rival(atlas: Atlas, best: Found, other: Candidate, number: str) -> bool:
     """Tell whether a number that is placed on one street may as well be on another of its name."""
     gap_m = metres_apart(best.at, other.found.at) - other.found.radius_m
-    is_in_one_town = atlas.town_of(best.district) == atlas.town_of(other.found.district)
-    if best.is_own or (is_in_one_town and gap_m < _ONE_STREET_M):
+    towns = {atlas.town_of(each.district) for each in (best, other.found)} - {NONE}
+    if len(towns) < 2 and gap_m < _ONE_STREET_M:
         return False
-    return other.found.kind != "street" or not other.has_numbers
+    if other.found.kind != "street":
+        return True
+    # The user's list is taken to be complete, and a number such as 90-05 names its cross street.
+    return not (other.has_numbers or best.is_own or "-" in number)

@@ -1,5 +1,6 @@
 """Searches the index, and decides whether a text means just one place."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
@@ -36,7 +37,7 @@ from oracle.query.addresses.candidates import (
 )
 from oracle.query.addresses.houses import house_found
 from oracle.query.addresses.localities import NEXT_DOOR, country_keys, may_skip
-from oracle.query.addresses.names import LOOSE, OTHER_WORDS, SLIP, Effort, NameFinder
+from oracle.query.addresses.names import LOOSE, NO_TYPE, SLIP, Effort, NameFinder
 from oracle.query.addresses.reading import Reader
 from oracle.store.addresses import NONE, PREFIX, AddressIndex
 from oracle.store.layout import Stored, too_old_for
@@ -192,14 +193,15 @@ class Geocoder:
         """Choose among the candidates of one cost, or raise AmbiguousAddressError."""
         atlas, least = self._atlas, min([each.misfit for each, _ in candidates])
         fitting = [pair for pair in candidates if pair[0].misfit == least]
-        fitting.sort(key=lambda pair: _rank(pair[0].found, near))
+        if len(fitting) > 1:
+            fitting.sort(key=lambda pair: _rank(pair[0].found, near))
         best, choice = fitting[0][0].found, fitting[0][1]
         level = _PRECEDENCE[best.kind]
         rivals = [
             each.found
             for each, _ in fitting
             if _PRECEDENCE[each.found.kind] == level
-            or (choice.reading.number and is_rival(atlas, best, each))
+            or (choice.reading.number and is_rival(atlas, best, each, choice.reading.number))
         ]
         if near:
             rivals.sort(key=lambda each: _distance_m(each, near))
@@ -216,10 +218,14 @@ class Geocoder:
         found, address = places[0], self._address(places[0])
         notes = [found.note] if found.note else []
         context = choice.reading.context
+        if choice.reading.number and not near:
+            towns = {atlas.town_of(each.found.district) for each, _ in fitting}
+            if towns - {NONE, atlas.town_of(found.district)}:
+                notes.append("another town has a street of this name, but not this number")
         if unread := " ".join(context.preamble + context.skipped):
             notes.append(f"{unread!r} is not on the map, and was left out")
         if (
-            choice.name_cost >= OTHER_WORDS
+            choice.name_cost > NO_TYPE * (1 + bool(choice.cross_names))
             or least >= NEXT_DOOR
             or (context.cost >= SLIP and not unread)
         ):
@@ -259,7 +265,7 @@ def _distance_m(found: Found, near: Position) -> float:
 def _rank(found: Found, near: Position | None) -> tuple[float, ...]:
     """Among equals the nearest comes first, or without `near` the largest."""
     size = _distance_m(found, near) if near else -found.radius_m
-    return _PRECEDENCE[found.kind], not found.is_own, size
+    return _PRECEDENCE[found.kind], not found.is_own, found.is_alias, size
 
 
 def _sorted_choices(reader: Reader, effort: Effort) -> list[Choice]:
@@ -274,18 +280,14 @@ def _is_acceptable(choice: Choice) -> bool:
 
 def _in_order_of_cost(reader: Reader) -> Iterator[list[Choice]]:
     """Yield groups of choices of equal cost, and look for slips only once those are the next."""
-    exact = []
-    for reading in reader.readings(Effort.EXACT):
-        for choice in choices_of(reading):
-            if choice.cost == 0:
-                yield [choice]
-            elif choice.cost < SLIP:
-                exact.append(choice)
-    exact.sort(key=lambda choice: choice.cost)
-    for _, group in groupby(exact[:_MAX_CHOICES], key=lambda choice: choice.cost):
-        yield list(group)
-    rest = [
-        c for c in _sorted_choices(reader, Effort.SLIPS) if c.cost >= SLIP and _is_acceptable(c)
-    ]
-    for _, group in groupby(rest, key=lambda choice: choice.cost):
-        yield list(group)
+    for effort, least, most in ((Effort.EXACT, 0, SLIP), (Effort.SLIPS, SLIP, math.inf)):
+        later = []
+        for reading in reader.readings(effort):
+            for choice in filter(_is_acceptable, choices_of(reading)):
+                if choice.cost == least:  # Nothing can beat it.
+                    yield [choice]
+                elif least < choice.cost < most:
+                    later.append(choice)
+        later.sort(key=lambda choice: choice.cost)
+        for _, group in groupby(later[:_MAX_CHOICES], key=lambda choice: choice.cost):
+            yield list(group)

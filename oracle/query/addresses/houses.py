@@ -63,7 +63,8 @@ class Numbering:
         return self._counted(range(self._row(low), self._row(high)))
 
     def _key(self, row: int) -> str:
-        return number_key(tokens_of(self._atlas.text(self._atlas.houses.number[self._house[row]])))
+        text = self._atlas.text(self._atlas.houses.number[self._house[row]])
+        return number_key([text] if text.isascii() and text.isdigit() else tokens_of(text))
 
     def _found(self, rows: list[int], note: str = "") -> list[Found]:
         """Keep the houses of the most trusted source. Of a block of flats, a few are enough."""
@@ -71,6 +72,9 @@ class Numbering:
         best = min([source[house] for house in houses], default=0)
         houses = [house for house in houses if source[house] == best]
         some = houses[:: 1 + len(houses) // 20]
+        if len(some) > 2:  # The most central stands for the others.
+            spots = {house: position_of(self._atlas.houses, house) for house in some}
+            some.sort(key=lambda house: sum(metres_apart(spots[house], at) for at in spots.values()))
         return [house_found(self._atlas, house, self._street, note) for house in some]
 
     def _is_hyphenated(self) -> bool:
@@ -104,7 +108,7 @@ class Numbering:
                 return self._found(ranges)
         if same:
             least = min(map(self._key, same))
-            note = f"number {number} is not on the map, so its nearest namesake was taken"
+            note = f"number {number} is not on the map, so a door that shares its digits was taken"
             found = self._found([row for row in same if self._key(row) == least], note)
             return [e._replace(kind="interpolated", radius_m=4 * HOUSE_RADIUS_M) for e in found]
         return self._interpolated(order, unit, house_title(number, self._title()), "interpolated")
@@ -139,7 +143,10 @@ class Numbering:
         return [self._middle(each, title) for each in towns.values()]
 
     def _middle(self, houses: list[int], title: str) -> Found:
-        spots = [position_of(self._atlas.houses, house) for house in houses]
+        table, median = self._atlas.houses, houses[len(houses) // 2]
+        some, middle = houses[:: 1 + len(houses) // 20], position_of(table, median)
+        houses = [h for h in (*some, houses[-1]) if metres_apart(position_of(table, h), middle) < _MAX_GAP_M]
+        spots = [position_of(table, house) for house in houses]
         first = max(spots, key=lambda spot: metres_apart(spot, spots[0]))
         last = max(spots, key=lambda spot: metres_apart(spot, first))
         centre = between(first, last, 0.5)

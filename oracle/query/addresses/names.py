@@ -22,12 +22,13 @@ from oracle.store.addresses import (
 NO_TYPE = 1.0  # "Main" for Main Street.
 OTHER_WORDS = 2.0  # "Main Street" for North Main Street, or the reverse.
 SLIP = 3.0
+EXTRA_TYPE = 3.5  # "Broadway Street" for Broadway.
 LOOSE = 6.0  # "Main Avenue" for Main Street, or the start of a name. Only a corner can confirm it.
 
 _KEYS_COMPLETED = 150
 _KEYS_COMPARED = 60
 _LEAST_LIKENESS = 0.7
-_LEAST_SLIP_CORE = 3
+_LEAST_SLIP_CORE = 2
 _DIGITS = re.compile(r"\d+")
 
 Matches = dict[int, float]  # The cost of each name.
@@ -82,12 +83,14 @@ class NameFinder:
 
     def _generic_cost(self, typed: frozenset[str], name: int) -> float:
         own = self._generic(name)
-        missing, extra = own - typed, typed - own
-        if not (missing or extra):
+        if own == typed:
             return 0.0
+        missing, extra = own - typed, typed - own
         if missing and extra:
             return LOOSE
-        return NO_TYPE if missing and missing.isdisjoint(QUALIFIERS) else OTHER_WORDS
+        if extra:
+            return OTHER_WORDS if extra <= QUALIFIERS else EXTRA_TYPE
+        return NO_TYPE if missing.isdisjoint(QUALIFIERS) else OTHER_WORDS
 
     def _add(self, found: Matches, key: int, text: str, spelling: Spelling, cost: float) -> None:
         """Add the names of a key that stands for `text`, which is one of the spelling's keys."""
@@ -95,6 +98,8 @@ class NameFinder:
             name, role = self._keys.name[entry], self._keys.role[entry]
             if role & FULL and text == spelling.full:
                 total = cost
+            elif found.get(name) == cost:
+                continue
             elif text == spelling.core:
                 total = (
                     cost + self._generic_cost(spelling.generic, name) + LOOSE * (not role & CORE)
@@ -130,7 +135,7 @@ class NameFinder:
                     self._add(found, number, text, spelling, cost)
 
     def _add_slips_in_types(self, found: Matches, words: Sequence[str]) -> None:
-        """Find "Main Aev" and "Hauptsrt", whose keys are far from the names' keys."""
+        """Find "Main Aev", whose keys are far from those of Main Avenue."""
         for rest, typed in _possible_types(words):
             if (spelling := spelling_of(rest)).core:
                 exact: Matches = {}
@@ -174,5 +179,3 @@ def _possible_types(words: Sequence[str]) -> Iterator[tuple[Sequence[str], str]]
         yield words[1:], words[0]
     if before and len(last) <= 5:
         yield before, last
-    for cut in (2, 3, 4) if len(last) > 5 else ():
-        yield [*before, last[:-cut]], last[-cut:]

@@ -9,14 +9,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from oracle._address_words import is_street_type, is_unspaced, number_key, tokens_of, word_set
+from oracle._address_words import NUMBER_SIGNS, is_street_type, is_unspaced, number_key, tokens_of, word_set
 from oracle.query.addresses.atlas import Atlas
-from oracle.query.addresses.names import NO_TYPE, SLIP, Effort, Matches, NameFinder
+from oracle.query.addresses.names import NO_TYPE, OTHER_WORDS, SLIP, Effort, Matches, NameFinder
 from oracle.store.addresses import LOCALITY
 
 _JOINTS = word_set("& / and at und et y e ecke esquina con x и")
 _FLATS = word_set("apt apartment flat unit suite ste room rm floor fl top whg wohnung app кв #")
-_NUMBER_SIGNS = word_set("no nr num number д дом #")
 _NUMBER_ENDINGS = word_set("bis ter quater 1/2 hs rood zwart")
 _BUILDINGS = word_set("к корпус корп с строение стр k")  # noqa: RUF001
 _BLOCKS = word_set("block blk")
@@ -29,6 +28,7 @@ _MAX_LOCALITY_WORDS = 4
 _MAX_SKIPPED = 5
 _MAX_LOOK_UPS = (120, 30, 6, 6)  # for each effort; they bound the time that a hostile text takes
 _SKIPPING = 3.25  # A cost: more than a slip, since "Main Sr" is not "Main" and a word to skip.
+_SKIPPING_A_PART = 2.5  # After a comma, the words cannot belong to the body.
 _SKIPPING_A_CODE = 0.75
 
 
@@ -76,7 +76,7 @@ def _words_of(text: str) -> tuple[list[str], set[int]]:
                 words.append(token)
         elif token == "floor" and words and _ORDINAL.fullmatch(words[-1]):
             words.pop()
-        elif not (token in _NUMBER_SIGNS and following[0].isdigit()):
+        elif not (token in NUMBER_SIGNS and following[0].isdigit()):
             words.append(token)
     return words, breaks
 
@@ -127,7 +127,7 @@ class Reader:
         features = self._atlas.features
         least, found = SLIP, []
         for name, cost in self._names(start, stop, effort).items():
-            if cost > least or 0 < cost <= 2 * NO_TYPE:
+            if cost > least or 0 < cost <= OTHER_WORDS:
                 continue
             for feature in self._atlas.features_of(name):
                 if features.kind[feature] != LOCALITY:
@@ -155,7 +155,10 @@ class Reader:
         """Yield where the body may stop, and the best reading of what follows it."""
         words, count = self._words, len(self._words)
         after = {count: Context()}
-        yield count, after[count]
+        # Few names hold a comma, so what follows one is first taken for a locality.
+        ends_with_part = max(self._breaks, default=0) > start and not words[-1][0].isdigit()
+        if not ends_with_part:
+            yield count, after[count]
         for stop in range(count - 1, start, -1):
             options = []
             for end in range(stop + 1, min(stop + self._locality_words, count) + 1):
@@ -167,16 +170,20 @@ class Reader:
             word, rest = words[stop], after.get(stop + 1)
             is_foreign = word in ("&", "/", "at") or (len(word) > 2 and is_street_type(word))
             if rest and len(rest.skipped) < _MAX_SKIPPED and not is_foreign:
-                is_free = not all(map(is_code, rest.skipped))  # The first word has paid for all.
-                cost = 0.01 if is_free else _SKIPPING_A_CODE if is_code(word) else _SKIPPING
+                is_free = not all(map(is_code, rest.skipped))  # One word pays for all.
+                cost = 0.01 if is_free else _SKIPPING_A_CODE if is_code(word) else _SKIPPING_A_PART
                 options.append(_both(Context(cost, skipped=(word,)), rest))
                 may_stop = may_stop or self._may_end_body(stop)
             if options:
-                after[stop] = min(options, key=lambda option: option.cost)
+                best = after[stop] = min(options, key=lambda option: option.cost)
+                if best.skipped[:1] == (word,) and stop not in self._breaks and not is_code(word):
+                    best = best._replace(cost=best.cost + _SKIPPING - _SKIPPING_A_PART)
                 if may_stop:
-                    yield stop, after[stop]
+                    yield stop, best
             elif min(after) - stop >= self._locality_words:
-                return
+                break
+        if ends_with_part:
+            yield count, after[count]
 
     def _may_end_body(self, stop: int) -> bool:
         last, following = self._words[stop - 1 : stop + 1]
@@ -190,7 +197,9 @@ class Reader:
     def _bodies(self, start: int, stop: int, context: Context, effort: Effort) -> Iterator[Reading]:
         words, cost = self._words, context.cost
         joints = [at for at in range(start + 1, stop - 1) if words[at] in _JOINTS]
-        if not context.preamble and (names := self._names(start, stop, effort)):
+        # "Route 66" is a name before it is a house, but slips are looked for in its parts first.
+        is_whole_first = effort == Effort.EXACT
+        if is_whole_first and not context.preamble and (names := self._names(start, stop, effort)):
             yield Reading(cost, context, names)
         for joint in joints[:3]:
             if (names := self._names(start, joint, effort)) and (
@@ -200,18 +209,24 @@ class Reader:
         if words[start][0].isdigit() and not _ORDINAL.fullmatch(words[start]):
             for end in range(start + 1, min(start + 4, stop)):
                 if self._is_number(start, end):
-                    is_block = words[end] in _BLOCKS
-                    first = end + is_block + (is_block and words[end + 1 : end + 2] == ["of"])
+                    is_block, first = words[end] in _BLOCKS, end
+                    while is_block and first < stop and words[first] in (*_BLOCKS, "of"):
+                        first += 1
                     if names := self._names(first, stop, effort):
                         number = number_key(words[start:end])
-                        # "12 N Main Street" is likelier on North Main Street than at number 12n.
                         doubt = 0.1 * (end > start + 1)
+                        if words[end - 1] in ("n", "s", "e", "w"):
+                            # "12 S Main St" is hardly number 12s, and never on North Main Street.
+                            doubt += OTHER_WORDS
+                            names = {name: c for name, c in names.items() if c <= NO_TYPE}
                         yield Reading(cost + doubt, context, names, None, number, is_block)
         for first in range(stop - 1, max(stop - 6, start), -1):
             if self._is_number(first, stop) and (names := self._names(start, first, effort)):
                 doubt = 0.5 * (len(words[first]) > 3 and words[first].isdigit())  # A postcode?
                 number = number_key(words[first:stop])
                 yield Reading(cost + doubt, context, names, None, number, False, False)
+        if not (is_whole_first or context.preamble) and (names := self._names(start, stop, effort)):
+            yield Reading(cost, context, names)
 
     def _is_number(self, start: int, stop: int) -> bool:
         """Tell whether words are such as "12", "12 a", "12 bis", "12 - 14" or "12 корпус 2"."""
@@ -219,7 +234,9 @@ class Reader:
             return False
         for at in range(start + 1, stop):
             word, before = self._words[at], self._words[at - 1]
-            if word in _NUMBER_ENDINGS or (len(word) == 1 and word.isalpha()):
+            if word in _BUILDINGS and at + 1 < stop:
+                fits = True
+            elif word in _NUMBER_ENDINGS or (len(word) == 1 and word.isalpha()):
                 fits = before[0].isdigit() and not is_unspaced(word)
             elif word[0].isdigit():
                 is_second = at == start + 1 and len(word) < 4 and at not in self._breaks
@@ -227,7 +244,7 @@ class Reader:
                     is_second or before in _BUILDINGS or before == "/"
                 ) and not _ORDINAL.fullmatch(word)
             else:
-                fits = (word in _BUILDINGS or word == "/") and at + 1 < stop
+                fits = word == "/" and at + 1 < stop
             if not fits:
                 return False
         return True
