@@ -285,14 +285,16 @@ class Route(_Unremarked):
     geometry: LineString
 
     open = cast("bool | None", None)
+    ferry_s = cast("float | None", None)
     steps = cast("Sequence[Step]", ())
 
 
 @dataclass(frozen=True)
 class NotedRoute(_Remarks, Route):
-    """A path in travel order, with what its options add."""
+    """A path in travel order. `ferry_s` is the part of its time on ferries, with no wait."""
 
     open: bool | None = None
+    ferry_s: float | None = None
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ INTRODUCTION = """\
 Which facility is nearest by road, and what is the route?
 
 Every cost lies between the true cost and (1 + `epsilon`) times it, and every route can be driven.
-A point is `node`, or `lat` and `lon`. Errors are `application/problem+json` with a stable `code`.
+A point is `lat` and `lon`, `address` or `node`. Errors are `application/problem+json`, with a
+stable `code`.
 """
 
 _OPEN_PATHS = ("/healthz", "/readyz")
@@ -159,6 +160,8 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
         stops = [f"{example.lon},{example.lat}", f"{example.to_lon},{example.to_lat}"]
         coordinates = stops[0] if path.startswith("/nearest") else ";".join(stops)
         values |= {"profile": "driving", "coordinates": coordinates}
+    if path == "/geocode":
+        values["q"] = "1 High Street"
     if path in ("/coverage", "/roads", "/areas"):
         values |= {"max_cost": 300, "limit": 100}
     return values

@@ -1,7 +1,7 @@
 """Routes and distances: the step from one point's best result to its path."""
 
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from oracle.query.question import Question
 from oracle.query.results import Results, joined
 from oracle.query.search import Searcher, needs_search
 from oracle.query.targets.sets import A_POINT, Targets, set_of_places
-from oracle.query.trips import Trip, draw
+from oracle.query.trips import Trip, draw, ferry_ms, measure
 
 
 class Pair(NamedTuple):
@@ -112,6 +112,17 @@ def best_trip(results: Results) -> BestTrip:
     return BestTrip(index, trip, epsilon, duration_s, distance_m, note)
 
 
+def _ferry_s(results: Results, facility: int, trip: Trip, duration_s: float) -> float | None:
+    """Return the ferries' part of a route's time, in the proportion that its steps have."""
+    engine = results.question.engine
+    if not (afloat_ms := ferry_ms(engine.network.streets, trip)):
+        return None
+    if results.question.clock is None:
+        return afloat_ms / 1000
+    travel_ms = measure(engine.handle, trip, engine.stored.u_turn_ms)[0]
+    return round((duration_s - results.delay(facility) / 1000) * afloat_ms / travel_ms, 3)
+
+
 def route(results: Results, narrator: Narrator) -> Route:
     question, targets, facilities = results.question, results.targets, results.targets.offered
     index, trip, epsilon, duration_s, distance_m, note = best_trip(results)
@@ -122,12 +133,11 @@ def route(results: Results, narrator: Narrator) -> Route:
     plain = Route(
         point, epsilon, facility, duration_s, distance_m, *path, LineString(line.tolist())
     )
-    has_steps = question.options["steps"]
-    if note is None and question.skipped is None and targets.hours is None and not has_steps:
+    has_steps, ferry_s = question.options["steps"], _ferry_s(results, index, trip, duration_s)
+    if not (note or has_steps or ferry_s) and question.skipped is None and targets.hours is None:
         return plain
-    noted = NotedRoute(
-        **vars(plain), open=targets.is_open(index), note=note, skipped=results.skipped()
-    )
+    remarks: dict[str, Any] = {"note": note, "skipped": results.skipped()}
+    noted = NotedRoute(**vars(plain), open=targets.is_open(index), ferry_s=ferry_s, **remarks)
     if not has_steps:
         return noted
     goal, delay_ms = None if facilities.direction else facility, facilities.sites.delay.item(index)

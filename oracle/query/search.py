@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._caching import cached_property
 from oracle._errors import TooLargeError
 from oracle._method import TargetIndex
@@ -184,6 +185,7 @@ class Searcher:
         return Search(access.seeds, terminals, left_out, best, max_cost, EXACT, self.steps_left)
 
     def _run(self, guide: TargetIndex, search: Search, state_count: int) -> list[int]:
+        _stopping.check()
         steps = guide.search(search, self._engine.trail(state_count))
         if steps == OUT_OF_STEPS:
             raise TooLargeError(
