@@ -1,6 +1,7 @@
 """Checks of the facade's arguments. Each error names its parameter."""
 
 import math
+from copy import copy
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -84,7 +85,9 @@ def one_of(name: str, choices: tuple[str, ...], value: Any) -> Any:
 def skip_or_raise(skipped: list[Skipped] | None, name: str, error: QueryError) -> None:
     """Note something unusable, or fail the question and say how not to."""
     if skipped is None:
-        raise type(error)(f"{error}. To go on without it, set skip_unusable") from None
+        advised = copy(error)  # It keeps any suggestions or candidates.
+        advised.args = (f"{error}. To go on without it, set skip_unusable",)
+        raise advised from None
     skipped.append(Skipped(name, error.code, str(error)))
 
 
