@@ -66,7 +66,7 @@ def _folded(text: str) -> str:
 
 
 def word_set(words: str) -> frozenset[str]:
-    return frozenset(map(_folded, words.split()))
+    return frozenset(_folded(word).strip() for word in words.split())
 
 
 def _spellings(groups: str) -> dict[str, str]:
@@ -89,8 +89,9 @@ _TYPES = _spellings(
     проспект просп пр, переулок пер, площадь пл, бульвар бул, набережная наб, шоссе ш, проезд"""
 )
 _QUALIFIERS = _spellings(
-    """north n nor nth nord, south s sou sth sud, east e, west w, northeast ne, northwest nw, southeast se,
-    southwest sw, upper upr, lower lwr, большая большой б бол, малая малый м мал"""  # noqa: RUF001
+    """north n nor nth nord, south s sou sth sud, east e, west w,
+    northeast ne, northwest nw, southeast se, southwest sw, upper upr, lower lwr,
+    большая большой б бол, малая малый м мал"""  # noqa: RUF001
 )
 QUALIFIERS = frozenset(_QUALIFIERS.values())
 _GENERIC = _TYPES | _QUALIFIERS
@@ -150,6 +151,10 @@ def tokens_of(text: str) -> list[str]:
 
 def is_street_type(token: str) -> bool:
     return token in _TYPES or (token.endswith(_JOINED_TYPES) and bool(_COMPOUND.fullmatch(token)))
+
+
+def is_generic(token: str) -> bool:
+    return token in _GENERIC
 
 
 def is_unspaced(text: str) -> bool:
@@ -222,6 +227,8 @@ def number_key(tokens: Sequence[str]) -> str:
 
 def number_order(key: str) -> int:
     """Return a house number's place in its street's order, or -1 if it holds no number."""
+    if key.isdecimal() and len(key) <= 6:
+        return int(key) * PER_NUMBER
     if not (parts := _NUMBER_PARTS.search(key)):
         return -1
     return int(parts[1]) * PER_NUMBER + min(int(parts[2] or 0), PER_NUMBER - 1)

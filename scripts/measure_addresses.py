@@ -66,7 +66,9 @@ def ask(geocoder: Geocoder, cases: Iterable[Case]) -> list[Outcome]:
             found = geocoder.resolve(case.text).address
         except oracle.QueryError as error:
             offers = (off_m(case, each) for each in getattr(error, "candidates", ()))
-            outcomes.append(Outcome(case, None, math.inf, str(error), min(offers, default=math.inf)))
+            outcomes.append(
+                Outcome(case, None, math.inf, str(error), min(offers, default=math.inf))
+            )
         else:
             outcomes.append(Outcome(case, found, off_m(case, found)))
     return outcomes
@@ -78,7 +80,7 @@ def geocoder_of(source: Path, output: Path, addresses: Iterable[Path] = ()) -> G
 
 
 def mapped_houses(source: Path) -> Iterator[tuple[str, str, str, float, float]]:
-    """Yield number, street, town or postcode, lat and lon, read without any of the geocoder's code."""
+    """Yield number, street, town or postcode, lat and lon, without the geocoder's code."""
     numbered = osmium.filter.KeyFilter("addr:housenumber")
     for each in osmium.FileProcessor(source).with_locations().with_filter(numbered):
         nodes = [each] if isinstance(each, osmium.osm.Node) else getattr(each, "nodes", ())
@@ -96,7 +98,7 @@ def with_slip(street: str, dice: random.Random) -> str:
     if len(word[0]) < 4:
         return street
     at = dice.randrange(word.start(), word.end() - 1)
-    one, two = street[at : at + 2]
+    one, two = street[at], street[at + 1]
     slip = dice.choice([two, one + one + two, dice.choice("aeinorst") + two, two + one])
     return street[:at] + slip + street[at + 2 :]
 
@@ -118,7 +120,7 @@ def withheld(source: Path, work: Path, dice: random.Random) -> list[Outcome]:
     thinned = work / "thinned.osm.pbf"
     with osmium.SimpleWriter(thinned, overwrite=True) as writer:
         for each in osmium.FileProcessor(source):
-            number = re.split("[;,]", each.tags.get("addr:housenumber", ""))[0]
+            number = re.split("[;,]", each.tags.get("addr:housenumber") or "")[0]
             is_hidden = number and (number, each.tags.get("addr:street")) in hidden
             writer.add(each.replace(tags={}) if is_hidden else each)  # type: ignore[union-attr]
     cases = [Case(f"{h[0]} {h[1]}, {h[2]}", *h[3:]) for h in houses if h[:2] in hidden]
@@ -232,7 +234,11 @@ def main() -> None:
     with (lists / "san-francisco-calls.csv").open(encoding="utf-8") as file:
         calls = [Case(r["address"], float(r["lat"]), float(r["lon"])) for r in csv.DictReader(file)]
     geocoder = geocoder_of(city, work / "city.oracle", [points])
-    within("San Francisco's corners", ask(geocoder, (c for c in calls if re.search(r"\D/", c.text))), 60)
+    within(
+        "San Francisco's corners",
+        ask(geocoder, (c for c in calls if re.search(r"\D/", c.text))),
+        60,
+    )
     within("Its blocks", ask(geocoder, (c for c in calls if "Block of" in c.text)), 150)
     thinned = {"san-francisco": withheld_points(city, points, work)}
     for name in NUMBERED_MAPS:

@@ -65,6 +65,7 @@ def town(geocode_map):
         ("Saint Marys Rd @ 5th Ave, Easton", "corner", "h"),
         ("Гоголя ул. & r. de la Paix", "corner", "i"),
         ("御堂筋 & B 27", "corner", "c"),
+        ("大阪市御堂筋とB27, Easton", "corner", "c"),
         ("old mill", "place", "m"),
         ("Easton", "locality", "T"),
     ],
@@ -93,6 +94,7 @@ def test_a_slip_is_mended_and_noted(town, text):
         "6th Avenue",
         "101 S Main St",
         "101 N Main Ave",
+        "101 Main St SE",
         "N Main St & Nowhere Rd",
         "N Main St & St Mary's Rd",
         "101 N Main St, Paris",
@@ -157,8 +159,8 @@ def test_search_completes_what_is_being_typed(town, text, first):
 
 def test_reverse_gives_the_nearest_address_and_corner(town):
     at, geocoder = town
-    assert [each.text for each in geocoder.reverse(*at["u"])] == [
-        "108 North Main Street, Easton",
+    assert [each.text for each in geocoder.reverse(*at["p"])] == [
+        "101 North Main Street, Easton",
         "North Main Street & 5th Avenue, Easton",
     ]
     assert geocoder.reverse(*at["k"])[0].kind == "street"
@@ -255,7 +257,11 @@ def test_streets_that_meet_at_a_roundabout_make_a_corner(geocode_map):
         a---b d---e
              f
         """,
-        ways={"ab": {"name": "Ash Rd"}, "bcdfb": {"junction": "roundabout"}, "de": {"name": "Elm Rd"}},
+        ways={
+            "ab": {"name": "Ash Rd"},
+            "bcdfb": {"junction": "roundabout"},
+            "de": {"name": "Elm Rd"},
+        },
     )
     assert metres(geocoder.resolve("Ash Rd & Elm Rd"), at["b"]) < 0.1
 

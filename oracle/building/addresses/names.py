@@ -28,6 +28,7 @@ _NAME_KEY = re.compile(
 )
 _BILINGUAL = re.compile(" [-/] ")
 _MAX_TAILS = 3
+_MAX_POSTCODE_CHARS = 7
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 _SPELT_UMLAUT = re.compile("(?<=[aou])e")
 
@@ -90,7 +91,9 @@ class Lexicon:
         keys = {(core, full), (plain, full.replace(core, plain))}
         if not text.isascii() and (spelt := text.lower().translate(_UMLAUTS)) != text.lower():
             keys.add(spelling_of(tokens_of(spelt))[1::-1])
-        if (written := "".join(tokens)).isalpha():  # For a slip in "platz", or half of it typed.
+        # As written, for a slip in "platz" or half of it typed; or a postcode without its space.
+        written = "".join(tokens)
+        if written.isalpha() or (written[0].isalpha() and len(written) <= _MAX_POSTCODE_CHARS):
             keys.add((core, written))
         if tokens[-1].endswith("strasse"):  # A slip may hide the ending of "Hauptstr."
             keys.add((core, full.removesuffix("eet")))

@@ -62,20 +62,20 @@ def objects_of(extract: Extract) -> Iterator[Object]:
         return _is_wanted(tags) and (not is_line or is_stop or "place" in tags)
 
     ways = np.flatnonzero(extract.ways_where(is_site))
-    for index, *extent in _extents(extract, ways, np.arange(len(ways)), len(ways)):
+    for index, extent in _extents(extract, ways, np.arange(len(ways)), len(ways)):
         way = int(ways[index])
         yield Object("way", int(extract.way_id[way]), extract.way_tags(way), *extent, way)
 
     areas = [r for r in extract.relations if is_area_relation(r.tags) and _is_wanted(r.tags)]
     members = [(way, at) for at, area in enumerate(areas) for way in extract.member_ways(area)]
     ways, owner = np.array(members, np.int64).reshape(-1, 2).T
-    for index, *extent in _extents(extract, ways, owner, len(areas)):
+    for index, extent in _extents(extract, ways, owner, len(areas)):
         yield Object("relation", areas[index].id, areas[index].tags, *extent, areas[index])
 
 
 def _extents(
     extract: Extract, ways: I64, owner: I64, count: int
-) -> Iterator[tuple[int, int, int, float]]:
+) -> Iterator[tuple[int, tuple[int, int, float]]]:
     """Yield the number, centre and radius of each owner of ways that has a node on the map."""
     first, refs = gather(extract.first_ref, ways)
     node, way = extract.ref_node[refs], owners(first)
@@ -83,8 +83,9 @@ def _extents(
     kept = (node != ABSENT) & ~is_closing
     group, xyz = owner[way[kept]], in_space(extract.lat_e7[node[kept]], extract.lon_e7[node[kept]])
     centre, found = centres(group, xyz, count), np.unique(group)
-    columns = found, *on_earth(centre[found]), radii(group, xyz, centre)[found]
-    yield from zip(*(column.tolist() for column in columns), strict=True)
+    (lat, lon), radius_m = on_earth(centre[found]), radii(group, xyz, centre)[found]
+    extents = zip(lat.tolist(), lon.tolist(), radius_m.tolist(), strict=True)
+    yield from zip(found.tolist(), extents, strict=True)
 
 
 def house_points(extract: Extract, objects: list[Object], own: HouseRows) -> Points:

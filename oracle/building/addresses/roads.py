@@ -95,7 +95,7 @@ class OtherRoads(NamedTuple):
     def ends_and_middles(self) -> I32:
         """Return a row of first, middle and last node for each label."""
         start, stop = self.first_node[self.labels.owner], self.first_node[self.labels.owner + 1]
-        return self.node[np.column_stack([start, (start + stop) // 2, stop - 1])]
+        return self.node.take(np.column_stack([start, (start + stop) // 2, stop - 1]))
 
 
 def other_roads(extract: Extract, streets: Streets, lexicon: Lexicon) -> OtherRoads:
@@ -115,7 +115,7 @@ def other_roads(extract: Extract, streets: Streets, lexicon: Lexicon) -> OtherRo
 def end_nodes(streets: Streets) -> I32:
     """Return a row of tail and head for each edge."""
     first = streets.first_point
-    return streets.point_node[np.column_stack([first[:-1], first[1:] - 1])]
+    return streets.point_node.take(np.column_stack([first[:-1], first[1:] - 1]))
 
 
 def middles(streets: Streets, edges: Ints) -> tuple[I32, I32]:
@@ -196,7 +196,7 @@ def frontages(
 def _nearest(
     streets: Streets, edges: I32, group: I32, houses: np.typing.NDArray[np.float64]
 ) -> tuple[I64, I32, I32]:
-    """Find points that are spread along the edges, then measure to the segments that they are on."""
+    """Find the nearest of some points along the edges, then measure to their segments."""
     first, point = gather(streets.first_point, edges)
     owner, node = owners(first), streets.point_node[point]
     xyz, offset_cm = (

@@ -18,7 +18,7 @@ _CELLS_PER_GAP = 3
 def in_space(lat_e7: Any, lon_e7: Any) -> F64:
     lat, lon = lat_e7 * RADIANS_PER_UNIT, lon_e7 * RADIANS_PER_UNIT
     axes = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-    return EARTH_RADIUS_M * np.column_stack(axes)
+    return np.asarray(EARTH_RADIUS_M * np.column_stack(axes))
 
 
 def on_earth(xyz: F64) -> tuple[I32, I32]:
@@ -55,7 +55,7 @@ def distinct_rows(*columns: Any) -> tuple[I64, I32]:
 def least_of_each(group: Ints, *values: Any) -> I64:
     """Return the row with the least values in each group that has rows, in order of group."""
     order = np.lexsort((*values[::-1], group))
-    return order[np.diff(group[order], prepend=-1) != 0]
+    return np.asarray(order[np.diff(group[order], prepend=-1) != 0])
 
 
 def components(count: int, one: Ints, other: Ints) -> I32:

@@ -33,7 +33,7 @@ class HouseRows:
         self._osm_id.append(osm_id)
 
     def columns(self, numbered_by: "HouseRows") -> tuple[I32, I64]:
-        """Return a row of cells and an id for each house, with texts as another one numbers them."""
+        """Return each house's cells and id, with its texts as `numbered_by` numbers them."""
         cells = np.array(self._cells, np.int32).reshape(-1, KIND + 1)
         renumbered = np.array([*map(numbered_by.number_of, list(self.texts))], np.int32)
         cells[:, NUMBER:KIND] = renumbered[cells[:, NUMBER:KIND]]

@@ -47,6 +47,9 @@ def _by_cost(matches: dict[int, float]) -> Iterable[tuple[float, list[int]]]:
 
 
 def choices_of(reading: Reading) -> list[Choice]:
+    if len(reading.names) == 1 and reading.cross_names is None:
+        [(name, cost)] = reading.names.items()
+        return [Choice(reading.cost + cost, cost, reading, [name], [])]
     crossing = [(0.0, [])] if reading.cross_names is None else _by_cost(reading.cross_names)
     return [
         Choice(reading.cost + cost + cross_cost, cost + cross_cost, reading, names, cross)
@@ -60,7 +63,11 @@ def candidates_of(atlas: Atlas, choice: Choice, near: Position | None) -> list[C
         return _corners(atlas, choice)
     reading, features = choice.reading, atlas.features
     # "Victoria Street" is not the town of Victoria.
-    only_streets = reading.number or choice.name_cost in (OTHER_WORDS, EXTRA_TYPE, OTHER_WORDS + SLIP)
+    only_streets = reading.number or choice.name_cost in (
+        OTHER_WORDS,
+        EXTRA_TYPE,
+        OTHER_WORDS + SLIP,
+    )
     fitting = []
     for name in choice.names:
         for feature in atlas.features_of(name):

@@ -74,7 +74,9 @@ class Numbering:
         some = houses[:: 1 + len(houses) // 20]
         if len(some) > 2:  # The most central stands for the others.
             spots = {house: position_of(self._atlas.houses, house) for house in some}
-            some.sort(key=lambda house: sum(metres_apart(spots[house], at) for at in spots.values()))
+            some.sort(
+                key=lambda house: sum(metres_apart(spots[house], at) for at in spots.values())
+            )
         return [house_found(self._atlas, house, self._street, note) for house in some]
 
     def _is_hyphenated(self) -> bool:
@@ -145,7 +147,11 @@ class Numbering:
     def _middle(self, houses: list[int], title: str) -> Found:
         table, median = self._atlas.houses, houses[len(houses) // 2]
         some, middle = houses[:: 1 + len(houses) // 20], position_of(table, median)
-        houses = [h for h in (*some, houses[-1]) if metres_apart(position_of(table, h), middle) < _MAX_GAP_M]
+        houses = [
+            h
+            for h in (*some, houses[-1])
+            if metres_apart(position_of(table, h), middle) < _MAX_GAP_M
+        ]
         spots = [position_of(table, house) for house in houses]
         first = max(spots, key=lambda spot: metres_apart(spot, spots[0]))
         last = max(spots, key=lambda spot: metres_apart(spot, first))

@@ -124,8 +124,8 @@ class NameFinder:
         initials = [word for word in spelling.proper if len(word) == 1 and cost == SLIP]
         for text in dict.fromkeys((spelling.full, spelling.core)):
             lengths = range(max(len(text) - 1, LEAST_SLIP_CHARS), len(text) + 2)
-            hashes = (each for length in lengths for each in slip_hashes(text, length))
-            for number in {key for each in hashes for key in self._hashed(each)}:
+            hashes = [each for length in lengths for each in slip_hashes(text, length)]
+            for number in sorted(set().union(*map(self._hashed, hashes))):
                 key = self._key(number)
                 if (
                     OSA.distance(key, text, score_cutoff=1) == 1
@@ -161,7 +161,7 @@ class NameFinder:
             for number in self._numbers[first : first + _KEYS_COMPLETED]:
                 if not (key := self._key(number)).startswith(start):
                     break
-                self._add_all(found, number, SLIP - 0.5 + 0.2 * rank - 0.1 * len(start) / len(key))
+                self._add_all(found, number, SLIP - 0.5 + 0.2 * rank - 0.04 * len(start) / len(key))
 
     def _add_likenesses(self, found: Matches, spelling: Spelling) -> None:
         for text in dict.fromkeys((spelling.full, spelling.core)):

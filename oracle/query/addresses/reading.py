@@ -9,16 +9,26 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from oracle._address_words import NUMBER_SIGNS, is_street_type, is_unspaced, number_key, tokens_of, word_set
+from oracle._address_words import (
+    NUMBER_SIGNS,
+    is_generic,
+    is_street_type,
+    is_unspaced,
+    number_key,
+    tokens_of,
+    word_set,
+)
 from oracle.query.addresses.atlas import Atlas
 from oracle.query.addresses.names import NO_TYPE, OTHER_WORDS, SLIP, Effort, Matches, NameFinder
 from oracle.store.addresses import LOCALITY
 
-_JOINTS = word_set("& / and at und et y e ecke esquina con x и")
+_JOINTS = word_set("& / and at und et y e ecke esquina con x и と 与")
 _FLATS = word_set("apt apartment flat unit suite ste room rm floor fl top whg wohnung app кв #")
 _NUMBER_ENDINGS = word_set("bis ter quater 1/2 hs rood zwart")
 _BUILDINGS = word_set("к корпус корп с строение стр k")  # noqa: RUF001
+_TOWN_SIGNS = word_set("г город")  # noqa: RUF001
 _BLOCKS = word_set("block blk")
+_SPECIAL = _FLATS | _TOWN_SIGNS | NUMBER_SIGNS | {","}
 _CORNER_OF = re.compile(
     r"^\s*(?:the\s+)?(?:corner|intersection|junction|cnr)\s+of\s+|^\s*ecke\s+", re.I
 )
@@ -27,9 +37,8 @@ _MAX_NAME_WORDS = 24
 _MAX_LOCALITY_WORDS = 4
 _MAX_SKIPPED = 5
 _MAX_LOOK_UPS = (120, 30, 6, 6)  # for each effort; they bound the time that a hostile text takes
-_SKIPPING = 3.25  # A cost: more than a slip, since "Main Sr" is not "Main" and a word to skip.
-_SKIPPING_A_PART = 2.5  # After a comma, the words cannot belong to the body.
-_SKIPPING_A_CODE = 0.75
+_SKIPPING_WORDS, _SKIPPING_CODES = 2.0, 0.75  # Costs, as in `names`.
+_DIVISIONS = "都道府県市区郡省县"  # They end the names of prefectures, cities and wards.
 
 
 class Context(NamedTuple):
@@ -39,6 +48,9 @@ class Context(NamedTuple):
     localities: tuple[frozenset[int], ...] = ()  # The place lies in one of each set.
     skipped: tuple[str, ...] = ()  # Words that the map does not know, after the body.
     preamble: tuple[str, ...] = ()  # And before it, such as the name of a firm.
+
+
+_NOTHING = Context()
 
 
 class Reading(NamedTuple):
@@ -59,6 +71,8 @@ def is_code(word: str) -> bool:
 def _words_of(text: str) -> tuple[list[str], set[int]]:
     """Return the words without any flat's number, and the places of those that follow a comma."""
     tokens = tokens_of(_CORNER_OF.sub("", text))
+    if _SPECIAL.isdisjoint(tokens):
+        return tokens, set()
     words: list[str] = []
     breaks, place = set(), 0
     while place < len(tokens):
@@ -74,6 +88,8 @@ def _words_of(text: str) -> tuple[list[str], set[int]]:
                 breaks.add(len(words))
             elif token != "#":
                 words.append(token)
+        elif token in _TOWN_SIGNS and (not words or len(words) in breaks):
+            continue
         elif token == "floor" and words and _ORDINAL.fullmatch(words[-1]):
             words.pop()
         elif not (token in NUMBER_SIGNS and following[0].isdigit()):
@@ -105,9 +121,9 @@ class Reader:
                         yield from self._bodies(start, stop, _both(before, after), Effort.EXACT)
 
     def _names(self, start: int, stop: int, effort: Effort) -> Matches:
-        if not 0 < stop - start <= _MAX_NAME_WORDS:
-            return {}
         if (found := self._matches.get((start, stop, effort))) is None:
+            if not 0 < stop - start <= _MAX_NAME_WORDS:
+                return {}
             found = self._names(start, stop, Effort(effort - 1)) if effort else {}
             is_typed_on = stop == len(self._words) or effort != Effort.COMPLETIONS
             if self._look_ups_left[effort] and is_typed_on:
@@ -125,7 +141,8 @@ class Reader:
         self, start: int, stop: int, effort: Effort
     ) -> tuple[float, frozenset[int]] | None:
         features = self._atlas.features
-        least, found = SLIP, []
+        least = SLIP
+        found: list[int] = []
         for name, cost in self._names(start, stop, effort).items():
             if cost > least or 0 < cost <= OTHER_WORDS:
                 continue
@@ -139,7 +156,7 @@ class Reader:
 
     def _starts(self) -> Iterator[tuple[int, Context]]:
         """Yield where the body may start, and what stands before it."""
-        start, context, count = 0, Context(), len(self._words)
+        start, context, count = 0, _NOTHING, len(self._words)
         yield start, context
         for _ in range(4):
             for stop in range(min(start + self._locality_words, count - 1), start, -1):
@@ -149,50 +166,46 @@ class Reader:
                     break
         first = min(self._breaks - {0}, default=count)
         if not start and first < count and not any(map(is_street_type, self._words[:first])):
-            yield first, Context(_SKIPPING, preamble=tuple(self._words[:first]))
+            yield first, Context(_SKIPPING_WORDS, preamble=tuple(self._words[:first]))
+        ends = [at for at in range(start + 2, min(count, 16)) if self._words[at - 1] in _DIVISIONS]
+        for end in ends[-2:]:
+            unknown = "".join(self._words[start:end])
+            yield end, _both(context, Context(_SKIPPING_WORDS, skipped=(unknown,)))
 
     def _stops(self, start: int, effort: Effort) -> Iterator[tuple[int, Context]]:
         """Yield where the body may stop, and the best reading of what follows it."""
         words, count = self._words, len(self._words)
-        after = {count: Context()}
+        after = {count: _NOTHING}
         # Few names hold a comma, so what follows one is first taken for a locality.
         ends_with_part = max(self._breaks, default=0) > start and not words[-1][0].isdigit()
         if not ends_with_part:
-            yield count, after[count]
-        for stop in range(count - 1, start, -1):
+            yield count, _NOTHING
+        for stop in range(count - 1, max(start, count - 3 * self._locality_words), -1):
             options = []
             for end in range(stop + 1, min(stop + self._locality_words, count) + 1):
                 if end in after and (named := self._locality(stop, end, effort)):
                     options.append(_both(Context(named[0], (named[1],)), after[end]))
                 if end in self._breaks:
                     break
-            may_stop = bool(options)
-            word, rest = words[stop], after.get(stop + 1)
-            is_foreign = word in ("&", "/", "at") or (len(word) > 2 and is_street_type(word))
-            if rest and len(rest.skipped) < _MAX_SKIPPED and not is_foreign:
-                is_free = not all(map(is_code, rest.skipped))  # One word pays for all.
-                cost = 0.01 if is_free else _SKIPPING_A_CODE if is_code(word) else _SKIPPING_A_PART
-                options.append(_both(Context(cost, skipped=(word,)), rest))
-                may_stop = may_stop or self._may_end_body(stop)
+            may_stop = bool(options) or self._may_end_body(stop)
+            if stop + 1 in after and (skipping := _skipping(words[stop], after[stop + 1])):
+                options.append(skipping)
             if options:
-                best = after[stop] = min(options, key=lambda option: option.cost)
-                if best.skipped[:1] == (word,) and stop not in self._breaks and not is_code(word):
-                    best = best._replace(cost=best.cost + _SKIPPING - _SKIPPING_A_PART)
+                best = after[stop] = min(options, key=lambda each: (len(each.skipped), each.cost))
+                is_stray = best.skipped == (words[stop],) and stop not in self._breaks
+                if is_stray and not is_code(words[stop]):
+                    best = best._replace(cost=best.cost + SLIP)  # It may be a misspelt "North".
                 if may_stop:
                     yield stop, best
-            elif min(after) - stop >= self._locality_words:
-                break
         if ends_with_part:
-            yield count, after[count]
+            yield count, _NOTHING
 
     def _may_end_body(self, stop: int) -> bool:
         last, following = self._words[stop - 1 : stop + 1]
         if stop in self._breaks or (following.isdigit() and len(following) > 3):
             return True
-        is_complete = last[0].isdigit() or is_street_type(last)
-        return (
-            is_complete and stop > 1 and not is_street_type(following) and following not in _JOINTS
-        )
+        is_complete = stop > 1 and (last[0].isdigit() or is_street_type(last))
+        return is_complete and not is_generic(following) and following not in _JOINTS
 
     def _bodies(self, start: int, stop: int, context: Context, effort: Effort) -> Iterator[Reading]:
         words, cost = self._words, context.cost
@@ -259,3 +272,15 @@ def _both(one: Context, other: Context) -> Context:
         one.skipped + other.skipped,
         one.preamble,
     )
+
+
+def _skipping(word: str, rest: Context) -> Context | None:
+    """Put an unknown word before a context, unless it may belong to a street or a corner."""
+    is_foreign = word in ("&", "/", "at") or (len(word) > 2 and is_street_type(word))
+    if is_foreign or len(rest.skipped) >= _MAX_SKIPPED:
+        return None
+    if is_code(word):
+        cost = 0.01 if rest.skipped else _SKIPPING_CODES
+    else:
+        cost = _SKIPPING_WORDS if all(map(is_code, rest.skipped)) else 0.01
+    return Context(rest.cost + cost, rest.localities, (word, *rest.skipped))

@@ -42,7 +42,7 @@ def stop_on(streets: Streets, edge: int, along_cm: float) -> Position:
 
 
 def _leftward(streets: Streets, stretch: Stretch, along_cm: float) -> tuple[Position, float, float]:
-    """Return a position on a stretch, and the northward and eastward parts of a step to its left."""
+    """Return a position on a stretch, and how far north and east a step to its left goes."""
     tail, head, share = _segment(streets, stretch.edge, along_cm)
     north, east = (
         head[0] - tail[0],
@@ -109,7 +109,7 @@ def path_cm(path: list[Stretch]) -> int:
 
 
 def part_way(path: list[Stretch], share: float) -> tuple[Stretch, float]:
-    """Return the stretch at a share of a path's length, and the centimetres from its edge's tail."""
+    """Return the stretch at a share of a path's length, and the cm from its edge's tail."""
     left_cm = share * path_cm(path)
     for stretch in path[:-1]:
         if left_cm <= (length := abs(stretch.stop_cm - stretch.start_cm)):
