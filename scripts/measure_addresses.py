@@ -25,12 +25,12 @@ import osmium
 import pandas
 
 import oracle
+from oracle import Oracle
 from oracle._addresses import Address
 from oracle.building import pipeline
 from oracle.building.osm.sources import read
 from oracle.graph.geo import E7, metres_between
 from oracle.query.addresses import Geocoder
-from oracle.store.layout import open_file
 
 NUMBERED_MAPS = ("queens-village", "liechtenstein", "heidelberg", "malta")
 SAMPLE = 1000
@@ -76,7 +76,7 @@ def ask(geocoder: Geocoder, cases: Iterable[Case]) -> list[Outcome]:
 
 def geocoder_of(source: Path, output: Path, addresses: Iterable[Path] = ()) -> Geocoder:
     oracle.build(source, output, addresses=list(addresses))
-    return Geocoder(open_file(output))
+    return Oracle.open(output)._engine.geocoder
 
 
 def mapped_houses(source: Path) -> Iterator[tuple[str, str, str, float, float]]:

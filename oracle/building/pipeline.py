@@ -12,6 +12,7 @@ from oracle._machine import release_memory
 from oracle._method import Report
 from oracle._values import BoundingBox, Info, MethodName, Metric, ProfileName
 from oracle.building.addresses.index import build_index
+from oracle.building.addresses.listed import with_positions
 from oracle.building.addresses.own import OwnAddresses
 from oracle.building.facilities.attach import Attached, attach
 from oracle.building.facilities.labels import FACILITY_KEYS
@@ -28,10 +29,12 @@ from oracle.building.shape.shape import Shape, assemble, needed_by, shape_arrays
 from oracle.building.speeds.weighing import Draft, SpeedSources, utc_text, weigh, weights_of
 from oracle.graph.geo import E7
 from oracle.graph.streets import TIMED_REASONS, Streets, TimedRules, pack_timed_rules
+from oracle.kernels.arrays import pack
 from oracle.planar.decompose import LEAF_VERTICES
 from oracle.planar.pieces import depth_of
+from oracle.query.addresses import Geocoder
 from oracle.store import container
-from oracle.store.addresses import address_arrays
+from oracle.store.addresses import PREFIX
 from oracle.store.layout import info_of, street_arrays
 
 _SHARE_READ, _SHARE_CUT = 0.4, 0.6  # Progress once the sources are read, and the streets made.
@@ -84,7 +87,7 @@ def load_map(
         vehicle={measure: size for measure, size in profile.vehicle._asdict().items() if size},
         sites=map_sites(extract, cut.streets, profile, own, left_out),
         own=own,
-        addresses=address_arrays(index),
+        addresses=pack(PREFIX, index),
         left_out=left_out,
         warnings=warnings + doubtful_ferries(cut.streets),
     )
@@ -161,9 +164,10 @@ def build_file(
 
     stages.start(Stage.PLACING)
     weights = weights_of(shape, profile, metric, sources)
-    attached = attach(weights.network, road_map.sites, metric, road_map.own)
+    own = with_positions(road_map.own, Geocoder(weights.network, road_map.addresses))
+    attached = attach(weights.network, road_map.sites, metric, own)
     arrays = shape_arrays(shape) | street_arrays(weights.network, road_map.names) | attached.arrays
-    arrays |= road_map.addresses
+    arrays |= container.with_small_squeezed(road_map.addresses)
     meta = _meta(road_map, shape, attached, settings)
     draft = Draft(shape.pieces, shape.drawing, attached.sites, arrays, meta)
     del road_map, shape, attached  # The weighing needs the memory.

@@ -14,6 +14,7 @@ from oracle._errors import BuildError, OracleError
 from oracle._machine import release_memory
 from oracle._timing import TripTimes
 from oracle._values import Info, SpeedsInfo
+from oracle.building.addresses.listed import with_positions
 from oracle.building.facilities.attach import OFF_ROAD, attach, read_ledger
 from oracle.building.facilities.sites import FacilityLists, read_lists
 from oracle.building.resources import Progress
@@ -31,6 +32,7 @@ from oracle.building.speeds.weighing import (
     weigh,
     weights_of,
 )
+from oracle.query.addresses import Geocoder
 from oracle.store import container
 from oracle.store.container import version_of
 from oracle.store.layout import Stored, info_of, section_of, too_old_for
@@ -79,6 +81,7 @@ def _with_lists(draft: Draft, stored: Stored, lists: FacilityLists) -> Draft:
             "a frame of OSMnx features is part of the map, so it needs a new build; "
             "give it a label column to use it as a list of your own"
         )
+    own = with_positions(own, Geocoder(stored.network, stored.arrays))
     attached = attach(stored.network, mapped, stored.info.metric, own)
     left_out = {why: count for why, count in stored.info.left_out.items() if why != OFF_ROAD}
     info = draft.meta["info"] | {

@@ -1,8 +1,8 @@
 """Checks of the facade's arguments. Each error names its parameter."""
 
 import math
-from copy import copy
 from collections.abc import Iterable
+from copy import copy
 from numbers import Integral, Real
 from typing import Any
 

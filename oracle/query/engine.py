@@ -70,7 +70,7 @@ class Engine:
         self.epsilon, self.by_time = stored.info.epsilon, stored.info.metric == "time"
         self.per_unit = 1000 if self.by_time else 100  # costs in a second, or in a metre
         self.graphs = [Handle(graph) for graph in stored.network.graphs]
-        self.geocoder = Geocoder(stored)
+        self.geocoder = Geocoder(stored.network, stored.arrays)
         self._scratch = threading.local()
         # Most routes lead to a few of the file's facilities.
         self.approaches_to = lru_cache(1024)(partial(_approaches_of_one, self.handle, stored.sites))

@@ -10,14 +10,13 @@ thirds left out: a slip falls within one of the thirds, and so leaves that hash 
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.kernels.arrays import I32, U8, pack
-from oracle.store.container import with_small_squeezed
+from oracle.kernels.arrays import I32, U8
 
 PREFIX = "addresses"
 NONE = -1
@@ -110,10 +109,6 @@ class AddressIndex(NamedTuple):
     corners: Corners
     localities: Localities
     districts: Districts
-
-
-def address_arrays(index: AddressIndex) -> dict[str, NDArray[Any]]:
-    return with_small_squeezed(pack(PREFIX, index))
 
 
 def hash_shift(hash_count: int) -> int:

@@ -63,11 +63,12 @@ class Stored(NamedTuple):
         """Format 2 joined facilities on closed roads by another rule, so its indexes are unfit."""
         return not len(self.network.closed_legs) or _CLOSED_SPANS in self.arrays
 
-    def optional(self, prefix: str, kind: type[Bundle]) -> Bundle | None:
-        """Return a bundle that older files lack, or None. Its indexes are yet to be checked."""
-        if not any(name.startswith(f"{prefix}.") for name in self.arrays):
-            return None
-        return unpack(self.arrays, prefix, kind)
+
+def optional(arrays: Arrays, prefix: str, kind: type[Bundle]) -> Bundle | None:
+    """Return a bundle that older files lack, or None. Its indexes are yet to be checked."""
+    if not any(name.startswith(f"{prefix}.") for name in arrays):
+        return None
+    return unpack(arrays, prefix, kind)
 
 
 def too_old_for(feature: str) -> str:

@@ -2,8 +2,7 @@ import math
 
 import pytest
 
-from oracle.query.addresses import Geocoder
-from oracle.store.layout import open_file
+from oracle import Oracle
 from tests.support.drawn import METRES_PER_DEGREE
 
 
@@ -24,6 +23,6 @@ def geocode_map(build_map):
 
     def build(*drawn, **options):
         town = build_map(*drawn, **options)
-        return town.positions, Geocoder(open_file(town.path))
+        return town.positions, Oracle.open(town.path)._engine.geocoder
 
     return build

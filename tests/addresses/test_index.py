@@ -10,7 +10,7 @@ import pytest
 from rapidfuzz.distance import OSA
 
 import oracle
-from oracle.query.addresses import Geocoder
+from oracle import Oracle
 from oracle.query.addresses.atlas import metres_apart, nearest_row, position_of
 from oracle.store.addresses import NONE, ROW_E7, Corners, row_order, slip_hashes
 from oracle.store.layout import open_file
@@ -50,7 +50,7 @@ def index_of(path):
 
 
 def test_every_way_of_tagging_a_house_is_read(town):
-    geocoder = Geocoder(open_file(town.path))
+    geocoder = Oracle.open(town.path)._engine.geocoder
     middle = np.mean([AT[letter] for letter in "wxyz"], axis=0)
     for text, kind, position in (
         ("1 Oak St", "house", AT["p"]),
@@ -79,7 +79,7 @@ def test_an_overpass_reply_gives_its_houses(tmp_path):
     elements.append({"type": "way", "id": 1, "nodes": [ord("a"), ord("b")], "tags": road})
     (tmp_path / "reply.json").write_text(json.dumps({"elements": elements}))
     oracle.build(tmp_path / "reply.json", tmp_path / "reply.oracle")
-    found = Geocoder(open_file(tmp_path / "reply.oracle")).resolve("4 Oak St")
+    found = Oracle.open(tmp_path / "reply.oracle")._engine.geocoder.resolve("4 Oak St")
     assert metres(found.address, AT["s"]) < 0.1
 
 
@@ -87,7 +87,7 @@ def test_own_points_win_over_the_maps(build_map, tmp_path):
     table, (lat, lon) = tmp_path / "points.csv", AT["t"]
     table.write_text(f"number,street,lat,lon,town\n4,OAK ST,{lat},{lon},Acorn\n,OAK ST,0,10,\n")
     built = build_map(DRAWING, WAYS, NODES, RELATIONS, addresses=table)
-    found = Geocoder(open_file(built.path)).resolve("4 Oak Street, Acorn")
+    found = Oracle.open(built.path)._engine.geocoder.resolve("4 Oak Street, Acorn")
     assert metres(found.address, AT["t"]) < 0.1
     assert any("without a number" in each for each in open_file(built.path).info.warnings)
 
@@ -106,14 +106,14 @@ def test_a_map_without_names_finds_nothing(geocode_map):
 
 def test_an_older_file_is_refused_with_advice():
     old = min((Path(__file__).parent.parent / "formats").rglob("*.oracle"))
-    geocoder = Geocoder(open_file(old))
+    geocoder = Oracle.open(old)._engine.geocoder
     for call in (geocoder.warm_up, lambda: geocoder.resolve("a"), lambda: geocoder.reverse(0, 0)):
         with pytest.raises(oracle.InvalidRequestError, match="build it again"):
             call()
 
 
 def test_any_text_gets_an_answer_or_a_refusal(town):
-    geocoder, dice, answered = Geocoder(open_file(town.path)), random.Random(1), 0
+    geocoder, dice, answered = Oracle.open(town.path)._engine.geocoder, random.Random(1), 0
     words = ["oak", "st", "Oak St", "4", "5", "0", "9" * 30, "1/2", "4-9", "block", "of", "a", "#"]
     words += ["&", ",", "/", "-", "apt", "no", "hilltop", "\ud800", "\0", "²", "٣", "東", "\u0301"]
     for _ in range(1500):

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle import _stopping
 from oracle._addresses import Address, AmbiguousAddressError, UnknownAddressError
 from oracle._caching import cached_property
 from oracle._errors import InvalidRequestError, TooLargeError
+from oracle._method import Arrays
 from oracle.graph.geo import E7
 from oracle.graph.locate import LAT, LON, SNAP_M, Rule, locate, point_rows
 from oracle.graph.model import Network
@@ -40,7 +42,7 @@ from oracle.query.addresses.localities import NEXT_DOOR, country_keys, may_skip
 from oracle.query.addresses.names import LOOSE, NO_TYPE, SLIP, Effort, NameFinder
 from oracle.query.addresses.reading import Reader
 from oracle.store.addresses import NONE, PREFIX, AddressIndex
-from oracle.store.layout import Stored, too_old_for
+from oracle.store.layout import optional, too_old_for
 
 MAX_ADDRESS_CHARS = 200
 MAX_MATCHES = 100
@@ -72,18 +74,18 @@ class Resolved(NamedTuple):
 class Geocoder:
     """Nothing changes once it is loaded, so threads may share one."""
 
-    def __init__(self, stored: Stored) -> None:
-        self._stored = stored
+    def __init__(self, network: Network, arrays: Arrays) -> None:
+        self._roads, self._arrays = network, arrays
 
     @cached_property
     def _atlas(self) -> Atlas:
         try:
-            index = self._stored.optional(PREFIX, AddressIndex)
+            index = optional(self._arrays, PREFIX, AddressIndex)
         except InconsistentError:
             index = None
         if index is None:
             raise InvalidRequestError(too_old_for("addresses"))
-        return Atlas(index, self._stored.network.streets)
+        return Atlas(index, self._roads.streets)
 
     @cached_property
     def _finder(self) -> NameFinder:
@@ -91,7 +93,7 @@ class Geocoder:
 
     @cached_property
     def _network(self) -> Handle[Network]:
-        return Handle(self._stored.network)
+        return Handle(self._roads)
 
     def warm_up(self) -> None:
         """Load whatever a first request would wait for."""
@@ -156,7 +158,7 @@ class Geocoder:
         places, where = locate(self._network, rows, True, int(Rule.POINT), _IN_THE_AREA_M[-1])
         if np.isnan(where[0, SNAP_M]):
             return None
-        sign = SignReader(unpack(self._stored.arrays, "names", Names)).of_edge(int(places.edge[0]))
+        sign = SignReader(unpack(self._arrays, "names", Names)).of_edge(int(places.edge[0]))
         spot, title = (float(where[0, LAT] * E7), float(where[0, LON] * E7)), sign.name or sign.ref
         corner = nearest_row(self._atlas.corners, spot, _IN_THE_AREA_M[1])
         district = NONE if corner == NONE else self._atlas.corners.district[corner]
@@ -173,6 +175,7 @@ class Geocoder:
         return Reader(self._atlas, self._finder, text)
 
     def _matches(self, reader: Reader, near: Position | None, limit: int) -> list[Found]:
+        _stopping.check()  # This is too long for the event loop.
         ranked: list[tuple[tuple[float, ...], Found]] = []
         for effort in (Effort.COMPLETIONS, Effort.LIKENESSES):
             for choice in _sorted_choices(reader, effort):

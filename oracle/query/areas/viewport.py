@@ -12,7 +12,7 @@ from oracle.graph.model import Network
 from oracle.graph.streets import ROAD_CLASSES, Names, SignReader, Streets
 from oracle.kernels.arrays import F64, I32, I64, gather
 from oracle.query import checks
-from oracle.store.layout import Stored
+from oracle.store.layout import Stored, optional
 
 
 class Selection(NamedTuple):
@@ -58,7 +58,7 @@ def thin(streets: Streets, edges: I64, limit: int) -> Selection:
 
 def name_column(stored: Stored, edges: I64) -> dict[str, list[str | None]]:
     """Give each edge its name, or else its ref. A file without names has no such column."""
-    names = stored.optional("names", Names)
+    names = optional(stored.arrays, "names", Names)
     if names is None:
         return {}
     _, first, sign = np.unique(names.edge_sign[edges], return_index=True, return_inverse=True)

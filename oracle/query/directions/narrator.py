@@ -25,7 +25,7 @@ from oracle.query.directions.course import (
 )
 from oracle.query.directions.manoeuvres import Manoeuvre, manoeuvres_of
 from oracle.query.trips import Trip
-from oracle.store.layout import Stored, too_old_for
+from oracle.store.layout import Stored, optional, too_old_for
 
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 
@@ -136,7 +136,7 @@ def _side_of(goal: Facility | None, end: Sequence[float], bearing: float) -> Mod
 class Narrator:
     def __init__(self, stored: Stored) -> None:
         self._stored = stored
-        self._names = stored.optional("names", Names)
+        self._names = optional(stored.arrays, "names", Names)
 
     @cached_property
     def roads(self) -> RoadReader:

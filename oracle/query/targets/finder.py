@@ -37,7 +37,14 @@ def _stored_set(engine: Engine, direction: int, sets: list[int], name: str | Non
     sites, describe = engine.stored.sites[direction], engine.stored.catalogue.facility
     labels = np.array(sets, np.int32)
     return FacilitySet(
-        engine, direction, sites, describe, labels, name, is_stored=True, is_labelled=True
+        engine,
+        direction,
+        sites,
+        describe,
+        labels,
+        name,
+        is_stored=True,
+        is_labelled=engine.stored.has_label_indexes,
     )
 
 
