@@ -48,13 +48,15 @@ class Closures:
             self._spans[2 * edge + (start < 0)].append((low, high))
         ends = {self._streets.leg_tail.item(leg ^ end) for leg in self.legs for end in (0, 1)}
         self.vertices = [vertex for junction in ends for vertex in self._copies(junction)]
+        self._cap_cm = self._enough_cm()
+        self._only_links: dict[tuple[int, int], bool] = {}
         self._sizes: tuple[dict[int, int], ...] = {}, {}
         for side, vertex in product((0, 1), self.vertices):
             self._sizes[side][vertex] = self._size(vertex, side)
         self._steps: dict[
             tuple[int, int], Link | None
         ] = {}  # by the id of a table of ways, and a vertex
-        self._to_network = [self._ways(side, self._enough_cm()) for side in (0, 1)]
+        self._to_network = [self._ways(side, self._cap_cm) for side in (0, 1)]
         self._to_any_road = [self._ways(side, 1) for side in (0, 1)]
 
     def _copies(self, junction: int) -> range:
@@ -68,16 +70,18 @@ class Closures:
         return min(int(self._length_cm[edges].sum()) // 2 + 1, _LARGE_CM)
 
     def _size(self, vertex: int, side: int) -> int:
-        waiting, seen, edges = [vertex], {vertex}, set()
+        """Return the length of the open roads that a vertex leads to, up to the cap."""
+        waiting, seen, edges, size = [vertex], {vertex}, set(), 0
         for tail in waiting:
             for head, _, leg in _arcs(self._network.whole_graphs[side], tail):
                 if leg not in self.legs:
+                    size += 0 if leg // 2 in edges else self._length_cm.item(leg // 2) + 1
                     edges.add(leg // 2)
                     waiting += {head} - seen
                     seen.add(head)
-            if len(edges) > _FEW_EDGES or self._sizes[side].get(tail) == _LARGE_CM:
-                return _LARGE_CM
-        return sum(self._length_cm.item(edge) + 1 for edge in edges)
+            if len(edges) > _FEW_EDGES or max(size, self._sizes[side].get(tail, 0)) >= self._cap_cm:
+                return self._cap_cm
+        return size
 
     def _ways(self, side: int, enough_cm: int) -> _Ways:
         sizes, ways = self._sizes[side], _Ways()
@@ -110,17 +114,23 @@ class Closures:
         return leg in self._avoided or self._in_file_span(leg, position)
 
     def _is_only_link(self, leg: int, side: int) -> bool:
+        if (leg, side) not in self._only_links:
+            self._only_links[leg, side] = self._has_no_way_round(leg, side)
+        return self._only_links[leg, side]
+
+    def _has_no_way_round(self, leg: int, side: int) -> bool:
         tails = self._streets.leg_tail
         near, far = tails.item(leg ^ side), tails.item(leg ^ side ^ 1)
         plain, waiting, edges = self._copies(near)[0], [near], {leg // 2}
-        if not 0 < self._sizes[side][plain] < _LARGE_CM or self._to_network[side][plain][1]:
+        if not self._sizes[side][plain] or self._to_network[side][plain][1]:
             return False
         for junction in waiting:
             for graph in self._network.whole_graphs:
                 met = {arc.leg // 2 for at in self._copies(junction) for arc in _arcs(graph, at)}
-                waiting += [tails.item(2 * edge + end) for edge in met - edges for end in (0, 1)]
+                ends = {tails.item(2 * edge + end) for edge in met - edges for end in (0, 1)}
+                waiting += ends.difference(waiting)
                 edges |= met
-            if junction == far or len(edges) > _FEW_EDGES + 1:
+            if far in waiting or len(edges) > _FEW_EDGES + 1:
                 return False
         return True
 

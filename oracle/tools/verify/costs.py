@@ -195,7 +195,8 @@ class TrueCosts:
         links = _with_closures(self.closures, place, links, side)
         if (key := np.array(links[1:]).tobytes()) not in self._searched:
             graph = self._network.graphs[side]
-            vertex, leg = np.append(graph.head, links.vertex), np.append(graph.leg, links.leg)
+            vertex: I64 = np.append(graph.head, links.vertex)
+            leg: I64 = np.append(graph.leg, links.leg)
             cost = np.append(np.full(len(graph.head), NO_COST), links.cost)
             _dijkstra(graph, self._is_closed, self._turns, self._departing, vertex, leg, cost)
             first = offsets(np.bincount(vertex, minlength=len(graph.first_out) - 1))
