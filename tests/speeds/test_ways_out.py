@@ -3,11 +3,14 @@
 import lzma
 import random
 
+import numpy as np
 import pytest
 
 import oracle
 from oracle import Candidate, InvalidRequestError, NoRouteError, Oracle, Point
 from oracle.graph import ways_out
+from oracle.graph.places import access_legs_of, select
+from oracle.kernels.handles import Handle
 from oracle.query.trips import Trip, ferry_ms
 from oracle.store import container
 from oracle.store.layout import open_file
@@ -141,9 +144,13 @@ def test_a_place_in_a_closed_district_has_few_access_legs(tmp_path, write):
     town = random_map(3, side=12)
     build_random(town, tmp_path)
     file, ways = tmp_path / file_name(town, "compact", 0.05), range(12, len(town.roads))
-    usual = file.stat().st_size
     oracle.update(file, speeds=write("feed.csv", "way,speed_kmh", *(f"{way},0" for way in ways)))
-    assert file.stat().st_size < 1.5 * usual
+    stored = open_file(file)
+    places = select(stored.sites[0], np.arange(stored.catalogue.count))
+    access = access_legs_of(Handle(stored.network), places, False)
+    # A way out crosses the grid at most once, in about 24 legs. The closure has over 100 junctions.
+    assert len(stored.network.ways_out[1].vertices) > 100
+    assert 4 < len(access.leg) / len(places.edge) < 2 * 24
     assert Oracle.open(file).verify(samples=4).failures == []
 
 
