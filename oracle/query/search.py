@@ -42,7 +42,7 @@ from oracle.query.closures import Closure
 from oracle.query.engine import NOTHING, Approaches, access_rows
 from oracle.query.question import Question
 from oracle.query.targets.sets import FacilitySet, Targets
-from oracle.query.trips import End, Trip, direct_trips, ferry_ms, measure, trip_through_graph
+from oracle.query.trips import End, Trip, direct_trips, measure, trip_through_graph
 
 Reached = list[tuple[int, Trip]]  # keys with their trips, best first
 _LEGS_AT_ONCE = 2000  # Coverage follows the ways out of this many closed legs together.
@@ -151,10 +151,6 @@ class Searcher:
         if self._engine.by_time:
             total_ms = trip.cost + self._offered.sites.delay.item(key & FACILITY_MASK)
         return total_ms / 1000, total_cm / 100
-
-    def ferry_s(self, trip: Trip) -> float:
-        """Return the seconds that a result spends on ferries."""
-        return ferry_ms(self._network.streets, trip) / 1000
 
     def _trip(self, place: Places, access: AccessLegs, key: int, is_searched: bool) -> Trip:
         """Return a trip to a key's facility that costs no more than the key.

@@ -12,7 +12,6 @@ from oracle.graph import ways_out
 from oracle.graph.places import access_legs_of, select
 from oracle.kernels.handles import Handle
 from oracle.query.trips import Trip, ferry_ms
-from oracle.store import container
 from oracle.store.layout import open_file
 from tests.support.drawn import METRES_PER_DEGREE
 from tests.support.methods import METHODS
@@ -204,18 +203,9 @@ def test_a_kind_of_road_is_avoided(build_map, kind, tags):
     assert town.drive("a", "d", avoid=[kind, town.way("cd")]) == "apqd"
 
 
-def test_a_toll_road_is_avoided(build_map, tmp_path):
+def test_a_toll_road_is_avoided(build_map):
     town = build_map(KINDS, {"ab": {}, "bc": {"toll": "yes"}, "cd": {}, "apqd": {}}, **BY_DISTANCE)
-    stored = open_file(town.path)
-    streets = stored.network.streets
-    flags = streets.flags | (8 * (streets.way_id == town.way_ids["bc"])).astype("uint8")
-    contents = container.read(town.path)
-    arrays = {name: each for name, each in contents.arrays.items() if "streets.flags" not in name}
-    container.write(tmp_path / "toll.oracle", contents.meta, arrays | {"streets.flags": flags})
-    route = Oracle.open(tmp_path / "toll.oracle").route(
-        town.node("a"), to=town.node("d"), avoid="toll"
-    )
-    assert bytes(route.nodes) == b"apqd"
+    assert (town.drive("a", "d"), town.drive("a", "d", avoid="toll")) == ("abcd", "apqd")
 
 
 def test_an_older_file_refuses_to_avoid_tolls_even_after_an_update(tmp_path):

@@ -21,7 +21,8 @@ from oracle.kernels.arrays import I32, I64, gather, owners
 from oracle.kernels.keys import NO_COST
 from oracle.store.doors import read_doors
 from oracle.store.layout import Stored
-from oracle.store.schedules import HOURS_KEYS, ParsedHours, schedule_of
+from oracle.store.public_holidays import REGION_KEYS
+from oracle.store.schedules import HOURS_KEYS, schedule_of
 from oracle.tools.verify.closures import Closures
 from oracle.tools.verify.costs import TrueCosts
 from oracle.tools.verify.driving import can_be_driven
@@ -77,16 +78,12 @@ def _first_to_pass(checks: Iterable[Callable[[], list[float]]]) -> list[float]:
 
 def _is_open(stored: Stored, facility: int, moment: datetime) -> bool | None:
     """Read one facility's hours afresh. None means that they are unknown."""
-    text, at = (
-        next(stored.catalogue.tag_values([facility], HOURS_KEYS)),
-        stored.catalogue.facility(facility),
-    )
-    if not text:
+    catalogue, at = stored.catalogue, stored.catalogue.facility(facility)
+    if not (text := next(catalogue.tag_values([facility], HOURS_KEYS))):
         return None
-    schedule = schedule_of(text, lat=at.lat, lon=at.lon)
-    local = moment.astimezone(schedule.zone)
-    changes = ParsedHours(schedule).changes_on(local.date())
-    return [state for minute, state in changes if minute <= 60 * local.hour + local.minute][-1]
+    region = next(catalogue.tag_values([facility], REGION_KEYS))
+    state = schedule_of(text, lat=at.lat, lon=at.lon, region=region).state_at(moment)
+    return (False, None, True)[state]
 
 
 def _named(point: Point) -> str:
