@@ -12,7 +12,7 @@ images:
   # Point this at the registry to which you pushed the image.
   - name: nearest-facility
     newName: nearest-facility
-    newTag: 0.2.0
+    newTag: 0.3.0
 
 # A Job cannot be changed, so a new image or a new REBUILD must give it a new name. Both are copied
 # into a ConfigMap, whose name ends in a hash of its content, and the Job takes that name.

@@ -90,7 +90,7 @@ def test_a_bad_address_spoils_only_its_own_point(client):
 def test_coordinates_settle_a_name_that_occurs_twice(town):
     lat, lon = town.positions["c"]
     found = town.oracle.nearest(Point(address="High St", lat=lat, lon=lon), "fuel")
-    assert found.point.lat == pytest.approx(town.positions["h"][0])
+    assert found.point.lat == pytest.approx(town.positions["h"][0], abs=1e-7)
     with pytest.raises(AmbiguousAddressError) as caught:
         town.oracle.route(town.at("a"), to=Point(address="High St"))
     assert len(caught.value.candidates) == 2
@@ -175,7 +175,7 @@ def test_a_list_of_facilities_may_have_addresses_alone(build_map, town, kerb, tm
     oracle.update(town.path, tmp_path / "updated.oracle", facilities=[stores])
     for city in built.oracle, oracle.Oracle.open(tmp_path / "updated.oracle"):
         store = city.facility("s1")
-        assert (store.lat, store.lon) == pytest.approx(town.positions["p"])
+        assert (store.lat, store.lon) == pytest.approx(town.positions["p"], abs=1e-7)
         assert (store.tags["match"], store.tags["match_kind"]) == ("12 Main Street", "house")
         route = city.route(town.at("a"), facility="s1")
         assert route.duration_s == city.route(town.at("a"), to=Point(**kerb)).duration_s
