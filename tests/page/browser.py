@@ -18,6 +18,7 @@ FLAGS = [
     "--no-proxy-server",
 ]
 PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
+SMALL_PHONE = PHONE | {"viewport": {"width": 320, "height": 568}}
 
 _TWO_FRAMES = "new Promise(go => requestAnimationFrame(() => requestAnimationFrame(go)))"
 _PIXEL = """(canvas, [x, y]) => {
@@ -63,7 +64,10 @@ class Visitor:
     def __getitem__(self, selector):
         return self.page.locator(selector)
 
-    def open(self, url, **view):
+    def open(self, url, clock=False, **view):
+        """With `clock`, a test can move the page's time forward."""
+        if clock:
+            self.page.clock.install()
         self.page.goto(f"{url}/#{urlencode(view, doseq=True)}")
         return self
 

@@ -135,7 +135,7 @@ def test_markup_in_the_map_stays_text(at_b):
     expect(visitor["#legend-title"]).to_contain_text("<img src=x>")
     visitor.press(f"Mark {SCRIPT} busy")
     visitor["#map .sign.busy"].hover()
-    expect(visitor[".leaflet-tooltip"].last).to_have_text(f"Free {SCRIPT}")
+    expect(visitor[".leaflet-tooltip"].last).to_have_text(f"{SCRIPT}: busy")
     expect(visitor["#change-list .name"]).to_have_text(SCRIPT)
     assert visitor["body script, img[src=x]"].count() == 0
     assert visitor.page.evaluate("window.ran") is None

@@ -1,20 +1,57 @@
 // Fetching an answer: the ranking, and a route for each place in it.
 
 import { asProblem, get, Problem } from "./api.js";
-import { mainRequest, routeRequest } from "./requests.js";
+import { mainRequest, routeRequest, withParameters } from "./requests.js";
+
+const ROUTES_LATE_MS = 1000;
+
+// What can empty an answer, and the state without it.
+const RESTRICTIONS = {
+  open: { open: false },
+  closed: { closed: [], circles: [] },
+  avoided: { avoided: [] },
+  busy: { busy: [] },
+};
 
 /**
- * Return {point, epsilon, trips}, or throw a Problem. A trip is a result of /nearest with its
- * `route`, which is null if only that request failed. Between two points, `facility` is null.
+ * Return the fewest restrictions that must go for a facility to be found, or [] if none is found
+ * even without them all.
  */
-export async function fetchAnswer(state, signal) {
+async function causesOfNone(state, signal) {
+  const isSet = (field) => state[field] === true || state[field].length > 0;
+  async function findsWithout(names) {
+    const freer = Object.assign({ ...state }, ...names.map((name) => RESTRICTIONS[name]));
+    return (await get(withParameters(mainRequest(freer), { k: 1 }), signal)).results.length > 0;
+  }
+  let causes = Object.keys(RESTRICTIONS).filter((name) => Object.keys(RESTRICTIONS[name]).some(isSet));
+  if (!causes.length || !(await findsWithout(causes))) return [];
+  for (const name of [...causes]) {
+    const others = causes.filter((each) => each !== name);
+    if (others.length && (await findsWithout(others))) causes = others;
+  }
+  return causes;
+}
+
+/**
+ * Return the reply with its `trips`, or throw a Problem. A trip is a result of /nearest with its
+ * `route`, or with the `problem` of that request. Between two points, `facility` is null. An empty
+ * answer has its `causes`. If the routes are late, `onRanking` first gets the answer without them.
+ */
+export async function fetchAnswer(state, signal, onRanking) {
   const reply = await get(mainRequest(state), signal);
   if (state.label === null) return { ...reply, trips: [{ ...reply, route: reply }] };
+  if (!reply.results.length) return { ...reply, trips: [], causes: await causesOfNone(state, signal) };
   const withRoute = async (result) => {
     const route = await get(routeRequest(state, result.facility.id), signal).catch(asProblem);
-    return { ...result, route: route instanceof Problem ? null : route };
+    return route instanceof Problem ? { ...result, problem: route } : { ...result, route };
   };
-  return { ...reply, trips: await Promise.all(reply.results.map(withRoute)) };
+  const showRanking = () => signal.aborted || onRanking({ ...reply, trips: reply.results });
+  const timer = setTimeout(showRanking, ROUTES_LATE_MS);
+  try {
+    return { ...reply, trips: await Promise.all(reply.results.map(withRoute)) };
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 export const pickedTrip = ({ trips }, { picked }) =>

@@ -4,6 +4,9 @@
 const ROOT = new URL("../../", import.meta.url);
 const BUSY_RETRIES = 2;
 const BUSY_WAIT_MS = 1000;
+const PATIENCE_MS = 15_000;
+const LONG_PATIENCE_MS = 45_000;
+const LONG_PATHS = ["areas", "coverage", "page/example", "roads"];
 
 let apiKey = "";
 export const currentKey = () => apiKey;
@@ -15,6 +18,12 @@ let oracle = null; // The server's first needs no name.
 export const currentOracle = () => oracle;
 export function useOracle(name) {
   oracle = name;
+}
+
+let onVersion = () => {};
+/** Call `listener(version)` for each reply from the current oracle, with its file's version. */
+export function watchVersions(listener) {
+  onVersion = listener;
 }
 
 export class Problem extends Error {
@@ -42,11 +51,21 @@ async function send(request, signal) {
   // A header holds bytes, and the service compares them with the key's UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(apiKey));
   const headers = apiKey ? { "X-API-Key": bytes } : {};
-  const { cache } = request;
-  const reply = await fetch(urlOf(request), { headers, signal, cache }).catch(() => null);
+  const asked = { oracle, ...request.parameters }.oracle;
+  const timeout = new AbortController();
+  const patienceMs = LONG_PATHS.includes(request.path) ? LONG_PATIENCE_MS : PATIENCE_MS;
+  const timer = setTimeout(() => timeout.abort(), patienceMs);
+  const either = AbortSignal.any([timeout.signal, signal].filter(Boolean));
+  // A stored reply may be from an older file, so the browser must always check its ETag.
+  const options = { headers, signal: either, cache: "no-cache" };
+  const reply = await fetch(urlOf(request), options).catch(() => null);
   const body = await reply?.json().catch(() => null);
+  clearTimeout(timer);
   signal?.throwIfAborted();
+  if (!body && timeout.signal.aborted) throw new Problem({ code: "no_reply" });
   if (!reply) throw new Problem({ code: "unreachable" });
+  const version = reply.headers.get("X-Oracle-Version");
+  if (version && asked === oracle) onVersion(version);
   if (reply.ok && body) return body;
   throw new Problem(body?.code ? body : { code: "unreadable", detail: `HTTP ${reply.status}` });
 }

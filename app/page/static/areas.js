@@ -22,10 +22,25 @@ export function areaLayer({ map, place }) {
     );
   }
 
-  return function show(features) {
+  const hues = new Map(); // By facility, and never given back, so that no colour jumps.
+
+  /** Return the key to the catchments: a colour and a name for each. */
+  function drawCatchments(catchments, busy) {
+    const ids = [...catchments.map(({ properties }) => properties.facility), ...busy];
+    for (const id of ids.sort()) if (!hues.has(id)) hues.set(id, hueOf(hues.size));
+    const key = catchments.map((each) => {
+      const { facility, name } = each.properties;
+      draw(each, hues.get(facility));
+      return [hues.get(facility), name || facility];
+    });
+    return key.sort(([, one], [, two]) => one.localeCompare(two));
+  }
+
+  /** Return the key, if the features are catchments. */
+  return function show(features, { drawn, busy } = {}) {
     polygons.clearLayers();
-    const catchments = features.filter(({ properties }) => properties.facility);
-    if (catchments.length) return catchments.forEach((each, index) => draw(each, hueOf(index)));
+    const isCatchment = ({ properties, geometry }) => properties.facility && geometry?.coordinates.length;
+    if (drawn === "catchments") return drawCatchments(features.filter(isCatchment), busy);
     // Bands nest, so the smaller lie on top of the larger.
     const bands = features.toSorted((a, b) => a.properties.max_cost - b.properties.max_cost);
     for (const [index, band] of [...bands.entries()].reverse()) {

@@ -3,12 +3,11 @@
 import { asProblem, get, latestOnly, Problem, urlOf } from "./api.js";
 import { detailsOf } from "./details.js";
 import { stepList } from "./directions.js";
-import { byId, element } from "./dom.js";
+import { byId } from "./dom.js";
 import { facilityRequest, stepsRequest } from "./requests.js";
-import { explain } from "./words.js";
 
 /** Return a function that fills a fold from a request, or empties it for null. */
-function fold(id, render) {
+function fold(id, render, report) {
   const content = byId(id).querySelector("div");
   let shown = null;
   return latestOnly(async (signal, request, version) => {
@@ -17,18 +16,18 @@ function fold(id, render) {
     if (wanted === shown) return;
     const reply = request && (await get(request, signal).catch(asProblem));
     const failed = reply instanceof Problem;
-    if (failed) content.replaceChildren(element("p", { class: "note" }, explain(reply)));
-    else content.replaceChildren(...(reply ? [render(reply)] : []));
+    report(id, failed ? reply : null);
+    content.replaceChildren(...(reply && !failed ? [render(reply)] : []));
     shown = failed ? undefined : wanted;
     content.setAttribute("aria-busy", false);
   });
 }
 
-export function chosenPanel(view, { unfold }) {
+export function chosenPanel(view, { unfold, report }) {
   const folds = [...byId("chosen").children];
   const steps = stepList(view);
-  const showDirections = fold("directions", steps.render);
-  const showDetails = fold("details", ({ properties }) => detailsOf(properties));
+  const showDirections = fold("directions", steps.render, report);
+  const showDetails = fold("details", ({ properties }) => detailsOf(properties), report);
   let unfolded = [];
   for (const each of folds) {
     each.addEventListener("toggle", () => {

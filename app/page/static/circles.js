@@ -17,10 +17,10 @@ export function circleAt({ map }, position) {
 export const outline = (view, { at, radius }) =>
   L.circle(view.place(at), { radius, className: "closed-area", interactive: false });
 
-export function radiusField({ radius }, name, resize) {
+export function radiusField(name, resize) {
   const onchange = ({ target }) => target.reportValidity() && resize(target.valueAsNumber);
   const limits = { min: 1, max: MAX_RADIUS_M, step: "any", required: "" };
   const label = { "aria-label": `Radius of ${name}, in metres` };
-  const field = element("input", { type: "number", value: radius, onchange, ...limits, ...label });
+  const field = element("input", { type: "number", onchange, ...limits, ...label });
   return element("label", { class: "check" }, "radius", field, "m");
 }

@@ -1,22 +1,24 @@
 // The state, the actions that change it, and the question that each change asks.
 
 import { fetchAnswer } from "./answer.js";
-import { asProblem, get, latestOnly, Problem, useOracle } from "./api.js";
+import { asProblem, get, latestOnly, Problem, useOracle, watchVersions } from "./api.js";
 import { circleAt } from "./circles.js";
-import { byId } from "./dom.js";
+import { byId, setLoading } from "./dom.js";
 import { pointOf } from "./geo.js";
 import { currentTool, flash } from "./hint.js";
 import { askForKey } from "./key.js";
-import { createMap } from "./map.js";
-import { hideProblem, showProblem } from "./problem.js";
+import { createMap, L } from "./map.js";
+import { hideProblem, hideProblems, showProblem } from "./problem.js";
 import { roadAt } from "./road-picker.js";
 import { createScreen } from "./screen.js";
-import { infoRequest, loadServed, showServed } from "./served.js";
+import { isSameMap, loadServed, reloadServed, showServed } from "./served.js";
 import { showSpeeds } from "./speeds.js";
 import { namedOracle, readState, stateOn, writeState } from "./state.js";
 import { explain } from "./words.js";
 
 const LOOK_AGAIN_MS = 30_000;
+// Replicas may serve different files for a moment, which must not set off a flood of requests.
+const LOOK_AT_MOST_EVERY_MS = 1000;
 
 export function run(first) {
   let state = readState(first);
@@ -25,6 +27,8 @@ export function run(first) {
 
   const actions = {
     change,
+    report,
+    noticeVersion,
     chooseLabel: (label) => change({ label, picked: null }, "reveal"),
     chooseOracle: (name) =>
       withOracle(name, (served) => {
@@ -38,8 +42,8 @@ export function run(first) {
     free: (id) => change({ busy: state.busy.filter((each) => each !== id) }),
     reopen: (way) => change({ closed: state.closed.filter((each) => each.way !== way) }),
     /** A radius of null reopens the circle. */
-    resize(circle, radius) {
-      const circles = state.circles.map((each) => (each === circle ? { ...each, radius } : each));
+    resize(index, radius) {
+      const circles = state.circles.map((each, at) => (at === index ? { ...each, radius } : each));
       change({ circles: circles.filter((each) => each.radius !== null) });
     },
     markBusy(facility) {
@@ -56,6 +60,8 @@ export function run(first) {
   adopt(first);
   if (state.camera) view.look(state.camera);
   else view.map.fitBounds(view.whole(), { animate: false });
+  const lookSoon = L.Util.throttle(() => lookAgain(), LOOK_AT_MOST_EVERY_MS);
+  watchVersions(noticeVersion);
   const screen = createScreen(view, actions);
 
   function adopt(served) {
@@ -68,48 +74,70 @@ export function run(first) {
     }
   }
 
-  function report(problem, again) {
-    if (problem.code === "unauthorized") askForKey(again);
-    else showProblem(problem, { retry: again, chooseLabel: actions.chooseLabel });
+  /** Show the problem of a part of the page, or take it back for null. */
+  function report(part, problem, again = retry) {
+    if (!problem || problem.code === "unauthorized") hideProblem(part);
+    if (problem?.code === "unauthorized") askForKey(again);
+    else if (problem) showProblem(part, problem, { retry: again, choices: choicesFor(problem) });
+  }
+
+  function choicesFor({ suggestions }) {
+    return suggestions.map((label) => [label, () => actions.chooseLabel(label)]);
   }
 
   const ask = latestOnly(async (signal, asked) => {
-    byId("answer").setAttribute("aria-busy", (asking = true));
-    const reply = await fetchAnswer(asked, signal).catch(asProblem);
+    const show = (answer) => screen.showAnswer(answer, { ...asked, unfolded: state.unfolded });
+    setLoading("answer", (asking = true));
+    const reply = await fetchAnswer(asked, signal, show).catch(asProblem);
     signal.throwIfAborted();
     const failed = reply instanceof Problem;
-    screen.showAnswer(failed ? null : reply, { ...asked, unfolded: state.unfolded });
-    hideProblem();
-    if (failed) report(reply, retry);
+    show(failed ? null : reply);
+    report("answer", failed ? reply : null);
+    report("routes", reply.trips?.find(({ problem }) => problem)?.problem);
     if (framing && !failed) screen[framing](asked);
     if (!answered) screen.loadRoads();
     [framing, answered] = [null, true];
-    byId("answer").setAttribute("aria-busy", (asking = false));
+    setLoading("answer", (asking = false));
   });
 
   const withOracle = latestOnly(async (signal, name, then) => {
-    if (name === state.served.oracle) return then(state.served);
-    const served = await loadServed(name, signal).catch(asProblem);
+    const isOther = name !== state.served.oracle;
+    hideProblem("oracle");
+    setLoading("panel", isOther);
+    const served = isOther ? await loadServed(name, signal).catch(asProblem) : state.served;
     signal.throwIfAborted();
+    setLoading("panel", false);
     if (served instanceof Problem) {
       showServed(state.served);
-      return report(served, () => withOracle(name, then));
+      return report("oracle", served, () => withOracle(name, then));
     }
     adopt(served);
     then(served);
   });
 
-  /** New speeds, or the clock, can change an answer while the page stands open. */
-  async function lookAgain() {
-    const { served } = state;
-    if (document.hidden || document.body.classList.contains("leaflet-dragging")) return;
-    const info = await get(infoRequest(served.oracle)).catch(asProblem);
-    if (served !== state.served) return;
-    const isNew = !(info instanceof Problem) && info.version !== served.info.version;
-    if (isNew) state = { ...state, served: { ...served, info } };
-    showSpeeds(state.served.info.speeds);
-    if (isNew || (state.open && !(info instanceof Problem))) refresh();
+  /** Any reply may be the first from a new file, which all the rest of the page must follow. */
+  function noticeVersion(version) {
+    if (version !== state.served.info.version) lookSoon();
   }
+
+  /** A new file, or the clock, can change an answer while the page stands open. */
+  const lookAgain = latestOnly(async (signal) => {
+    const before = state.served;
+    if (document.hidden) return;
+    const served = await reloadServed(before, signal).catch(asProblem);
+    signal.throwIfAborted();
+    if (before !== state.served) return;
+    if (served instanceof Problem || served === before) {
+      showSpeeds(before.info.speeds);
+      if (served === before && state.open && !asking) refresh();
+      return;
+    }
+    state = isSameMap(before, served) ? { ...state, served } : stateOn(served, state);
+    adopt(served);
+    if (!state.camera) framing = "fit";
+    writeState(state, { step: false });
+    refresh();
+  });
 
   function refresh() {
     screen.showState(state);
@@ -117,6 +145,7 @@ export function run(first) {
   }
 
   function retry() {
+    hideProblems();
     screen.loadRoads();
     refresh();
   }
@@ -124,6 +153,7 @@ export function run(first) {
   function change(changes, howToFrame = null) {
     state = { ...state, ...changes };
     framing = howToFrame;
+    hideProblem("oracle");
     flash(null);
     writeState(state, { step: true });
     refresh();
@@ -137,7 +167,7 @@ export function run(first) {
   }
 
   async function toggleRoad(position) {
-    const road = await roadAt(view, position).catch(asProblem);
+    const road = await roadAt(view, position, screen.drawnRoutes(state)).catch(asProblem);
     if (road instanceof Problem) flash(explain(road));
     else if (!road) flash("There is no road there. Click closer to one.");
     else if (state.closed.some(({ way }) => way === road.way)) actions.reopen(road.way);
@@ -160,7 +190,7 @@ export function run(first) {
   byId("tool").addEventListener("change", () => flash(null));
   byId("fit").addEventListener("click", () => screen.fit(state));
   addEventListener("popstate", () => withOracle(namedOracle(), followUrl));
-  document.addEventListener("visibilitychange", lookAgain);
-  setInterval(lookAgain, LOOK_AGAIN_MS);
+  document.addEventListener("visibilitychange", () => lookAgain());
+  setInterval(() => lookAgain(), LOOK_AGAIN_MS);
   followUrl(first);
 }

@@ -2,16 +2,16 @@
 
 import { asProblem, get, latestOnly, Problem } from "./api.js";
 import { AREA_BANDS, BANDS, OUT_OF_REACH } from "./bands.js";
-import { byId, element } from "./dom.js";
+import { byId, element, setLoading } from "./dom.js";
 import { areasRequest, coverageRequest, withParameters } from "./requests.js";
-import { explain, percent, spaced } from "./words.js";
+import { percent, spaced } from "./words.js";
 
 const NO_COLOURS = { request: null, target: null };
 
 const limitOf = ({ target, served: { metric } }) =>
   `${Number((target / metric.scale).toPrecision(6))} ${metric.unit}`;
 
-function showLegend(state) {
+function showLegend(state, catchments) {
   const { target, direction, label, drawn } = state;
   const { metric } = state.served;
   const amount = (multiple) => Number(((multiple * target) / metric.scale).toPrecision(3));
@@ -22,12 +22,12 @@ function showLegend(state) {
   const entries = {
     roads: [...BANDS.map(entry), [OUT_OF_REACH, "no route"]],
     areas: AREA_BANDS.map(entry),
-    catchments: [],
+    catchments,
   };
   const item = ([colour, words]) => {
     const swatch = element("i");
     swatch.style.background = colour;
-    return element("li", {}, swatch, words);
+    return element("li", {}, swatch, element("bdi", {}, words));
   };
   byId("bands").replaceChildren(...entries[drawn].map(item));
   byId("legend-title").textContent =
@@ -45,7 +45,7 @@ function showShare({ share, share_without_exclusions: before }, state) {
     before === null ? "" : `With none busy it is ${percent(before)}.`;
 }
 
-export function coveragePanel(roads, showAreas) {
+export function coveragePanel(roads, showAreas, { report }) {
   function clear(note = "") {
     roads.show(NO_COLOURS);
     showAreas([]);
@@ -55,23 +55,27 @@ export function coveragePanel(roads, showAreas) {
   }
 
   return latestOnly(async (signal, state) => {
-    byId("coverage").setAttribute("aria-busy", state.target !== null);
-    if (state.target === null) return clear();
+    setLoading("coverage", state.target !== null);
+    if (state.target === null) {
+      report("coverage", null);
+      return clear();
+    }
     const request = coverageRequest(state);
     const [totals, areas] = await Promise.all([
       get(withParameters(request, { limit: 1 }), signal).catch(asProblem),
       state.drawn === "roads" ? null : get(areasRequest(state), signal).catch(asProblem),
     ]);
-    byId("coverage").setAttribute("aria-busy", false);
-    if (areas instanceof Problem) return clear(explain(areas));
+    setLoading("coverage", false);
+    const problem = [areas, totals.code !== "too_large" && totals].find((each) => each instanceof Problem);
+    report("coverage", problem);
+    if (problem) return clear();
     if (!(totals instanceof Problem)) showShare(totals, state);
-    else if (totals.code !== "too_large") return clear(explain(totals));
     else clear("This map is too large for one total. Roads are coloured as far as you zoom in.");
-    showAreas(areas?.features ?? []);
+    const catchments = showAreas(areas?.features ?? [], state);
     // A road's cost does not depend on the target, so a new target needs only new paint.
     const costs = withParameters(request, { max_cost: 0 });
     const minute = state.open ? Math.floor(Date.now() / 60_000) : null;
     roads.show(areas ? NO_COLOURS : { request: { ...costs, minute }, target: state.target });
-    showLegend(state);
+    showLegend(state, catchments);
   });
 }

@@ -5,9 +5,13 @@ import { L, text } from "./map.js";
 import { nameOf } from "./words.js";
 
 const MAX_DOTS = 1000;
+const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 export function dotLayer(view) {
-  view.map.createPane("dots").style.zIndex = 390; // Over the roads, under the routes.
+  const pane = view.map.createPane("dots");
+  pane.style.zIndex = 390; // Over the roads, under the routes.
+  pane.role = "toolbar";
+  pane.ariaLabel = "Facilities in view. Arrow keys move between them.";
   const dots = L.layerGroup().addTo(view.map);
   const options = {
     radius: 4.5,
@@ -15,6 +19,28 @@ export function dotLayer(view) {
     renderer: L.svg({ pane: "dots", padding: 0.5 }),
   };
   let shown = null;
+  let inView = []; // The elements of the dots, from west to east.
+
+  // The dots share one tab stop, and the arrow keys move it.
+  function makeStop(stop) {
+    dots.eachLayer((dot) => (dot.getElement().tabIndex = dot.getElement() === stop ? 0 : -1));
+  }
+
+  function findInView() {
+    const visible = dots.getLayers().filter((dot) => view.shows([dot.getLatLng()]));
+    visible.sort((a, b) => a.getLatLng().lng - b.getLatLng().lng);
+    inView = visible.map((dot) => dot.getElement());
+    makeStop(inView.find((each) => each === document.activeElement) ?? inView[0]);
+  }
+
+  view.map.on("moveend", findInView);
+  pane.addEventListener("keydown", (event) => {
+    const next = inView.at((inView.indexOf(event.target) + STEPS[event.key]) % inView.length);
+    if (!STEPS[event.key] || !next) return;
+    event.preventDefault();
+    makeStop(next);
+    next.focus({ preventScroll: true });
+  });
 
   const load = latestOnly(async (signal, label) => {
     dots.clearLayers();
@@ -25,10 +51,12 @@ export function dotLayer(view) {
     // Some of the dots would mislead more than none.
     if (!features || total > MAX_DOTS) return;
     for (const { properties } of features) {
-      L.circleMarker(view.place(properties), options)
+      const dot = L.circleMarker(view.place(properties), options)
         .bindTooltip(() => text(nameOf(properties)), { direction: "top", offset: [0, -4] })
         .addTo(dots);
+      Object.assign(dot.getElement(), { role: "img", ariaLabel: nameOf(properties) });
     }
+    findInView();
   });
 
   return ({ label, served }) => {

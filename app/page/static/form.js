@@ -1,6 +1,6 @@
 // The controls that make up the question.
 
-import { byId } from "./dom.js";
+import { byId, showValue } from "./dom.js";
 import { labelBox } from "./label-box.js";
 import { formatPoint, parsePoint } from "./state.js";
 
@@ -27,6 +27,7 @@ function coverageFields(change) {
   box.addEventListener("change", () => change({ target: box.checked ? target : null }));
   field.addEventListener("change", () => {
     const typed = Number((field.valueAsNumber * metric.scale).toFixed(2));
+    delete field.dataset.shown; // So that the last good target replaces a bad one.
     change({ target: typed > 0 && Number.isFinite(typed) ? typed : target });
   });
   byId("drawn").addEventListener("change", (event) => change({ drawn: event.target.value }));
@@ -34,7 +35,7 @@ function coverageFields(change) {
     if (metric !== state.served.metric) target = (metric = state.served.metric).usualTarget;
     target = state.target ?? target;
     box.checked = state.target !== null;
-    field.value = Number((target / metric.scale).toPrecision(6));
+    showValue(field, Number((target / metric.scale).toPrecision(6)));
     byId("target-unit").textContent = metric.unit;
     byId("drawn").hidden = !box.checked;
     byId("drawn").querySelector(`[value=${state.drawn}]`).checked = true;
@@ -50,6 +51,10 @@ export function questionForm({ change, chooseLabel, chooseOracle, move }) {
   byId("direction").addEventListener("change", ({ target }) => change({ direction: target.value }));
   byId("exact").addEventListener("change", ({ target }) => change({ exact: target.checked }));
   byId("open").addEventListener("change", ({ target }) => change({ open: target.checked }));
+  const kinds = [...byId("avoid").querySelectorAll("input")];
+  byId("avoid").addEventListener("change", () => {
+    change({ avoided: kinds.filter(({ checked }) => checked).map(({ value }) => value) });
+  });
   byId("oracle").addEventListener("change", ({ target }) => chooseOracle(target.value));
 
   return (state) => {
@@ -60,5 +65,6 @@ export function questionForm({ change, chooseLabel, chooseOracle, move }) {
     byId("direction").querySelector(`[value=${state.direction}]`).checked = true;
     byId("exact").checked = state.exact;
     byId("open").checked = state.open;
+    for (const kind of kinds) kind.checked = state.avoided.includes(kind.value);
   };
 }

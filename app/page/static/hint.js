@@ -6,8 +6,8 @@ const FLASH_MS = 4000;
 const TOOLS = {
   point: "Click the map, or drag the pin.",
   end: "Click the map to move the other point.",
-  close: "Click a road to close it, or a sign to reopen it.",
-  circle: "Click the middle of an area to close it, or a sign to reopen it.",
+  close: "Click a road to close it, or its sign to reopen it.",
+  circle: "Click the middle of an area to close it, or its sign to reopen it.",
 };
 
 let roads = {};

@@ -3,17 +3,19 @@
 import { asProblem, Problem } from "./api.js";
 import { run } from "./controller.js";
 import { enableCopying } from "./curl.js";
-import { byId } from "./dom.js";
+import { byId, ignoreRepeatedPresses, setLoading } from "./dom.js";
 import { askForKey, recallKey } from "./key.js";
 import { hideProblem, showProblem } from "./problem.js";
 import { loadServed } from "./served.js";
 import { namedOracle } from "./state.js";
 
 async function start() {
-  hideProblem();
+  hideProblem("oracle");
+  setLoading("panel", true);
   const served = await loadServed(namedOracle()).catch(asProblem);
+  setLoading("panel", false);
   if (served.code === "unauthorized") return askForKey(start);
-  if (served instanceof Problem) return showProblem(served, { retry: start });
+  if (served instanceof Problem) return showProblem("oracle", served, { retry: start });
 
   for (const id of ["question", "answer", "coverage", "tool", "fit", "request"])
     byId(id).hidden = false;
@@ -21,5 +23,6 @@ async function start() {
 }
 
 recallKey();
+ignoreRepeatedPresses(byId("panel"));
 enableCopying();
 start();

@@ -98,7 +98,10 @@ export function createMap() {
     camera: () => ({ zoom: Number(map.getZoom().toFixed(2)), centre: pointOf(map.getCenter()) }),
     look: ({ zoom, centre }) => map.setView(place(centre), zoom, { animate: false }),
     onClick(handle) {
-      map.on("click", ({ latlng }) => handle(latlng));
+      // Leaflet's own position for a click on a marker is the marker's middle.
+      map.on("click", ({ originalEvent: click }) => {
+        if (click.detail < 2) handle(map.mouseEventToLatLng(click)); // A double click acts once.
+      });
       container.addEventListener("keydown", (event) => {
         if (event.target !== container || !["Enter", " "].includes(event.key)) return;
         event.preventDefault();

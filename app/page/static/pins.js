@@ -8,8 +8,14 @@ import { marker } from "./map.js";
 export function draggablePin(view, name, { move, preview }) {
   const options = { draggable: true, autoPan: true, zIndexOffset: 2000 };
   const pin = marker([0, 0], element("span", { class: `pin ${name}` }), null, options);
+  let isDragged = false;
+  pin.on("dragstart dragend", ({ type }) => (isDragged = type === "dragstart"));
   pin.on("drag", () => preview(name, pointOf(pin.getLatLng())));
   pin.on("dragend", () => move(name, pointOf(pin.getLatLng())));
   pin.on("click", () => {}); // With a listener of its own, a click does not reach the map.
-  return (point) => (point ? pin.setLatLng(view.place(point)).addTo(view.map) : pin.remove());
+  return function show(point) {
+    if (isDragged) return;
+    if (point) pin.setLatLng(view.place(point)).addTo(view.map);
+    else pin.remove();
+  };
 }

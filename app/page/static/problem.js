@@ -3,20 +3,53 @@
 import { byId, element } from "./dom.js";
 import { explain } from "./words.js";
 
-const LASTING = ["off_road", "unknown_label", "unknown_facility", "no_route", "invalid_request"];
+// Asking again would get the same reply.
+const LASTING = [
+  "invalid_request",
+  "no_route",
+  "off_road",
+  "too_large",
+  "unknown_facility",
+  "unknown_label",
+];
+// The parts of the page that can fail, most important first, and how their message starts.
+const PARTS = {
+  oracle: "",
+  answer: "",
+  routes: "A route did not load. ",
+  directions: "The directions did not load. ",
+  details: "The details did not load. ",
+  coverage: "Coverage did not load. ",
+};
 
-export function hideProblem() {
-  byId("problem").hidden = true;
+const problems = new Map();
+let shownWords = "";
+
+/** `choices` are the ways on, each as [words, action]. */
+export function showProblem(part, problem, { retry, choices = [] }) {
+  const words = PARTS[part] + explain(problem) + (choices.length ? " Did you mean one of these?" : "");
+  const again = LASTING.includes(problem.code) ? [] : [["Try again", retry]];
+  problems.set(part, { words, choices: [...choices, ...again] });
+  draw();
 }
 
-export function showProblem(problem, { retry, chooseLabel }) {
-  const buttons = problem.suggestions.map((label) =>
-    element("button", { onclick: () => chooseLabel(label) }, label),
-  );
-  const words = explain(problem) + (buttons.length ? " Did you mean one of these?" : "");
-  if (!LASTING.includes(problem.code)) {
-    buttons.push(element("button", { onclick: () => retry() }, "Try again"));
-  }
-  byId("problem").replaceChildren(element("p", {}, words), ...buttons);
-  byId("problem").hidden = false;
+export function hideProblem(part) {
+  if (problems.delete(part)) draw();
+}
+
+export function hideProblems() {
+  problems.clear();
+  draw();
+}
+
+function draw() {
+  const box = byId("problem");
+  const { words = "", choices = [] } = problems.get(Object.keys(PARTS).find((part) => problems.has(part))) ?? {};
+  const hadFocus = box.contains(document.activeElement);
+  const button = ([caption, act]) => element("button", { dir: "auto", onclick: () => act() }, caption);
+  box.replaceChildren(element("p", {}, words), ...choices.map(button));
+  box.hidden = !words;
+  if (hadFocus) (box.querySelector("button") ?? byId("exact")).focus({ preventScroll: true });
+  if (words && words !== shownWords) box.scrollIntoView({ block: "nearest" });
+  shownWords = words;
 }

@@ -5,12 +5,12 @@ import { formatCircle } from "./state.js";
 
 const RESULT_COUNT = 5;
 
-function conditions({ served, direction, busy, closed, circles }) {
+function conditions({ served, direction, busy, closed, circles, avoided }) {
   // What was marked on one oracle may be missing from another.
   const carriedOver = served.oracles.length > 1 && busy.length + closed.length > 0;
   return {
     direction: direction === "from" ? direction : null,
-    avoid: [...closed.map(({ way }) => way), ...circles.map(formatCircle)],
+    avoid: [...avoided, ...closed.map(({ way }) => way), ...circles.map(formatCircle)],
     skip_unusable: carriedOver || null,
   };
 }

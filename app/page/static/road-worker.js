@@ -1,7 +1,7 @@
 // Fetches, parses and paints roads away from the page's thread, so that the map never stalls.
 // Only the newest order counts, and one request is out at a time, however fast the map moves.
 
-import { get, urlOf, useKey, useOracle } from "./api.js";
+import { get, urlOf, useKey, useOracle, watchVersions } from "./api.js";
 import { areaOf, bboxOf, contains, mercatorX, mercatorY, overlap, unwrap } from "./geo.js";
 import { withParameters } from "./requests.js";
 import { paint } from "./road-paint.js";
@@ -75,6 +75,8 @@ function work() {
   const [standIn] = related.sort((a, b) => shared(b) - shared(a));
   deliver(standIn?.roads, { loading: true });
 }
+
+watchVersions((version) => postMessage({ version }));
 
 onmessage = ({ data }) => {
   order = data;

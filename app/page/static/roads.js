@@ -10,8 +10,11 @@ const MAX_PIXELS = 12e6; // Phones refuse much larger canvases.
 const WHILE_MOVING_MS = 250;
 const PLAIN = { path: "roads" };
 
-/** `onStatus` gets {loading, thinned, problem, closed} whenever the picture's state changes. */
-export function roadLayer({ map, extent }, onStatus) {
+/**
+ * `onStatus` gets {loading, thinned, problem, closed} whenever the picture's state changes, and
+ * `onVersion` gets the version of the file behind each of the worker's replies.
+ */
+export function roadLayer({ map, extent }, onStatus, onVersion) {
   const worker = new Worker(new URL("road-worker.js", import.meta.url), { type: "module" });
   const canvas = element("canvas", { id: "roads", role: "img" });
   map.createPane("roads").style.zIndex = 300;
@@ -47,6 +50,7 @@ export function roadLayer({ map, extent }, onStatus) {
   }
 
   worker.onmessage = ({ data }) => {
+    if (data.version) return onVersion(data.version);
     if (data.picture) {
       const [west, south, east, north] = data.frame;
       Object.assign(canvas, { width: data.picture.width, height: data.picture.height });

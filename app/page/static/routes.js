@@ -30,7 +30,7 @@ export function routeLayer(view, { pick }) {
   const lineOf = ({ route }) =>
     (route?.geometry.coordinates ?? []).map(([lon, lat]) => place({ lat, lon }));
   const stroke = (line, className) =>
-    L.polyline(line, { className, renderer, interactive: false }).addTo(drawn);
+    line.length && L.polyline(line, { className, renderer, interactive: false }).addTo(drawn);
   let pickedLine = [];
 
   function drawArrows() {

@@ -22,11 +22,12 @@ function requestsOf(state) {
 
 export function createScreen(view, actions) {
   const showForm = questionForm(actions);
-  const roads = roadLayer(view, (status) => {
+  function onRoads(status) {
     reportRoads(status);
     changes.nameRoads(status.closed ?? []);
-  });
-  const showCoverage = coveragePanel(roads, areaLayer(view));
+  }
+  const roads = roadLayer(view, onRoads, actions.noticeVersion);
+  const showCoverage = coveragePanel(roads, areaLayer(view), actions);
   const showTrip = chosenPanel(view, actions);
   const showDots = dotLayer(view);
   const routes = routeLayer(view, actions);
@@ -52,6 +53,11 @@ export function createScreen(view, actions) {
     remember: changes.remember,
     nameRoads: changes.nameRoads,
     loadRoads: roads.load,
+    /** The routes on the map, with the picked one first. */
+    drawnRoutes(state) {
+      const trips = latest ? new Set([pickedTrip(latest, state), ...latest.trips]) : [];
+      return [...trips].map((trip) => trip?.route).filter(Boolean);
+    },
     showState(state) {
       showForm(state);
       showPoint(state.point);

@@ -4,11 +4,7 @@ import { get } from "./api.js";
 import { byId, element } from "./dom.js";
 import { describeMap, METRICS, oracleTitle } from "./words.js";
 
-export const infoRequest = (oracle) => ({
-  path: "info",
-  parameters: { oracle },
-  cache: "no-cache",
-});
+const infoRequest = (oracle) => ({ path: "info", parameters: { oracle } });
 
 /** Return {oracle, oracles, info, example, metric}. An unknown name gets the first oracle. */
 export async function loadServed(name, signal) {
@@ -19,6 +15,19 @@ export async function loadServed(name, signal) {
     get({ path: "page/example", parameters: { oracle } }, signal),
   ]);
   return { oracle, oracles, info, example, metric: METRICS[info.metric] };
+}
+
+/** Whether two files differ in no more than their speeds. */
+export const isSameMap = (one, two) =>
+  [(info) => info.built_at, (info) => info.source, (info) => info.metric, (info) => info.counts.facilities].every(
+    (read) => read(one.info) === read(two.info),
+  );
+
+/** Return what the server has now in the place of `served`: the same object if it is unchanged. */
+export async function reloadServed(served, signal) {
+  const latest = { ...served, info: await get(infoRequest(served.oracle), signal) };
+  if (latest.info.version === served.info.version) return served;
+  return isSameMap(served, latest) ? latest : loadServed(served.oracle, signal);
 }
 
 export function showServed({ oracle, oracles, info, example }) {

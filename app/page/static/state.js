@@ -4,6 +4,7 @@ import { queryString } from "./api.js";
 import { holds } from "./geo.js";
 
 const AREA = "area/";
+const ROAD_KINDS = ["ferry", "toll", "motorway"];
 const DRAWINGS = ["areas", "catchments"];
 
 const inUrl = () => new URLSearchParams(location.hash.slice(1));
@@ -58,6 +59,7 @@ export function readState(served) {
       .filter((text) => !isArea(text))
       .map(parseClosure),
     circles: all("closed").filter(isArea).map(parseCircle).filter(Boolean),
+    avoided: ROAD_KINDS.filter((kind) => all("avoid").includes(kind)),
     unfolded: all("show"),
     picked: given.get("picked"),
     target: labelled && target > 0 && Number.isFinite(target) ? target : null,
@@ -93,6 +95,7 @@ export function writeState(state, { step }) {
     busy: state.busy,
     open: state.open ? "now" : null,
     closed: [...roads, ...state.circles.map(formatCircle)],
+    avoid: state.avoided,
     picked: state.picked,
     show: state.unfolded,
     coverage: state.target,

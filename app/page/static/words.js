@@ -55,6 +55,8 @@ export function oracleTitle({ name, profile }) {
 
 const EXPLANATIONS = {
   unreachable: "The service did not answer. Check that it is running and that you are online.",
+  no_reply: "The service is taking too long to answer.",
+  internal_error: "The service failed to answer.",
   unreadable: "The service is not answering properly at the moment.",
   busy: "The service is too busy at the moment.",
   unauthorized: "The service needs a valid API key.",
@@ -68,5 +70,11 @@ export function explain({ code, message }) {
   if (code === "off_road" && message.includes("swapped")) {
     return "There is no road near that point. Latitude and longitude look swapped.";
   }
-  return EXPLANATIONS[code] ?? `The service could not answer: ${message}.`;
+  // The service ends with this advice to programmers when it does not know an id.
+  const [fault, advice] = message.split(". To go on without it");
+  if (advice && code === "invalid_request") {
+    const way = fault.match(/way\/-?\d+(?=,? which)/)?.[0];
+    return `A road that is marked closed${way ? `, ${way},` : ""} is not on this map. Reopen it below.`;
+  }
+  return EXPLANATIONS[code] ?? `The service could not answer: ${fault}.`;
 }
