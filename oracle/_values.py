@@ -160,6 +160,14 @@ class Match:
     distance_m: float | None
 
     open = cast("bool | None", None)
+    snap_m = cast("float | None", None)
+
+
+@dataclass(frozen=True)
+class VehicleMatch(Match):
+    """A result from a fleet. `snap_m` is how far the vehicle is from its road."""
+
+    snap_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -189,7 +197,7 @@ class Answer(_Unremarked):
     label: str | None
     direction: Direction
     epsilon: float
-    results: list[Match | MatchAtTime]
+    results: list[Match | MatchAtTime | VehicleMatch]
 
 
 @dataclass(frozen=True)
@@ -346,6 +354,9 @@ class SpeedsInfo:
     conditions_applied: int = 0  # The map's timed rules that hold at `at`.
     conditions_not_judged: int = 0  # Those that depend on more than the time, such as `wet`.
     warnings: list[str] = field(default_factory=list)
+    start_s: float = 0.0  # What the model adds to every trip, for getting under way.
+    has_hours: bool = False  # The model's times vary by the hour, so `at` changes them.
+    has_spread: bool = False  # The model can give a `percentile`.
 
 
 @dataclass(frozen=True)

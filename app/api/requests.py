@@ -19,10 +19,11 @@ Text = Annotated[str, Field(min_length=1, max_length=1_000)]
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Lat = Annotated[float, Field(ge=-90, le=90)]
 Lon = Annotated[float, Field(ge=-180, le=180)]
-Heading = Annotated[float, Field(ge=0, le=360)]
+Heading = Annotated[float, Field(le=360)]
 Cost = Annotated[float, Field(ge=0)]
 
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
+HEADING_HELP = "The way it faces, in degrees clockwise from north. A negative one is unknown."
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
 
@@ -85,8 +86,10 @@ class Model(BaseModel):
     @classmethod
     def until_s(cls, fields: Fields) -> float | None:
         """Return the Unix time at which the clock outdates the reply, if it ever does."""
-        is_now = "open_at" in fields and (fields["open_at"] or "").strip().lower() == "now"
-        return (time.time() // 60 + 1) * 60 if is_now else None
+        for name in options.MOMENTS:
+            if name in fields and options.is_now(fields[name]):
+                return (time.time() // 60 + 1) * 60
+        return None
 
 
 @cache
@@ -137,7 +140,7 @@ class Origin(Model):
     node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
     lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
     lon: Lon | None = Field(None, description="Degrees east.")
-    heading: Heading | None = Field(None, description="The way it faces, clockwise from north.")
+    heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
 class Destination(Model):

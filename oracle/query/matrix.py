@@ -12,6 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._errors import InvalidRequestError, QueryError
 from oracle._values import Facility, Point, RoadPoint, Skipped
 from oracle.graph.locate import FACING, MISFIT, STANDBY, WHERE_COLUMNS, Places
@@ -132,6 +133,7 @@ def _refine(
         searcher = Searcher(question, all_of(set_of_places(engine, 0, place, where)))
         searcher.steps_left = steps_left
         for cell in its_cells:
+            _stopping.check()
             source = sources.place(cell[0], priced.moved.item(cell) & SOURCE_MOVED > 0)
             key = int(min(priced.own.item(cell), NO_COST)) << COST_SHIFT
             place, facing = one_place(sources.places, source), int(sources.where[source, FACING])
@@ -163,11 +165,15 @@ def price(
             cells &= np.isfinite(own)
         cells[:, list(targets.errors)] = False
         _refine(question, sources, targets, cells, priced, bounded)
+    if question.cost_clock is not None:
+        own[:] = question.cost_clock.times_ms(own)
+    elif question.clock is not None and other is not None:
+        other[:] = question.clock.times_ms(np.rint(1000 * other)) / 1000
     if sources.delay.any() or targets.delay.any():
         own += sources.delay[:, None]
         own += targets.delay
-    if question.max_cost < NO_COST:
-        own[own > question.max_cost] = np.inf
+    if question.reply_limit < NO_COST:
+        own[own > question.reply_limit] = np.inf
     if other is not None:
         other[np.isinf(own)] = np.inf
     own /= question.engine.per_unit
@@ -232,6 +238,6 @@ def matrix(
         0.0 if is_exact else question.engine.epsilon,
         sides[0].described(is_moved[0]),
         sides[1].described(is_moved[1]),
-        joined(*notes),
+        joined(*notes, question.note),
         list(question.skipped or ()),
     )

@@ -7,8 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle import _limits as limits
+from oracle import _stopping
 from oracle._caching import cached_property
 from oracle._errors import QueryError
 from oracle._values import (
@@ -20,19 +22,22 @@ from oracle._values import (
     RoadPoint,
     Skipped,
     TaggedFacility,
+    VehicleMatch,
 )
 from oracle.graph.locate import FACING, LAT, LON, MISFIT, SNAP_M, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.kernels.jit import compiled_form
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
 from oracle.query import checks
 from oracle.query.points import Points, all_errors, misfit
 from oracle.query.question import Question
 from oracle.query.search import Reached, Searcher, needs_search
 from oracle.query.targets.sets import Targets, all_of
+from oracle.query.timing import times_ms
 
 NO_FACILITY = -1
+_POINTS_AT_ONCE = 128  # Between two looks at whether the question has been abandoned.
+_FAR_FROM_ROAD_M = 100
 _TOO_FAR = "nothing is within max_cost"
 _CUT_OFF = (
     "the point's road is cut off from the rest of the map, or from every such facility, by "
@@ -55,6 +60,7 @@ class Results:
     notes: Mapping[int, str | None] = {}
     other_costs: Mapping[int, Sequence[float]] = {}  # In the unit that was not built, if traced.
     searched: frozenset[int] = frozenset()
+    is_by_time = False  # Delays have put the keys in the order of their times, not of their costs.
 
     def __init__(
         self, question: Question, targets: Targets, points: Points, where: F64, keys: I64
@@ -75,6 +81,7 @@ class Results:
 
     def trips(self, searcher: Searcher, row: int) -> Reached:
         """Return a row's results with their trips: searched for if need be, and else traced."""
+        _stopping.check()
         where = self.where[row].tolist()
         place = one_place(self.places, int(where[STANDBY]))
         return searcher.trips(place, int(where[FACING]), self.keys[row].tolist())
@@ -94,8 +101,6 @@ class Results:
         notes.update(zip(empty.tolist(), self._why(empty, by_oracle), strict=True))
         for row in np.flatnonzero(facing == MISFIT).tolist():
             notes[row] = joined(notes.get(row), misfit("the point"))
-        for row in range(len(facing) if targets.note else 0):
-            notes[row] = joined(notes.get(row), targets.note)
         self.notes = notes
 
     def _refine(self, searcher: Searcher, row: int) -> list[float]:
@@ -130,8 +135,21 @@ class Results:
             else:
                 yield f"{_TOO_FAR}, given {obstacle}"
 
+    def note(self, row: int, matches: Sequence[Match] = ()) -> str | None:
+        far = [
+            f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m"
+            for each in matches
+            if (each.snap_m or 0) > _FAR_FROM_ROAD_M
+        ]
+        off_road = f"{', '.join(far)} from a road, and that way is not counted" if far else None
+        return joined(self.notes.get(row), self.targets.note, off_road, self.question.note)
+
     def skipped(self) -> list[Skipped]:
         return [*(self.question.skipped or ()), *self.targets.skipped]
+
+    def delay(self, index: int) -> int:
+        offered = self.targets.offered
+        return int(offered.sites.delay.item(index)) if offered.has_delays else 0
 
     def facility(self, index: int) -> Facility:
         facilities = self.targets.offered
@@ -146,7 +164,10 @@ class Results:
         label, direction = targets.offered.name, question.options["direction"]
         describe = self.facility if question.options["details"] else targets.offered.describe
         answers: list[Answer | QueryError] = []
-        all_keys = self.keys.tolist()
+        all_keys, is_noted = (
+            self.keys.tolist(),
+            question.note or targets.note or targets.snap_m is not None,
+        )
         for row, where in enumerate(self.where.tolist()):
             matches: list[Match] = []
             others = self.other_costs.get(row)
@@ -156,17 +177,24 @@ class Results:
                 index, own = key & FACILITY_MASK, (key >> COST_SHIFT) / engine.per_unit
                 other = others[len(matches)] if others else None
                 duration_s, distance_m = (own, other) if engine.by_time else (other, own)
-                if targets.state is None:
-                    matches.append(Match(describe(index), duration_s, distance_m))
-                else:
+                if question.clock is not None and duration_s is not None:
+                    duration_s = question.timed(duration_s, self.delay(index))
+                facility = describe(index)
+                if targets.state is not None:
                     is_open = targets.is_open(index)
-                    matches.append(MatchAtTime(describe(index), duration_s, distance_m, is_open))
+                    matches.append(MatchAtTime(facility, duration_s, distance_m, is_open))
+                elif targets.snap_m is not None:
+                    snap_m = targets.snap_m.item(index)
+                    matches.append(VehicleMatch(facility, duration_s, distance_m, snap_m))
+                else:
+                    matches.append(Match(facility, duration_s, distance_m))
+            note = self.note(row, matches) if is_noted or row in self.notes else None
             epsilon = 0.0 if row in self.searched else engine.epsilon
             point = RoadPoint(where[LAT], where[LON], where[SNAP_M])
             if row in self.errors:
                 answers.append(self.errors[row])
-            elif row in self.notes or question.skipped is not None:
-                remarks: dict[str, Any] = {"note": self.notes.get(row), "skipped": self.skipped()}
+            elif note or question.skipped is not None:
+                remarks: dict[str, Any] = {"note": note, "skipped": self.skipped()}
                 answers.append(NotedAnswer(point, label, direction, epsilon, matches, **remarks))
             else:
                 answers.append(Answer(point, label, direction, epsilon, matches))
@@ -180,7 +208,16 @@ class Results:
         for row, costs in self.other_costs.items():
             other[row, : len(costs)] = costs
         facility = np.where(is_found, self.keys & FACILITY_MASK, NO_FACILITY)
-        return (facility, own, other) if self.question.engine.by_time else (facility, other, own)
+        duration_s, distance_m = (own, other) if self.question.engine.by_time else (other, own)
+        if (clock := self.question.clock) is not None and is_found.any():
+            delay = self.targets.offered.sites.delay[facility]
+            duration_s = times_ms(clock, np.rint(1000 * duration_s), delay) / 1000
+        return facility, duration_s, distance_m
+
+    def times_ms(self) -> F64:
+        """Return each key's time, or infinity if that is over the limit. Costs must be times."""
+        times = np.nan_to_num(np.rint(1000 * self.columns()[1]), nan=np.inf)
+        return np.where(times <= self.question.reply_limit, times, np.inf)
 
 
 def check_size(question: Question, targets: Targets, points: Points) -> None:
@@ -195,18 +232,58 @@ def check_size(question: Question, targets: Targets, points: Points) -> None:
         checks.at_most(what, count, limits.MAX_SEARCHED_RESULTS)
 
 
+def _parts(*columns: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
+    for start in range(0, len(columns[0]), _POINTS_AT_ONCE):
+        _stopping.check()
+        yield tuple(column[start : start + _POINTS_AT_ONCE] for column in columns)
+
+
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
-    rows, options, engine = points.rows, question.options, question.engine
-    where = np.empty((len(rows), WHERE_COLUMNS))
-    keys = np.empty((len(rows), options["k"]), np.int64)
-    arguments = targets.handle, rows, options["max_snap_m"], question.key_limit, where, keys
-    if engine.rank_points is None:  # Every question has the same types, in both directions.
-        engine.rank_points = compiled_form(engine.stored.indexes[0].rank_points, *arguments)
-    unfinished = engine.rank_points(*arguments)
+    if question.cost_clock is not None and targets.offered.has_delays:
+        return _rank_by_time(question, targets, points)
+    return _rank_by_cost(question, targets, points, finish)
+
+
+def _rank_by_time(question: Question, targets: Targets, points: Points) -> Results:
+    """Rank ever more facilities by cost, until none of the rest can have one of the k best times."""
+    assert question.cost_clock is not None
+    k = wider_k = question.options["k"]
+    delays, rows, others = targets.offered.delays, np.arange(len(points.rows)), {}
+    results = wider = _rank_by_cost(question.widened(k, delays), targets, points, True)
+    while len(rows):
+        times, last = wider.times_ms(), wider.keys[:, -1]
+        order = np.lexsort((wider.keys & FACILITY_MASK, times))[:, :k]
+        times = np.take_along_axis(times, order, 1)
+        last_cost = np.where(last < wider.question.key_limit, last >> COST_SHIFT, np.inf)
+        least_unseen = times_ms(question.cost_clock, last_cost[:, None], delays).min(axis=1)
+        best = np.take_along_axis(wider.keys, order, 1)
+        results.keys[rows] = np.where(times < np.inf, best, NO_KEY)
+        for at, costs in wider.other_costs.items():
+            others[rows.item(at)] = [costs[each] for each in order[at, times[at] < np.inf]]
+        is_open = least_unseen < np.minimum(times[:, -1], question.reply_limit + 1)
+        rows, wider_k = rows[is_open & (wider_k < targets.count)], min(4 * wider_k, targets.count)
+        what = "the number of facilities to compare, as their delays differ,"
+        checks.at_most(what, len(rows) * wider_k, limits.MAX_PAIRS)
+        if len(rows):
+            wider = _rank_by_cost(
+                question.widened(wider_k, delays), targets, points.take(rows), True
+            )
+    is_empty = (results.keys[:, 0] >= NO_KEY) & ~np.isnan(results.where[:, LAT])
+    results.notes = dict.fromkeys(np.flatnonzero(is_empty).tolist(), _TOO_FAR) | {**results.notes}
+    results.other_costs, results.is_by_time = others, True
+    return results
+
+
+def _rank_by_cost(question: Question, targets: Targets, points: Points, finish: bool) -> Results:
+    rows, options, count = points.rows, question.options, len(points.rows)
+    where, keys = np.empty((count, WHERE_COLUMNS)), np.empty((count, options["k"]), np.int64)
+    rank_points, handle = question.engine.stored.indexes[0].rank_points, targets.handle
+    max_snap_m, limit, unfinished = options["max_snap_m"], question.key_limit, 0
+    parts = _parts(rows, where, keys) if count > _POINTS_AT_ONCE else ((rows, where, keys),)
+    for some, their_where, their_keys in parts:
+        unfinished += rank_points(handle, some, max_snap_m, limit, their_where, their_keys)
     results = Results(question, targets, points, where, keys)
-    if finish and (
-        unfinished or question.is_traced or targets.offered.facing is not None or targets.note
-    ):
+    if finish and (unfinished or question.is_traced or targets.offered.facing is not None):
         results.finish()
     return results
