@@ -121,7 +121,8 @@ def test_busy_stations_are_blamed_and_not_their_hours(at_a):
 
 
 def test_closures_are_blamed_and_not_what_is_busy(at_b, town):
-    visitor = at_b(open="now", busy="node/100", closed=[town.way("bc"), "area/-0.0018,10.0036,50"])
+    point, closed = "{},{}".format(*between(town, "ab")), [town.way("bc"), town.way("bfgd")]
+    visitor = at_b(point=point, open="now", busy="node/100", closed=closed)
     expect(visitor["#answer-note"]).to_contain_text("None can be reached without the closed roads.")
 
 

@@ -116,11 +116,13 @@ def test_an_error_comes_into_sight_on_a_phone_that_is_scrolled_down(at_b):
 
 
 def test_everything_follows_the_first_reply_from_new_speeds(at_b, live, town, tmp_path):
-    visitor = at_b(live.url, coverage=60, clock=True)
+    visitor = at_b(live.url, coverage=40)
     visitor.sees(*AT_36_KMH)
     share, colour = visitor["#share"].inner_text(), visitor.road_colour(between(town, "bc"))
     feed = tmp_path / "feed.csv"
-    feed.write_text("98,99,18\n")  # From b to c, 200 m now take 40 s.
+    feed.write_text(
+        "98,99,18\n"
+    )  # From b to c, 200 m now take 40 s, and its middle is out of reach.
     wait_for_swap(live, oracle.update(live.path, speeds=[feed]).version)
 
     polls = Counter(visitor.requested)[f"{live.url}/info"]

@@ -2,6 +2,7 @@
 
 import { asProblem, get, Problem } from "./api.js";
 import { mainRequest, routeRequest, withParameters } from "./requests.js";
+import { isLocated } from "./state.js";
 
 const ROUTES_LATE_MS = 1000;
 
@@ -23,7 +24,9 @@ async function causesOfNone(state, signal) {
     const freer = Object.assign({ ...state }, ...names.map((name) => RESTRICTIONS[name]));
     return (await get(withParameters(mainRequest(freer), { k: 1 }), signal)).results.length > 0;
   }
-  let causes = Object.keys(RESTRICTIONS).filter((name) => Object.keys(RESTRICTIONS[name]).some(isSet));
+  let causes = Object.keys(RESTRICTIONS).filter((name) =>
+    Object.keys(RESTRICTIONS[name]).some(isSet),
+  );
   if (!causes.length || !(await findsWithout(causes))) return [];
   for (const name of [...causes]) {
     const others = causes.filter((each) => each !== name);
@@ -40,7 +43,8 @@ async function causesOfNone(state, signal) {
 export async function fetchAnswer(state, signal, onRanking) {
   const reply = await get(mainRequest(state), signal);
   if (state.label === null) return { ...reply, trips: [{ ...reply, route: reply }] };
-  if (!reply.results.length) return { ...reply, trips: [], causes: await causesOfNone(state, signal) };
+  if (!reply.results.length)
+    return { ...reply, trips: [], causes: await causesOfNone(state, signal) };
   const withRoute = async (result) => {
     const route = await get(routeRequest(state, result.facility.id), signal).catch(asProblem);
     return route instanceof Problem ? { ...result, problem: route } : { ...result, route };
@@ -52,6 +56,15 @@ export async function fetchAnswer(state, signal, onRanking) {
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** Return the state with a position for each address that the answer has found, if any. */
+export function locatedBy(answer, state) {
+  const line = answer?.geometry?.coordinates;
+  const [lon, lat] = line?.at(state.direction === "to" ? -1 : 0) ?? [];
+  const known = (point) => (isLocated(point) ? point : null);
+  const point = known(answer?.point.address) ?? known(state.point);
+  return { ...state, point, end: state.end && (known(state.end) ?? known({ lat, lon })) };
 }
 
 export const pickedTrip = ({ trips }, { picked }) =>

@@ -27,10 +27,11 @@ export function watchVersions(listener) {
 }
 
 export class Problem extends Error {
-  constructor({ code, detail, suggestions = [] }) {
+  constructor({ code, detail, suggestions = [], candidates = [] }) {
     super(detail);
     this.code = code;
     this.suggestions = suggestions;
+    this.candidates = candidates;
   }
 }
 

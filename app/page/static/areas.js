@@ -39,7 +39,8 @@ export function areaLayer({ map, place }) {
   /** Return the key, if the features are catchments. */
   return function show(features, { drawn, busy } = {}) {
     polygons.clearLayers();
-    const isCatchment = ({ properties, geometry }) => properties.facility && geometry?.coordinates.length;
+    const isCatchment = ({ properties, geometry }) =>
+      properties.facility && geometry?.coordinates.length;
     if (drawn === "catchments") return drawCatchments(features.filter(isCatchment), busy);
     // Bands nest, so the smaller lie on top of the larger.
     const bands = features.toSorted((a, b) => a.properties.max_cost - b.properties.max_cost);

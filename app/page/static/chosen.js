@@ -4,7 +4,7 @@ import { asProblem, get, latestOnly, Problem, urlOf } from "./api.js";
 import { detailsOf } from "./details.js";
 import { stepList } from "./directions.js";
 import { byId } from "./dom.js";
-import { facilityRequest, stepsRequest } from "./requests.js";
+import { facilityRequest, minuteOf, stepsRequest } from "./requests.js";
 
 /** Return a function that fills a fold from a request, or empties it for null. */
 function fold(id, render, report) {
@@ -48,7 +48,7 @@ export function chosenPanel(view, { unfold, report }) {
     const route = isShown("directions") ? stepsRequest(state, trip) : null;
     const about = isShown("details") && facility ? facilityRequest(facility.id) : null;
     steps.unmark();
-    showDirections(route, state.served.info.version);
+    showDirections(route, `${state.served.info.version} ${minuteOf(state)}`);
     showDetails(about, state.served.info.version);
     return [route, about].filter(Boolean);
   };

@@ -64,7 +64,8 @@ export function combobox(input, { find, choose, completes = null }) {
     if (active >= 0) accept(offered[active]);
     else if (!text) accept(null);
     else if (!isEdited) suggest(null);
-    else if (completes) suggest(text, { andAccept: true }); // Quick fingers beat the suggestions.
+    else if (completes)
+      suggest(text, { andAccept: true }); // Quick fingers beat the suggestions.
     else accept({ text });
   }
 

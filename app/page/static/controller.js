@@ -8,7 +8,9 @@ import { pointOf } from "./geo.js";
 import { currentTool, flash } from "./hint.js";
 import { askForKey } from "./key.js";
 import { createMap, L } from "./map.js";
+import { pinAtFault, pointAt, whereabouts } from "./place-box.js";
 import { hideProblem, hideProblems, showProblem } from "./problem.js";
+import { minuteOf } from "./requests.js";
 import { roadAt } from "./road-picker.js";
 import { createScreen } from "./screen.js";
 import { isSameMap, loadServed, reloadServed, showServed } from "./served.js";
@@ -81,8 +83,16 @@ export function run(first) {
     else if (problem) showProblem(part, problem, { retry: again, choices: choicesFor(problem) });
   }
 
-  function choicesFor({ suggestions }) {
-    return suggestions.map((label) => [label, () => actions.chooseLabel(label)]);
+  function choicesFor({ code, message, suggestions, candidates }) {
+    if (code === "unknown_label")
+      return suggestions.map((label) => [label, () => actions.chooseLabel(label)]);
+    const pin = pinAtFault(state, message);
+    const goTo = (point) => () => actions.move(pin, point, { reveal: true });
+    const caption = (match) => [match.text, ...whereabouts(view, match, candidates)].join(", ");
+    return [
+      ...suggestions.map((address) => [address, goTo({ address })]),
+      ...candidates.map((match) => [caption(match), goTo(pointAt(match))]),
+    ];
   }
 
   const ask = latestOnly(async (signal, asked) => {
@@ -129,7 +139,7 @@ export function run(first) {
     if (before !== state.served) return;
     if (served instanceof Problem || served === before) {
       showSpeeds(before.info.speeds);
-      if (served === before && state.open && !asking) refresh();
+      if (served === before && minuteOf(state) && !asking) refresh();
       return;
     }
     state = isSameMap(before, served) ? { ...state, served } : stateOn(served, state);

@@ -3,8 +3,8 @@
 import { asProblem, get, latestOnly, Problem } from "./api.js";
 import { AREA_BANDS, BANDS, OUT_OF_REACH } from "./bands.js";
 import { byId, element, setLoading } from "./dom.js";
-import { areasRequest, coverageRequest, withParameters } from "./requests.js";
-import { percent, spaced } from "./words.js";
+import { areasRequest, coverageRequest, minuteOf, timing, withParameters } from "./requests.js";
+import { percent, spaced, timingWords } from "./words.js";
 
 const NO_COLOURS = { request: null, target: null };
 
@@ -34,12 +34,13 @@ function showLegend(state, catchments) {
     drawn === "catchments"
       ? `A colour for each ${spaced(label)}, as far as ${limitOf(state)}`
       : `${metric.unitName} ${direction} the nearest ${spaced(label)}`;
+  byId("legend-title").append(timingWords({ percentile: timing(state).percentile }));
   byId("legend").className = `floating of-${drawn}`;
   byId("legend").hidden = false;
 }
 
 function showShare({ share, share_without_exclusions: before }, state) {
-  const rest = ` of the map’s road length is within ${limitOf(state)}.`;
+  const rest = ` of the map’s road length is within ${limitOf(state)}${timingWords(timing(state))}.`;
   byId("share").replaceChildren(element("strong", {}, percent(share)), rest);
   byId("share-note").textContent =
     before === null ? "" : `With none busy it is ${percent(before)}.`;
@@ -66,7 +67,9 @@ export function coveragePanel(roads, showAreas, { report }) {
       state.drawn === "roads" ? null : get(areasRequest(state), signal).catch(asProblem),
     ]);
     setLoading("coverage", false);
-    const problem = [areas, totals.code !== "too_large" && totals].find((each) => each instanceof Problem);
+    const problem = [areas, totals.code !== "too_large" && totals].find(
+      (each) => each instanceof Problem,
+    );
     report("coverage", problem);
     if (problem) return clear();
     if (!(totals instanceof Problem)) showShare(totals, state);
@@ -74,7 +77,7 @@ export function coveragePanel(roads, showAreas, { report }) {
     const catchments = showAreas(areas?.features ?? [], state);
     // A road's cost does not depend on the target, so a new target needs only new paint.
     const costs = withParameters(request, { max_cost: 0 });
-    const minute = state.open ? Math.floor(Date.now() / 60_000) : null;
+    const minute = minuteOf(state);
     roads.show(areas ? NO_COLOURS : { request: { ...costs, minute }, target: state.target });
     showLegend(state, catchments);
   });

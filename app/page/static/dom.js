@@ -18,7 +18,8 @@ export const setLoading = (id, isLoading) => byId(id).setAttribute("aria-busy", 
 
 /** Set a field only when its value in the state changes, so that typing is left alone. */
 export function showValue(input, value) {
-  if (input.dataset.shown !== String(value)) input.value = input.dataset.shown = value;
+  if (input.dataset.shown !== String(value) && input.value !== String(value)) input.value = value;
+  input.dataset.shown = value;
 }
 
 /** Replace a list's items, and keep the keyboard's place. Items that stay are not touched. */
@@ -27,7 +28,9 @@ export function refill(list, items, fallback) {
   const focused = document.activeElement;
   const place = stops().indexOf(focused);
   for (const old of [...list.children]) if (!items.includes(old)) old.remove();
-  items.forEach((item, at) => list.children[at] === item || list.insertBefore(item, list.children[at] ?? null));
+  items.forEach(
+    (item, at) => list.children[at] === item || list.insertBefore(item, list.children[at] ?? null),
+  );
   if (place < 0 || focused === document.activeElement) return;
   (stops()[place] ?? stops().at(-1) ?? fallback).focus({ preventScroll: true });
 }

@@ -1,25 +1,9 @@
-// The controls that make up the question.
+// The controls that make up the question, but for its points.
 
 import { byId, showValue } from "./dom.js";
 import { labelBox } from "./label-box.js";
-import { formatPoint, parsePoint } from "./state.js";
-
-function pointField(input, onPoint) {
-  let shown;
-  input.addEventListener("input", () => input.setCustomValidity(""));
-  input.addEventListener("change", () => {
-    const point = parsePoint(input.value);
-    if (point) return onPoint(point);
-    input.setCustomValidity("Give latitude and longitude in degrees, such as 60.17, 24.94.");
-    input.reportValidity();
-  });
-  return (point) => {
-    if (point === shown) return; // Leave alone what is being typed.
-    shown = point;
-    input.value = formatPoint(point, " ") ?? "";
-    input.setCustomValidity("");
-  };
-}
+import { openAt } from "./requests.js";
+import { timingFields } from "./timing.js";
 
 function coverageFields(change) {
   const [box, field] = [byId("cover"), byId("target")];
@@ -43,10 +27,9 @@ function coverageFields(change) {
 }
 
 /** Return a function that shows a state in the controls. */
-export function questionForm({ change, chooseLabel, chooseOracle, move }) {
+export function questionForm({ change, chooseLabel, chooseOracle }) {
   const showLabel = labelBox(chooseLabel);
-  const showPoint = pointField(byId("point"), (point) => move("point", point, { reveal: true }));
-  const showEnd = pointField(byId("end"), (point) => move("end", point, { reveal: true }));
+  const showTiming = timingFields(change);
   const showTarget = coverageFields(change);
   byId("direction").addEventListener("change", ({ target }) => change({ direction: target.value }));
   byId("exact").addEventListener("change", ({ target }) => change({ exact: target.checked }));
@@ -59,12 +42,12 @@ export function questionForm({ change, chooseLabel, chooseOracle, move }) {
 
   return (state) => {
     showLabel(state.label ?? "");
-    showPoint(state.point);
-    showEnd(state.end);
+    showTiming(state);
     showTarget(state);
     byId("direction").querySelector(`[value=${state.direction}]`).checked = true;
     byId("exact").checked = state.exact;
     byId("open").checked = state.open;
+    byId("open-words").textContent = openAt(state) === "now" ? "Open now" : "Open then";
     for (const kind of kinds) kind.checked = state.avoided.includes(kind.value);
   };
 }

@@ -21,7 +21,11 @@ async function find(q, signal) {
 }
 
 /** Without case, accents or the marks between words, so that "fire st" starts "fire_station". */
-const loose = (text) => text.normalize("NFKD").toLowerCase().replace(/[\p{M}\s_-]/gu, "");
+const loose = (text) =>
+  text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[\p{M}\s_-]/gu, "");
 
 export function labelBox(onChoice) {
   let chosen;

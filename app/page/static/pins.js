@@ -2,7 +2,18 @@
 
 import { element } from "./dom.js";
 import { pointOf } from "./geo.js";
-import { marker } from "./map.js";
+import { L, marker } from "./map.js";
+import { isInexact } from "./words.js";
+
+/** Return a function that shows how far off an inexact address may be, or nothing for null. */
+export function doubtCircle({ map, place }) {
+  const circle = L.circle([0, 0], { radius: 0, className: "doubt", interactive: false });
+  return (match) => {
+    if (match && isInexact(match))
+      circle.setLatLng(place(match)).setRadius(match.radius_m).addTo(map);
+    else circle.remove();
+  };
+}
 
 /** Return a function that puts the pin at a point, or takes it away for null. */
 export function draggablePin(view, name, { move, preview }) {

@@ -5,10 +5,12 @@ import { explain } from "./words.js";
 
 // Asking again would get the same reply.
 const LASTING = [
+  "ambiguous_address",
   "invalid_request",
   "no_route",
   "off_road",
   "too_large",
+  "unknown_address",
   "unknown_facility",
   "unknown_label",
 ];
@@ -27,7 +29,8 @@ let shownWords = "";
 
 /** `choices` are the ways on, each as [words, action]. */
 export function showProblem(part, problem, { retry, choices = [] }) {
-  const words = PARTS[part] + explain(problem) + (choices.length ? " Did you mean one of these?" : "");
+  const words =
+    PARTS[part] + explain(problem) + (choices.length ? " Did you mean one of these?" : "");
   const again = LASTING.includes(problem.code) ? [] : [["Try again", retry]];
   problems.set(part, { words, choices: [...choices, ...again] });
   draw();
@@ -44,9 +47,11 @@ export function hideProblems() {
 
 function draw() {
   const box = byId("problem");
-  const { words = "", choices = [] } = problems.get(Object.keys(PARTS).find((part) => problems.has(part))) ?? {};
+  const { words = "", choices = [] } =
+    problems.get(Object.keys(PARTS).find((part) => problems.has(part))) ?? {};
   const hadFocus = box.contains(document.activeElement);
-  const button = ([caption, act]) => element("button", { dir: "auto", onclick: () => act() }, caption);
+  const button = ([caption, act]) =>
+    element("button", { dir: "auto", onclick: () => act() }, caption);
   box.replaceChildren(element("p", {}, words), ...choices.map(button));
   box.hidden = !words;
   if (hadFocus) (box.querySelector("button") ?? byId("exact")).focus({ preventScroll: true });

@@ -5,24 +5,42 @@ import { formatCircle } from "./state.js";
 
 const RESULT_COUNT = 5;
 
-function conditions({ served, direction, busy, closed, circles, avoided }) {
+/** The state's `at` and `percentile`, where the file's speed model can give them. */
+export function timing({ at, percentile, served }) {
+  const { has_hours: hasHours, has_spread: hasSpread } = served.info.speeds;
+  return { at: hasHours ? at : null, percentile: hasSpread ? percentile : null };
+}
+
+/** Opening hours are judged at the start of the trip. */
+export const openAt = (state) => timing(state).at ?? "now";
+
+/** The present minute if the replies depend on it, and otherwise null. */
+export function minuteOf(state) {
+  const followsClock = timing(state).at === "now" || (state.open && openAt(state) === "now");
+  return followsClock ? Math.floor(Date.now() / 60_000) : null;
+}
+
+function conditions(state) {
+  const { served, direction, busy, closed, circles, avoided } = state;
   // What was marked on one oracle may be missing from another.
   const carriedOver = served.oracles.length > 1 && busy.length + closed.length > 0;
   return {
     direction: direction === "from" ? direction : null,
     avoid: [...avoided, ...closed.map(({ way }) => way), ...circles.map(formatCircle)],
+    ...timing(state),
     skip_unusable: carriedOver || null,
   };
 }
 
 const travel = (state) => ({ ...state.point, ...conditions(state), exact: state.exact || null });
-const choice = ({ busy, open }) => ({ exclude: busy, open_at: open ? "now" : null });
+const choice = (state) => ({ exclude: state.busy, open_at: state.open ? openAt(state) : null });
 
 /** A map without facilities has no label, and routes between two points. */
 export function mainRequest(state) {
   const { label, end } = state;
   if (label === null) {
-    return { path: "route", parameters: { ...travel(state), to_lat: end.lat, to_lon: end.lon } };
+    const to = { to_address: end.address, to_lat: end.lat, to_lon: end.lon };
+    return { path: "route", parameters: { ...travel(state), ...to } };
   }
   const parameters = { ...state.point, label, k: RESULT_COUNT, ...travel(state), ...choice(state) };
   return { path: "nearest", parameters };

@@ -2,21 +2,27 @@
 
 import { pickedTrip } from "./answer.js";
 import { byId, element, refill } from "./dom.js";
-import { distance, duration, nameOf, percent, spaced } from "./words.js";
+import { timing } from "./requests.js";
+import { distance, duration, nameOf, percent, sentence, spaced, timingWords } from "./words.js";
 
 const NOTABLE_SNAP_M = 25;
 
 // For each cause of an empty answer: which facilities are lacking, or on what roads, and the remedy.
 const CAUSES = {
   busy: { which: "not marked busy", remedy: "free one" },
-  open: { which: "open now", remedy: "untick Open now" },
+  open: { which: "open", remedy: "include those that are shut" },
   closed: { roads: "the closed roads", remedy: "reopen a road" },
   avoided: { roads: "the kinds of road that you avoid", remedy: "allow them" },
 };
 
 function whyNone(causes) {
-  if (!causes.length) return "None can be reached by road. Move the point, or try the other direction.";
-  const all = (part) => causes.map((cause) => CAUSES[cause][part]).filter(Boolean).join(" and ");
+  if (!causes.length)
+    return "None can be reached by road. Move the point, or try the other direction.";
+  const all = (part) =>
+    causes
+      .map((cause) => CAUSES[cause][part])
+      .filter(Boolean)
+      .join(" and ");
   const which = all("which") && ` that is ${all("which")}`;
   const roads = all("roads") && ` without ${all("roads")}`;
   return `None can be reached${which}${roads}. To find one, ${all("remedy")}.`;
@@ -25,10 +31,16 @@ function whyNone(causes) {
 function notes(answer, state, metric) {
   if (!answer.trips.length) return whyNone(answer.causes);
   const { epsilon, point, skipped = [] } = answer;
+  const [asked, startS] = [timingWords(timing(state)), state.served.info.speeds.start_s];
   const bound = epsilon ? `at most ${percent(epsilon)} above the best possible` : "exact";
   return [
     state.label === null && "This map has no facilities, so here is a route between two points.",
-    `${metric.plural} are ${bound}.`,
+    asked && `These are the times${asked.slice(1)}.`,
+    state.percentile && !timing(state).percentile && "This map has only typical times.",
+    state.at && !timing(state).at && "This map’s times do not depend on the hour.",
+    `${asked || startS ? `${metric.plural} on the road` : metric.plural} are ${bound}.`,
+    startS > 0 && `A trip starts with ${duration(startS)} for getting under way.`,
+    answer.note && sentence(answer.note),
     answer.trips.some(({ route }) => route?.ferry_s) && "No wait for a ferry is counted.",
     point.snap_m >= NOTABLE_SNAP_M && `The road is ${distance(point.snap_m)} from the point.`,
     skipped.length && `Left aside, as not on this map: ${skipped.map(({ id }) => id).join(", ")}.`,
@@ -40,7 +52,11 @@ function notes(answer, state, metric) {
 function row(trip, rank, { title, isPicked, byHours, metric, actions }) {
   const { facility, route, problem } = trip;
   const hours = byHours && (trip.open ? "Open" : "Hours unknown");
-  const other = route ? metric.other(route) : problem ? "The route did not load" : "Loading the route…";
+  const other = route
+    ? metric.other(route)
+    : problem
+      ? "The route did not load"
+      : "Loading the route…";
   const ferry = route?.ferry_s && `${duration(route.ferry_s)} by ferry`;
   const details = [other, ferry, hours || (!ferry && facility?.id)];
   const summary = element(

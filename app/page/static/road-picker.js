@@ -12,10 +12,13 @@ const MAX_ROADS = 2000;
 function closest({ map, place }, zoom, features, pixel, reachPx) {
   let [best, bestPx] = [null, reachPx];
   for (const feature of features) {
-    const line = feature.geometry.coordinates.map(([lon, lat]) => map.project(place({ lat, lon }), zoom));
+    const line = feature.geometry.coordinates.map(([lon, lat]) =>
+      map.project(place({ lat, lon }), zoom),
+    );
     for (let index = 1; index < line.length; index++) {
       const foot = L.LineUtil.closestPointOnSegment(pixel, line[index - 1], line[index]);
-      if (foot.distanceTo(pixel) < bestPx) [best, bestPx] = [{ feature, foot }, foot.distanceTo(pixel)];
+      if (foot.distanceTo(pixel) < bestPx)
+        [best, bestPx] = [{ feature, foot }, foot.distanceTo(pixel)];
     }
   }
   return best;

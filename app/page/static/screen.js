@@ -1,6 +1,6 @@
 // Everything that shows the state or its answer, behind a few calls.
 
-import { pickedTrip } from "./answer.js";
+import { locatedBy, pickedTrip } from "./answer.js";
 import { areaLayer } from "./areas.js";
 import { changeList } from "./changes.js";
 import { chosenPanel } from "./chosen.js";
@@ -9,11 +9,13 @@ import { showCurl } from "./curl.js";
 import { dotLayer } from "./dots.js";
 import { questionForm } from "./form.js";
 import { reportRoads } from "./hint.js";
-import { draggablePin } from "./pins.js";
+import { doubtCircle, draggablePin } from "./pins.js";
+import { placeBox } from "./place-box.js";
 import { areasRequest, coverageRequest, mainRequest } from "./requests.js";
 import { showResults } from "./results.js";
 import { roadLayer } from "./roads.js";
 import { routeLayer } from "./routes.js";
+import { isLocated } from "./state.js";
 
 function requestsOf(state) {
   if (state.target === null) return [mainRequest(state)];
@@ -34,13 +36,15 @@ export function createScreen(view, actions) {
   const changes = changeList(view, actions);
   const showPoint = draggablePin(view, "point", actions);
   const showEnd = draggablePin(view, "end", actions);
+  const showDoubt = doubtCircle(view);
+  const [pointBox, endBox] = ["point", "end"].map((name) => placeBox(name, view, actions));
   let latest = null;
 
   /** The positions of the picked route, or of all. */
   function positions(state, { all }) {
     const trips = latest?.trips ?? [];
     const chosen = all || !trips.length ? trips : [pickedTrip(latest, state)];
-    return [view.place(state.point), ...routes.positionsOf(chosen)];
+    return [view.place(locatedBy(latest, state).point), ...routes.positionsOf(chosen)];
   }
 
   function showChosen(state) {
@@ -60,8 +64,11 @@ export function createScreen(view, actions) {
     },
     showState(state) {
       showForm(state);
-      showPoint(state.point);
-      showEnd(state.end);
+      pointBox.show(state);
+      endBox.show(state);
+      // An address without a position keeps its pin waiting for the answer.
+      if (isLocated(state.point)) showPoint(state.point);
+      if (!state.end || isLocated(state.end)) showEnd(state.end);
       showDots(state);
       changes.show(state);
       const { version } = state.served.info;
@@ -73,7 +80,12 @@ export function createScreen(view, actions) {
     showAnswer(answer, state) {
       latest = answer;
       showResults(answer, state, actions);
-      routes.show(answer, state);
+      const located = locatedBy(answer, state);
+      if (state.point.address) showPoint(located.point);
+      if (state.end?.address) showEnd(located.end);
+      pointBox.showMatch(answer?.point.address, state);
+      showDoubt(answer?.point.address);
+      routes.show(answer, located);
       showChosen(state);
     },
     fit: (state) => view.fit(latest?.trips.length ? positions(state, { all: true }) : view.whole()),

@@ -1,17 +1,9 @@
 // Where the speeds came from and how old they are. The map's own need no remark.
 
 import { byId } from "./dom.js";
-import { age } from "./words.js";
+import { age, mapTime } from "./words.js";
 
 const STALE_AFTER_S = 15 * 60;
-const WALL_CLOCK = new Intl.DateTimeFormat("en-GB", {
-  dateStyle: "medium",
-  timeStyle: "short",
-  timeZone: "UTC",
-});
-
-/** The time as it is written, which is the map's own, wherever the visitor is. */
-const mapTime = (at) => WALL_CLOCK.format(new Date(`${at.slice(0, 16)}Z`));
 
 export function showSpeeds({ at, model, feed_modified_at: fedAt }) {
   const ageS = fedAt ? Math.max(0, (Date.now() - Date.parse(fedAt)) / 1000) : 0;

@@ -1,7 +1,7 @@
 // The view, and its form in the URL. It lives after the #, which no server or proxy logs.
 
 import { queryString } from "./api.js";
-import { holds } from "./geo.js";
+import { holds, overlap, unwrapBox } from "./geo.js";
 
 const AREA = "area/";
 const ROAD_KINDS = ["ferry", "toll", "motorway"];
@@ -10,12 +10,28 @@ const DRAWINGS = ["areas", "catchments"];
 const inUrl = () => new URLSearchParams(location.hash.slice(1));
 export const namedOracle = () => inUrl().get("oracle");
 
-export const formatPoint = (point, gap = "") => point && `${point.lat},${gap}${point.lon}`;
+/** A question's point has an `address`, or `lat` and `lon`, or all three. */
+export const isLocated = (point) => point?.lat !== undefined;
+
+export const formatPoint = (point, gap = "") =>
+  isLocated(point) ? `${point.lat},${gap}${point.lon}` : null;
 
 export function parsePoint(text) {
   const parts = (text ?? "").split(/[\s,;]+/).filter(Boolean);
   const [lat, lon] = parts.map(Number);
   return parts.length === 2 && Math.abs(lat) <= 90 && Math.abs(lon) <= 180 ? { lat, lon } : null;
+}
+
+function parsePlace(address, coordinates, { hasAddresses }) {
+  const point = parsePoint(coordinates);
+  // Without a position, the address stays even so: the service then says why it cannot be found.
+  return address && (hasAddresses || !point) ? { address, ...point } : point;
+}
+
+function parseMoment(text) {
+  if (text === "now") return text;
+  const local = text?.match(/^(\d{4}-\d\d-\d\dT\d\d:\d\d)(:\d\d)?$/)?.[1];
+  return local && new Date(`${local}Z`).toJSON()?.startsWith(local) ? local : null;
 }
 
 function parseClosure(text) {
@@ -44,15 +60,24 @@ export function readState(served) {
   const isArea = (text) => text.startsWith(AREA);
   const all = (name) => [...new Set(given.getAll(name).filter(Boolean))];
   const target = Number(given.get("coverage"));
+  const percentile = Number(given.get("percentile"));
   const labelled = example.label !== null;
-  const end = parsePoint(given.get("end")) ?? { lat: example.to_lat, lon: example.to_lon };
+  const end = parsePlace(given.get("end_address"), given.get("end"), served) ?? {
+    lat: example.to_lat,
+    lon: example.to_lon,
+  };
   return {
     served,
     label: labelled ? given.get("label") || example.label : null,
-    point: parsePoint(given.get("point")) ?? { lat: example.lat, lon: example.lon },
+    point: parsePlace(given.get("address"), given.get("point"), served) ?? {
+      lat: example.lat,
+      lon: example.lon,
+    },
     end: labelled ? null : end,
     direction: given.get("direction") === "from" ? "from" : "to",
     exact: given.get("exact") === "true",
+    at: parseMoment(given.get("at")),
+    percentile: percentile >= 1 && percentile <= 99 ? percentile : null,
     busy: labelled ? all("busy") : [],
     open: labelled && given.get("open") === "now",
     closed: all("closed")
@@ -74,7 +99,11 @@ export function stateOn(served, state) {
   const kept = { ...state, served, picked: null };
   if (metric !== state.served.metric && state.target !== null) kept.target = metric.usualTarget;
   const isAlike = (example.label === null) === (state.label === null);
-  if (isAlike && holds(info.bbox, state.point)) return kept;
+  const carried = (point) => point && parsePlace(point.address, formatPoint(point), served);
+  const isOnMap = isLocated(state.point)
+    ? holds(info.bbox, state.point)
+    : served.hasAddresses && overlap(unwrapBox(info.bbox), unwrapBox(state.served.info.bbox));
+  if (isAlike && isOnMap) return { ...kept, point: carried(state.point), end: carried(state.end) };
   const { label, lat, lon, to_lat, to_lon } = example;
   const afresh = { label, point: { lat, lon }, busy: [], closed: [], circles: [], camera: null };
   if (label !== null) return { ...kept, ...afresh, end: null };
@@ -88,10 +117,14 @@ export function writeState(state, { step }) {
   const query = queryString({
     oracle: state.served.oracle,
     label: state.label,
+    address: state.point.address,
     point: formatPoint(state.point),
+    end_address: state.end?.address,
     end: formatPoint(state.end),
     direction: state.direction === "from" ? "from" : null,
     exact: state.exact || null,
+    at: state.at,
+    percentile: state.percentile,
     busy: state.busy,
     open: state.open ? "now" : null,
     closed: [...roads, ...state.circles.map(formatCircle)],

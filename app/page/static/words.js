@@ -19,7 +19,49 @@ export function age(seconds) {
   return `${Math.floor(seconds / 86_400)} days`;
 }
 
+const WALL_CLOCK = new Intl.DateTimeFormat("en-GB", {
+  dateStyle: "medium",
+  timeStyle: "short",
+  timeZone: "UTC",
+});
+
+/** The time as it is written, which is the map's own, wherever the visitor is. */
+export const mapTime = (at) => WALL_CLOCK.format(new Date(`${at.slice(0, 16)}Z`));
+
+export const shareOfTrips = (percentile) =>
+  percentile === 90 ? "Nine trips in ten" : `${percentile}% of trips`;
+
+/** The end of a sentence about times, such as ", for nine trips in ten, leaving now". */
+export function timingWords({ at, percentile }) {
+  const share = percentile ? `, for ${shareOfTrips(percentile).toLowerCase()}` : "";
+  return share + (at ? `, leaving ${at === "now" ? at : `on ${mapTime(at)}`}` : "");
+}
+
+export const KINDS = {
+  house: "house",
+  interpolated: "estimated house number",
+  block: "block",
+  corner: "corner",
+  place: "place",
+  street: "street",
+  locality: "town or district",
+};
+const EXACT_KINDS = ["house", "corner", "place"];
+const EXACT_WITHIN_M = 50;
+
+export const isInexact = ({ kind, radius_m }) =>
+  !EXACT_KINDS.includes(kind) || radius_m > EXACT_WITHIN_M;
+
+/** What an address was taken to be. Nothing needs saying of an exact match with the same text. */
+export function describeMatch(match, asked) {
+  const doubt = isInexact(match)
+    ? ` (${KINDS[match.kind] ?? match.kind}, within ${distance(match.radius_m)})`
+    : "";
+  return doubt || match.text !== asked ? `Found ${match.text}${doubt}` : "";
+}
+
 export const percent = (share) => `${Number((share * 100).toFixed(1))}%`;
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 export const spaced = (label) => label.replaceAll("_", " ");
 export const nameOf = (facility) => facility.name || facility.id;
 
@@ -56,6 +98,9 @@ export function oracleTitle({ name, profile }) {
 const EXPLANATIONS = {
   unreachable: "The service did not answer. Check that it is running and that you are online.",
   no_reply: "The service is taking too long to answer.",
+  timeout: "The service is taking too long to answer.",
+  unknown_address: "That address is not on this map.",
+  ambiguous_address: "That address fits more than one place.",
   internal_error: "The service failed to answer.",
   unreadable: "The service is not answering properly at the moment.",
   busy: "The service is too busy at the moment.",
