@@ -1,5 +1,6 @@
 """Nearest facilities by road. What is exported here is public; every submodule is private."""
 
+from oracle._addresses import Address, AmbiguousAddressError, UnknownAddressError
 from oracle._build import build, calibrate, keep_updated, update
 from oracle._errors import (
     BuildError,
@@ -39,13 +40,17 @@ from oracle._values import (
     Verification,
 )
 from oracle.query.areas.catchments import Catchments
+from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
 from oracle.query.matrix import Matrix
 
 __all__ = [
     "Accuracy",
+    "Address",
+    "AmbiguousAddressError",
     "Answer",
     "BuildError",
     "Calibration",
+    "Call",
     "Candidate",
     "Catchments",
     "Coverage",
@@ -53,6 +58,7 @@ __all__ = [
     "Download",
     "Facility",
     "FacilityDetails",
+    "FailedCall",
     "Info",
     "InvalidRequestError",
     "LabelCount",
@@ -69,10 +75,15 @@ __all__ = [
     "RoadPoint",
     "Roads",
     "Route",
+    "RunCard",
+    "RunCards",
+    "Sent",
     "Skipped",
     "SpeedsInfo",
     "Step",
     "TooLargeError",
+    "Unit",
+    "UnknownAddressError",
     "UnknownFacilityError",
     "UnknownLabelError",
     "UnknownNodeError",

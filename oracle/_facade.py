@@ -3,13 +3,16 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, Unpack, cast, get_args
 
+import numpy as np
+
 from oracle import _limits as limits
+from oracle._addresses import Address
 from oracle._errors import InvalidRequestError, OracleFileError, QueryError
 from oracle._timing import TripTimes
 from oracle._values import (
@@ -26,20 +29,26 @@ from oracle._values import (
     Route,
     Verification,
 )
-from oracle.kernels.arrays import F64
+from oracle.kernels.arrays import F64, I32
 from oracle.query import checks, routes
 from oracle.query.areas import viewport
 from oracle.query.areas.catchments import Catchments, areas
 from oracle.query.areas.coverage import coverage
+from oracle.query.desk.assign import assign
+from oracle.query.desk.records import id_of, listed
+from oracle.query.desk.values import Call, RunCards, Unit
 from oracle.query.directions.narrator import Narrator
 from oracle.query.engine import Engine
 from oracle.query.matrix import Matrix, PointsOrLabel, matrix
 from oracle.query.options import (
+    AssignOptions,
     CoverageOptions,
     DispatchOptions,
     DistanceOptions,
     Excluding,
+    Filtering,
     MatrixOptions,
+    Narrowing,
     NearestOptions,
     RouteOptions,
     Texts,
@@ -47,10 +56,11 @@ from oracle.query.options import (
     read_options,
 )
 from oracle.query.points import points_of
-from oracle.query.question import Questions, cost_limit
+from oracle.query.question import Question, Questions, cost_limit
 from oracle.query.results import check_size, rank
 from oracle.query.targets.finder import Finder
 from oracle.query.targets.fleet import fleet_of
+from oracle.query.targets.sets import Targets
 from oracle.query.warm_up import warm_up_lookups, warm_up_searches
 from oracle.store.layout import open_file
 
@@ -58,7 +68,7 @@ from oracle.store.layout import open_file
 def _listing_options(cls: type["Oracle"]) -> type["Oracle"]:
     """Let `help` and `inspect` show each method's options by name, with their defaults and help."""
     for method in vars(cls).values():
-        if inspect.isfunction(method) and "options" in method.__annotations__:
+        if inspect.isfunction(method) and method.__code__.co_flags & inspect.CO_VARKEYWORDS:
             (group,), signature = (
                 get_args(method.__annotations__["options"]),
                 inspect.signature(method),
@@ -113,15 +123,20 @@ class Oracle:
         warm_up_lookups(self._questions)
         warm_up_searches(self._questions)
 
-    def nearest(self, point: Point, label: Texts, **options: Unpack[NearestOptions]) -> Answer:
+    def nearest(
+        self, point: Point, label: Texts | None = None, **options: Unpack[NearestOptions]
+    ) -> Answer:
         """Find the nearest facilities that have the label, or any of several."""
         question = self._questions.read(NearestOptions, options)
-        results = rank(question, question.targets(label), points_of((point,)), finish=True)
+        targets = question.targets(label)
+        results = rank(question, targets, points_of(self._engine, (point,)), finish=True)
         if results.errors:
             raise copy(results.errors[0])
         return results.answers()[0]  # type: ignore[return-value]
 
-    def dispatch(self, point: Point, label: Texts, **options: Unpack[DispatchOptions]) -> Answer:
+    def dispatch(
+        self, point: Point, label: Texts | None = None, **options: Unpack[DispatchOptions]
+    ) -> Answer:
         """Find the facilities that get to the point first: `nearest` with direction "from"."""
         return self.nearest(point, label, direction="from", **options)
 
@@ -137,25 +152,58 @@ class Oracle:
 
         A bad point gets an error in its place, and spoils no other.
         """
-        if (label is None) == (facilities is None):
-            raise InvalidRequestError("give either label or facilities")
-        given = points_of(points)
-        # With a fleet, `exclude` names its vehicles, and not the file's facilities.
-        busy = {} if facilities is None else {"exclude": options.pop("exclude", ())}
-        question = self._questions.read(NearestOptions, options)
-        if facilities is None:
-            targets = question.targets(cast(Texts, label))
-        else:
-            exclude = tuple(read_options(Excluding, busy)["exclude"])
-            targets = fleet_of(question, facilities, exclude, len(given.rows))
+        given = points_of(self._engine, points)
+        question, targets = self._among(NearestOptions, options, label, facilities, len(given.rows))
         check_size(question, targets, given)
         return rank(question, targets, given, finish=True).answers()
 
-    def nearest_frame(self, frame: Any, label: Texts, **options: Unpack[NearestOptions]) -> Any:
+    def _among(
+        self,
+        group: type,
+        options: Mapping[str, Any],
+        label: Texts | None,
+        facilities: Iterable[Candidate] | None,
+        point_count: int | None = None,
+    ) -> tuple[Question, Targets]:
+        """Read a question whose targets are a label's facilities, or else the given ones."""
+        if (label is None) == (facilities is None) and (
+            label is not None or not options.get("where")
+        ):
+            raise InvalidRequestError("give either label or facilities")
+        if facilities is None:
+            question = self._questions.read(group, options)
+            return question, question.targets(label)
+        # With a fleet, `exclude` names its vehicles, and not the file's facilities.
+        question = self._questions.read(group, {**options, "exclude": None})
+        return question, fleet_of(question, facilities, _excluded_ids(options), point_count)
+
+    def assign(
+        self,
+        calls: Iterable[Call | Mapping[str, Any]],
+        units: Iterable[Unit | Mapping[str, Any]],
+        **options: Unpack[AssignOptions],
+    ) -> RunCards:
+        """Choose the units for several calls at once. A bad call or unit spoils no other.
+
+        Units travel to the calls, unless `direction` is "to", and `k` counts the backups of each
+        need. `exclude` names units, or facilities for `then`, to which hours and `where` apply.
+        """
+        units = listed("units", units, limits.MAX_UNITS)
+        ids, excluded = {id_of(unit, "") for unit in units}, _excluded_ids(options)
+        shared = {name: value for name, value in options.items() if name not in declared(Narrowing)}
+        question = self._questions.read(AssignOptions, {"direction": "from"} | shared)
+        not_units = [each for each in excluded if each not in ids]
+        going_on = {"direction": "to", "k": 1, "max_cost": None, "exclude": not_units}
+        onward = self._questions.read(AssignOptions, {**options, **going_on})
+        return assign(question, onward, calls, units, [each for each in excluded if each in ids])
+
+    def nearest_frame(
+        self, frame: Any, label: Texts | None = None, **options: Unpack[NearestOptions]
+    ) -> Any:
         """Return a pandas frame's rows with the columns of `nearest batch` added.
 
-        It needs `lat` and `lon`, `node`, or a geometry. A bad point gets its reason in `error`.
-        With `k` above 1, a row and its index come once a result.
+        It needs `lat` and `lon`, `node`, a geometry or `address`. A bad point gets its reason in
+        `error`. With `k` above 1, a row and its index come once a result.
         """
         from oracle.tools.batch.frames import answer_frame
         from oracle.tools.batch.nearest import Asker
@@ -172,20 +220,22 @@ class Oracle:
         **options: Unpack[RouteOptions],
     ) -> Route:
         """Find the path to the facility that `nearest` names, to a given one, or to a point."""
-        if (label is None) + (facility is None) + (to is None) != 2:
+        is_labelled = label is not None or (facility is to is None and bool(options.get("where")))
+        if is_labelled + (facility is not None) + (to is not None) != 1:
             raise InvalidRequestError("give one of label, facility and a point to go to")
         question = self._questions.read(RouteOptions, options)
-        if label is None:
+        if not is_labelled:
             question.require_no_label_options()
         if question.options["steps"]:
             self._narrator.require_names()
         if to is not None:
             return routes.route(routes.pair_of(question, point, to).results(), self._narrator)
-        if label is not None:
+        if is_labelled:
             targets = question.targets(label)
         else:
             targets = self._finder.facility(cast(str, facility), question.direction)
-        return routes.route(rank(question, targets, points_of((point,))), self._narrator)
+        results = rank(question, targets, points_of(self._engine, (point,)))
+        return routes.route(results, self._narrator)
 
     def distance(self, point: Point, to: Point, **options: Unpack[DistanceOptions]) -> Distance:
         """Find the cost between two points, without a path."""
@@ -220,31 +270,46 @@ class Oracle:
 
     def coverage(
         self,
-        label: Texts,
+        label: Texts | None,
         max_cost: float,
         *,
+        facilities: Sequence[Candidate] | None = None,
         bbox: BoundingBox | None = None,
         limit: int = 20_000,
         **options: Unpack[CoverageOptions],
     ) -> Coverage:
         """Price every road, and total the length within `max_cost`. `limit` caps the features."""
-        question = self._questions.read(CoverageOptions, options)
+        question, targets = self._among(CoverageOptions, options, label, facilities)
         target = cost_limit(self._engine, checks.number("max_cost", max_cost, 0, math.inf))
         limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
-        return coverage(question, question.targets(label), target, bbox, limit)
+        return coverage(question, targets, target, bbox, limit)
 
     def areas(
         self,
-        label: Texts,
+        label: Texts | None,
         max_cost: float | Iterable[float],
         *,
+        facilities: Sequence[Candidate] | None = None,
         split: bool = False,
         bbox: BoundingBox | None = None,
         **options: Unpack[CoverageOptions],
     ) -> Catchments:
         """Outline the land within each `max_cost`, and with `split` each facility's share of it."""
-        question = self._questions.read(CoverageOptions, options)
-        return areas(question, question.targets(label), max_cost, checks.flag("split", split), bbox)
+        question, targets = self._among(CoverageOptions, options, label, facilities)
+        return areas(question, targets, max_cost, checks.flag("split", split), bbox)
+
+    def geocode(
+        self, q: str, *, limit: int = 10, lat: float | None = None, lon: float | None = None
+    ) -> list[Address]:
+        """Find what a text, or the start of one, may mean. What is near `lat` and `lon` leads."""
+        if (lat is None) != (lon is None):
+            raise InvalidRequestError("give lat and lon together")
+        near = None if lat is None or lon is None else (lat, lon)
+        return self._engine.geocoder.search(q, near=near, limit=limit)
+
+    def reverse(self, lat: float, lon: float) -> list[Address]:
+        """Return the nearest address and the nearest corner, of those within 2 km."""
+        return self._engine.geocoder.reverse(lat, lon)
 
     def roads(self, bbox: BoundingBox | None = None, *, limit: int = 20_000) -> Roads:
         """Return the roads that meet a box, for drawing."""
@@ -259,23 +324,35 @@ class Oracle:
         """List the labels that contain a text: those that start with it first, then by count."""
         return self._finder.labels.search(checks.texts("q", [q], 1)[0])
 
-    def _members(self, label: Texts | None) -> Sequence[int]:
-        if label is None:
-            return range(self._stored.catalogue.count)
-        members: list[int] = self._finder.labelled(label).everyone.members.tolist()
-        return members
+    def _members(self, label: Texts | None, where: Texts, bbox: BoundingBox | None) -> I32:
+        question = self._questions.read(Filtering, {"where": where})
+        members = np.arange(self._stored.catalogue.count, dtype=np.int32)
+        if label is not None or question.options["where"]:
+            members = question.targets(label).offered.members
+        if bbox is None:
+            return members
+        return viewport.facilities_in(self._finder.columns.positions, members, bbox)
 
     def facilities(
-        self, label: str | Iterable[str] | None = None, *, offset: int = 0, limit: int = 100
+        self,
+        label: Texts | None = None,
+        *,
+        offset: int = 0,
+        limit: int = 100,
+        where: Texts = (),
+        bbox: BoundingBox | None = None,
     ) -> list[FacilityDetails]:
         """Return one page of the facilities that have a label, or of all, in a stable order."""
         start = checks.whole("offset", offset, 0, math.inf)
         stop = start + checks.whole("limit", limit, 0, math.inf)
-        return self._stored.catalogue.details(self._members(label)[start:stop])
+        members = self._members(label, where, bbox)[start:stop]
+        return self._stored.catalogue.details(members.tolist())
 
-    def count_facilities(self, label: str | Iterable[str] | None = None) -> int:
+    def count_facilities(
+        self, label: Texts | None = None, *, where: Texts = (), bbox: BoundingBox | None = None
+    ) -> int:
         """Count the facilities that have a label, or all."""
-        return len(self._members(label))
+        return len(self._members(label, where, bbox))
 
     def facility(self, id: str) -> FacilityDetails:
         """Look up one facility."""
@@ -291,6 +368,10 @@ class Oracle:
             vars(self), _questions=Questions(self._engine, self._finder, TripTimes())
         )
         return verify(plain, self._stored, checks.whole("samples", samples, 1, math.inf), seed)
+
+
+def _excluded_ids(options: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(read_options(Excluding, {"exclude": options.get("exclude")})["exclude"])
 
 
 @lru_cache(maxsize=4)

@@ -14,8 +14,10 @@ from app.api.parsing import Fields, explain
 from oracle._for_app import limits, options
 
 MAX_PAGE = 1_000
+_MOSTLY_QUICK = (*options.CACHED, "address", "to_address")
 
 Text = Annotated[str, Field(min_length=1, max_length=1_000)]
+AddressText = Annotated[str, Field(min_length=1)]  # The library refuses one that is too long.
 Node = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Lat = Annotated[float, Field(ge=-90, le=90)]
 Lon = Annotated[float, Field(ge=-180, le=180)]
@@ -24,8 +26,14 @@ Cost = Annotated[float, Field(ge=0)]
 
 _LABEL_HELP = "A tag (`amenity=hospital`) or a short name (`hospital`). Several mean any of them."
 HEADING_HELP = "The way it faces, in degrees clockwise from north. A negative one is unknown."
+ADDRESS_HELP = (
+    "A house, corner, street or place. With it, `lat` and `lon` only choose among several that fit."
+)
 _COST_HELP = "In seconds, or in metres if the file was built for distance."
 Labels = Annotated[list[Text], Field(max_length=limits.MAX_LABELS, description=_LABEL_HELP)]
+Box = Annotated[
+    str | None, Field(None, description="`west,south,east,north`; by default the whole map.")
+]
 
 
 def _as_list(value: Any) -> Any:
@@ -41,6 +49,7 @@ class Work(IntEnum):
     """Where a request is answered, from the quickest to the longest."""
 
     LOOKUP = auto()  # on the event loop
+    CACHED = auto()  # there too, but as a search if it misses a cache or an address is hard
     ROUTE = auto()  # there too if the map is small, and otherwise as a search
     SEARCH = auto()
     BATCH = auto()
@@ -80,7 +89,11 @@ class Model(BaseModel):
     @classmethod
     def work(cls, fields: Fields) -> Work:
         if "heading" not in fields and "to_heading" not in fields and options.is_quick(fields):
-            return cls.usual_work
+            if fields.keys().isdisjoint(_MOSTLY_QUICK):
+                return cls.usual_work
+            return (
+                Work.CACHED if cls.usual_work is Work.LOOKUP else max(cls.usual_work, Work.SEARCH)
+            )
         return max(cls.usual_work, Work.SEARCH)
 
     @classmethod
@@ -140,6 +153,7 @@ class Origin(Model):
     node: Node | None = Field(None, description="The OpenStreetMap id of a node on a road.")
     lat: Lat | None = Field(None, description="Degrees north. With `lon`, in place of `node`.")
     lon: Lon | None = Field(None, description="Degrees east.")
+    address: AddressText | None = Field(None, description=ADDRESS_HELP)
     heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
@@ -147,17 +161,18 @@ class Destination(Model):
     to_node: Node | None = Field(None, description="The other point, as a node.")
     to_lat: Lat | None = Field(None, description="The other point, with `to_lon`.")
     to_lon: Lon | None = Field(None, description="Degrees east.")
+    to_address: AddressText | None = Field(None, description="The other point, as an address.")
     to_heading: Heading | None = Field(None, description="The way that the other point faces.")
 
 
 @with_options(options.DispatchOptions)
 class DispatchQuery(Origin):
-    label: Labels
+    label: Labels = Field(default_factory=list)
 
 
 @with_options(options.NearestOptions)
 class NearestQuery(Origin):
-    label: Labels
+    label: Labels = Field(default_factory=list)
 
 
 # Fields are listed from the last base to the first, and /docs shows them in that order.
@@ -174,10 +189,26 @@ class RouteQuery(Destination, Origin):
     facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
 
 
+class GeocodeQuery(Model):
+    usual_work = Work.SEARCH
+
+    q: str = Field(description="An address, corner or name, or the start of one.")
+    limit: int = Field(10, ge=1, le=100, description="The most results to return.")
+    lat: Lat | None = Field(None, description="With `lon`, prefer what is near here.")
+    lon: Lon | None = Field(None, description="Degrees east.")
+
+
+class ReverseQuery(Model):
+    usual_work = Work.SEARCH
+
+    lat: Lat = Field(description="Degrees north.")
+    lon: Lon = Field(description="Degrees east.")
+
+
 class _InBox(Model):
     usual_work = Work.BATCH
 
-    bbox: str | None = Field(None, description="`west,south,east,north`; by default the whole map.")
+    bbox: Box
 
 
 class RoadsQuery(_InBox):
@@ -191,13 +222,13 @@ class RoadsQuery(_InBox):
 
 @with_options(options.CoverageOptions)
 class CoverageQuery(RoadsQuery):
-    label: Labels
+    label: Labels = Field(default_factory=list)
     max_cost: Cost = Field(description=f"The target. {_COST_HELP}")
 
 
 @with_options(options.CoverageOptions)
 class AreasQuery(_InBox):
-    label: Labels
+    label: Labels = Field(default_factory=list)
     max_cost: list[Cost] = Field(
         max_length=limits.MAX_BANDS, description=f"{_COST_HELP} Repeat it for several bands."
     )
@@ -215,7 +246,9 @@ class LabelsQuery(Page):
     q: str = Field("", max_length=200, description="Part of a label.")
 
 
+@with_options(options.Filtering)
 class FacilitiesQuery(Page):
+    bbox: Box
     label: Labels = Field(default_factory=list)
 
 

@@ -4,15 +4,15 @@ A function gets the fields that were sent, checked by the model in its annotatio
 says where and what for, and passes the rest on as options, so it names none of those.
 """
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path
 
-from app.api import replies, requests
+from app.api import bodies, replies, requests
 from app.api.answering import QuestionRoute
-from app.api.bodies import BatchBody, MatrixBody
 from app.api.parsing import Fields
-from app.api.problems import described
+from app.api.problems import described, problem_of
 from app.bbox import parse_bbox
 from app.runtime.service import Service
 from oracle import (
@@ -20,6 +20,7 @@ from oracle import (
     Catchments,
     Coverage,
     Distance,
+    FailedCall,
     Info,
     InvalidRequestError,
     Oracle,
@@ -47,20 +48,21 @@ def _point(fields: Fields) -> Point:
         lat=take("lat", None),
         lon=take("lon", None),
         heading=take("heading", None),
+        address=take("address", None),
     )
 
 
 def _destination(fields: Fields) -> Point | None:
-    node, lat, lon, heading = (
+    node, lat, lon, address, heading = (
         fields.pop(f"to_{name}", None) for name in requests.Origin.model_fields
     )
-    if node is None and lat is None and lon is None:
+    if node is None and lat is None and lon is None and address is None:
         return None
     if (lat is None) != (lon is None):
         raise InvalidRequestError("give to_lat and to_lon together")
     if node is not None and lat is not None:
         raise InvalidRequestError("give either to_node, or to_lat and to_lon, but not both")
-    return Point(node=node, lat=lat, lon=lon, heading=heading)
+    return Point(node=node, lat=lat, lon=lon, heading=heading, address=address)
 
 
 def _label(fields: Fields) -> Any:
@@ -71,7 +73,11 @@ def _label(fields: Fields) -> Any:
 
 def _box(fields: Fields) -> BoundingBox | None:
     try:
-        return parse_bbox(fields.pop("bbox")) if "bbox" in fields else None
+        return (
+            parse_bbox(fields.pop("bbox"))
+            if fields.get("bbox") is not None
+            else fields.pop("bbox", None)
+        )
     except ValueError as error:
         raise InvalidRequestError(f"bbox {error}") from None
 
@@ -112,14 +118,14 @@ def route(oracle: Oracle, fields: Annotated[Fields, requests.RouteQuery]) -> Rou
 def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) -> Distance:
     """The cost alone, which is quicker than a path."""
     if (destination := _destination(fields)) is None:
-        raise InvalidRequestError("give to_node, or to_lat and to_lon")
+        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
     return oracle.distance(_point(fields), destination, **fields)
 
 
 @router.post(
     "/nearest", tags=_QUESTIONS, summary="Ask for many points", response_model=replies.Answers
 )
-def nearest_many(oracle: Oracle, fields: Annotated[Fields, BatchBody]) -> Fields:
+def nearest_many(oracle: Oracle, fields: Annotated[Fields, bodies.BatchBody]) -> Fields:
     """Answer each point for a label, or for `facilities` sent along, such as a fleet's positions.
 
     A bad point gets an `error` in its place and spoils no other.
@@ -131,13 +137,14 @@ def nearest_many(oracle: Oracle, fields: Annotated[Fields, BatchBody]) -> Fields
 @router.post(
     "/matrix", tags=_QUESTIONS, summary="Get a table of costs", response_model=replies.MatrixReply
 )
-def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
+def matrix(oracle: Oracle, fields: Annotated[Fields, bodies.MatrixBody]) -> Fields:
     """The cost from each source to each target, or to each facility that has the `label`.
 
     A bad point gets an `error` in `sources` or `targets`, and spoils only its row or column.
     """
-    label = _label(fields)
-    columns = oracle.count_facilities(label) if label else len(fields.get("targets") or ())
+    label, targets = _label(fields), fields.get("targets")
+    where, is_labelled = fields.get("where", ()), label or (targets is None and fields.get("where"))
+    columns = oracle.count_facilities(label, where=where) if is_labelled else len(targets or ())
     if (cells := len(fields["sources"]) * columns) > limits.MAX_SENT_CELLS:
         raise TooLargeError(
             f"sources times targets is {cells:,}, over the limit of {limits.MAX_SENT_CELLS:,}; "
@@ -154,14 +161,63 @@ def matrix(oracle: Oracle, fields: Annotated[Fields, MatrixBody]) -> Fields:
 )
 def coverage(oracle: Oracle, fields: Annotated[Fields, requests.CoverageQuery]) -> Fields:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
-    return replies.encode_roads(oracle.coverage(bbox=_box(fields), **fields))
+    return replies.encode_roads(oracle.coverage(_label(fields), bbox=_box(fields), **fields))
 
 
 @router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=Catchments)
 def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fields:
     """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
-    found = oracle.areas(bbox=_box(fields), **fields)
+    found = oracle.areas(_label(fields), bbox=_box(fields), **fields)
     return vars(found) | {"features": replies.in_turns(found.features, 1)}
+
+
+@router.post(
+    "/assign", tags=_QUESTIONS, summary="Choose units for calls", response_model=replies.Assigned
+)
+def assign(oracle: Oracle, fields: Annotated[Fields, bodies.AssignBody]) -> Fields:
+    """For each priority in turn, fill the most needs, and then take the least time in all.
+
+    Units travel to the calls. A bad call gets an `error` in its place, and a bad unit is listed in
+    `skipped`. `k` counts the backups of each need.
+    """
+    found = oracle.assign(**fields)
+    calls = [
+        {"id": each.id, "error": problem_of(each.error)} if isinstance(each, FailedCall) else each
+        for each in found.calls
+    ]
+    return vars(found) | {"calls": calls}
+
+
+def add_post_form(path: str, function: Callable[..., Any], body: type[requests.Model]) -> None:
+    """Let a question also take its parameters as a JSON body, which has room for polygons."""
+    (get,) = (each for each in router.routes if getattr(each, "path", None) == path)
+    assert isinstance(get, QuestionRoute)
+
+    def posted(oracle: Oracle, fields: Fields) -> Any:
+        return function(oracle, fields)
+
+    posted.__annotations__["fields"] = Annotated[Fields, body]
+    posted.__name__, posted.__doc__ = f"{function.__name__}_posted", function.__doc__
+    model = get.described.response_model
+    router.post(path, tags=_QUESTIONS, summary=get.summary, response_model=model)(posted)
+
+
+add_post_form("/route", route, bodies.RouteBody)
+add_post_form("/distance", distance, bodies.DistanceBody)
+add_post_form("/coverage", coverage, bodies.CoverageBody)
+add_post_form("/areas", areas, bodies.AreasBody)
+
+
+@router.get("/geocode", tags=_MAP, summary="Find an address")
+def geocode(oracle: Oracle, fields: Annotated[Fields, requests.GeocodeQuery]) -> replies.Addresses:
+    """What a text may mean, best first. `results` is empty if nothing is like it."""
+    return replies.Addresses(oracle.geocode(**fields))
+
+
+@router.get("/reverse", tags=_MAP, summary="Name a position")
+def reverse(oracle: Oracle, fields: Annotated[Fields, requests.ReverseQuery]) -> replies.Addresses:
+    """The nearest address and the nearest corner, of those within 2 km."""
+    return replies.Addresses(oracle.reverse(**fields))
 
 
 @router.get("/labels", tags=_MAP, summary="List labels")
@@ -177,8 +233,9 @@ def facilities(
 ) -> replies.FacilityPage:
     """GeoJSON of the facilities with a label, or of all."""
     label, (offset, limit) = _label(fields), _page(fields)
-    features = list(map(replies.feature_of, oracle.facilities(label, offset=offset, limit=limit)))
-    total = oracle.count_facilities(label)
+    chosen = {"where": fields.get("where", ()), "bbox": _box(fields)}
+    page = oracle.facilities(label, offset=offset, limit=limit, **chosen)
+    features, total = list(map(replies.feature_of, page)), oracle.count_facilities(label, **chosen)
     return replies.FacilityPage("FeatureCollection", features, total, offset, limit)
 
 

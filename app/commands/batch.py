@@ -23,10 +23,10 @@ from oracle._for_app import options as groups
 def batch(
     file: OracleFile,
     points: PointsArgument,
-    label: Annotated[
-        list[str], typer.Option(help="What to look for. Repeat it for any of several.")
-    ],
     output: OutputFlag,
+    label: Annotated[
+        list[str] | None, typer.Option(help="What to look for. Repeat it for any of several.")
+    ] = None,
     column: ColumnFlag = None,
     crs: CrsFlag = None,
     scheduler: SchedulerFlag = None,
@@ -90,11 +90,13 @@ def matrix(
             **options,
         )
     unit = "seconds" if oracle.info.metric == "time" else "metres"
-    fate = "with an empty cost" if options["max_cost"] is None else "left out"
+    fate = "out of reach, with an empty cost"
+    if (limit := options["max_cost"]) is not None:
+        fate = f"with no route within {limit:,.10g} {unit}, left out"
     say(
         f"Wrote {output}: {summary.rows:,} rows for {summary.sources:,} sources and "
         f"{summary.targets:,} targets, in {unit}; "
-        f"{summary.without_cost:,} pairs out of reach, {fate}"
+        f"{summary.without_cost:,} pairs {fate}"
     )
     for failure in summary.failures:
         remark(f"Warning: {failure}")

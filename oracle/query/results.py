@@ -19,12 +19,11 @@ from oracle._values import (
     Match,
     MatchAtTime,
     NotedAnswer,
-    RoadPoint,
     Skipped,
     TaggedFacility,
     VehicleMatch,
 )
-from oracle.graph.locate import FACING, LAT, LON, MISFIT, SNAP_M, STANDBY, WHERE_COLUMNS, Places
+from oracle.graph.locate import FACING, LAT, MISFIT, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.places import one_place
 from oracle.kernels.arrays import F64, I64, Bools
 from oracle.kernels.keys import COST_SHIFT, FACILITY_MASK, NO_COST, NO_KEY
@@ -38,6 +37,7 @@ from oracle.query.timing import times_ms
 NO_FACILITY = -1
 _POINTS_AT_ONCE = 128  # Between two looks at whether the question has been abandoned.
 _FAR_FROM_ROAD_M = 100
+_NO_MORE = "there are no more results after offset"
 _TOO_FAR = "nothing is within max_cost"
 _CUT_OFF = (
     "the point's road is cut off from the rest of the map, or from every such facility, by "
@@ -49,8 +49,13 @@ def joined(*notes: str | None) -> str | None:
     return "; ".join(filter(None, notes)) or None
 
 
-def road_point(where: Sequence[float]) -> RoadPoint:
-    return RoadPoint(where[LAT], where[LON], where[SNAP_M])
+def far_from_road(matches: Sequence[Match]) -> str | None:
+    far = {
+        f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m": None
+        for each in matches
+        if (each.snap_m or 0) > _FAR_FROM_ROAD_M
+    }
+    return f"{', '.join(far)} from a road, and that way is not counted" if far else None
 
 
 class Results:
@@ -108,21 +113,27 @@ class Results:
         self.keys[row] = [key for key, _ in reached] + [NO_KEY] * (len(self.keys[0]) - len(reached))
         return [searcher.costs(key, trip)[self.question.engine.by_time] for key, trip in reached]
 
-    def _why(self, empty: I64, by_oracle: I64) -> Iterator[str]:
+    def _why(self, empty: I64, by_oracle: I64) -> Iterator[str | None]:
         """Yield a note for each of some rows, given each row's best key before any search."""
         question, targets = self.question, self.targets
         if not len(empty):
             return
-        causes = len(targets.excluded), self.skipped(), targets.state is not None
-        words = zip(("excluded", "skipped", "shut at that time"), causes, strict=True)
-        left_out = " or ".join(word for word, applies in words if applies)
+        causes = {
+            "excluded": len(targets.excluded),
+            "skipped": self.skipped(),
+            "left out by where": question.options["where"],
+            "shut at that time": targets.hours is not None,
+        }
+        left_out = " or ".join(words for words, applies in causes.items() if applies)
         obstacle = "the closed roads in avoid" if len(question.closure.legs) else "the heading"
         of_anyone = by_oracle[empty]
         if targets.handle.value.is_narrowed:
             of_anyone = rank(question, all_of(targets.everyone), self.points.take(empty)).keys[:, 0]
         is_anyone_offered = targets.count > 0
         for offered, anyone in zip(by_oracle[empty].tolist(), of_anyone.tolist(), strict=True):
-            if not len(targets.everyone.members):
+            if targets.offered.is_stored and targets.note:
+                yield None  # That note names the term of `where` that nothing meets.
+            elif not len(targets.everyone.members):
                 yield "there are no facilities to choose from"
             elif not is_anyone_offered:
                 yield f"every facility is {left_out}"
@@ -136,13 +147,16 @@ class Results:
                 yield f"{_TOO_FAR}, given {obstacle}"
 
     def note(self, row: int, matches: Sequence[Match] = ()) -> str | None:
-        far = [
-            f"{checks.shown(each.facility.id)} is {each.snap_m:.0f} m"
-            for each in matches
-            if (each.snap_m or 0) > _FAR_FROM_ROAD_M
-        ]
-        off_road = f"{', '.join(far)} from a road, and that way is not counted" if far else None
-        return joined(self.notes.get(row), self.targets.note, off_road, self.question.note)
+        off_road = far_from_road(matches)
+        own = self.points.note(row), self.notes.get(row)
+        return joined(*own, self.targets.note, off_road, self.question.note)
+
+    def placed(self) -> list[Answer | QueryError]:
+        """Return answers that have no results, and tell only how each point was placed."""
+        self.errors = all_errors(self.question.engine, self.points, self.where, self._max_snap_m)
+        misfits = np.flatnonzero(self.where[:, FACING] == MISFIT).tolist()
+        self.notes, self.keys = dict.fromkeys(misfits, misfit("the point")), self.keys[:, :0]
+        return self.answers()
 
     def skipped(self) -> list[Skipped]:
         return [*(self.question.skipped or ()), *self.targets.skipped]
@@ -154,7 +168,7 @@ class Results:
     def facility(self, index: int) -> Facility:
         facilities = self.targets.offered
         facility = facilities.describe(index)
-        if not self.question.options["details"]:
+        if not self.question.options["details"] or facility.address:
             return facility
         tags = self.question.engine.stored.catalogue.tags(index) if facilities.is_stored else {}
         return TaggedFacility(facility.id, facility.name, facility.lat, facility.lon, dict(tags))
@@ -164,10 +178,8 @@ class Results:
         label, direction = targets.offered.name, question.options["direction"]
         describe = self.facility if question.options["details"] else targets.offered.describe
         answers: list[Answer | QueryError] = []
-        all_keys, is_noted = (
-            self.keys.tolist(),
-            question.note or targets.note or targets.snap_m is not None,
-        )
+        all_keys, points = self.keys.tolist(), self.points
+        is_noted = question.note or targets.note or targets.snap_m is not None or points.addresses
         for row, where in enumerate(self.where.tolist()):
             matches: list[Match] = []
             others = self.other_costs.get(row)
@@ -180,7 +192,7 @@ class Results:
                 if question.clock is not None and duration_s is not None:
                     duration_s = question.timed(duration_s, self.delay(index))
                 facility = describe(index)
-                if targets.state is not None:
+                if targets.hours is not None:
                     is_open = targets.is_open(index)
                     matches.append(MatchAtTime(facility, duration_s, distance_m, is_open))
                 elif targets.snap_m is not None:
@@ -190,10 +202,11 @@ class Results:
                     matches.append(Match(facility, duration_s, distance_m))
             note = self.note(row, matches) if is_noted or row in self.notes else None
             epsilon = 0.0 if row in self.searched else engine.epsilon
-            point = RoadPoint(where[LAT], where[LON], where[SNAP_M])
             if row in self.errors:
                 answers.append(self.errors[row])
-            elif note or question.skipped is not None:
+                continue
+            point = points.on_road(row, where)
+            if note or question.skipped is not None:
                 remarks: dict[str, Any] = {"note": note, "skipped": self.skipped()}
                 answers.append(NotedAnswer(point, label, direction, epsilon, matches, **remarks))
             else:
@@ -222,7 +235,7 @@ class Results:
 
 def check_size(question: Question, targets: Targets, points: Points) -> None:
     """Refuse a batch that is over a limit, before any point is ranked."""
-    count = len(points.rows) * question.options["k"]
+    count = len(points.rows) * (question.options["offset"] + question.options["k"])
     checks.at_most("the number of points", len(points.rows), limits.MAX_POINTS)
     checks.at_most("points times k", count, limits.MAX_RESULTS)
     if count > limits.MAX_SEARCHED_RESULTS and (
@@ -240,13 +253,28 @@ def _parts(*columns: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
 
 def rank(question: Question, targets: Targets, points: Points, *, finish: bool = False) -> Results:
     """Put each point on its road, and ask the oracle. With `finish`, the results are final."""
+    if question.options["offset"]:
+        return _rank_later_page(question, targets, points)
     if question.cost_clock is not None and targets.offered.has_delays:
         return _rank_by_time(question, targets, points)
     return _rank_by_cost(question, targets, points, finish)
 
 
+def _rank_later_page(question: Question, targets: Targets, points: Points) -> Results:
+    offset = question.options["offset"]
+    results = rank(question.widened(offset + question.options["k"]), targets, points, finish=True)
+    is_found = results.keys[:, [0, offset]] < results.question.key_limit
+    ended = np.flatnonzero(is_found[:, 0] & ~is_found[:, 1]).tolist()
+    results.notes = {**results.notes} | {
+        row: joined(_NO_MORE, results.notes.get(row)) for row in ended
+    }
+    results.keys = results.keys[:, offset:]
+    results.other_costs = {row: costs[offset:] for row, costs in results.other_costs.items()}
+    return results
+
+
 def _rank_by_time(question: Question, targets: Targets, points: Points) -> Results:
-    """Rank ever more facilities by cost, until none of the rest can have one of the k best times."""
+    """Rank ever more facilities by cost, until no other can have one of the k best times."""
     assert question.cost_clock is not None
     k = wider_k = question.options["k"]
     delays, rows, others = targets.offered.delays, np.arange(len(points.rows)), {}

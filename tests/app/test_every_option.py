@@ -23,7 +23,7 @@ DRAWING = """
 WAYS = {"ab": {"oneway": "yes"}, "bc": {"oneway": "yes"}, "cde": {}, "af": {}, "fg": {}, "eg": {}}
 NODES = {
     "d": {"amenity": "hospital", "opening_hours": "08:00-18:00"},
-    "e": {"amenity": "hospital"},
+    "e": {"amenity": "hospital", "wheelchair": "yes"},
     "g": {"amenity": "hospital"},
 }
 AT = positions(DRAWING, 100, (0.0, 10.0))
@@ -48,15 +48,20 @@ SAMPLES = {
     "exact": (True, {}),
     "max_snap_m": (5.0, {}),
     "steps": (True, {}),
+    "where": (["wheelchair=yes"], {}),
+    "offset": (1, {}),
     "at": (NIGHT, {}),
     "percentile": (90.0, {}),
 }
 # These give costs alone, and the oracle makes no error on so small a map.
 UNSEEN = {("Oracle.matrix", "exact"), ("Oracle.matrix", "details"), ("nearest matrix", "exact")}
+# Ids of units are looked for among them, and not in the file.
+ELSEWHERE = {("POST /assign", "exclude"), ("Oracle.assign", "exclude")}
 
 TO = {f"to_{name}": value for name, value in THERE.items()}
 LABEL = {"label": "hospital"}
 FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "deg"]
+DESK = {"calls": [{"id": "c", "then": "hospital", **HERE}], "units": FLEET}
 GROUP_AND_ARGUMENTS = {
     "Oracle.nearest": (groups.NearestOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.dispatch": (groups.DispatchOptions, {"point": Point(**HERE), **LABEL}),
@@ -76,6 +81,12 @@ GROUP_AND_ARGUMENTS = {
     "GET /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
     "POST /nearest": (groups.NearestOptions, {"points": [HERE], **LABEL}),
     "POST /matrix": (groups.MatrixOptions, {"sources": [HERE], **LABEL}),
+    "POST /route": (groups.RouteOptions, HERE | LABEL),
+    "POST /distance": (groups.DistanceOptions, HERE | TO),
+    "POST /coverage": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
+    "POST /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
+    "POST /assign": (groups.AssignOptions, DESK | {"direction": "to"}),
+    "Oracle.assign": (groups.AssignOptions, DESK | {"direction": "to"}),
     "nearest batch": (groups.NearestOptions, ["--label", "hospital"]),
     "nearest matrix": (groups.MatrixTableOptions, ["label:hospital"]),
     "nearest plan": (groups.PlanOptions, ["--label", "hospital", "--add", "0"]),
@@ -136,7 +147,7 @@ def ask(town, client, tmp_path):
         try:
             if verb == "nearest":
                 return run(name, arguments, options)
-            answer = getattr(town.oracle, name)(**arguments, **options)
+            answer = getattr(town.oracle, name)(**arguments | options)
         except OracleError as error:
             return str(error)
         return answer.to_csv() if name == "nearest_frame" else repr(answer)
@@ -151,12 +162,16 @@ def test_an_option_arrives_and_changes_the_answer(ask, monkeypatch, way, name):
     without, read = ask(way, needed), question.Questions.read
 
     def recorded(questions, group, given):
-        arrived.append(groups.read_options(group, given)[name])
+        if name in groups.declared(group):
+            arrived.append(groups.read_options(group, given)[name])
         return read(questions, group, given)
 
     monkeypatch.setattr(question.Questions, "read", recorded)
     assert ask(way, needed | {name: value}) != without or (way, name) in UNSEEN
-    assert arrived and groups.read_options(groups.Options, {})[name] not in arrived
+    assert (
+        groups.read_options(groups.Options, {name: value})[name] in arrived
+        or (way, name) in ELSEWHERE
+    )
 
 
 @pytest.mark.parametrize("name", groups.declared(groups.NearestOptions))
@@ -168,8 +183,8 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
     ):
         arguments = {"points": [point], "facilities": fleet}
         answer = ask(way, needed | {name: value}, arguments)
-        if "open_at" in needed | {name: value}:
-            assert "open_at goes only with label" in answer
+        if {"open_at", "where"} & {name, *needed}:
+            assert "goes only with label" in answer
         else:
             assert answer != ask(way, needed, arguments)
 
@@ -177,12 +192,17 @@ def test_a_fleet_takes_each_option_or_refuses_it(ask, name):
 def test_no_option_and_no_way_of_asking_is_left_out(client):
     names = groups.declared(groups.Options).keys()
     assert SAMPLES.keys() == names
-    own = {"max_cost", "at"}  # Some questions have a parameter of this name that is no option.
+    own = {
+        "max_cost",
+        "at",
+        "offset",
+        "where",
+    }  # Some questions have a parameter of this name that is no option.
     methods = inspect.getmembers(Oracle, inspect.isfunction)
     ways = {
         f"Oracle.{name}"
         for name, each in methods
-        if inspect.signature(each).parameters.keys() & names
+        if inspect.signature(each).parameters.keys() & (names - own)
     }
     for name, command in get_command(cli).commands.items():
         ways |= {f"nearest {name}" for each in command.params if each.name in names - own}

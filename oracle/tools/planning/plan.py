@@ -16,13 +16,13 @@ from oracle.query.options import PlanOptions
 from oracle.tools.planning.chart import check_chart, draw_plan
 from oracle.tools.planning.report import Plan
 from oracle.tools.planning.survey import Assignment, PlanRequest, Survey, positions
-from oracle.tools.tables.fields import DEMAND, POINTS, Fields
+from oracle.tools.tables.fields import DEMAND, POINTS
 from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.points import PointTable, read_points
 from oracle.tools.tables.table import TableError
 
 Progress = Callable[[str, float], None]
-_CANDIDATES = Fields(POINTS.needs, "id name delay_s")
+_CANDIDATES = POINTS._replace(optional="id name delay_s")
 _MAX_WEIGHT = 1e15
 _FAILURES_SHOWN = 5
 
@@ -58,6 +58,7 @@ def _weights(demand: PointTable) -> F64:
         raise TableError(
             f"{demand.source} has no usable weight for {len(bad):,} of its points, first for "
             f"{demand.ids[bad[0]]}; give each a number, 0 if it is not to count"
+            + "".join(f". {each}" for each in demand.warnings)
         )
     if not weight.any():
         raise TableError(f"every weight in {demand.source} is 0")
@@ -69,8 +70,9 @@ def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidate
     errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(side.errors.items())]
     if more := errors[_FAILURES_SHOWN:]:
         errors[_FAILURES_SHOWN:] = [f"{len(more):,} more candidates are on no road"]
+    errors += [f"candidate {table.ids[at]}: {note}" for at, note in side.address_notes()]
     usable = [at for at in range(len(table.ids)) if at not in side.errors]
-    degrees = positions(table, side).tolist()
+    degrees = positions(side).tolist()
     sites = [Facility(table.ids[at], table.names[at] or None, *degrees[at]) for at in usable]
     return _Candidates(sites, survey.costs(side, progress).take(usable, 1), table.warnings + errors)
 
@@ -134,7 +136,7 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     demand = read_points(request.demand, oracle.facilities, options, DEMAND)
     weight, survey = _weights(demand), Survey(oracle._questions, request.options, demand)
     side = survey.demand_side()
-    degrees, problems = positions(demand, side), {at: str(why) for at, why in side.errors.items()}
+    degrees, problems = positions(side), {at: str(why) for at, why in side.errors.items()}
     on_roads = degrees.copy()
     on_roads[list(problems)] = np.nan
     if np.isnan(on_roads[weight > 0]).all():
@@ -142,7 +144,7 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     stations, now, fallback = survey.present(targets)
     plan = Plan(
         demand, degrees, weight, problems, request.max_cost, stations, 0, now, now, fallback, 0
-    )
+    )._replace(matched=None if demand.address is None else survey.demand)
     if not count or request.goal is None:
         return plan, demand.warnings
 
