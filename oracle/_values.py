@@ -285,14 +285,16 @@ class Route(_Unremarked):
     geometry: LineString
 
     open = cast("bool | None", None)
+    ferry_s = cast("float | None", None)
     steps = cast("Sequence[Step]", ())
 
 
 @dataclass(frozen=True)
 class NotedRoute(_Remarks, Route):
-    """A path in travel order, with what its options add."""
+    """A path in travel order. `ferry_s` is the part of its time on ferries, with no wait."""
 
     open: bool | None = None
+    ferry_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -427,3 +429,10 @@ class Calibration:
     before: dict[str, Accuracy]
     after: dict[str, Accuracy]
     warnings: list[str]
+    model: str = ""  # What the chosen model has, in words.
+    start_s: float = 0.0
+    constant_s: float = 0.0  # The median trip's time.
+    constant: dict[str, Accuracy] = field(default_factory=dict)  # of that time for every trip
+    # For "short", "middling" and "long" trips, the share that beat each percentile's time.
+    percentiles_kept: dict[str, dict[int, float]] = field(default_factory=dict)
+    middling_s: tuple[float, float] = (0.0, 0.0)  # The middle third's range of predicted times.
