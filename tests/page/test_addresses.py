@@ -112,6 +112,18 @@ def test_names_from_the_map_stay_text(visit):
     assert visitor["img[src=x]"].count() == 0 and visitor.page.evaluate("window.ran") is None
 
 
+def test_both_points_take_addresses_on_a_map_without_facilities(build_map, new_visitor):
+    town = build_map(DRAWING, WAYS, {"h": NODES["h"]}, metres_per_char=50, metric="distance")
+    with nearest_serve(town.path) as server:
+        view = {"address": "12 Harbour Road", "end_address": "Mill Street"}
+        visitor = new_visitor(**SMALL_PHONE).open(server.url, **view)
+        visitor["#problem button"].first.click()
+        expect(visitor["#results .cost"]).to_have_text(re.compile(r"^(2\d\d m|2\.[23]\d km)$"))
+        expect(visitor[".pin"]).to_have_count(2)
+        assert "end" in visitor.view() and "point" not in visitor.view()
+        assert visitor["#tool"].evaluate("tools => tools.scrollWidth <= tools.clientWidth")
+
+
 def test_a_file_without_addresses_takes_coordinates_and_asks_for_none(new_visitor):
     with nearest_serve(FOLDER / "2-compact.oracle") as server:
         visitor = new_visitor().open(server.url)
