@@ -3,7 +3,7 @@
 from oracle import _limits as limits
 from oracle._facade import Oracle
 from oracle._machine import core_count
-from oracle._stopping import Stop, StoppedError
+from oracle._stopping import Stopper, StoppedError
 from oracle._stopping import check as check_stop
 from oracle._values import (
     AddressedPoint,

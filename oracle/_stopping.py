@@ -17,14 +17,14 @@ class StoppedError(Exception):
 
 
 class _Running(threading.local):
-    stop: "Stop | None" = None
+    stop: "Stopper | None" = None
     until_cpu_s = math.inf
 
 
 _running = _Running()
 
 
-class Stop:
+class Stopper:
     """Runs one job, which ends at its next `check` once `is_set`, or after `cpu_s` of work."""
 
     def __init__(self, cpu_s: float = math.inf) -> None:

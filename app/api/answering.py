@@ -28,7 +28,7 @@ from app.api.requests import Model, NoQuery, Work
 from app.runtime.current import CurrentOracle
 from app.runtime.service import Service, TimeLimitError
 from oracle import InvalidRequestError, Oracle, QueryError
-from oracle._for_app import Stop, StoppedError
+from oracle._for_app import StoppedError, Stopper
 
 VERSION_HEADER = b"x-oracle-version"
 OWN_APP = "nearest_facility"  # Its key in the lifespan's state.
@@ -265,7 +265,7 @@ async def _in_pool(job: Callable[[], Any], work: Work, service: Service, request
 
     if work is Work.CACHED:
         with suppress(StoppedError):
-            return Stop(cpu_s=0).run(job)
+            return Stopper(cpu_s=0).run(job)
     if work is not Work.BATCH:
         with suppress(StoppedError):
             return await service.searches.run(job, watch, _SEARCH_CPU_S)

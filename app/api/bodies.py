@@ -76,11 +76,16 @@ class GivenFacility(JsonModel):
     heading: Heading | None = Field(None, description=HEADING_HELP)
 
 
+class _AtCoordinates(GivenFacility):
+    lat: Lat
+    lon: Lon
+
+
 # Passes on the vehicles that need no conversion, with no Python run for each; others become None.
 _read_sound_vehicles = SchemaValidator(
     core_schema.list_schema(
         core_schema.with_default_schema(
-            GivenFacility.schema_of_dict(strict=True), default=None, on_error="default"
+            _AtCoordinates.schema_of_dict(strict=True), default=None, on_error="default"
         )
     )
 ).validate_python
@@ -89,7 +94,8 @@ _read_sound_vehicles = SchemaValidator(
 def _record(index: int, given: Any) -> Fields:
     """The library decides whether a malformed one fails the question: it may be excluded."""
     try:
-        return GivenFacility.read(given, "it")
+        has_address = isinstance(given, dict) and given.get("address") is not None
+        return (GivenFacility if has_address else _AtCoordinates).read(given, "it")
     except QueryError as error:
         where, name = f"facilities[{index}]", given.get("id") if isinstance(given, dict) else None
         name = str(name)[:1_000] if type(name) in (str, int, float) and name != "" else where

@@ -16,6 +16,7 @@ from app.api.requests import Model, Work
 from app.runtime.current import CurrentOracle
 from app.runtime.service import Service
 from oracle import QueryError
+from oracle._for_app import Navigator
 
 # The digits leave room for any float that a client prints in full.
 NUMBER = r"[+-]?(?:[0-9]{1,64}(?:\.[0-9]{0,64})?|\.[0-9]{1,64})(?:[eE][+-]?[0-9]{1,3})?"
@@ -106,11 +107,13 @@ class OsrmQuery(Model):
 class OsrmTravelQuery(OsrmQuery):
     exclude: str = Field("", description=f"Some of {', '.join(_EXCLUDABLE)}, with commas.")
 
-    def library_options(self) -> dict[str, Any]:
+    def library_options(self, navigator: Navigator) -> dict[str, Any]:
         kinds = list(dict.fromkeys(self.exclude.split(","))) if self.exclude else []
         if not set(kinds).issubset(_EXCLUDABLE):
             advice = f"Give some of {', '.join(_EXCLUDABLE)}."
             raise OsrmError("InvalidValue", f"{_NO_EXCLUDE} {advice}")
+        if "toll" in kinds and not navigator.has_tolls:
+            raise OsrmError("InvalidValue", f"{_NO_EXCLUDE} For toll, build the file again.")
         return {"avoid": kinds} if kinds else {}
 
 

@@ -62,7 +62,8 @@ def osrm_route(
     coordinates: Coordinates,
 ) -> Json:
     """One route through the points in order, with a leg from each to the next."""
-    navigator, options = navigator_of(oracle), query.library_options()
+    navigator = navigator_of(oracle)
+    options = query.library_options(navigator)
     stops = read_stops(navigator, query, 2, MAX_STOPS)
     if query.waypoints and [*map(int, query.waypoints.split(";"))] != [*range(len(stops))]:
         raise OsrmError("InvalidValue", "waypoints that leave a coordinate out are not supported.")

@@ -97,7 +97,8 @@ def _written(tables: dict[str, Costs], ends: Sequence[Costs], query: OsrmTableQu
 
 def table_reply(oracle: Oracle, query: OsrmTableQuery) -> Json:
     _check_factors(query)
-    navigator, options = navigator_of(oracle), query.library_options()
+    navigator = navigator_of(oracle)
+    options = query.library_options(navigator)
     stops = read_stops(navigator, query, 2, limits.MAX_POINTS)
     sides = {
         name: _chosen(name, getattr(query, name), stops) for name in ("sources", "destinations")

@@ -21,7 +21,7 @@ from app.runtime.logs import AccessLog, log_event
 from app.runtime.metrics import Endpoint, Metrics
 from app.settings import Settings
 from oracle import Info, OracleError, QueryError
-from oracle._for_app import Stop
+from oracle._for_app import Stopper
 
 Result = TypeVar("Result")
 Watch = Callable[[], Awaitable[None]]  # Raises once nobody waits for a job.
@@ -57,7 +57,7 @@ class Pool:
             raise BusyError(
                 f"this worker is at its limit of {self._limit} {self._name}; try again shortly"
             )
-        stop = Stop(cpu_s)
+        stop = Stopper(cpu_s)
         self._jobs.add(started := self._executor.submit(stop.run, job))
         started.add_done_callback(self._jobs.discard)
         outcome = asyncio.wrap_future(started)

@@ -100,7 +100,7 @@ class Narrowing(Excluding, Filtering, total=False):
     ]
 
 
-class Timing(TypedDict, total=False):
+class TimeOptions(TypedDict, total=False):
     at: Annotated[
         Time | None,
         Option(
@@ -135,7 +135,7 @@ class Avoiding(TypedDict, total=False):
     ]
 
 
-class Travel(Avoiding, Timing, Snapping, total=False):
+class Travel(Avoiding, TimeOptions, Snapping, total=False):
     details: Annotated[
         bool,
         Option(False, "Give both duration and distance, and a facility's tags.", quick_up_to=0),
@@ -184,11 +184,11 @@ class MatrixOptions(MatrixTableOptions, Directed):
     pass
 
 
-class CoverageOptions(Avoiding, Timing, Narrowing, Directed):
+class CoverageOptions(Avoiding, TimeOptions, Narrowing, Directed):
     pass
 
 
-class PlanOptions(Directed, Excluding, Filtering, Timing, Snapping):
+class PlanOptions(Directed, Excluding, Filtering, TimeOptions, Snapping):
     pass
 
 

@@ -71,7 +71,7 @@ class Span(NamedTuple):
     is_open_ended: bool = False
 
 
-class Rule(NamedTuple):
+class HoursRule(NamedTuple):
     days: Days
     spans: tuple[Span, ...]
     state: int
@@ -85,7 +85,7 @@ _ALL_DAY = (Span(((0, DAY_MINUTES),)),)
 
 
 @lru_cache(maxsize=4096)
-def rules_of(text: str) -> tuple[Rule, ...] | None:
+def rules_of(text: str) -> tuple[HoursRule, ...] | None:
     """Return the rules, or None if the text is unreadable or means two things in two languages."""
     if len(text) > MAX_HOURS_CHARACTERS:
         return None
@@ -96,14 +96,14 @@ def rules_of(text: str) -> tuple[Rule, ...] | None:
     return meanings.pop() if len(meanings) == 1 else None
 
 
-def _parsed(text: str) -> tuple[Rule, ...] | None:
+def _parsed(text: str) -> tuple[HoursRule, ...] | None:
     try:
         rules = _joined(_clauses(text))
     except ValueError:
         return None
     # "Su off" on its own says nothing of the other days.
     if rules and all(rule.state == SHUT for rule in rules):
-        rules.insert(0, Rule(_EVERY_DAY, _ALL_DAY, UNKNOWN))
+        rules.insert(0, HoursRule(_EVERY_DAY, _ALL_DAY, UNKNOWN))
     return tuple(rules)
 
 
@@ -130,11 +130,11 @@ def _has_body(clause: re.Match[str]) -> bool:
     return any(clause.group("times", "state", "comment"))
 
 
-def _joined(clauses: list[re.Match[str]]) -> list[Rule]:
+def _joined(clauses: list[re.Match[str]]) -> list[HoursRule]:
     """Return the clauses as rules, each with what its separator means for the earlier ones."""
     all_times = " ".join(clause["times"] or "" for clause in clauses)
     is_24_hour = bool(_SHOWS_24_HOURS.search(all_times))
-    rules: list[Rule] = []
+    rules: list[HoursRule] = []
     waiting: list[Days] = []
     separator, last = ";", None
     for clause in clauses:
@@ -149,7 +149,7 @@ def _joined(clauses: list[re.Match[str]]) -> list[Rule]:
             state = UNKNOWN
         if waiting and spans and state != SHUT:
             raise ValueError("the comma may add days or narrow them")
-        rule = Rule(days, spans or _ALL_DAY, state, is_fallback=separator == "||")
+        rule = HoursRule(days, spans or _ALL_DAY, state, is_fallback=separator == "||")
         if separator in (";", "") and state != SHUT and last is not None:
             rules += _after(last, rule, is_run_on=not separator)
         else:
@@ -159,7 +159,7 @@ def _joined(clauses: list[re.Match[str]]) -> list[Rule]:
     return rules
 
 
-def _after(last: Rule, rule: Rule, is_run_on: bool) -> list[Rule]:
+def _after(last: HoursRule, rule: HoursRule, is_run_on: bool) -> list[HoursRule]:
     """Return what a rule that opens means when a semicolon, or nothing, parts it from the last."""
     is_second_shift = last.state != SHUT and _starts_after(last, rule)
     if rule.days == _EVERY_DAY and last.days != _EVERY_DAY:
@@ -171,7 +171,7 @@ def _after(last: Rule, rule: Rule, is_run_on: bool) -> list[Rule]:
     return [rule._replace(replaces=None if is_doubtful else True)]
 
 
-def _starts_after(last: Rule, rule: Rule) -> bool:
+def _starts_after(last: HoursRule, rule: HoursRule) -> bool:
     before, after = last.spans[-1].readings, rule.spans[0].readings
     return bool(before and after) and before[0][1] <= after[0][0]
 

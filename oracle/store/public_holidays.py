@@ -40,7 +40,7 @@ _REGIONS_OF_ZONE = {
 _DOUBTFUL_CATEGORIES = ("catholic", "de_facto")
 
 
-class Place(NamedTuple):
+class Region(NamedTuple):
     """A country, and the regions of it in which a place may lie."""
 
     country: str
@@ -56,7 +56,7 @@ def _countries() -> dict[str, str]:
 
 
 @lru_cache(maxsize=1024)
-def place_of(zone_name: str, region: str | None = None) -> Place | None:
+def place_of(zone_name: str, region: str | None = None) -> Region | None:
     """Return the place, or None if it has no calendar. A region that is not known is ignored."""
     import holidays  # Few schedules name a holiday, so most servers never load the calendars.
 
@@ -69,21 +69,21 @@ def place_of(zone_name: str, region: str | None = None) -> Place | None:
     names = {**calendar.subdivisions_aliases, **{code: code for code in codes}}
     wanted = loose_key((region or "").removeprefix(f"{country}-"))
     if named := [code for name, code in names.items() if loose_key(name) == wanted]:
-        return Place(country, (named[0],))
+        return Region(country, (named[0],))
     regions = _REGIONS_OF_ZONE.get(zone_name, "").split()
     if not regions or not {_WHOLE_COUNTRY, *codes}.issuperset(regions):
         regions = [_WHOLE_COUNTRY, *codes]
-    return Place(country, tuple(regions))
+    return Region(country, tuple(regions))
 
 
-def is_holiday(place: Place | None, day: date) -> bool | None:
+def is_holiday(place: Region | None, day: date) -> bool | None:
     """Tell whether a day is a public holiday, or return None if that is not certain."""
     year = None if place is None else _holidays_in(place, day.year)
     return None if year is None else year.get(day, False)
 
 
 @lru_cache(maxsize=256)
-def _holidays_in(place: Place, year: int) -> dict[date, bool | None] | None:
+def _holidays_in(place: Region, year: int) -> dict[date, bool | None] | None:
     """Return True for a year's sure holidays and None for doubtful ones, if the year is covered."""
     import holidays
 

@@ -13,9 +13,9 @@ from zoneinfo import ZoneInfo
 from opening_hours import OpeningHours, State
 
 from oracle._times import zone_at
-from oracle.store.hours_rules import DAY_MINUTES, OPEN, SHUT, Days, Rule, Span, rules_of
+from oracle.store.hours_rules import DAY_MINUTES, OPEN, SHUT, Days, HoursRule, Span, rules_of
 from oracle.store.hours_spelling import MONTHS
-from oracle.store.public_holidays import Place, is_holiday, place_of
+from oracle.store.public_holidays import Region, is_holiday, place_of
 
 # The map's tag, and what a format 1 file may call a column of the user's list.
 HOURS_KEYS = ("opening_hours", "opening hours", "opening-hours", "hours")
@@ -43,10 +43,10 @@ _NONE = _Minutes(0, 0)
 class Schedule(NamedTuple):
     """Opening hours at a place. Facilities with equal schedules are open at the same times."""
 
-    rules: tuple[Rule, ...] | None  # None if the text is unreadable.
+    rules: tuple[HoursRule, ...] | None  # None if the text is unreadable.
     zone: tzinfo = UTC
     position: tuple[float, float] | None = None  # Only if the rules follow the sun.
-    place: Place | None = None  # Only if the rules name public holidays, and a calendar has them.
+    place: Region | None = None  # Only if the rules name public holidays, and a calendar has them.
 
     @property
     def is_weekly(self) -> bool:
@@ -92,7 +92,7 @@ class Schedule(NamedTuple):
                 minutes = _painted(minutes, rule, _Minutes(possible, sure))
         return _Minutes(minutes.possible & _WHOLE_DAY, minutes.sure & _WHOLE_DAY)
 
-    def _calls_off(self, rules: tuple[Rule, ...], day: date) -> bool:
+    def _calls_off(self, rules: tuple[HoursRule, ...], day: date) -> bool:
         """Tell whether one of the rules may replace a day's hours, or shut its last minute."""
         return any(
             self._selects(rule.days, day) is not False
@@ -122,7 +122,7 @@ class Schedule(NamedTuple):
             return None
         return _all(in_dates, on_both if days.needs_both else on_either)
 
-    def _minutes(self, rule: Rule, day: date) -> _Minutes:
+    def _minutes(self, rule: HoursRule, day: date) -> _Minutes:
         """Return the minutes that a rule names on a day. They may run into the next."""
         possible = sure = 0
         for span in rule.spans:
@@ -146,7 +146,7 @@ class Schedule(NamedTuple):
         return _Minutes(possible, sure)
 
 
-def _painted(before: _Minutes, rule: Rule, named: _Minutes) -> _Minutes:
+def _painted(before: _Minutes, rule: HoursRule, named: _Minutes) -> _Minutes:
     """Return the open minutes, once a rule has given its state to the minutes that it names."""
     possible, sure = before
     if rule.is_fallback:

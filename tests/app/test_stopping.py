@@ -64,7 +64,7 @@ def test_a_long_search_moves_out_of_the_way_of_a_fleet(town, endless, monkeypatc
     ],
 )
 def test_the_long_loops_look_whether_to_stop(town, ask):
-    stop = _stopping.Stop()
+    stop = _stopping.Stopper()
 
     def abandoned():
         stop.is_set = True

@@ -5,6 +5,7 @@ import json
 from itertools import groupby
 
 import pytest
+import shapely
 
 from tests.formats.record import FOLDER, ask, surface
 
@@ -13,6 +14,7 @@ from tests.formats.record import FOLDER, ask, surface
 REWORDABLE = ("detail", "title")
 # From format 2 on, a reply that had none of these may not gain one: they change what it means.
 REMARKS = ("note", "skipped", "error")
+_FRINGE = 75 / 111_000  # Degrees: one cell of the grid that outlines are drawn on.
 
 
 def recorded(kind):
@@ -47,7 +49,22 @@ def breaks(old, new, where="", never_added=()):
 def _is_reworded(key, old, new):
     if old is True:  # Format 1's recordings say only that there was a text.
         return key in ("detail", "title") and isinstance(new, str)
+    if key == "message":  # OSRM's words stay, and advice may follow them.
+        return new.startswith(old)
     return key in REWORDABLE and isinstance(old, str) and isinstance(new, str)
+
+
+def restore_outlines(old, new):
+    """Put back each catchment's recorded outline, if the new one is the same but for its fringe.
+
+    Release 0.2.0 drew the open land beside a band's roads by the other bands that were asked for.
+    """
+    features = (each["body"].get("features", ()) for each in (old, new))
+    for was, now in zip(*features, strict=False):
+        one, other = (shapely.geometry.shape(each["geometry"]) for each in (was, now))
+        if one.buffer(_FRINGE).covers(other) and other.buffer(_FRINGE).covers(one):
+            now["geometry"] = was["geometry"]
+            now["properties"]["area_km2"] = was["properties"]["area_km2"]
 
 
 SESSIONS = [
@@ -61,6 +78,9 @@ SESSIONS = [
 @pytest.mark.parametrize(("file", "settings", "exchanges"), SESSIONS)
 def test_recorded_requests_get_their_recorded_replies(file, settings, exchanges):
     replies = ask(file, settings, [exchange["request"] for exchange in exchanges])
+    for exchange, reply in zip(exchanges, replies, strict=True):
+        if exchange["request"].get("http", "").startswith("GET /areas") and reply.get("body"):
+            restore_outlines(exchange["reply"], reply)
     never_added = () if file.startswith("1-") else REMARKS
     found = [
         "\n  ".join([_shown(exchange["request"]), *faults[:5]])

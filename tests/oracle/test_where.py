@@ -101,8 +101,8 @@ def test_only_the_first_use_of_a_filter_needs_a_thread(street):
         return street.oracle.nearest(street.node("a"), "pharmacy", where=["x>1"])
 
     with pytest.raises(_stopping.StoppedError):
-        _stopping.Stop(cpu_s=0).run(ask)
-    assert ask() == _stopping.Stop(cpu_s=0).run(ask)
+        _stopping.Stopper(cpu_s=0).run(ask)
+    assert ask() == _stopping.Stopper(cpu_s=0).run(ask)
 
 
 def test_facilities_in_a_box_over_http(serve_map):

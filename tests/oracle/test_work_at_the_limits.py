@@ -194,7 +194,9 @@ def test_work_grows_no_faster_than_the_question(town, name):
 
     ask(math.ceil(limit / 10))  # Whatever is imported or kept on first use is not counted.
     quarter, whole = (work_of(lambda size=size: ask(size)) for size in (limit // 4 + 1, limit))
-    assert whole.calls <= 6 * quarter.calls + 200_000
+    # When units run short, each call's shortlist grows with the calls too, up to MAX_RANKED.
+    growth = 16 if name == "calls" else 4
+    assert whole.calls <= 1.5 * growth * quarter.calls + 200_000
     assert whole.unstoppable <= MOST_CALLS_UNSTOPPABLE
     assert whole.peak_bytes <= MOST_BYTES
 

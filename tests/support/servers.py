@@ -145,6 +145,7 @@ def ask_everything(client):
     options += [{"direction": "from"}, {"facility": facility, "label": []}]
     options += [{"heading": 90}, {"details": True, "k": 2}, {"open_at": "now"}, {"steps": True}]
     options += [{"avoid": "area/{lat},{lon},100".format_map(here)}]
+    options += [{"where": "name=*"}, {"avoid": "motorway"}, {"offset": 1}]
     replies = []
     for path, operations in paths.items():
         if "get" not in operations:
@@ -153,8 +154,11 @@ def ask_everything(client):
         values = {name: one["example"] for name, one in parameters.items() if "example" in one}
         url = path.format_map({name: values.pop(name) for name in re.findall("{(.*?)}", path)})
         fitting = (option for option in options if option.keys() <= parameters.keys())
+        if path.endswith("{coordinates}"):  # There, `exclude` names a kind of road.
+            fitting = ({"exclude": "ferry"} if "exclude" in each else each for each in fitting)
         replies += (client.get(url, params=values | option) for option in fitting)
-    for path, fitting in {"/nearest": options[:4], "/matrix": [{}]}.items():
+    for path in (path for path in paths if "post" in paths[path]):
+        fitting = options[:4] if path == "/nearest" else [{}, {"avoid": road}]
         bodies = paths[path]["post"]["requestBody"]["content"]["application/json"]["examples"]
         for body in bodies.values():
             replies += (client.post(path, json=body["value"] | option) for option in fitting)

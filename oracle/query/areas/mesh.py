@@ -26,7 +26,7 @@ _SAME_POINT_M = 0.1
 _JITTER_M = 0.02
 
 
-class Mesh(NamedTuple):
+class Triangulation(NamedTuple):
     """The points, and those triangles that an outline crosses."""
 
     xy: F64
@@ -89,7 +89,7 @@ def _mixed_triangles(xy: F64, kind: I64, cell_m: float) -> Iterator[I64]:
             yield triangles[is_small][_cells(centre[is_small], tile_m) == tile]
 
 
-def triangulate(samples: Samples, limits: list[int], split: bool, cell_m: float) -> Mesh:
+def triangulate(samples: Samples, limits: list[int], split: bool, cell_m: float) -> Triangulation:
     cell = _cells(samples.xy, cell_m)
     near = _around(cell[samples.cost <= limits[-1]], _NEAR_CELLS)
     centres = _centres(near, cell_m)
@@ -111,4 +111,4 @@ def triangulate(samples: Samples, limits: list[int], split: bool, cell_m: float)
     band = np.searchsorted(limits, cost)
     kind = np.where(band < len(limits), facility * split, 0) * (len(limits) + 1) + band
     triangles = np.concatenate([np.empty((0, 3), np.int64), *_mixed_triangles(xy, kind, cell_m)])
-    return Mesh(xy, cost, facility, triangles, point_of_sample)
+    return Triangulation(xy, cost, facility, triangles, point_of_sample)

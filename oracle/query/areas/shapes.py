@@ -14,7 +14,7 @@ import shapely
 from oracle import _stopping
 from oracle.graph.geo import E7
 from oracle.kernels.arrays import F64, I64, Bools
-from oracle.query.areas.mesh import Mesh
+from oracle.query.areas.mesh import Triangulation
 from oracle.query.areas.samples import Projection, Samples
 
 OUTSIDE = -1
@@ -30,7 +30,7 @@ _PIECES_AT_ONCE = 20_000
 class Band:
     """What lies within one cost limit."""
 
-    def __init__(self, samples: Samples, mesh: Mesh, limit: int) -> None:
+    def __init__(self, samples: Samples, mesh: Triangulation, limit: int) -> None:
         self._samples, self._mesh, self._limit = samples, mesh, limit
         is_reached = samples.cost <= limit
         start = np.flatnonzero(samples.has_next)

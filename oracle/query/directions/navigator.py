@@ -78,7 +78,7 @@ class Navigator:
 
     def __init__(self, engine: Engine, questions: Questions, narrator: Narrator) -> None:
         self._engine, self._questions, self._narrator = engine, questions, narrator
-        self.require_names = narrator.require_names
+        self.require_names, self.has_tolls = narrator.require_names, engine.network.has_tolls
         self._last: tuple[dict[str, Any], Question] | None = None
 
     def nearest_roads(self, points: Sequence[Point]) -> list[RoadPoint]:
