@@ -9,9 +9,9 @@ from oracle._address_words import number_key, number_order, tokens_of
 from oracle.building.addresses import roads
 from oracle.building.addresses.localities import Gazetteer, locality_rank
 from oracle.building.addresses.names import Lexicon, names_in
-from oracle.building.addresses.objects import Object, Points, house_points, objects_of
+from oracle.building.addresses.objects import HousePoints, Object, house_points, objects_of
 from oracle.building.addresses.own import OwnAddresses
-from oracle.building.addresses.roads import Labels
+from oracle.building.addresses.roads import RoadNames
 from oracle.building.addresses.space import (
     centres,
     clusters,
@@ -35,7 +35,7 @@ _LEAST_RADIUS_M = 25
 
 
 class _Houses(NamedTuple):
-    labels: Labels  # One for each house: the street in its address.
+    labels: RoadNames  # One for each house: the street in its address.
     lat_e7: I32
     lon_e7: I32
     number: I32
@@ -49,7 +49,7 @@ class _Houses(NamedTuple):
 class _Pieces(NamedTuple):
     """What streets are made of: edges, unusable ways and houses, once for each of their names."""
 
-    labels: Labels
+    labels: RoadNames
     lat_e7: I32  # a row of one end, the middle and the other end
     lon_e7: I32
 
@@ -78,7 +78,7 @@ def _per_text(column: I32, texts: list[str], convert: Any) -> I32:
 
 
 def _houses(
-    points: Points, streets: Streets, edges: Labels, lexicon: Lexicon, gazetteer: Gazetteer
+    points: HousePoints, streets: Streets, edges: RoadNames, lexicon: Lexicon, gazetteer: Gazetteer
 ) -> _Houses:
     cells, source, texts = points
     kept = np.flatnonzero(_per_text(cells[:, rows.STREET], texts, lexicon.name) != NONE)
@@ -98,7 +98,7 @@ def _houses(
         localities[named != NONE, column] = named[named != NONE]
     owner, standing = np.arange(len(lat), dtype=np.int32), np.full_like(name, roads.OF_A_HOUSE)
     return _Houses(
-        Labels(owner, name, _per_text(street, texts, lexicon.text), standing),
+        RoadNames(owner, name, _per_text(street, texts, lexicon.text), standing),
         lat,
         lon,
         _per_text(number, texts, lexicon.text),
@@ -110,7 +110,7 @@ def _houses(
     )
 
 
-def _edge_pieces(streets: Streets, labels: Labels, edge: I32) -> _Pieces:
+def _edge_pieces(streets: Streets, labels: RoadNames, edge: I32) -> _Pieces:
     ends, (lat, lon) = roads.end_nodes(streets)[edge], roads.middles(streets, edge)
     return _Pieces(
         labels,
@@ -119,7 +119,7 @@ def _edge_pieces(streets: Streets, labels: Labels, edge: I32) -> _Pieces:
     )
 
 
-def _house_pieces(streets: Streets, edges: Labels, houses: _Houses) -> _Pieces:
+def _house_pieces(streets: Streets, edges: RoadNames, houses: _Houses) -> _Pieces:
     """List each house under its own street's name, and then under that street's other names."""
     others = edges.of(houses.edge)
     is_new = others.name != houses.labels.name[others.owner]

@@ -37,7 +37,7 @@ class Object(NamedTuple):
     outline: Relation | int | None  # A relation, or the index of a way.
 
 
-class Points(NamedTuple):
+class HousePoints(NamedTuple):
     """House numbers. `cells` has the columns of `HouseRows`."""
 
     cells: I32
@@ -88,7 +88,7 @@ def _extents(
     yield from zip(found.tolist(), extents, strict=True)
 
 
-def house_points(extract: Extract, objects: list[Object], own: HouseRows) -> Points:
+def house_points(extract: Extract, objects: list[Object], own: HouseRows) -> HousePoints:
     """Gather the user's points, the map's, and those that interpolation ways stand for."""
     tagged = HouseRows()
     for each in objects:
@@ -116,7 +116,7 @@ def house_points(extract: Extract, objects: list[Object], own: HouseRows) -> Poi
     row = owners(first_part)
     cells = cells[row]
     cells[:, NUMBER] = np.array([number for each in lists for number in each])[part]
-    return Points(cells, source[row], list(tagged.texts))
+    return HousePoints(cells, source[row], list(tagged.texts))
 
 
 class _Finder:

@@ -29,7 +29,7 @@ from oracle.graph.streets import (
 from oracle.kernels.arrays import I32, I64, Bools, Ints, gather, offsets, owners
 from oracle.store.addresses import NONE
 
-MAIN_NAME, OTHER_NAME, ROAD_NUMBER, OF_A_HOUSE = range(4)  # Labels.standing
+MAIN_NAME, OTHER_NAME, ROAD_NUMBER, OF_A_HOUSE = range(4)  # RoadNames.standing
 _MAX_SETBACK_M = 400.0  # from a house to its street
 _SAMPLE_CM = 2000
 _SAMPLES_TRIED = 4
@@ -37,7 +37,7 @@ _MAX_ROUNDABOUT_CM = 60_000
 _UNBUILT = ("proposed", "planned", "abandoned", "razed", "platform", "services", "rest_area")
 
 
-class Labels(NamedTuple):
+class RoadNames(NamedTuple):
     """Names, each on an edge, a way or a house. Rows are in order of their owner."""
 
     owner: I32
@@ -45,10 +45,10 @@ class Labels(NamedTuple):
     text: I32
     standing: I32
 
-    def take(self, rows: Ints | Bools) -> "Labels":
-        return Labels(*(column[rows] for column in self))
+    def take(self, rows: Ints | Bools) -> "RoadNames":
+        return RoadNames(*(column[rows] for column in self))
 
-    def of(self, wanted: Ints) -> "Labels":
+    def of(self, wanted: Ints) -> "RoadNames":
         """Return the labels of some owners, whose places in `wanted` become the owners."""
         start, stop = (self.owner.searchsorted(wanted, side) for side in ("left", "right"))
         first = offsets(stop - start)
@@ -56,7 +56,7 @@ class Labels(NamedTuple):
         return self.take(start[owner] + np.arange(len(owner)) - first[owner])._replace(owner=owner)
 
 
-def _labels(tag_sets: list[Tags], lexicon: Lexicon) -> Labels:
+def _labels(tag_sets: list[Tags], lexicon: Lexicon) -> RoadNames:
     rows = []
     for owner, tags in enumerate(tag_sets):
         texts = [(text, min(at, OTHER_NAME)) for at, text in enumerate(street_names_in(tags))]
@@ -67,10 +67,10 @@ def _labels(tag_sets: list[Tags], lexicon: Lexicon) -> Labels:
             if (name := lexicon.name(text)) not in seen:
                 seen.add(name)
                 rows.append((owner, name, lexicon.text(text), standing))
-    return Labels(*np.array(rows, np.int32).reshape(-1, 4).T.copy())
+    return RoadNames(*np.array(rows, np.int32).reshape(-1, 4).T.copy())
 
 
-def edge_labels(extract: Extract, streets: Streets, names: Names, lexicon: Lexicon) -> Labels:
+def edge_labels(extract: Extract, streets: Streets, names: Names, lexicon: Lexicon) -> RoadNames:
     tag_set = extract.way_tag_set[find_all(extract.way_id, streets.way_id)]
     is_ferry = streets.flags & FERRY != 0
     first, alike = distinct_rows(tag_set, names.edge_sign, is_ferry)
@@ -88,7 +88,7 @@ def edge_labels(extract: Extract, streets: Streets, names: Names, lexicon: Lexic
 class OtherRoads(NamedTuple):
     """Named roads that the profile cannot use, such as pedestrian streets for a car."""
 
-    labels: Labels
+    labels: RoadNames
     first_node: I32  # way count + 1 offsets into node
     node: I32  # an index into the extract's nodes
 
@@ -146,7 +146,7 @@ def _roundabouts_as_nodes(streets: Streets, names: Names) -> I32:
 
 
 def meetings(
-    extract: Extract, streets: Streets, names: Names, edges: Labels, others: OtherRoads
+    extract: Extract, streets: Streets, names: Names, edges: RoadNames, others: OtherRoads
 ) -> Meetings:
     """Find the nodes where roads with different first names meet."""
     in_extract = find_all(extract.node_id, streets.node_id)

@@ -23,7 +23,7 @@ _KINDS: dict[int, AddressKind] = {LOCALITY: "locality", STREET: "street", PLACE:
 _MAX_PLACED = 200  # Streets of one name on which a number is looked for.
 
 
-class Choice(NamedTuple):
+class Meaning(NamedTuple):
     """One reading with one cost, and its names that have this cost."""
 
     cost: float
@@ -33,7 +33,7 @@ class Choice(NamedTuple):
     cross_names: list[int]
 
 
-class Candidate(NamedTuple):
+class Contender(NamedTuple):
     misfit: float
     found: Found
     has_numbers: bool = True  # False for a street of which the map has no house numbers.
@@ -46,30 +46,30 @@ def _by_cost(matches: dict[int, float]) -> Iterable[tuple[float, list[int]]]:
     return groups.items()
 
 
-def choices_of(reading: Reading) -> list[Choice]:
+def meanings_of(reading: Reading) -> list[Meaning]:
     if len(reading.names) == 1 and reading.cross_names is None:
         [(name, cost)] = reading.names.items()
-        return [Choice(reading.cost + cost, cost, reading, [name], [])]
+        return [Meaning(reading.cost + cost, cost, reading, [name], [])]
     crossing = [(0.0, [])] if reading.cross_names is None else _by_cost(reading.cross_names)
     return [
-        Choice(reading.cost + cost + cross_cost, cost + cross_cost, reading, names, cross)
+        Meaning(reading.cost + cost + cross_cost, cost + cross_cost, reading, names, cross)
         for (cost, names), (cross_cost, cross) in product(_by_cost(reading.names), crossing)
     ]
 
 
-def candidates_of(atlas: Atlas, choice: Choice, near: Position | None) -> list[Candidate]:
+def candidates_of(atlas: Atlas, meaning: Meaning, near: Position | None) -> list[Contender]:
     """Return what lies in or near the reading's localities."""
-    if choice.cross_names:
-        return _corners(atlas, choice)
-    reading, features = choice.reading, atlas.features
+    if meaning.cross_names:
+        return _corners(atlas, meaning)
+    reading, features = meaning.reading, atlas.features
     # "Victoria Street" is not the town of Victoria.
-    only_streets = reading.number or choice.name_cost in (
+    only_streets = reading.number or meaning.name_cost in (
         OTHER_WORDS,
         EXTRA_TYPE,
         OTHER_WORDS + SLIP,
     )
     fitting = []
-    for name in choice.names:
+    for name in meaning.names:
         for feature in atlas.features_of(name):
             if features.kind[feature] == STREET or not only_streets:
                 fit, district = _best_district(atlas, reading.context, feature)
@@ -84,7 +84,7 @@ def candidates_of(atlas: Atlas, choice: Choice, near: Position | None) -> list[C
         if reading.number:
             found += _numbered(atlas, reading, feature, fit, district)
         else:
-            found.append(Candidate(fit, _feature(atlas, reading.context, feature, district)))
+            found.append(Contender(fit, _feature(atlas, reading.context, feature, district)))
     return found
 
 
@@ -122,7 +122,7 @@ def _feature(atlas: Atlas, context: Context, feature: int, district: int) -> Fou
 
 def _numbered(
     atlas: Atlas, reading: Reading, street: int, fit: float, district: int
-) -> list[Candidate]:
+) -> list[Contender]:
     houses, context = atlas.houses, reading.context
 
     def placed(worst: float) -> tuple[list[Found], bool]:
@@ -140,14 +140,14 @@ def _numbered(
 
     found, has_numbers = placed(fit)
     if found:
-        return [Candidate(fit, each) for each in found]
+        return [Contender(fit, each) for each in found]
     if has_numbers and context.localities:  # The house may stand just over a suburb's border.
         found = placed(fit + NEXT_DOOR / 2)[0]
     if not found:
         whole = _feature(atlas, context, street, district)
         what = f"the {reading.number} block" if reading.is_block else f"number {reading.number}"
         found = [whole._replace(note=f"{what} could not be placed, so this is only its street")]
-    return [Candidate(fit, each, has_numbers) for each in found]
+    return [Contender(fit, each, has_numbers) for each in found]
 
 
 def _corners_of(atlas: Atlas, name: int) -> Sequence[int]:
@@ -172,9 +172,9 @@ def _street_title(atlas: Atlas, name: int, at: Position) -> str:
     return atlas.title(streets[0] if streets else atlas.features_of(name)[0])
 
 
-def _corners(atlas: Atlas, choice: Choice) -> list[Candidate]:
-    table, context, found = atlas.corners, choice.reading.context, []
-    for name, cross in product(choice.names, choice.cross_names):
+def _corners(atlas: Atlas, meaning: Meaning) -> list[Contender]:
+    table, context, found = atlas.corners, meaning.reading.context, []
+    for name, cross in product(meaning.names, meaning.cross_names):
         shared = (
             _shared(_corners_of(atlas, name), _corners_of(atlas, cross)) if name != cross else ()
         )
@@ -197,7 +197,7 @@ def _corners(atlas: Atlas, choice: Choice) -> list[Candidate]:
             )
             title = f"{_street_title(atlas, name, at)} & {_street_title(atlas, cross, at)}"
             corner_found = Found("corner", title, at, CORNER_RADIUS_M + spread_m, district, at)
-            found.append(Candidate(fit, corner_found))
+            found.append(Contender(fit, corner_found))
     return found
 
 
@@ -231,7 +231,7 @@ def distinct(atlas: Atlas, found: Iterable[Found], limit: int) -> list[Found]:
     return kept
 
 
-def is_rival(atlas: Atlas, best: Found, other: Candidate, number: str) -> bool:
+def is_rival(atlas: Atlas, best: Found, other: Contender, number: str) -> bool:
     """Tell whether a number that is placed on one street may as well be on another of its name."""
     gap_m = metres_apart(best.at, other.found.at) - other.found.radius_m
     towns = {atlas.town_of(each.district) for each in (best, other.found)} - {NONE}

@@ -28,12 +28,12 @@ from oracle.query.addresses.atlas import (
 )
 from oracle.query.addresses.candidates import (
     CORNER_RADIUS_M,
-    Candidate,
-    Choice,
+    Contender,
+    Meaning,
     candidates_of,
-    choices_of,
     distinct,
     is_rival,
+    meanings_of,
 )
 from oracle.query.addresses.houses import house_found
 from oracle.query.addresses.localities import NEXT_DOOR, country_keys, may_skip
@@ -45,7 +45,7 @@ from oracle.store.layout import Stored, too_old_for
 MAX_ADDRESS_CHARS = 200
 MAX_MATCHES = 100
 _CANDIDATES, _SUGGESTIONS = 10, 5
-_MAX_CHOICES = 60
+_MAX_MEANINGS = 60
 _CLEARLY_NEARER = 1.2  # `near` settles nothing unless the next place is this many times as far.
 _AT_THE_DOOR_M = (30.0, 100.0)  # Each search for the nearest is tried with these reaches in turn.
 _IN_THE_AREA_M = (100.0, 400.0, 2000.0)
@@ -110,12 +110,12 @@ class Geocoder:
     def resolve(self, text: str, *, near: tuple[float, float] | None = None) -> Resolved:
         """Return the one place that a text means. Raise a QueryError if it has none or several."""
         reader, at = self._reader(text), _position(near)
-        for choices in _in_order_of_cost(reader):
+        for meanings in _in_order_of_cost(reader):
             candidates = [
-                (candidate, choice)
-                for choice in choices
-                for candidate in candidates_of(self._atlas, choice, at)
-                if may_skip(self._atlas, choice.reading.context, candidate.found.district)
+                (candidate, meaning)
+                for meaning in meanings
+                for candidate in candidates_of(self._atlas, meaning, at)
+                if may_skip(self._atlas, meaning.reading.context, candidate.found.district)
             ]
             if candidates:
                 return self._settled(text, candidates, at)
@@ -175,11 +175,11 @@ class Geocoder:
     def _matches(self, reader: Reader, near: Position | None, limit: int) -> list[Found]:
         ranked: list[tuple[tuple[float, ...], Found]] = []
         for effort in (Effort.COMPLETIONS, Effort.LIKENESSES):
-            for choice in _sorted_choices(reader, effort):
-                cost = choice.cost
+            for meaning in _sorted_meanings(reader, effort):
+                cost = meaning.cost
                 if len(ranked) > 20 * limit and round(cost, 1) > ranked[-1][0][0]:
                     break
-                for each in candidates_of(self._atlas, choice, near):
+                for each in candidates_of(self._atlas, meaning, near):
                     order = round(cost, 1), each.misfit, *_rank(each.found, near), cost
                     ranked.append((order, each.found))
             if ranked:
@@ -188,20 +188,20 @@ class Geocoder:
         return distinct(self._atlas, (found for _, found in ranked), limit)
 
     def _settled(
-        self, text: str, candidates: list[tuple[Candidate, Choice]], near: Position | None
+        self, text: str, candidates: list[tuple[Contender, Meaning]], near: Position | None
     ) -> Resolved:
         """Choose among the candidates of one cost, or raise AmbiguousAddressError."""
         atlas, least = self._atlas, min([each.misfit for each, _ in candidates])
         fitting = [pair for pair in candidates if pair[0].misfit == least]
         if len(fitting) > 1:
             fitting.sort(key=lambda pair: _rank(pair[0].found, near))
-        best, choice = fitting[0][0].found, fitting[0][1]
+        best, meaning = fitting[0][0].found, fitting[0][1]
         level = _PRECEDENCE[best.kind]
         rivals = [
             each.found
             for each, _ in fitting
             if _PRECEDENCE[each.found.kind] == level
-            or (choice.reading.number and is_rival(atlas, best, each, choice.reading.number))
+            or (meaning.reading.number and is_rival(atlas, best, each, meaning.reading.number))
         ]
         if near:
             rivals.sort(key=lambda each: _distance_m(each, near))
@@ -217,15 +217,15 @@ class Geocoder:
             )
         found, address = places[0], self._address(places[0])
         notes = [found.note] if found.note else []
-        context = choice.reading.context
-        if choice.reading.number and not near:
+        context = meaning.reading.context
+        if meaning.reading.number and not near:
             towns = {atlas.town_of(each.found.district) for each, _ in fitting}
             if towns - {NONE, atlas.town_of(found.district)}:
                 notes.append("another town has a street of this name, but not this number")
         if unread := " ".join(context.preamble + context.skipped):
             notes.append(f"{unread!r} is not on the map, and was left out")
         if (
-            choice.name_cost > NO_TYPE * (1 + bool(choice.cross_names))
+            meaning.name_cost > NO_TYPE * (1 + bool(meaning.cross_names))
             or least >= NEXT_DOOR
             or (context.cost >= SLIP and not unread)
         ):
@@ -268,26 +268,26 @@ def _rank(found: Found, near: Position | None) -> tuple[float, ...]:
     return _PRECEDENCE[found.kind], not found.is_own, found.is_alias, size
 
 
-def _sorted_choices(reader: Reader, effort: Effort) -> list[Choice]:
-    choices = [choice for reading in reader.readings(effort) for choice in choices_of(reading)]
-    return sorted(choices, key=lambda choice: choice.cost)[:_MAX_CHOICES]
+def _sorted_meanings(reader: Reader, effort: Effort) -> list[Meaning]:
+    meanings = [meaning for reading in reader.readings(effort) for meaning in meanings_of(reading)]
+    return sorted(meanings, key=lambda meaning: meaning.cost)[:_MAX_MEANINGS]
 
 
-def _is_acceptable(choice: Choice) -> bool:
+def _is_acceptable(meaning: Meaning) -> bool:
     """That two streets meet confirms a name that would be too loose a match on its own."""
-    return choice.name_cost < LOOSE + (SLIP if choice.cross_names else 0)
+    return meaning.name_cost < LOOSE + (SLIP if meaning.cross_names else 0)
 
 
-def _in_order_of_cost(reader: Reader) -> Iterator[list[Choice]]:
-    """Yield groups of choices of equal cost, and look for slips only once those are the next."""
+def _in_order_of_cost(reader: Reader) -> Iterator[list[Meaning]]:
+    """Yield groups of meanings of equal cost, and look for slips only once those are the next."""
     for effort, least, most in ((Effort.EXACT, 0, SLIP), (Effort.SLIPS, SLIP, math.inf)):
         later = []
         for reading in reader.readings(effort):
-            for choice in filter(_is_acceptable, choices_of(reading)):
-                if choice.cost == least:  # Nothing can beat it.
-                    yield [choice]
-                elif least < choice.cost < most:
-                    later.append(choice)
-        later.sort(key=lambda choice: choice.cost)
-        for _, group in groupby(later[:_MAX_CHOICES], key=lambda choice: choice.cost):
+            for meaning in filter(_is_acceptable, meanings_of(reading)):
+                if meaning.cost == least:  # Nothing can beat it.
+                    yield [meaning]
+                elif least < meaning.cost < most:
+                    later.append(meaning)
+        later.sort(key=lambda meaning: meaning.cost)
+        for _, group in groupby(later[:_MAX_MEANINGS], key=lambda meaning: meaning.cost):
             yield list(group)

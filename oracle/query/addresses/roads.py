@@ -12,7 +12,7 @@ from oracle.query.addresses.atlas import Atlas, Position, between, east_of, posi
 _CLEARANCE_CM = 100  # At the junction itself, a point could snap to the cross street.
 
 
-class Stretch(NamedTuple):
+class EdgePart(NamedTuple):
     """Part of an edge, in centimetres from its tail. It may run backwards."""
 
     edge: int
@@ -41,7 +41,9 @@ def stop_on(streets: Streets, edge: int, along_cm: float) -> Position:
     return between(*_segment(streets, edge, min(max(along_cm, margin), length - margin)))
 
 
-def _leftward(streets: Streets, stretch: Stretch, along_cm: float) -> tuple[Position, float, float]:
+def _leftward(
+    streets: Streets, stretch: EdgePart, along_cm: float
+) -> tuple[Position, float, float]:
     """Return a position on a stretch, and how far north and east a step to its left goes."""
     tail, head, share = _segment(streets, stretch.edge, along_cm)
     north, east = (
@@ -52,14 +54,14 @@ def _leftward(streets: Streets, stretch: Stretch, along_cm: float) -> tuple[Posi
     return between(tail, head, share), east / size, -north / size
 
 
-def setback(streets: Streets, stretch: Stretch, along_cm: float, house: Position) -> float:
+def setback(streets: Streets, stretch: EdgePart, along_cm: float, house: Position) -> float:
     """Return how far to the left of a stretch a house stands, in 10^-7 degrees of latitude."""
     road, north, east = _leftward(streets, stretch, along_cm)
     narrowing = math.cos(road[0] * RADIANS_PER_UNIT)
     return (house[0] - road[0]) * north + east_of(house[1], road[1]) * narrowing * east
 
 
-def beside(streets: Streets, stretch: Stretch, along_cm: float, left: float) -> Position:
+def beside(streets: Streets, stretch: EdgePart, along_cm: float, left: float) -> Position:
     """The inverse of `setback`."""
     road, north, east = _leftward(streets, stretch, along_cm)
     narrowing = max(math.cos(road[0] * RADIANS_PER_UNIT), 1e-6)
@@ -72,20 +74,20 @@ def edges_of(atlas: Atlas, street: int) -> list[int]:
     return edges
 
 
-def path_between(atlas: Atlas, street: int, one: int, other: int, most_cm: float) -> list[Stretch]:
+def path_between(atlas: Atlas, street: int, one: int, other: int, most_cm: float) -> list[EdgePart]:
     """Return the shortest way along a street between two of its houses, or [] if it is too long."""
     streets, houses = atlas.streets, atlas.houses
     start, start_cm = houses.edge[one], houses.along_cm[one]
     goal, goal_cm = houses.edge[other], houses.along_cm[other]
     if start == goal:
-        return [Stretch(start, start_cm, goal_cm)]
+        return [EdgePart(start, start_cm, goal_cm)]
     leaving: dict[int, list[int]] = {}
     tail = streets.leg_tail
     for edge in {goal, *edges_of(atlas, street)}:
         leaving.setdefault(tail[2 * edge], []).append(2 * edge)
         leaving.setdefault(tail[2 * edge + 1], []).append(2 * edge + 1)
     ends = (0, tail[2 * start]), (length_cm(streets, start), tail[2 * start + 1])
-    queue = sorted((abs(cm - start_cm), at, [Stretch(start, start_cm, cm)]) for cm, at in ends)
+    queue = sorted((abs(cm - start_cm), at, [EdgePart(start, start_cm, cm)]) for cm, at in ends)
     settled = set()
     while queue:
         so_far_cm, junction, path = heappop(queue)
@@ -99,16 +101,16 @@ def path_between(atlas: Atlas, street: int, one: int, other: int, most_cm: float
                 edge, length = leg >> 1, length_cm(streets, leg >> 1)
                 from_cm, to_cm = (length, 0) if leg & 1 else (0, length)
                 to_cm = goal_cm if edge == goal else to_cm
-                onward = [*path, Stretch(edge, from_cm, to_cm)]
+                onward = [*path, EdgePart(edge, from_cm, to_cm)]
                 heappush(queue, (so_far_cm + abs(to_cm - from_cm), tail[leg ^ 1], onward))
     return []
 
 
-def path_cm(path: list[Stretch]) -> int:
+def path_cm(path: list[EdgePart]) -> int:
     return sum(abs(stop_cm - start_cm) for _, start_cm, stop_cm in path)
 
 
-def part_way(path: list[Stretch], share: float) -> tuple[Stretch, float]:
+def part_way(path: list[EdgePart], share: float) -> tuple[EdgePart, float]:
     """Return the stretch at a share of a path's length, and the cm from its edge's tail."""
     left_cm = share * path_cm(path)
     for stretch in path[:-1]:

@@ -75,9 +75,9 @@ class Collector:
         self,
         deleted: Collection[bytes],
         wants_relation: Callable[[Tags], bool],
-        other_keys: set[str],
+        other_keys: Collection[str] = (),
     ) -> None:
-        self.houses, self._other_keys = HouseRows(), other_keys
+        self.houses, self._other_keys = HouseRows(), frozenset(other_keys)
         self.node_tags: dict[int, Tags] = {}
         self.relations: list[Relation] = []
         self._deleted = deleted  # Such as b"w8".
