@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 
+from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from oracle._address_words import QUALIFIERS, Spelling, abbreviations_of, is_unspaced, spelling_of
@@ -122,17 +123,23 @@ class NameFinder:
         # Another digit, initial or Han character makes another name, and not a slip.
         cost = LOOSE if is_unspaced(spelling.core) else SLIP
         initials = [word for word in spelling.proper if len(word) == 1 and cost == SLIP]
-        for text in dict.fromkeys((spelling.full, spelling.core)):
+        for text in dict.fromkeys((spelling.core, spelling.full)):
+            if SLIP in found.values():
+                break  # Many full keys share their hashes, as they end alike in "street".
             lengths = range(max(len(text) - 1, LEAST_SLIP_CHARS), len(text) + 2)
             hashes = [each for length in lengths for each in slip_hashes(text, length)]
-            for number in sorted(set().union(*map(self._hashed, hashes))):
-                key = self._key(number)
+            first, utf8 = self._keys.texts
+            numbers = sorted(set().union(*map(self._hashed, hashes)))
+            keys = [utf8[first[each] : first[each + 1]].tobytes().decode() for each in numbers]
+            for key, slips, at in process.extract(
+                text, keys, scorer=OSA.distance, score_cutoff=1, limit=None
+            ):
                 if (
-                    OSA.distance(key, text, score_cutoff=1) == 1
+                    slips
                     and _DIGITS.findall(key) == _DIGITS.findall(text)
                     and all(key.count(letter) >= text.count(letter) for letter in initials)
                 ):
-                    self._add(found, number, text, spelling, cost)
+                    self._add(found, numbers[at], text, spelling, cost)
 
     def _add_slips_in_types(self, found: Matches, words: Sequence[str]) -> None:
         """Find "Main Aev", whose keys are far from those of Main Avenue."""
