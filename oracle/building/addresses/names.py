@@ -36,6 +36,8 @@ _SPELT_UMLAUT = re.compile("(?<=[aou])e")
 def names_in(tags: Tags) -> list[str]:
     """Return an object's names in all languages, its main name first."""
     keys = [key for key in tags if "name" in key and key != "name" and _NAME_KEY.fullmatch(key)]
+    if not keys and ";" not in (name := tags.get("name", "")):
+        return [name[:MAX_TAG_CHARS]] if name else []
     keys = ["name"] * ("name" in tags) + sorted(keys)
     names = [name for key in keys for name in values_of(tags[key][:MAX_TAG_CHARS])]
     return list(dict.fromkeys(names))
@@ -44,7 +46,9 @@ def names_in(tags: Tags) -> list[str]:
 def street_names_in(tags: Tags) -> list[str]:
     """Also return each half of a name such as "Rue Haute - Hoogstraat"."""
     names = names_in(tags)
-    return list(dict.fromkeys(names + [half for name in names for half in _BILINGUAL.split(name)]))
+    return names + [
+        half for name in filter(_BILINGUAL.search, names) for half in _BILINGUAL.split(name)
+    ]
 
 
 def _packed(texts: Iterable[str]) -> Texts:

@@ -60,8 +60,8 @@ def _labels(tag_sets: list[Tags], lexicon: Lexicon) -> RoadNames:
     rows = []
     for owner, tags in enumerate(tag_sets):
         texts = [(text, min(at, OTHER_NAME)) for at, text in enumerate(street_names_in(tags))]
-        for key in ("ref", "int_ref", "nat_ref"):
-            texts += [(text, ROAD_NUMBER) for text in values_of(tags.get(key, ""))]
+        for key in filter(tags.__contains__, ("ref", "int_ref", "nat_ref")):
+            texts += [(text, ROAD_NUMBER) for text in values_of(tags[key])]
         seen = {NONE}
         for text, standing in texts:
             if (name := lexicon.name(text)) not in seen:
