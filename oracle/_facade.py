@@ -230,7 +230,7 @@ class Oracle:
         if question.options["steps"]:
             self._narrator.require_names()
         if to is not None:
-            return routes.route(routes.pair_of(question, point, to).results(), self._narrator)
+            return routes.route_between(routes.pair_of(question, point, to), self._narrator)
         if is_labelled:
             targets = question.targets(label)
         else:

@@ -286,6 +286,7 @@ class Route(_Unremarked):
 
     open = cast("bool | None", None)
     ferry_s = cast("float | None", None)
+    to_point = cast("RoadPoint | AddressedPoint | None", None)
     steps = cast("Sequence[Step]", ())
 
 
@@ -295,6 +296,7 @@ class NotedRoute(_Remarks, Route):
 
     open: bool | None = None
     ferry_s: float | None = None
+    to_point: RoadPoint | AddressedPoint | None = None  # If that point was given by an address.
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from oracle._values import (
     NotedDistance,
     NotedRoute,
     Point,
+    RoadPoint,
     Route,
     RouteWithSteps,
 )
@@ -123,7 +124,13 @@ def _ferry_s(results: Results, facility: int, trip: Trip, duration_s: float) -> 
     return round((duration_s - results.delay(facility) / 1000) * afloat_ms / travel_ms, 3)
 
 
-def route(results: Results, narrator: Narrator) -> Route:
+def route_between(pair: Pair, narrator: Narrator) -> Route:
+    is_address = 1 in pair.points.addresses
+    to_point = pair.points.on_road(1, pair.where[1].tolist()) if is_address else None
+    return route(pair.results(), narrator, to_point)
+
+
+def route(results: Results, narrator: Narrator, to_point: RoadPoint | None = None) -> Route:
     question, targets, facilities = results.question, results.targets, results.targets.offered
     index, trip, epsilon, duration_s, distance_m, note = best_trip(results)
     nodes, ways, line = draw(question.engine.handle, trip)
@@ -134,10 +141,11 @@ def route(results: Results, narrator: Narrator) -> Route:
         point, epsilon, facility, duration_s, distance_m, *path, LineString(line.tolist())
     )
     has_steps, ferry_s = question.options["steps"], _ferry_s(results, index, trip, duration_s)
-    if not (note or has_steps or ferry_s) and question.skipped is None and targets.hours is None:
+    has_more = note or has_steps or ferry_s or to_point
+    if not has_more and question.skipped is None and targets.hours is None:
         return plain
-    remarks: dict[str, Any] = {"note": note, "skipped": results.skipped()}
-    noted = NotedRoute(**vars(plain), open=targets.is_open(index), ferry_s=ferry_s, **remarks)
+    more: dict[str, Any] = {"ferry_s": ferry_s, "to_point": to_point, "skipped": results.skipped()}
+    noted = NotedRoute(**vars(plain), open=targets.is_open(index), note=note, **more)
     if not has_steps:
         return noted
     goal, delay_ms = None if facilities.direction else facility, facilities.sites.delay.item(index)

@@ -71,8 +71,7 @@ def test_both_ends_of_a_trip_take_an_address(client, kerb, path, method, options
     reply, plain = ask(address=HOUSE, to_address=CORNER), ask(**kerb, to_node=ord("f"))
     assert reply["duration_s"] == plain["duration_s"] > 0
     assert reply["point"]["address"]["kind"] == "house"
-    if path == "/distance":
-        assert reply["to_point"]["address"]["kind"] == "corner"
+    assert reply["to_point"]["address"]["kind"] == "corner"
 
 
 def test_a_bad_address_spoils_only_its_own_point(client):
@@ -135,6 +134,15 @@ def test_a_vehicle_with_a_bad_address_is_named_or_skipped(town):
     (answer,) = town.oracle.nearest_many([town.at("a")], facilities=fleet, skip_unusable=True)
     assert [(each.id, each.code) for each in answer.skipped] == [("lost", "unknown_address")]
     assert answer.results[0].facility.id == "fine"
+
+
+def test_a_suggestion_with_its_own_position_beats_a_street_of_its_name(build_map):
+    city = build_map(DRAWING, WAYS, {"F": {"amenity": "cafe", "name": "Main Street"}}).oracle
+    suggestions = city.geocode("Main Street")
+    assert [each.kind for each in suggestions] == ["street", "place"]
+    for each in suggestions:
+        point = Point(address=each.text, lat=each.lat, lon=each.lon)
+        assert city.nearest(point, "cafe").point.address == each
 
 
 def test_geocode_and_reverse(town, client):

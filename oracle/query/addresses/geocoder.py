@@ -49,6 +49,7 @@ MAX_MATCHES = 100
 _CANDIDATES, _SUGGESTIONS = 10, 5
 _MAX_MEANINGS = 60
 _CLEARLY_NEARER = 1.2  # `near` settles nothing unless the next place is this many times as far.
+_SAME_M = 0.5
 _AT_THE_DOOR_M = (30.0, 100.0)  # Each search for the nearest is tried with these reaches in turn.
 _IN_THE_AREA_M = (100.0, 400.0, 2000.0)
 # Where one name fits things of several kinds, the first of these is meant: a bus stop is named
@@ -194,6 +195,9 @@ class Geocoder:
         self, text: str, candidates: list[tuple[Contender, Meaning]], near: Position | None
     ) -> Resolved:
         """Choose among the candidates of one cost, or raise AmbiguousAddressError."""
+        # A suggestion that is sent back with its own position is meant, whatever shares its name.
+        chosen = [it for it in candidates if near and metres_apart(it[0].found.at, near) < _SAME_M]
+        candidates = chosen or candidates
         atlas, least = self._atlas, min([each.misfit for each, _ in candidates])
         fitting = [pair for pair in candidates if pair[0].misfit == least]
         if len(fitting) > 1:
