@@ -1,6 +1,8 @@
 """Measures the geocoder on real maps and addresses, and prints the table of docs/addresses.md.
 
-python -m scripts.measure_addresses ../shared --work /tmp/addresses [--misses] [--junctions N]
+python -m scripts.measure_addresses DATA --work FOLDER [--misses] [--junctions N]
+
+DATA has the extracts in maps/, and San Francisco's address points and calls in addresses/.
 """
 
 import argparse
