@@ -128,7 +128,7 @@ def test_moves_on_a_map_equal_brute_force_over_single_trips(tmp_path):
             for each, share in ((reach, 0.25), (trips, 0.8))
         )
         cost = np.where((trips > 0) & (trips <= longest), np.rint(1000 * trips), np.inf)
-        is_near, busy_share = reach.T <= limit, turn % 2 * 0.5
+        is_near, busy_share = limit >= reach.T, turn % 2 * 0.5
         problem = Deployment(is_near[:, :4], is_near[:, 4:], np.ones(8), cost, 2, busy_share)
         asked = {"max_cost": limit, "max_moves": 2, "max_move_cost": longest, "exact": True}
         found = built.reposition(units, posts=posts, demand=demand, busy_share=busy_share, **asked)
@@ -147,14 +147,14 @@ DRAWING = """
     ...........
     x---------y
 """
-WAYS = {name: {} for name in ("abc", "cde", "ef", "cghe", "xy")}
+WAYS = {name: {"maxspeed": "36"} for name in ("abc", "cde", "ef", "cghe", "xy")}
 STATIONS = {letter: {"amenity": "fire_station"} for letter in "ef"}
 
 
 @pytest.fixture(scope="module")
 def town(build_map, tmp_path_factory):
     model = tmp_path_factory.mktemp("model") / "model.toml"
-    model.write_text("spread.90 = 1.5\nhours.mon = 2\n")
+    model.write_text("spread.90 = 1.5\nhours.mon = 1.5\nhours.tue = 0.5\n")
     return build_map(DRAWING, WAYS, STATIONS, metres_per_char=100, model=model)
 
 
@@ -180,7 +180,8 @@ def ask(town, at):
 
 
 def moves_of(found):
-    return [(each.unit, each.post, round(each.duration_s)) for each in found.moves]
+    """Times are to the nearest 10 s, as each junction adds a second or two."""
+    return [(each.unit, each.post, round(each.duration_s, -1)) for each in found.moves]
 
 
 def test_the_nearer_spare_unit_moves_and_the_other_stays(ask, at):
@@ -228,10 +229,10 @@ def test_closures_headings_delays_and_times_work_together(ask, at, town):
     assert ask([at("d", heading=90), at("a")], demand=[at("f")]).before.share == 1
     assert ask([at("d", heading=270), at("a")], demand=[at("f")]).before.share == 0
     monday = {"at": "2026-03-02T12:00"}
-    assert ask(**monday, percentile=90).moves == []  # From e to f now takes 60 s.
-    units = [at("a"), at("b", heading=90, delay_s=7)]
+    assert ask(**monday, percentile=90).moves == []  # From e to f now takes over 45 s.
+    units = [at("a"), at("b", heading=90, delay_s=10)]
     found = ask(units, **closed, **monday, percentile=90, max_cost=70)
-    assert moves_of(found) == [("b", "e", 307)]
+    assert moves_of(found) == [("b", "e", 240)]  # 10 s, and 102 s x 1.5 x 1.5
 
 
 def test_without_demand_the_roads_count_by_length(ask, at):
@@ -239,8 +240,8 @@ def test_without_demand_the_roads_count_by_length(ask, at):
     found = ask([at("a")], demand=None, max_cost=40)
     assert [each.post for each in found.moves] == ["e"]
     assert found.before.covered_weight == pytest.approx(400, abs=15)
-    assert found.after.covered_weight == pytest.approx(1000, abs=25)
-    assert found.after.share == pytest.approx(1000 / 2800, abs=0.01)
+    assert found.after.covered_weight == pytest.approx(1000, abs=50)  # less the junctions' time
+    assert found.after.share == pytest.approx(found.after.covered_weight / 2800, abs=1e-4)
     assert found == ask([at("a")], demand=None, max_cost=40)
 
 

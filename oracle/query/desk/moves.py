@@ -16,6 +16,9 @@ from oracle import _stopping
 from oracle.kernels.arrays import F64, I64, Bools, offsets, owners
 
 EQUAL = 1e-9  # Two covers are equal if they differ by less than this share of all the weight.
+# A point whose units are all busy less often than this gains nothing by another. Smaller gains
+# would not be worth a move, and HiGHS cannot tell them from zero.
+_NEVER = 1e-6
 _POSTS_TRIED = 8  # by each greedy step
 _MAX_STEPS = 300
 _PATIENCE = 12  # Subgradient steps without a better bound, after which the step size is halved.
@@ -63,7 +66,7 @@ class _Model:
         high = now + self.most * arriving.any(axis=1)
         # worth[n] is the share of a point's weight that one more unit adds to n in reach.
         self.worth = (1 - self.busy) * self.busy ** np.arange(high.max(initial=0) + 2.0)
-        high = np.minimum(high, (self.worth > EQUAL * (1 - self.busy) / 10).sum())
+        high = np.minimum(high, (self.worth > _NEVER * self.worth[0]).sum())
         points = np.flatnonzero((low < high) & (problem.weight > 0))
         bits = np.packbits(np.hstack([leaving[points], arriving[points]]), axis=1)
         rows = np.hstack([bits, now[points, None].astype(np.uint16).view(np.uint8)])
