@@ -14,10 +14,9 @@ import orjson
 from oracle import Oracle
 from scripts.bench import load
 from scripts.bench.headline import Row, _in_turns, _row
-from scripts.bench.over_http import HOST
 from scripts.bench.processes import pin, serving
 from scripts.bench.workload import micros_each, points_near_roads
-from scripts.peers.osrm import LatLon, Server, table_path
+from scripts.peers.osrm import HOST, LatLon, Server, table_path
 
 REPOSITION_HEADER = "target, s", "busy share", "CPU, s", "moves", "share before", "after", "gap"
 

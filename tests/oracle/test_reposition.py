@@ -229,7 +229,7 @@ def test_closures_headings_delays_and_times_work_together(ask, at, town):
     assert ask([at("d", heading=90), at("a")], demand=[at("f")]).before.share == 1
     assert ask([at("d", heading=270), at("a")], demand=[at("f")]).before.share == 0
     monday = {"at": "2026-03-02T12:00"}
-    assert ask(**monday, percentile=90).moves == []  # From e to f now takes over 45 s.
+    assert ask(**monday, percentile=90, max_cost=44).moves == []  # From e to f now takes 45 s.
     units = [at("a"), at("b", heading=90, delay_s=10)]
     found = ask(units, **closed, **monday, percentile=90, max_cost=70)
     assert moves_of(found) == [("b", "e", 240)]  # 10 s, and 102 s x 1.5 x 1.5
@@ -283,3 +283,10 @@ def test_over_http(serve_map, at):
         assert [each["id"] for each in reply["skipped"]] == ["units[2]"]
     assert client.post("/reposition", json=body).status_code == 422
     assert "DemandCover" in client.get("/openapi.json").json()["components"]["schemas"]
+
+
+def test_on_a_file_for_distance_the_limits_are_metres(build_map, at):
+    desk = Desk(build_map(DRAWING, WAYS, metres_per_char=100, metric="distance").path)
+    asked = {"posts": [at("e")], "max_cost": 250, "max_moves": 1, "max_move_cost": 700}
+    (move,) = desk.reposition([at("a"), at("b", delay_s=60)], **asked).moves
+    assert (move.unit, move.duration_s, round(move.distance_m)) == ("b", None, 600)

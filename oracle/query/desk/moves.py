@@ -81,7 +81,7 @@ class _Model:
         self._missed = self.busy ** np.arange(len(self.worth) + 0.0)
 
     def counts(self, moves: Pairs) -> I64:
-        count = self.now.copy()
+        count: I64 = self.now.copy()
         for unit, post in moves:
             count += self.arriving[post]
             count -= self.leaving[unit]
