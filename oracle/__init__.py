@@ -30,6 +30,7 @@ from oracle._values import (
     LabelCount,
     LineString,
     Match,
+    MatrixPoint,
     Point,
     RoadPoint,
     Roads,
@@ -40,6 +41,7 @@ from oracle._values import (
     Verification,
 )
 from oracle.query.areas.catchments import Catchments
+from oracle.query.desk.reposition_values import Demand, DemandCover, Move, Post, Repositioning
 from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
 from oracle.query.matrix import Matrix
 
@@ -54,6 +56,8 @@ __all__ = [
     "Candidate",
     "Catchments",
     "Coverage",
+    "Demand",
+    "DemandCover",
     "Distance",
     "Download",
     "Facility",
@@ -65,13 +69,17 @@ __all__ = [
     "LineString",
     "Match",
     "Matrix",
+    "MatrixPoint",
+    "Move",
     "NoRouteError",
     "OffRoadError",
     "Oracle",
     "OracleError",
     "OracleFileError",
     "Point",
+    "Post",
     "QueryError",
+    "Repositioning",
     "RoadPoint",
     "Roads",
     "Route",

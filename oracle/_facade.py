@@ -36,6 +36,8 @@ from oracle.query.areas.catchments import Catchments, areas
 from oracle.query.areas.coverage import coverage
 from oracle.query.desk.assign import assign
 from oracle.query.desk.records import id_of, listed
+from oracle.query.desk.reposition import reposition
+from oracle.query.desk.reposition_values import Demand, Post, Repositioning
 from oracle.query.desk.values import Call, RunCards, Unit
 from oracle.query.directions.narrator import Narrator
 from oracle.query.engine import Engine
@@ -50,6 +52,7 @@ from oracle.query.options import (
     MatrixOptions,
     Narrowing,
     NearestOptions,
+    RepositionOptions,
     RouteOptions,
     Texts,
     declared,
@@ -188,14 +191,46 @@ class Oracle:
         Units travel to the calls, unless `direction` is "to", and `k` counts the backups of each
         need. `exclude` names units, or facilities for `then`, to which hours and `where` apply.
         """
-        units = listed("units", units, limits.MAX_UNITS)
-        ids, excluded = {id_of(unit, "") for unit in units}, _excluded_ids(options)
+        units, busy, not_units = _units_and_exclusions(units, options)
         shared = {name: value for name, value in options.items() if name not in declared(Narrowing)}
         question = self._questions.read(AssignOptions, {"direction": "from"} | shared)
-        not_units = [each for each in excluded if each not in ids]
         going_on = {"direction": "to", "k": 1, "max_cost": None, "exclude": not_units}
         onward = self._questions.read(AssignOptions, {**options, **going_on})
-        return assign(question, onward, calls, units, [each for each in excluded if each in ids])
+        return assign(question, onward, calls, units, busy)
+
+    def reposition(
+        self,
+        units: Iterable[Unit | Mapping[str, Any]],
+        *,
+        posts: Iterable[Post | Mapping[str, Any]] | None = None,
+        label: Texts | None = None,
+        max_cost: float,
+        max_moves: int,
+        max_move_cost: float | None = None,
+        busy_share: float = 0.0,
+        demand: Iterable[Demand | Mapping[str, Any]] | None = None,
+        time_limit_s: float = limits.USUAL_TIME_LIMIT_S,
+        **options: Unpack[RepositionOptions],
+    ) -> Repositioning:
+        """Move units to posts, so that the most demand has a unit within `max_cost`.
+
+        Without `demand`, the roads count by length. `exclude` names units, or facilities of the
+        label, to which hours and `where` apply. A bad unit, post or point spoils no other.
+        """
+        units, busy, not_units = _units_and_exclusions(units, options)
+        return reposition(
+            self._questions.read(RepositionOptions, {**options, "exclude": not_units}),
+            units,
+            posts=posts,
+            label=label,
+            max_cost=max_cost,
+            max_moves=max_moves,
+            max_move_cost=max_move_cost,
+            busy_share=busy_share,
+            demand=demand,
+            time_limit_s=time_limit_s,
+            exclude=busy,
+        )
 
     def nearest_frame(
         self, frame: Any, label: Texts | None = None, **options: Unpack[NearestOptions]
@@ -373,6 +408,15 @@ class Oracle:
 
 def _excluded_ids(options: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(read_options(Excluding, {"exclude": options.get("exclude")})["exclude"])
+
+
+def _units_and_exclusions(
+    units: Iterable[Any], options: Mapping[str, Any]
+) -> tuple[list[Any], list[str], list[str]]:
+    """Return the units as a list, the excluded ids that name one, and the other excluded ids."""
+    given, excluded = listed("units", units, limits.MAX_UNITS), _excluded_ids(options)
+    ids = {id_of(unit, "") for unit in given} if excluded else set()
+    return given, [it for it in excluded if it in ids], [it for it in excluded if it not in ids]
 
 
 @lru_cache(maxsize=4)

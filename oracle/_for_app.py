@@ -3,7 +3,7 @@
 from oracle import _limits as limits
 from oracle._facade import Oracle
 from oracle._machine import core_count
-from oracle._stopping import Stopper, StoppedError
+from oracle._stopping import StoppedError, Stopper
 from oracle._stopping import check as check_stop
 from oracle._values import (
     AddressedPoint,
@@ -11,6 +11,7 @@ from oracle._values import (
     Goal,
     MethodName,
     Metric,
+    NamedPoint,
     NotedAnswer,
     NotedDistance,
     PointWithSpread,

@@ -92,6 +92,14 @@ class PointWithSpread(Point):
 
 
 @dataclass(frozen=True, kw_only=True)
+class MatrixPoint(Point):
+    """A source or a target whose `id` comes back, and whose `delay_s` is added to its times."""
+
+    id: str | None = None
+    delay_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Candidate:
     """A facility that travels with the request, such as a taxi at its present position."""
 
@@ -130,6 +138,13 @@ class AddressedPoint(RoadPoint):
     """The point on the road for an address, with the match that was taken."""
 
     address: Address | None = None
+
+
+@dataclass(frozen=True)
+class NamedPoint(AddressedPoint):
+    """A matrix's point on the road, with the id that it was given."""
+
+    id: str | None = None
 
 
 @dataclass(frozen=True)

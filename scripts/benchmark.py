@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from oracle import Oracle
 from scripts.bench import (
     batches,
+    desk,
     growth,
     headline,
     hours,
@@ -44,6 +45,7 @@ PARTS = (
     "updates",
     "matrix",
     "plan",
+    "desk",
     "batch",
     "cluster",
     "growth",
@@ -188,6 +190,14 @@ class Benchmark:
     def plan(self) -> None:
         rows = matrices.plan_rows(self.path, self.folder)
         show("Plans for 10,000 points and 500 candidates", matrices.PLAN_HEADER, rows)
+
+    def desk(self) -> None:
+        rounds = self.arguments.rounds
+        with Osrm.find(self.arguments.peers_python).serve(self._prepare(self.maps[0])) as osrm:
+            row = desk.assign_row(self.oracle, self.path, osrm, rounds)
+        show("Units for calls", headline.HEADER, [row])
+        rows = desk.reposition_rows(self.oracle, rounds)
+        show("5 moves of 200 units, 100 posts, 5,000 points", desk.REPOSITION_HEADER, rows)
 
     def batch(self) -> None:
         show("A table of points", batches.HEADER, batches.rows(self.path, self.folder))

@@ -27,7 +27,7 @@ from app.api.requests import (
     Work,
     with_options,
 )
-from oracle import InvalidRequestError, Point, QueryError
+from oracle import InvalidRequestError, MatrixPoint, Point, QueryError
 from oracle._for_app import VehicleRecords, limits, options
 
 _MAX_FIELDS = 40
@@ -55,11 +55,24 @@ class BatchPoint(JsonModel, Origin):
     """`lat` and `lon`, `address` or `node`. A bad point gets an error of its own."""
 
 
-def _point_or_error(value: Any, _: ValidatorFunctionWrapHandler) -> Point | QueryError:
-    try:
-        return Point(**BatchPoint.read(value, "the point"))
-    except QueryError as error:
-        return error.with_traceback(None)
+class GivenMatrixPoint(BatchPoint):
+    """A source or a target. A bad one gets an error of its own."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: Text | None = Field(None, description="It comes back in `sources` or `targets`.")
+    delay_s: Cost = Field(0.0, le=limits.MAX_DELAY_S, description="Added to each of its times.")
+
+
+def _points(model: type[JsonModel], kind: type[Point]) -> WrapValidator:
+    def point_or_error(value: Any, _: ValidatorFunctionWrapHandler) -> Point | QueryError:
+        try:
+            fields = model.read(value, "the point")
+        except QueryError as error:
+            return error.with_traceback(None)
+        return (kind if "id" in fields or "delay_s" in fields else Point)(**fields)
+
+    return WrapValidator(point_or_error)
 
 
 class GivenFacility(JsonModel):
@@ -111,7 +124,11 @@ def _records(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 
 GivenPoints = Annotated[
-    list[Annotated[BatchPoint, WrapValidator(_point_or_error)]], Field(max_length=limits.MAX_POINTS)
+    list[Annotated[BatchPoint, _points(BatchPoint, Point)]], Field(max_length=limits.MAX_POINTS)
+]
+MatrixPoints = Annotated[
+    list[Annotated[GivenMatrixPoint, _points(GivenMatrixPoint, MatrixPoint)]],
+    Field(max_length=limits.MAX_POINTS),
 ]
 GivenLabels = Annotated[Labels, ONE_OR_MANY, Field(default_factory=list)]
 Fleet = Annotated[
@@ -138,8 +155,8 @@ class BatchBody(JsonModel):
 class MatrixBody(JsonModel):
     """`sources`, and either `targets` or `label`."""
 
-    sources: GivenPoints
-    targets: GivenPoints | None = None
+    sources: MatrixPoints
+    targets: MatrixPoints | None = None
     label: GivenLabels
 
     @classmethod
@@ -182,6 +199,50 @@ class AssignBody(JsonModel):
 
     calls: Annotated[list[GivenCall], WrapValidator(_unchecked)]
     units: Units
+
+
+class GivenPost(JsonModel, Origin):
+    """A place where units may wait."""
+
+    id: Text
+    name: Text | None = None
+    delay_s: Cost = Field(0.0, description="How long a unit takes to set off from here.")
+
+
+class GivenDemand(JsonModel, Origin):
+    """A point that should have a unit in reach."""
+
+    id: Text | None = None
+    weight: float = Field(1.0, ge=0, description="Such as people, or calls a year.")
+
+
+@with_options(options.RepositionOptions)
+class RepositionBody(JsonModel):
+    """The units that are free, and either `posts` or the `label` of facilities to wait at."""
+
+    usual_work = Work.BATCH  # The solver may take seconds, which no dispatch should wait for.
+
+    units: Units
+    posts: Annotated[list[GivenPost], WrapValidator(_unchecked)] | None = None
+    label: GivenLabels
+    max_cost: Cost = Field(description="The target, in seconds or metres as the file was built.")
+    max_moves: int = Field(ge=0, le=limits.MAX_MOVES, description="The most units that may move.")
+    max_move_cost: Cost | None = Field(None, description="The most that one move may cost.")
+    busy_share: float = Field(
+        0.0,
+        ge=0,
+        le=limits.MAX_BUSY_SHARE,
+        description="The share of the time that each unit is busy, so that a second one counts.",
+    )
+    demand: Annotated[list[GivenDemand], WrapValidator(_unchecked)] | None = Field(
+        None, description="What to cover; by default the roads, by length."
+    )
+    time_limit_s: float = Field(
+        limits.USUAL_TIME_LIMIT_S,
+        ge=0,
+        le=limits.MAX_TIME_LIMIT_S,
+        description="How long to look for the best moves, once the costs are known.",
+    )
 
 
 def _listed(value: Any) -> Any:

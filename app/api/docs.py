@@ -177,6 +177,10 @@ def _body_examples(path: str, example: Example, fields: list[str]) -> dict[str, 
         units = [{"id": "E1", "labels": ["engine"], **there}]
         night = {"calls": [{"id": "c1", "needs": {"engine": 1}, **here}], "units": units}
         return {"call": {"summary": "One call, one unit", "value": night}}
+    if path == "/reposition":
+        places = {"units": [{"id": "E1", **there}], "posts": [{"id": "square", **here}]}
+        move_up = places | {"max_cost": 240, "max_moves": 1}
+        return {"move": {"summary": "One unit, one post", "value": move_up}}
     if path != "/nearest":
         values = _parameter_examples(path, example)
         known = {name: values[name] for name in fields if values.get(name) is not None}

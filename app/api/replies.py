@@ -25,10 +25,10 @@ from oracle import (
     Skipped,
 )
 from oracle._for_app import (
-    AddressedPoint,
     BoundingBox,
     MethodName,
     Metric,
+    NamedPoint,
     NotedAnswer,
     ProfileName,
     check_stop,
@@ -121,8 +121,8 @@ class MatrixReply(BaseModel):
     """A row for each source, with null where a target is out of reach or a point is bad."""
 
     epsilon: float
-    sources: list[RoadPoint | AddressedPoint | FailedPoint]
-    targets: list[RoadPoint | AddressedPoint | Facility | FailedPoint]
+    sources: list[RoadPoint | NamedPoint | FailedPoint]
+    targets: list[RoadPoint | NamedPoint | Facility | FailedPoint]
     note: str | None
     skipped: list[Skipped]
     durations_s: Rows = Field([], description="If the file was built for time, or with `details`.")

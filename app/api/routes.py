@@ -25,6 +25,7 @@ from oracle import (
     InvalidRequestError,
     Oracle,
     Point,
+    Repositioning,
     Roads,
     Route,
     TooLargeError,
@@ -186,6 +187,16 @@ def assign(oracle: Oracle, fields: Annotated[Fields, bodies.AssignBody]) -> Fiel
         for each in found.calls
     ]
     return vars(found) | {"calls": calls}
+
+
+@router.post("/reposition", tags=_QUESTIONS, summary="Move units to cover the gaps")
+def reposition(oracle: Oracle, fields: Annotated[Fields, bodies.RepositionBody]) -> Repositioning:
+    """Move units to posts so that the most demand has a unit within `max_cost`.
+
+    Among equals it takes the fewest moves, and then the shortest. A bad unit, post or demand point
+    is listed in `skipped`.
+    """
+    return oracle.reposition(label=_label(fields), **fields)
 
 
 def add_post_form(path: str, function: Callable[..., Any], body: type[requests.Model]) -> None:

@@ -5,7 +5,7 @@ Between points, each cell chooses its roads as `distance` does, so no cell depen
 asked. Against a label, a point chooses its road as it does for `nearest`.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -14,10 +14,17 @@ import numpy as np
 from oracle import _limits as limits
 from oracle import _stopping
 from oracle._errors import InvalidRequestError, QueryError
-from oracle._values import Facility, Point, RoadPoint, Skipped
+from oracle._values import Facility, MatrixPoint, NamedPoint, Point, RoadPoint, Skipped
 from oracle.graph.locate import FACING, MISFIT, STANDBY, WHERE_COLUMNS, Places
 from oracle.graph.model import NO_LEG
-from oracle.graph.places import access_legs_of, lower_along_edges, make_sites, one_place, select
+from oracle.graph.places import (
+    access_legs_of,
+    delay_costs,
+    lower_along_edges,
+    make_sites,
+    one_place,
+    select,
+)
 from oracle.graph.rank import SOURCE_MOVED, TARGET_MOVED, settle_cells
 from oracle.kernels.arrays import F64, I32, U8, Bools
 from oracle.kernels.keys import COST_SHIFT, NO_COST
@@ -60,6 +67,7 @@ class MatrixSide(NamedTuple):
     delay: I32  # per source or target
     errors: dict[int, QueryError]
     given: Points | Sequence[Facility]
+    ids: Mapping[int, str] = {}
 
     def place(self, index: int, is_moved: bool) -> int:
         return int(self.where[index, STANDBY]) if is_moved else index
@@ -70,9 +78,10 @@ class MatrixSide(NamedTuple):
             return given
         own = np.arange(len(self.delay))
         rows = self.where[np.where(is_moved, self.where[own, STANDBY], own).astype(np.int64)]
-        return [
-            self.errors.get(at) or given.on_road(at, row) for at, row in enumerate(rows.tolist())
-        ]
+        found = list(map(given.on_road, own.tolist(), rows.tolist()))
+        for at, name in self.ids.items():
+            found[at] = NamedPoint(**vars(found[at]), id=name)
+        return [self.errors.get(at, each) for at, each in enumerate(found)]
 
     def notes(self, name: str) -> Iterator[str]:
         for index in np.flatnonzero(self.where[: len(self.delay), FACING] == MISFIT).tolist():
@@ -218,6 +227,18 @@ def _listed(name: str, side: PointsOrLabel | None) -> list[Point | QueryError]:
     return cast("list[Point | QueryError]", points)
 
 
+def _with_ids_and_delays(
+    question: Question, side: MatrixSide, given: Sequence[Point | QueryError]
+) -> MatrixSide:
+    rich = {at: each for at, each in enumerate(given) if isinstance(each, MatrixPoint)}
+    delay_s = np.zeros(len(given))
+    for at, each in rich.items():
+        delay_s[at] = checks.number(f"delay_s of point {at}", each.delay_s, 0, limits.MAX_DELAY_S)
+    ids = {at: str(each.id) for at, each in rich.items() if each.id is not None}
+    delay = delay_costs(delay_s, question.engine.stored.info.metric)
+    return side._replace(delay=delay, ids=ids)
+
+
 def matrix(
     question: Question, sources: PointsOrLabel, targets: PointsOrLabel | None, label: Texts | None
 ) -> Matrix:
@@ -232,8 +253,10 @@ def matrix(
     def side_of(side: int) -> MatrixSide:
         if own := labelled[side]:
             return side_of_facilities(own, own.members)
-        points = points_of(question.engine, _listed(f"{_SIDES[side]}s", given[side]))
-        return side_of_points(question, points, side == start, labelled[1 - side])
+        listed = _listed(f"{_SIDES[side]}s", given[side])
+        points = points_of(question.engine, listed)
+        placed = side_of_points(question, points, side == start, labelled[1 - side])
+        return _with_ids_and_delays(question, placed, listed)
 
     sides = side_of(0), side_of(1)
     cells = len(sides[0].delay) * len(sides[1].delay)

@@ -166,6 +166,10 @@ class AssignOptions(RankingOptions, Directed):
     pass
 
 
+class RepositionOptions(Travel, Narrowing):
+    pass
+
+
 class DistanceOptions(Travel, Directed):
     pass
 

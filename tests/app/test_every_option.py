@@ -62,6 +62,8 @@ TO = {f"to_{name}": value for name, value in THERE.items()}
 LABEL = {"label": "hospital"}
 FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "deg"]
 DESK = {"calls": [{"id": "c", "then": "hospital", **HERE}], "units": FLEET}
+MOVE_UP = {"units": [{"id": "u", **HERE}], "max_cost": 40, "max_moves": 1, **LABEL}
+MOVE_UP["demand"] = [{"node": ord("e")}]
 GROUP_AND_ARGUMENTS = {
     "Oracle.nearest": (groups.NearestOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.dispatch": (groups.DispatchOptions, {"point": Point(**HERE), **LABEL}),
@@ -87,6 +89,8 @@ GROUP_AND_ARGUMENTS = {
     "POST /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
     "POST /assign": (groups.AssignOptions, DESK | {"direction": "to"}),
     "Oracle.assign": (groups.AssignOptions, DESK | {"direction": "to"}),
+    "POST /reposition": (groups.RepositionOptions, MOVE_UP),
+    "Oracle.reposition": (groups.RepositionOptions, MOVE_UP),
     "nearest batch": (groups.NearestOptions, ["--label", "hospital"]),
     "nearest matrix": (groups.MatrixTableOptions, ["label:hospital"]),
     "nearest plan": (groups.PlanOptions, ["--label", "hospital", "--add", "0"]),

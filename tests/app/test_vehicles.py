@@ -35,3 +35,17 @@ def test_a_vehicle_far_from_its_road_is_named_when_it_is_a_result(street):
     assert [each["snap_m"] for each in answer["results"]] == pytest.approx([591, 20], abs=0.1)
     assert "'at sea' is 591 m from a road" in answer["note"] and "on road" not in answer["note"]
     assert "note" not in dispatch(street[1], at_sea | {"delay_s": 600}, on_road)
+
+
+def test_a_matrix_takes_each_points_id_and_delay(serve_map):
+    _, client = serve_map("a---b---c", {"abc": {}})
+    ends = [{"node": ord("a")}, {"node": ord("c")}]
+    (plain,) = client.post("/matrix", json={"sources": ends[:1], "targets": ends}).json()[
+        "durations_s"
+    ]
+    sources = [ends[0] | {"id": 7, "delay_s": 60}, ends[0] | {"id": "late", "delay_s": -1}]
+    targets = [ends[0], ends[1] | {"id": "c", "delay_s": 0.5}]
+    reply = client.post("/matrix", json={"sources": sources, "targets": targets}).json()
+    assert reply["durations_s"] == [pytest.approx([60, plain[1] + 60.5]), [None, None]]
+    assert [each.get("id") for each in (reply["sources"][0], *reply["targets"])] == ["7", None, "c"]
+    assert "delay_s" in reply["sources"][1]["error"]["detail"]

@@ -8,47 +8,8 @@ import pytest
 
 from oracle import InvalidRequestError, Oracle, Point, TooLargeError, Unit
 from oracle.query.desk.moves import Deployment, choose_moves
-from oracle.query.desk.records import id_of
-from oracle.query.desk.reposition import TIME_LIMIT_S, reposition
 from oracle.query.desk.reposition_values import Demand, Post
-from oracle.query.options import Narrowing, Travel
 from tests.support.random_maps import build_random, random_map
-
-
-class RepositionOptions(Travel, Narrowing):
-    pass
-
-
-class Desk(Oracle):
-    def reposition(
-        self,
-        units,
-        *,
-        posts=None,
-        label=None,
-        max_cost,
-        max_moves,
-        max_move_cost=None,
-        busy_share=0.0,
-        demand=None,
-        time_limit_s=TIME_LIMIT_S,
-        **options,
-    ):
-        ids, excluded = {id_of(unit, "") for unit in units}, options.get("exclude", ())
-        not_units = [each for each in excluded if each not in ids]
-        return reposition(
-            self._questions.read(RepositionOptions, {**options, "exclude": not_units}),
-            units,
-            posts=posts,
-            label=label,
-            max_cost=max_cost,
-            max_moves=max_moves,
-            max_move_cost=max_move_cost,
-            busy_share=busy_share,
-            demand=demand,
-            time_limit_s=time_limit_s,
-            exclude=[each for each in excluded if each in ids],
-        )
 
 
 def score(problem, moves):
@@ -110,7 +71,7 @@ def test_without_time_the_gap_bounds_what_is_lost_and_each_move_gains():
 def test_moves_on_a_map_equal_brute_force_over_single_trips(tmp_path):
     rng, town = random.Random(3), random_map(3, side=7)
     built, moved = build_random(town, tmp_path, "compact"), 0
-    built.__class__ = Desk
+    built.__class__ = Oracle
 
     def some(count):
         spots = (town.lat_lon(rng.randrange(len(town.places))) for _ in range(count))
@@ -169,7 +130,7 @@ def at(town):
 
 @pytest.fixture(scope="module")
 def ask(town, at):
-    desk = Desk(town.path)
+    desk = Oracle(town.path)
 
     def ask(units=None, **changed):
         usual = {"posts": [at("e")], "demand": [at("a", weight=3), at("f")], "max_cost": 45}
@@ -270,7 +231,6 @@ def test_too_much_or_nonsense_is_refused(ask, at):
             ask(**{name: value})
 
 
-@pytest.mark.skipif(not hasattr(Oracle, "reposition"), reason="the facade lacks the method")
 def test_over_http(serve_map, at):
     _, client = serve_map(DRAWING, WAYS, STATIONS, metres_per_char=100)
     body = {"units": [at("a"), at("b"), 7], "max_cost": 45, "max_moves": 1}
@@ -286,7 +246,7 @@ def test_over_http(serve_map, at):
 
 
 def test_on_a_file_for_distance_the_limits_are_metres(build_map, at):
-    desk = Desk(build_map(DRAWING, WAYS, metres_per_char=100, metric="distance").path)
+    desk = Oracle(build_map(DRAWING, WAYS, metres_per_char=100, metric="distance").path)
     asked = {"posts": [at("e")], "max_cost": 250, "max_moves": 1, "max_move_cost": 700}
     (move,) = desk.reposition([at("a"), at("b", delay_s=60)], **asked).moves
     assert (move.unit, move.duration_s, round(move.distance_m)) == ("b", None, 600)

@@ -7,6 +7,7 @@ moves. Once at the post it has the post's delay in place of its own, and no head
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,17 +33,9 @@ from oracle.query.search import needs_search
 from oracle.query.targets.fleet import fleet_of
 from oracle.query.targets.sets import Targets, set_of_places
 
-MAX_POSTS = 500
-MAX_DEMAND = 20_000
-MAX_MOVES = 100
-MAX_SEARCHED_MOVES = 50_000  # units x posts, with exact, avoid, a heading or details
-MAX_WEIGHT = 10**15
-MAX_BUSY_SHARE = 0.99
-MAX_TIME_LIMIT_S = 30
-TIME_LIMIT_S = 5.0
-
 _ROAD_POINTS = 5_000
 _SEARCHED_ROAD_POINTS = 1_000  # With exact, avoid or a heading, each point takes a search.
+_NOTES_SHOWN = 5
 _NO_DELAY = np.zeros(1, np.int32)
 _NOT_SHORTEST = "fewer or shorter moves may cover as much; a greater time_limit_s may find them"
 
@@ -71,7 +64,7 @@ def _read(item: Any, kind: type[Item], place: str) -> Item:
     if isinstance(read, Post):
         checks.number(f"{place}.delay_s", read.delay_s, 0, limits.MAX_DELAY_S)
     else:
-        checks.number(f"{place}.weight", read.weight, 0, MAX_WEIGHT)
+        checks.number(f"{place}.weight", read.weight, 0, limits.MAX_WEIGHT)
     return read
 
 
@@ -100,7 +93,7 @@ def _skipped(name: str, items: Sequence[Any], errors: Mapping[int, QueryError]) 
 def _given_posts(question: Question, given: Sequence[Any], point_count: int) -> _Posts:
     """Place each post as a unit that stood there would be."""
     engine, read = question.engine, _read_all("posts", given, Post)
-    points = points_of(read)
+    points = points_of(engine, read)
     arriving = side_of_points(question, points, False)
     places, where = engine.locate(points.rows, True, question.options["max_snap_m"], Rule.VEHICLE)
     delay_s = np.array([each.delay_s if isinstance(each, Post) else 0 for each in read], float)
@@ -124,7 +117,9 @@ def _given_posts(question: Question, given: Sequence[Any], point_count: int) -> 
 
 def _labelled_posts(question: Question, label: Texts | None) -> _Posts:
     leaving = question.targets(label, 1)
-    checks.at_most("the number of posts", leaving.count, MAX_POSTS, "narrow the label with where")
+    checks.at_most(
+        "the number of posts", leaving.count, limits.MAX_POSTS, "narrow the label with where"
+    )
     arriving = side_of_facilities(question.targets(label, 0), leaving.members)
     return _Posts(leaving, arriving._replace(delay=np.zeros_like(arriving.delay)))
 
@@ -191,9 +186,9 @@ def reposition(
     from oracle.query.desk.moves import Deployment, choose_moves  # It needs SciPy.
 
     max_cost = checks.number("max_cost", max_cost, 0, math.inf)
-    max_moves = checks.whole("max_moves", max_moves, 0, MAX_MOVES)
-    busy_share = checks.number("busy_share", busy_share, 0, MAX_BUSY_SHARE)
-    time_limit_s = checks.number("time_limit_s", time_limit_s, 0, MAX_TIME_LIMIT_S)
+    max_moves = checks.whole("max_moves", max_moves, 0, limits.MAX_MOVES)
+    busy_share = checks.number("busy_share", busy_share, 0, limits.MAX_BUSY_SHARE)
+    time_limit_s = checks.number("time_limit_s", time_limit_s, 0, limits.MAX_TIME_LIMIT_S)
     if max_move_cost is not None:
         max_move_cost = checks.number("max_move_cost", max_move_cost, 0, math.inf)
     if (posts is None) == (label is None and not question.options["where"]):
@@ -202,13 +197,13 @@ def reposition(
     moving = _for_trips(question, max_move_cost, details=question.options["details"])
 
     records = unit_records(units, limits.MAX_UNITS)
-    given = None if demand is None else listed("demand", demand, MAX_DEMAND)
+    given = None if demand is None else listed("demand", demand, limits.MAX_DEMAND)
     point_count = _ROAD_POINTS if given is None else len(given)
     if posts is None:
         stands = _labelled_posts(question, label)
     else:
         question.require_no_label_options()
-        stands = _given_posts(responding, listed("posts", posts, MAX_POSTS), point_count)
+        stands = _given_posts(responding, listed("posts", posts, limits.MAX_POSTS), point_count)
     origin_count = len(records) + stands.leaving.count
     if given is None:
         point_count = min(point_count, limits.MAX_PAIRS // max(origin_count, 1))
@@ -219,7 +214,9 @@ def reposition(
     is_headed = any(each.offered.facing is not None for each in origins)
     if moving.is_traced or is_headed:
         what = "units times posts, with exact, avoid, heading or details,"
-        checks.at_most(what, fleet.count * stands.leaving.count, MAX_SEARCHED_MOVES, "send fewer")
+        checks.at_most(
+            what, fleet.count * stands.leaving.count, limits.MAX_SEARCHED_MOVES, "send fewer"
+        )
 
     if given is None:
         if question.is_searched or is_headed:
@@ -228,12 +225,12 @@ def reposition(
     else:
         read = _read_all("demand", given, Demand)
         weights = [each.weight if isinstance(each, Demand) else 0 for each in read]
-        weighted = Weighted(points_of(read), np.array(weights, np.float64))
+        weighted = Weighted(points_of(question.engine, read), np.array(weights, np.float64))
     # If no unit is ever busy, a point that has more units than may move needs no others.
     enough = fleet.count if busy_share else max_moves + 1
     side = side_of_points(responding, weighted.points, False)
     by_unit = _in_reach(responding, fleet, weighted.points, side, enough)
-    by_post = _in_reach(responding, stands.leaving, weighted.points, side, MAX_POSTS)
+    by_post = _in_reach(responding, stands.leaving, weighted.points, side, limits.MAX_POSTS)
     skipped = [*(question.skipped or ()), *fleet.skipped, *stands.leaving.skipped]
     if given is not None:
         weighted.weight[list(side.errors)] = 0
@@ -258,6 +255,8 @@ def reposition(
     misfits = np.flatnonzero(side.where[: len(side.delay), FACING] == MISFIT).tolist()
     note = joined(
         *(joined(each.note, _far_from_road(each)) for each in origins),
+        *(f"posts[{at}]: {note}" for at, note in stands.arriving.address_notes()),
+        *(f"demand[{at}]: {note}" for at, note in islice(side.address_notes(), _NOTES_SHOWN)),
         misfit(f"{len(misfits):,} of the demand points") if misfits else None,
         None if chosen.gap or chosen.is_shortest else _NOT_SHORTEST,
         question.note,

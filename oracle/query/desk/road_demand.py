@@ -8,11 +8,12 @@ import numpy as np
 
 from oracle._values import BoundingBox
 from oracle.graph.geo import E7, HALF_TURN, METRES_PER_UNIT
+from oracle.graph.locate import point_rows
 from oracle.graph.places import select
 from oracle.graph.streets import FERRY, Streets, edge_lengths_cm
 from oracle.kernels.arrays import F64, I64, gather, owners
 from oracle.query.areas.coverage import land_roads, serve
-from oracle.query.points import Points, points_in_columns
+from oracle.query.points import Points
 from oracle.query.question import Question
 from oracle.query.targets.sets import Targets
 
@@ -54,7 +55,7 @@ def _spread(streets: Streets, edges: I64, most: int) -> tuple[Points, F64]:
     east = (lon[1] - lon[0] + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
     lon = (lon[0] + share * east + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
     lat = lat[0] + share * (lat[1] - lat[0])
-    return points_in_columns(0, lat / E7, lon / E7, None, {}), np.full(count, piece_cm / 100)
+    return Points(point_rows(0, lat / E7, lon / E7), {}), np.full(count, piece_cm / 100)
 
 
 def road_demand(question: Question, origins: Sequence[Targets], most: int) -> Weighted:
