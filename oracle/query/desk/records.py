@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
+from types import NoneType
 from typing import Any
 
 from oracle._errors import InvalidRequestError, QueryError
@@ -52,10 +53,27 @@ def need_key(label: str) -> str:
     return loose_key(label_key(label[:_MOST_CHARACTERS]))
 
 
+def _is_sound(unit: Any) -> bool:
+    """Tell whether a unit is a dict that needs no conversion, as nearly all over HTTP are."""
+    if (
+        type(unit) is not dict
+        or NoneType in map(type, unit.values())
+        or unit.keys() - _field_names(Unit)
+    ):
+        return False
+    name, labels = unit.get("id"), unit.get("labels", [])
+    is_named = type(name) is str and 0 < len(name) <= _MOST_CHARACTERS
+    is_listed = type(labels) is list and len(labels) <= MAX_UNIT_LABELS
+    return is_named and is_listed and all(type(label) is str and label for label in labels)
+
+
 def unit_records(units: Iterable[Any], limit: int) -> VehicleRecords:
     """Check all but the units' positions, which a fleet checks."""
     records = VehicleRecords()
     for index, unit in enumerate(listed("units", units, limit)):
+        if _is_sound(unit):
+            records.append({"labels": (), **unit})
+            continue
         place = f"units[{index}]"
         try:
             record = record_of(unit, Unit, place)
