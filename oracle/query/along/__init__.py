@@ -1,0 +1,1 @@
+"""The best stops on the way from one point to another."""
