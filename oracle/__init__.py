@@ -39,6 +39,7 @@ from oracle._values import (
     Step,
     Verification,
 )
+from oracle.query.along.values import Stopover, Stopovers
 from oracle.query.areas.catchments import Catchments
 from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
 from oracle.query.matrix import Matrix
@@ -81,6 +82,8 @@ __all__ = [
     "Skipped",
     "SpeedsInfo",
     "Step",
+    "Stopover",
+    "Stopovers",
     "TooLargeError",
     "Unit",
     "UnknownAddressError",

@@ -31,6 +31,8 @@ from oracle._values import (
 )
 from oracle.kernels.arrays import F64, I32
 from oracle.query import checks, routes
+from oracle.query.along.answer import along
+from oracle.query.along.values import Stopovers
 from oracle.query.areas import viewport
 from oracle.query.areas.catchments import Catchments, areas
 from oracle.query.areas.coverage import coverage
@@ -41,6 +43,7 @@ from oracle.query.directions.narrator import Narrator
 from oracle.query.engine import Engine
 from oracle.query.matrix import Matrix, PointsOrLabel, matrix
 from oracle.query.options import (
+    AlongOptions,
     AssignOptions,
     CoverageOptions,
     DispatchOptions,
@@ -242,6 +245,12 @@ class Oracle:
         """Find the cost between two points, without a path."""
         question = self._questions.read(DistanceOptions, options)
         return routes.distance(routes.pair_of(question, point, to))
+
+    def along(
+        self, point: Point, to: Point, label: Texts | None = None, **options: Unpack[AlongOptions]
+    ) -> Stopovers:
+        """Find the best stops on the way between two points, by the whole trip through each."""
+        return along(self._questions, point, to, label, options)
 
     def matrix(
         self,

@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from oracle import Oracle
 from scripts.bench import (
     batches,
+    finding,
     growth,
     headline,
     hours,
@@ -41,6 +42,7 @@ PARTS = (
     "lookups",
     "python",
     "hours",
+    "finding",
     "updates",
     "matrix",
     "plan",
@@ -172,6 +174,10 @@ class Benchmark:
     def hours(self) -> None:
         show("Open at a time", hours.HEADER, hours.rows(self.path, self.folder))
 
+    def finding(self) -> None:
+        rows = finding.rows(self.oracle, self.path, self.arguments.seconds, self.folder)
+        show("Finding the right one", finding.HEADER, rows)
+
     def updates(self) -> None:
         python = self.arguments.peers_python
         rows = list(updates.rows(self.maps, python, self.folder))
@@ -226,8 +232,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.chart and not {"http", "lookups"} <= set(arguments.only):
         parser.error("--chart needs the parts http and lookups")
-    if {"headline", "http"} & set(arguments.only) and not shutil.which("wrk"):
-        parser.error("the parts headline and http need the program wrk")
+    if {"headline", "http", "finding"} & set(arguments.only) and not shutil.which("wrk"):
+        parser.error("the parts headline, http and finding need the program wrk")
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")
     with TemporaryDirectory(prefix="nearest-benchmark-") as folder:

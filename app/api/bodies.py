@@ -11,6 +11,7 @@ from app.api.requests import (
     HEADING_HELP,
     ONE_OR_MANY,
     AddressText,
+    AlongQuery,
     AreasQuery,
     Box,
     Cost,
@@ -201,6 +202,13 @@ class RouteBody(JsonModel, RouteQuery):
 @with_options(options.DistanceOptions)
 class DistanceBody(JsonModel, DistanceQuery):
     """The parameters of GET /distance."""
+
+
+@with_options(options.AlongOptions)
+class AlongBody(JsonModel, AlongQuery):
+    """The parameters of GET /along."""
+
+    label: GivenLabels
 
 
 class _AmongFacilities(JsonModel):

@@ -154,7 +154,7 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
         "id": example.facility,
         "bbox": ",".join(map(str, example.bbox)),
     }
-    if path == "/distance" or example.label is None:
+    if path in ("/distance", "/along") or example.label is None:
         values |= {"to_lat": example.to_lat, "to_lon": example.to_lon}
     if path.endswith("{coordinates}"):
         stops = [f"{example.lon},{example.lat}", f"{example.to_lon},{example.to_lat}"]

@@ -189,6 +189,13 @@ class RouteQuery(Destination, Origin):
     facility: Text | None = Field(None, description="A facility's id, in place of `label`.")
 
 
+@with_options(options.AlongOptions)
+class AlongQuery(Destination, Origin):
+    usual_work = Work.CACHED
+
+    label: Labels = Field(default_factory=list)
+
+
 class GeocodeQuery(Model):
     usual_work = Work.SEARCH
 

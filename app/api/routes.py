@@ -27,6 +27,7 @@ from oracle import (
     Point,
     Roads,
     Route,
+    Stopovers,
     TooLargeError,
 )
 from oracle._for_app import BoundingBox, NotedAnswer, NotedDistance, RouteWithSteps, limits
@@ -122,6 +123,14 @@ def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) 
     return oracle.distance(_point(fields), destination, **fields)
 
 
+@router.get("/along", tags=_QUESTIONS, summary="Find the best stops on the way")
+def along(oracle: Oracle, fields: Annotated[Fields, requests.AlongQuery]) -> Stopovers:
+    """The facilities that make the whole trip between two points cheapest, best first."""
+    if (destination := _destination(fields)) is None:
+        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
+    return oracle.along(_point(fields), destination, _label(fields), **fields)
+
+
 @router.post(
     "/nearest", tags=_QUESTIONS, summary="Ask for many points", response_model=replies.Answers
 )
@@ -204,6 +213,7 @@ def add_post_form(path: str, function: Callable[..., Any], body: type[requests.M
 
 add_post_form("/route", route, bodies.RouteBody)
 add_post_form("/distance", distance, bodies.DistanceBody)
+add_post_form("/along", along, bodies.AlongBody)
 add_post_form("/coverage", coverage, bodies.CoverageBody)
 add_post_form("/areas", areas, bodies.AreasBody)
 

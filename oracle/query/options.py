@@ -162,6 +162,13 @@ class NearestOptions(DispatchOptions, Directed):
     pass
 
 
+class AlongOptions(DispatchOptions, total=False):
+    max_detour: Annotated[
+        float | None,
+        Option(None, "Leave out a stop that adds more to the trip, in the unit of `max_cost`."),
+    ]
+
+
 class AssignOptions(RankingOptions, Directed):
     pass
 
@@ -192,7 +199,7 @@ class PlanOptions(Directed, Excluding, Filtering, Timing, Snapping):
     pass
 
 
-class Options(NearestOptions, RouteOptions):
+class Options(NearestOptions, RouteOptions, AlongOptions):
     """All the options. `read_options` gives each one a value."""
 
 

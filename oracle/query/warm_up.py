@@ -16,6 +16,7 @@ from oracle.graph.model import Seeds
 from oracle.graph.rank import settle_cells
 from oracle.graph.ways_out import vertices_beside
 from oracle.kernels.arrays import read_only
+from oracle.query.along.answer import warm_up_along
 from oracle.query.areas.viewport import edges_in
 from oracle.query.engine import NOTHING, Engine
 from oracle.query.matrix import price, side_of_points
@@ -46,6 +47,7 @@ def warm_up_lookups(questions: Questions) -> None:
     settle_cells(priced.own, side.where, side.where, priced.moved)
     targets = price_pair(question, points).results().targets
     rank(question, targets, points)
+    warm_up_along(price_pair(question, points))
     # A kernel that comes out of the cache does not bring the ones that it calls, for other callers.
     vertices_beside(engine.handle, read_only(NOTHING))
     for k in (1, 2):
