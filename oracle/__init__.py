@@ -40,6 +40,7 @@ from oracle._values import (
     Step,
     Verification,
 )
+from oracle.query.along.values import Stopover, Stopovers
 from oracle.query.areas.catchments import Catchments
 from oracle.query.desk.reposition_values import Demand, DemandCover, Move, Post, Repositioning
 from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
@@ -89,6 +90,8 @@ __all__ = [
     "Skipped",
     "SpeedsInfo",
     "Step",
+    "Stopover",
+    "Stopovers",
     "TooLargeError",
     "Unit",
     "UnknownAddressError",
