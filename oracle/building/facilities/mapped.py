@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from oracle.building.facilities import outlines
+from oracle.building.facilities.brands import infer_brands
 from oracle.building.facilities.custom_labels import CustomLabels
 from oracle.building.facilities.labels import (
     FACILITY_KEYS,
@@ -50,7 +51,12 @@ class MappedSite(Site):
 
 
 def map_sites(
-    extract: Extract, streets: Streets, profile: Profile, own: OwnData, left_out: Counter[str]
+    extract: Extract,
+    streets: Streets,
+    profile: Profile,
+    own: OwnData,
+    left_out: Counter[str],
+    warnings: list[str],
 ) -> list[Site]:
     """Return the facilities of a map and of the user's frames of map objects."""
     plane = Plane.around(extract.lon_e7)
@@ -65,6 +71,7 @@ def map_sites(
 
     doors = [f for f in placed if f.id.startswith("node/") and _is_way_in(f.tags)]
     features = merge_doubles(_living(placed, own.custom, left_out), own.custom.keys)
+    warnings += infer_brands(features)
     _add_entrances(features, doors, streets, plane)
     positions = outlines.inner_points(shapes_of(features))
     sites: list[Site] = []

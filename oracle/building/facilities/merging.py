@@ -286,10 +286,15 @@ def _are_twins(part: Feature, whole: Feature, gap_m: float) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def _words_in(name: str) -> Words:
+    return frozenset(words_of_name(name))
+
+
+@lru_cache(maxsize=1 << 14)
+def words_of_name(name: str) -> tuple[str, ...]:
     """Return a name's words, without case, accents or punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold().translate(_UNACCENTED))
     plain = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
-    return frozenset(re.findall(r"[^\s!-/:-@\[-`{-~\u2010-\u201f]+", plain)[:_MOST_WORDS])
+    return tuple(re.findall(r"[^\s!-/:-@\[-`{-~\u2010-\u201f]+", plain)[:_MOST_WORDS])
 
 
 def _is_same_word(word: str, other: str) -> bool:
