@@ -73,12 +73,12 @@ def matrix(
     **options: Unpack[groups.MatrixTableOptions],
 ) -> None:
     """Write the cost from every source to every target, one pair a row."""
-    from oracle._for_commands import TableOptions, check_output, run_matrix
+    from oracle._for_commands import TableOptions, check_output, count_tables, run_matrix
 
     check_output(output, file)
     with progress_bar() as report, compilation_notice(remark):
         oracle = Oracle.open(file)
-        table_count = sum(not str(each).startswith("label:") for each in (sources, targets))
+        table_count = count_tables(sources, targets)
         summary = run_matrix(
             oracle,
             sources,

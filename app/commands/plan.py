@@ -2,15 +2,16 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import typer
 
 from app.commands.examine import OracleFile
 from app.commands.flags import ColumnFlag, CrsFlag, OutputFlag, with_option_flags
 from app.commands.terminal import progress_bar, remark, say
-from oracle import Oracle
+from oracle import Oracle, PlanReport
 from oracle._for_app import Goal, compilation_notice
 from oracle._for_app import options as groups
 
@@ -55,10 +56,8 @@ def plan(
     **options: Unpack[groups.PlanOptions],
 ) -> None:
     """Choose where new stations should go, by the travel costs of the file."""
-    from oracle._for_commands import PlanRequest, TableOptions, check_output, run_plan
+    from oracle._for_commands import PlanRequest, TableOptions, count_tables, run_plan
 
-    check_output(output, file)
-    tables = [each for each in (demand, candidates) if each and not str(each).startswith("label:")]
     request = PlanRequest(
         demand=demand,
         labels=label or (),
@@ -68,82 +67,117 @@ def plan(
         max_cost=max_cost,
         options=options,
         time_limit_s=time_limit,
-        table_options=TableOptions.parse(column, crs, table_count=len(tables)),
+        table_options=TableOptions.parse(column, crs, table_count=count_tables(demand, candidates)),
+        output=output,
+        chart=chart,
     )
-    with progress_bar() as report, compilation_notice(remark):
-        oracle = Oracle.open(file)
-        made, warnings = run_plan(oracle, request, output, chart, report)
-    figures, unit = made.as_json(), "s" if oracle.info.metric == "time" else "m"
+    with progress_bar() as progress, compilation_notice(remark):
+        report, _ = run_plan(Oracle.open(file), request, progress)
     if as_json:
-        print(json.dumps(figures | {"unit": unit, "epsilon": oracle.info.epsilon}, indent=2))
+        figures = asdict(report)
+        del figures["warnings"], figures["table"]
+        print(json.dumps(figures, indent=2))
     else:
-        _print_figures(figures, unit, ["before"] if add == 0 else ["before", "after"])
-        if add == 0:
-            ranked = sorted(figures["stations"], key=_loss, reverse=True)
-            _print_stations("If one station closes", ranked, unit)
-        else:
-            _print_stations("New sites, and what each alone adds", figures["sites"], unit)
-            say(_verdict(figures["gap"], oracle.info.epsilon))
+        _print_figures(report, is_review=add == 0)
+        _print_stations(report, is_review=add == 0)
+        if add != 0:
+            say(_verdict(report))
         say(f"Wrote {output}" + (f" and {chart}" if chart else ""))
-    if lost := figures["unreached"]:
-        first = f"The first is {lost[0]['id']}: {lost[0]['detail']}"
-        warnings = [*warnings, f"no station reaches {len(lost):,} of the demand points. {first}"]
-    for warning in warnings:
+    for warning in report.warnings:
         remark(f"Warning: {warning}")
 
 
-def _loss(station: dict[str, Any]) -> tuple[float, float]:
-    return station["lost_weight"], station["added_cost"] * station["served_weight"]
-
-
-def _amount(value: float | None) -> str:
-    if value is None:
-        return "-"
+def _amount(value: float) -> str:
     return f"{value:,.1f}".removesuffix(".0") if value >= 10 else f"{value:.3g}"
 
 
-def _print_figures(figures: dict[str, Any], unit: str, times: list[str]) -> None:
-    limit, total = figures["max_cost"], figures["total_weight"]
-    covered = "reached" if limit is None else f"within {_amount(limit)} {unit}"
-    names = {
-        "covered_weight": f"weight {covered}",
-        "average_cost": f"average cost, {unit}",
-        "worst_cost": f"worst cost, {unit}",
-        "unreached_weight": "weight out of reach",
-    }
-    say(f"{'':28}" + "".join(f"{time:>14}" for time in (times if len(times) > 1 else ["today"])))
-    shares = (
-        math.floor(1000 * figures[at]["covered_weight"] / total + 1e-9) / 1000 for at in times
-    )
-    say(f"{'share ' + covered:28}" + "".join(f"{share:>14.1%}" for share in shares))
-    for key, name in names.items():
-        say(f"{name:28}" + "".join(f"{_amount(figures[time][key]):>14}" for time in times))
-    say()
+def _cost(value: float | None, unit: str) -> str:
+    """Write seconds as "4 min 30 s", and metres as "850 m" or "1.25 km"."""
+    if value is None:
+        return "-"
+    if unit == "m" and value >= 1000:
+        return f"{value / 1000:,.3f}".rstrip("0").removesuffix(".") + " km"
+    if unit == "m" or value < 60:
+        return f"{_amount(value)} {unit}"
+    minutes, seconds = divmod(round(value), 60)
+    return f"{minutes:,} min" + f" {seconds} s" * bool(seconds)
 
 
-def _print_stations(title: str, stations: list[dict[str, Any]], unit: str) -> None:
-    if not stations:
-        say("No site is needed, or none would help.")
-        return
+def _print_table(title: str, rows: list[list[str]], text_column: int) -> None:
+    """Print a title, and rows of which the first is the header. Figures are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     say(title)
-    say(f"{'':4}{'serves':>12}{'covers alone':>14}{f'saves, {unit}':>10}")
-    for number, each in enumerate(stations[:_STATIONS_SHOWN], 1):
-        served, lost, added = (
-            _amount(each[key]) for key in ("served_weight", "lost_weight", "added_cost")
-        )
-        name = " ".join(filter(None, (each["id"], each["name"])))
-        place = f"{each['lat']:.5f}, {each['lon']:.5f}"
-        say(f"{number:4}{served:>12}{lost:>14}{added:>10}  {name} ({place})")
-    if len(stations) > _STATIONS_SHOWN:
-        say(f"    and {len(stations) - _STATIONS_SHOWN:,} more, which are in the output")
+    for row in rows:
+        cells = list(map(str.rjust, row, widths))
+        cells[text_column] = row[text_column].ljust(widths[text_column])
+        say(f"  {'   '.join(cells)}".rstrip())
     say()
 
 
-def _verdict(gap: float, epsilon: float) -> str:
-    costs = f"costs up to {100 * epsilon:g}% above the true ones" if epsilon else "the true costs"
-    if not gap:
-        return f"Proved best among the candidates, on {costs}."
+def _reach(report: PlanReport) -> str:
+    limit = report.max_cost
+    return "reached" if limit is None else f"within {_cost(limit, report.unit)}"
+
+
+def _print_figures(report: PlanReport, *, is_review: bool) -> None:
+    trip = "travel time" if report.unit == "s" else "distance"
+    columns = [
+        [
+            "",
+            f"Share of demand {_reach(report)}",
+            f"Demand {_reach(report)}",
+            f"Average {trip}",
+            f"Longest {trip}",
+            "Demand that no station reaches",
+        ]
+    ]
+    times = [("Today", report.before)] + [("With the plan", report.after)] * (not is_review)
+    for heading, figures in times:
+        # Rounded down, so that 100% means all.
+        share = math.floor(1000 * figures.covered_weight / report.total_weight + 1e-9) / 1000
+        costs = (_cost(each, report.unit) for each in (figures.average_cost, figures.worst_cost))
+        covered, unreached = map(_amount, (figures.covered_weight, figures.unreached_weight))
+        columns.append([heading, f"{share:.1%}", covered, *costs, unreached])
+    title = f"How well the demand is served ({_amount(report.total_weight)} in all)"
+    _print_table(title, [list(row) for row in zip(*columns, strict=True)], 0)
+
+
+def _print_stations(report: PlanReport, *, is_review: bool) -> None:
+    measure = "time" if report.unit == "s" else "distance"
+    if is_review:
+        stations = sorted(
+            report.stations,
+            key=lambda each: (each.lost_weight, each.added_cost * each.served_weight),
+            reverse=True,
+        )
+        title = "What is lost if one station closes, the greatest loss first"
+        header = ["Demand served", "Would lose cover", f"Average {measure} added", "Station"]
+    else:
+        stations, title = report.sites, "Where to put the new sites"
+        header = ["Demand served", "Covered by it alone", f"Average {measure} saved", "Site"]
+    if not stations:
+        say("No station is left." if is_review else "No site is needed, or none would help.")
+        return
+    rows = [
+        [
+            _amount(each.served_weight),
+            _amount(each.lost_weight),
+            _cost(each.added_cost, report.unit),
+            f"{' '.join(filter(None, (each.id, each.name)))} ({each.lat:.5f}, {each.lon:.5f})",
+        ]
+        for each in stations[:_STATIONS_SHOWN]
+    ]
+    if more := len(stations) - len(rows):
+        rows.append(["", "", "", f"and {more:,} more, which are in the output"])
+    _print_table(title, [header, *rows], -1)
+
+
+def _verdict(report: PlanReport) -> str:
+    measure = "Times" if report.unit == "s" else "Distances"
+    margin = f" {measure} may be up to {100 * report.epsilon:g}% too long." * bool(report.epsilon)
+    if not report.gap:
+        return f"Proved best: no other choice among the candidates does better.{margin}"
     return (
-        f"Not proved best: the gap to the best is at most {math.ceil(1e4 * gap) / 100:g}%, on "
-        f"{costs}. A greater --time-limit may close it."
+        f"Not proved best: another choice may be up to {math.ceil(1e4 * report.gap) / 100:g}% "
+        f"better. A greater --time-limit may settle it.{margin}"
     )

@@ -72,7 +72,7 @@ def test_each_goal_picks_its_sites(plan, options, chosen, figure, before, after)
 def test_the_output_has_the_sites_and_every_demand_points_station(plan, tmp_path):
     code, output, errors = plan("--goal average --candidates plots.csv")
     rows = pd.read_csv(tmp_path / "plan.csv", keep_default_na=False)
-    assert code == 0 and "before" in output and "Proved best" in output
+    assert code == 0 and "With the plan" in output and "Proved best" in output
     assert "candidate nowhere" in errors and "no station reaches 2" in errors
     assert rows.kind.tolist() == ["site"] + ["station"] * 2 + ["demand"] * 7
     assert rows.weight[:3].sum() == 48 and rows.weight[1] == 5

@@ -41,6 +41,7 @@ def run_jobs(
     on_done: Callable[[Result], None],
     *,
     has_points: bool = False,
+    has_shapes: bool = False,
     scheduler: str | None = None,
     in_threads: bool = False,
 ) -> None:
@@ -51,13 +52,15 @@ def run_jobs(
     """
     if scheduler is not None and output.suffix.lower() == ".parquet":
         with _draft_folder(output) as draft, _connected(scheduler) as client:
-            calls = (partial(_write_part, job, draft, n, columns) for n, job in enumerate(jobs))
+            write = partial(_write_part, draft, columns, has_shapes)
+            calls = (partial(write, number, job) for number, job in enumerate(jobs))
             for result in _on_cluster(client, calls):
                 on_done(result)
             if not any(draft.glob("part-*")):
-                _write_part(lambda _: None, draft, 0, columns)
+                write(0, lambda _: None)
         return
-    with write_table(output, columns, has_points=has_points) as writer, ExitStack() as cleanup:
+    table = write_table(output, columns, has_points=has_points, has_shapes=has_shapes)
+    with table as writer, ExitStack() as cleanup:
         if scheduler is not None:
             client = cleanup.enter_context(_connected(scheduler))
             collected = _on_cluster(client, (partial(_collect, job) for job in jobs))
@@ -73,10 +76,14 @@ def run_jobs(
             on_done(result)
 
 
-def _write_part(job: Job[Result], folder: Path, number: int, columns: Sequence[Column]) -> Result:
+def _write_part(
+    folder: Path, columns: Sequence[Column], has_shapes: bool, number: int, job: Job[Result]
+) -> Result:
     if not folder.is_dir():
         raise TableError(f"a worker does not see {folder.parent}; put the output on shared storage")
-    with write_table(folder / f"part-{number:07}.parquet", columns) as writer:
+    with write_table(
+        folder / f"part-{number:07}.parquet", columns, has_shapes=has_shapes
+    ) as writer:
         return job(writer)
 
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import orjson
-from numpy.typing import NDArray
 
 from oracle import _limits as limits
 from oracle._errors import InvalidRequestError, QueryError, TooLargeError
@@ -24,8 +23,9 @@ from oracle.query.results import NO_FACILITY, Results, joined, rank
 from oracle.tools.batch.cluster import Job, run_jobs
 from oracle.tools.tables.fields import POINTS, Request
 from oracle.tools.tables.geojson import read_areas
+from oracle.tools.tables.originals import own_columns, shapes_in_degrees, shapes_taken, taken
 from oracle.tools.tables.output.columns import Coded, Column, Values, distinct
-from oracle.tools.tables.output.writer import TableWriter, check_output
+from oracle.tools.tables.output.writer import TableWriter, check_output, holds_shapes
 from oracle.tools.tables.points import PointColumns, open_points, read_point_columns
 from oracle.tools.tables.reader import completed, is_parquet
 from oracle.tools.tables.table import Block, Table, TableOptions
@@ -289,14 +289,16 @@ def run_batch(
         Summary(),
     )
     with open_points(points, oracle.facilities, table_options, _FIELDS) as table:
-        jobs, row_count = _jobs_by_block(asker, table), 0
+        keeps_shapes = holds_shapes(output)
+        jobs, row_count = _jobs_by_block(asker, table, keeps_shapes), 0
         if scheduler is not None and is_parquet(points):
             from oracle.tools.tables.arrow import partitions, survey
 
             dataset = survey(points)
             request = Request(table.name, _FIELDS, table_options or TableOptions())
             jobs = (
-                partial(_answer_partition, asker, request, each) for each in partitions(dataset)
+                partial(_answer_partition, asker, request, each, keeps_shapes)
+                for each in partitions(dataset)
             )
             row_count = sum(piece.row_count for piece in dataset.pieces)
 
@@ -314,6 +316,7 @@ def run_batch(
             _columns(table, asker),
             on_done,
             has_points=True,
+            has_shapes=table.has_geometry,
             scheduler=scheduler,
             in_threads=asker.is_light("heading" in table.roles) and not table.is_by_address,
         )
@@ -322,25 +325,24 @@ def run_batch(
 
 
 def _columns(table: Table, asker: Asker) -> list[Column]:
-    types = table.types or [None] * len(table.columns)
-    own = [Column(name, "cell", kind) for name, kind in zip(table.columns, types, strict=True)]
     added = asker.columns("heading" in table.roles, table.is_by_address)
-    return own + named_apart(table.columns, added)
+    return own_columns(table) + named_apart(table.columns, added)
 
 
-def _jobs_by_block(asker: Asker, table: Table) -> Iterator[Job[Summary]]:
+def _jobs_by_block(asker: Asker, table: Table, keeps_shapes: bool) -> Iterator[Job[Summary]]:
     for block in table.blocks:
-        yield partial(_answer_block, asker, table.row_word, block, read_point_columns(table, block))
+        rows = block._replace(shapes=shapes_in_degrees(table, block) if keeps_shapes else None)
+        yield partial(_answer_block, asker, table.row_word, rows, read_point_columns(table, block))
 
 
 def _answer_partition(
-    asker: Asker, request: Request, dataset: "Dataset", writer: TableWriter
+    asker: Asker, request: Request, dataset: "Dataset", keeps_shapes: bool, writer: TableWriter
 ) -> Summary:
     """Read some row groups where the job runs, so that their rows pass through no other machine."""
     from oracle.tools.tables.arrow import read_dataset
 
-    total = Summary()
-    for job in _jobs_by_block(asker, completed(read_dataset(request, dataset), request)):
+    total, table = Summary(), completed(read_dataset(request, dataset), request)
+    for job in _jobs_by_block(asker, table, keeps_shapes):
         total.add(job(writer))
     return total
 
@@ -355,15 +357,10 @@ def _answer_block(
     for answers in asker.answers(points):
         own = block.columns
         if not np.array_equal(answers.source, np.arange(len(block.numbers))):
-            own = [_taken(column, answers.source) for column in own]
-        writer.write([*own, *answers.columns], lat=answers.lat, lon=answers.lon)
+            own = [taken(column, answers.source) for column in own]
+        shapes = shapes_taken(block.shapes or {}, answers.source)
+        writer.write([*own, *answers.columns], lat=answers.lat, lon=answers.lon, shapes=shapes)
         answers.summary.first_failure = placed(answers.first_failure)
         answers.summary.first_out_of_reach = placed(answers.first_empty)
         total.add(answers.summary)
     return total
-
-
-def _taken(column: Any, indexes: NDArray[np.int64]) -> Any:
-    if isinstance(column, list | tuple):
-        return list(map(column.__getitem__, indexes.tolist()))
-    return column.take(indexes)

@@ -1,5 +1,5 @@
 """`nearest plan`: facility location, or where to put new sites.
 
 `plan` runs the steps: `proposals` suggests candidates, `survey` finds their costs by road, `goals`
-chooses among them with `solver`, and `report` and `chart` present the result.
+chooses among them with `solver`, and `report`, `rows` and `chart` present the result.
 """

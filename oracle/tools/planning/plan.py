@@ -1,22 +1,27 @@
 """From a table of demand to a plan: read it, find the candidates' costs, choose, and write."""
 
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from oracle._errors import InvalidRequestError
 from oracle._facade import Oracle
+from oracle._plan_values import PlanReport
 from oracle._values import Facility, Goal
 from oracle.kernels.arrays import F64, I64
 from oracle.query import checks
+from oracle.query.matrix import MatrixSide
 from oracle.query.options import PlanOptions
 from oracle.tools.planning.chart import check_chart, draw_plan
 from oracle.tools.planning.report import Plan
+from oracle.tools.planning.rows import PlanRows, plan_rows
 from oracle.tools.planning.survey import Assignment, PlanRequest, Survey, positions
 from oracle.tools.tables.fields import DEMAND, POINTS
+from oracle.tools.tables.originals import Originals
 from oracle.tools.tables.output.writer import check_output
 from oracle.tools.tables.points import PointTable, read_points
 from oracle.tools.tables.table import TableError
@@ -33,6 +38,7 @@ class _Candidates(NamedTuple):
     sites: list[Facility]
     costs: F64  # per demand point and site
     warnings: list[str]
+    originals: Originals | None
 
 
 def _count_of(request: PlanRequest) -> int:
@@ -41,7 +47,7 @@ def _count_of(request: PlanRequest) -> int:
     checks.number("--time-limit", request.time_limit_s, 0, 10**7)
     if request.max_cost is not None:
         checks.number("--max-cost", request.max_cost, 0, 10**9)
-    if count and request.goal is None:
+    if request.goal not in (*get_args(Goal), None) or (count and request.goal is None):
         raise InvalidRequestError("give --goal cover, average, worst or fewest; or else --add 0")
     if count and request.goal in ("cover", "fewest") and request.max_cost is None:
         raise InvalidRequestError(f"--goal {request.goal} needs --max-cost")
@@ -65,6 +71,16 @@ def _weights(demand: PointTable) -> F64:
     return weight
 
 
+def _address_doubts(demand: PointTable, side: MatrixSide) -> list[str]:
+    """Warn of addresses that were matched only roughly, since the figures rest on them."""
+    if not (notes := list(side.address_notes())):
+        return []
+    (at, note), count = notes[0], len(notes)
+    return [
+        f"{count:,} of the demand's addresses have a note. The first is {demand.ids[at]}: {note}"
+    ]
+
+
 def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidates:
     side = survey.site_side(table)
     errors = [f"candidate {table.ids[at]}: {error}" for at, error in sorted(side.errors.items())]
@@ -74,7 +90,9 @@ def _priced(survey: Survey, table: PointTable, progress: Progress) -> _Candidate
     usable = [at for at in range(len(table.ids)) if at not in side.errors]
     degrees = positions(side).tolist()
     sites = [Facility(table.ids[at], table.names[at] or None, *degrees[at]) for at in usable]
-    return _Candidates(sites, survey.costs(side, progress).take(usable, 1), table.warnings + errors)
+    costs = survey.costs(side, progress).take(usable, 1)
+    originals = table.originals and table.originals.take(np.array(usable, np.int64))
+    return _Candidates(sites, costs, table.warnings + errors, originals)
 
 
 def _proposed(
@@ -133,7 +151,7 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     targets = question.targets(request.labels) if request.labels else None
     progress("Reading the demand", 0)
     options = request.table_options
-    demand = read_points(request.demand, oracle.facilities, options, DEMAND)
+    demand = read_points(request.demand, oracle.facilities, options, DEMAND, "the demand")
     weight, survey = _weights(demand), Survey(oracle._questions, request.options, demand)
     side = survey.demand_side()
     degrees, problems = positions(side), {at: str(why) for at, why in side.errors.items()}
@@ -145,37 +163,45 @@ def _make_plan(oracle: Oracle, request: PlanRequest, progress: Progress) -> tupl
     plan = Plan(
         demand, degrees, weight, problems, request.max_cost, stations, 0, now, now, fallback, 0
     )._replace(matched=None if demand.address is None else survey.demand)
+    doubts = demand.warnings + _address_doubts(demand, side)
     if not count or request.goal is None:
-        return plan, demand.warnings
+        return plan, doubts
 
     if request.candidates is None:
-        sites, costs, warnings = _proposed(survey, on_roads, plan, request, progress)
+        sites, costs, warnings, originals = _proposed(survey, on_roads, plan, request, progress)
     else:
-        table = read_points(request.candidates, oracle.facilities, options, _CANDIDATES)
-        sites, costs, warnings = _priced(survey, table, progress)
+        table = read_points(
+            request.candidates, oracle.facilities, options, _CANDIDATES, "the candidates"
+        )
+        sites, costs, warnings, originals = _priced(survey, table, progress)
     progress(f"Choosing among {len(sites):,} candidates, for up to {request.time_limit_s:g} s", 1)
     chosen, gap = _choice(plan, costs, request.goal, count, request)
     plan = _with_sites(plan, [sites[at] for at in chosen], costs[:, chosen], gap)
-    return plan, demand.warnings + warnings
+    return plan._replace(site_originals=originals and originals.take(chosen)), doubts + warnings
 
 
 def run_plan(
-    oracle: Oracle,
-    request: PlanRequest,
-    output: Path,
-    chart: Path | None,
-    progress: Progress,
-) -> tuple[Plan, list[str]]:
-    """Make a plan and write it. Return it, and warnings."""
-    check_output(output, request.demand, *filter(None, [request.candidates]))
+    oracle: Oracle, request: PlanRequest, progress: Progress
+) -> tuple[PlanReport, PlanRows]:
+    """Make a plan, and write the table and the chart that the request names."""
+    output, chart = request.output, request.chart
+    if output is not None:
+        inputs = request.demand, request.candidates, oracle._path
+        check_output(
+            output, *(Path(each) for each in inputs if isinstance(each, str | os.PathLike))
+        )
     for path in filter(None, (output, chart)):
         if not path.absolute().parent.is_dir():
             raise TableError(f"cannot write {path}: its folder does not exist")
     if chart is not None:
         check_chart(chart)
     plan, warnings = _make_plan(oracle, request, progress)
-    plan.write(output)
+    rows = plan_rows(plan)
+    if output is not None:
+        written, left_out = rows.for_workbook() if output.suffix.lower() == ".xlsx" else (rows, [])
+        written.write(output)
+        warnings = warnings + left_out
     if chart is not None:
         progress("Drawing", 1)
         draw_plan(oracle._stored, plan, request, chart)
-    return plan, warnings
+    return plan.report(oracle.info, warnings), rows

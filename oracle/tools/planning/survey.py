@@ -37,15 +37,17 @@ _BACK_WAYS = [kinds.ROAD_CLASSES.index(name) for name in ("service", "path")]
 
 @dataclass(frozen=True)
 class PlanRequest:
-    demand: Path
+    demand: Any  # A path, a frame or "label:NAME"; so are the candidates.
     labels: Sequence[str] = ()  # of the existing stations
     goal: Goal | None = None
     add: int | None = None
-    candidates: Path | None = None
+    candidates: Any = None
     max_cost: float | None = None
     options: PlanOptions = field(default_factory=PlanOptions)
     time_limit_s: float = 30.0
     table_options: TableOptions | None = None
+    output: Path | None = None
+    chart: Path | None = None
 
 
 class Assignment(NamedTuple):

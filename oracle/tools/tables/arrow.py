@@ -19,7 +19,7 @@ import pyarrow.parquet
 from oracle.tools.tables import limits
 from oracle.tools.tables.containers import check_unpacked
 from oracle.tools.tables.fields import Request
-from oracle.tools.tables.shapes import positions, wkb_positions
+from oracle.tools.tables.shapes import is_plain_point, positions, wkb_positions
 from oracle.tools.tables.table import Block, Table, TableError, ToDegrees, over_limit
 
 FAULTS = (pa.ArrowException, OSError, ValueError, RuntimeError)  # pyogrio's are RuntimeErrors.
@@ -83,6 +83,7 @@ def arrow_table(request: Request, source: Batches, geometry: Geometry | None) ->
         share_read=lambda: min(rows_read / max(source.row_count, 1), 1),
         row_word="feature" if geometry else "row",
         has_geometry=geometry is not None,
+        shapes_to_degrees=to_degrees,
         types=[types[index] for index in kept] + [pa.float64()] * (2 * bool(geometry)),
     )
 
@@ -148,6 +149,7 @@ def _as_wkb(cell: Any, encoding: str) -> object:
 
 
 def _placed(block: Block, shapes: Any, encoding: str, to_degrees: ToDegrees | None) -> Block:
+    wkbs = []
     if pa.types.is_struct(shapes.type):
         x, y = (pc.struct_field(shapes, axis).cast("double").to_numpy(False) for axis in "xy")
         lat, lon, problems = positions(x, y, to_degrees)
@@ -155,7 +157,10 @@ def _placed(block: Block, shapes: Any, encoding: str, to_degrees: ToDegrees | No
         wkbs = [_as_wkb(cell, encoding) for cell in shapes.to_pylist()]
         lat, lon, problems = wkb_positions(wkbs, to_degrees)
     added = [pa.array(axis, from_pandas=True) for axis in (lat, lon)]
-    return Block(block.numbers, [*block.columns, *added], problems)
+    kept = {
+        at: wkb for at, wkb in enumerate(wkbs) if type(wkb) is bytes and not is_plain_point(wkb)
+    }
+    return Block(block.numbers, [*block.columns, *added], problems, kept)
 
 
 class Piece(NamedTuple):

@@ -153,6 +153,11 @@ def read_lat_lon(table: Table, row: Row, prefix: str = "") -> tuple[float, float
     return parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
 
 
+def is_shape(text: str) -> bool:
+    """Tell whether a cell starts as WKT, GeoJSON or hexadecimal WKB does."""
+    return bool(_SHAPE.match(text))
+
+
 def is_words(text: str) -> bool:
     """Tell whether a cell is prose, such as an address, with no position in it."""
     has_position = re.search(r"\d[.,]\d{3}|°|\(\s*-?\d|^\{|^0[01][0-9a-fA-F]{40}", text)
@@ -165,7 +170,7 @@ def _halves(text: str, header: str, *, is_projected: bool) -> tuple[str, str]:
         raise ValueError(f"{header} is empty")
     if position := _AFTER_ADDRESS.search(text[-100:]):
         text = position[0]
-    if _SHAPE.match(text):
+    if is_shape(text):
         x, y = point_inside(shape_from_text(text))
         return f"{y:.9f}", f"{x:.9f}"
     inner = text.strip("()[] ")

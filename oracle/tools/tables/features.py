@@ -21,16 +21,17 @@ _TYPES = {
 }
 _EXACT_INTEGERS = range(-(2**53), 2**53)  # Those that a float holds exactly.
 
-Position = tuple[object, object] | str  # x and y as the file has them, or why there are none.
+# x and y as the file has them, and the WKB of a shape that is no point; or why there are none.
+Position = tuple[object, object] | tuple[object, object, bytes] | str
 Record = tuple[dict[str, object], Position]  # A feature's properties and its position.
 
 
 def position_inside(read_shape: Callable[[], Any]) -> Position:
     try:
-        x, y = point_inside(read_shape())
+        x, y = point_inside(shape := read_shape())
     except ValueError as error:
         return str(error)
-    return round(x, 7), round(y, 7)
+    return round(x, 7), round(y, 7), shape.wkb
 
 
 def records_table(
@@ -46,7 +47,7 @@ def records_table(
     while some := list(islice(unread, _SPOOLED_AT_ONCE)):
         for properties, position in some:
             if not isinstance(position, str):
-                position_types.update(map(_type_of, position))
+                position_types.update(map(_type_of, position[:2]))
             for key, value in properties.items():
                 types.setdefault(key, set()).add(_type_of(value))
         if len(types) > limits.MAX_COLUMNS:
@@ -77,6 +78,7 @@ def records_table(
         share_read=lambda: rows_read / (count or 1),
         row_word="feature",
         has_geometry=True,
+        shapes_to_degrees=to_degrees,
         types=kinds + ["double" if position_types <= {int, float} or to_degrees else None] * 2,
     )
 
@@ -93,9 +95,14 @@ def _unspooled(spool: IO[bytes], wanted_count: int) -> list[Record]:
 def _block(records: list[Record], keys: list[str], first_number: int) -> Block:
     properties, places = zip(*records, strict=True)
     problems = {index: place for index, place in enumerate(places) if isinstance(place, str)}
-    x, y = zip(*((None, None) if isinstance(each, str) else each for each in places), strict=True)
+    found: list[tuple[Any, ...]] = [
+        (None, None) if isinstance(each, str) else each for each in places
+    ]
+    x, y = zip(*(each[:2] for each in found), strict=True)
+    shapes = {index: each[2] for index, each in enumerate(found) if len(each) == 3}
     columns = [[each.get(key) for each in properties] for key in keys]
-    return Block(range(first_number, first_number + len(records)), [*columns, y, x], problems)
+    numbers = range(first_number, first_number + len(records))
+    return Block(numbers, [*columns, y, x], problems, shapes)
 
 
 def _type_of(value: object) -> type:
@@ -107,7 +114,7 @@ def _in_degrees(block: Block, to_degrees: ToDegrees) -> Block:
     x, y = (np.array([_number(each) for each in axis]) for axis in (xs, ys))
     lat, lon, problems = positions(x, y, to_degrees)
     placed = [np.where(np.isnan(axis), np.array(None), axis).tolist() for axis in (lat, lon)]
-    return Block(block.numbers, [*columns, *placed], problems | block.problems)
+    return Block(block.numbers, [*columns, *placed], problems | block.problems, block.shapes)
 
 
 def _number(cell: object) -> float:

@@ -63,7 +63,9 @@ def _position(placemark: Element) -> Position:
         ]
         lines = (each for each in placemark.iter() if each.tag in ("LineString", "LinearRing"))
         shapes = shapes or [shapely.LineString(_ring(line)) for line in lines]
+        are_areas = placemark.find(".//Polygon/outerBoundaryIs") is not None
+        several = shapely.multipolygons if are_areas else shapely.multilinestrings
+        whole = several(shapes) if len(shapes) > 1 else shapes[0] if shapes else shapely.Point()
     except (ValueError, IndexError, shapely.errors.ShapelyError):
         return "its coordinates are not valid"
-    whole = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
     return position_inside(lambda: whole)

@@ -7,7 +7,7 @@ import sys
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from oracle._values import FacilityDetails
 from oracle.tools.tables.addresses import ADDRESS_ROLES, read_address
 from oracle.tools.tables.cells import read_delay_s, read_number, read_point
-from oracle.tools.tables.fields import POINTS, Fields
-from oracle.tools.tables.reader import open_table
+from oracle.tools.tables.fields import POINTS, Fields, Request
+from oracle.tools.tables.originals import Originals, whole_table
+from oracle.tools.tables.reader import completed, open_table
 from oracle.tools.tables.table import (
     Block,
     Row,
@@ -168,30 +169,52 @@ class PointTable:
     is_label: bool = False  # The ids are those of the map's facilities.
     warnings: list[str] = field(default_factory=list)
     address: list[str | None] | None = None  # If `Table.is_by_address`.
+    originals: Originals | None = None
+
+
+def _label_in(source: object) -> str | None:
+    text = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    return text.removeprefix(LABEL_PREFIX) if text.startswith(LABEL_PREFIX) else None
+
+
+def count_tables(*sources: object) -> int:
+    """Count the sources that `--column` and `--crs` may describe."""
+    return sum(each is not None and _label_in(each) is None for each in sources)
 
 
 def read_points(
-    source: str | os.PathLike[str],
+    source: Any,
     facilities: Callable[..., Sequence[FacilityDetails]],
     options: TableOptions | None = None,
     fields: Fields = POINTS,
+    frame_name: str = "the frame",
 ) -> PointTable:
-    """Read a file, or for `label:school` call `Oracle.facilities`. A bad row raises TableError."""
-    with open_points(source, facilities, options, fields) as table:
-        return _table_points(table, fields, is_label=os.fspath(source).startswith(LABEL_PREFIX))
+    """Read all that `open_points` opens. A bad row raises TableError."""
+    with open_points(source, facilities, options, fields, frame_name) as table:
+        blocks = list(table.blocks)
+        table.blocks = iter(blocks)
+        points = _table_points(table, fields, is_label=_label_in(source) is not None)
+        return replace(points, originals=whole_table(table, blocks))
 
 
 def open_points(
-    source: str | os.PathLike[str],
+    source: Any,
     facilities: Callable[..., Sequence[FacilityDetails]],
     options: TableOptions | None = None,
     fields: Fields = POINTS,
+    frame_name: str = "the frame",
 ) -> AbstractContextManager[Table]:
-    """Open a file or, for `label:school`, a table of the facilities that have the label."""
+    """Open a file, a pandas frame or, for `label:school`, a table of that label's facilities."""
+    if not isinstance(source, str | os.PathLike):
+        from oracle.tools.tables.frames import check_frame, read_frame, with_index_as_columns
+
+        check_frame(source, frame_name)
+        request = Request(frame_name, fields, options or TableOptions())
+        return nullcontext(completed(read_frame(request, with_index_as_columns(source)), request))
     text = os.fspath(source)
-    if not text.startswith(LABEL_PREFIX):
+    if (label := _label_in(text)) is None:
         return open_table(Path(text), options, fields)
-    found = facilities(text.removeprefix(LABEL_PREFIX), limit=sys.maxsize)
+    found = facilities(label, limit=sys.maxsize)
     rows = (Row(n, [each.id, each.name, each.lat, each.lon]) for n, each in enumerate(found, 1))
     columns = ["id", "name", "lat", "lon"]
     roles = {role: index for index, role in enumerate(columns)}

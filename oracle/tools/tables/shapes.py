@@ -166,6 +166,10 @@ def point_inside(shape: Any) -> tuple[float, float]:
     return x, y
 
 
+def is_plain_point(wkb: bytes) -> bool:
+    return len(wkb) == _POINT_WKB.size and wkb.startswith(_POINT_HEAD)
+
+
 def wkb_positions(
     shapes: Sequence[object], to_degrees: ToDegrees | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], dict[int, str]]:
@@ -175,7 +179,7 @@ def wkb_positions(
     for index, wkb in enumerate(shapes):
         if not isinstance(wkb, bytes):
             continue
-        if len(wkb) == _POINT_WKB.size and wkb.startswith(_POINT_HEAD):
+        if is_plain_point(wkb):
             xy[index] = _POINT_WKB.unpack(wkb)[1:]
             continue
         try:

@@ -53,6 +53,7 @@ class Block(NamedTuple):
     numbers: Sequence[int]
     columns: Sequence[Any]  # Each is a list, a tuple or an Arrow array; see `cells_of`.
     problems: dict[int, str]  # By the row's place in the block.
+    shapes: dict[int, bytes] | None = None  # Likewise: WKB of lines and areas, in the file's CRS.
 
 
 @dataclass
@@ -68,6 +69,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     to_degrees: ToDegrees | None = None  # Set when the coordinates are not WGS 84 degrees.
     has_geometry: bool = False  # The last two columns are lat and lon, worked out from shapes.
+    shapes_to_degrees: ToDegrees | None = None  # Set when `Block.shapes` are not in WGS 84.
     types: Sequence[Any] = ()  # Each column's Arrow type, or its name, if the format has types.
     named: frozenset[str] = frozenset()  # The roles that the user gave or withheld by `--column`.
 
@@ -84,7 +86,7 @@ class Table:
 
     @cached_property
     def rows(self) -> Iterator[Row]:
-        for numbers, columns, problems in self.blocks:
+        for numbers, columns, problems, _ in self.blocks:
             for index, cells in enumerate(zip(*map(cells_of, columns), strict=True)):
                 yield Row(numbers[index], list(cells), problems.get(index))
 

@@ -1,5 +1,6 @@
-"""Writes Parquet and GeoPackage, whose columns each have one type."""
+"""Writes Parquet and GeoPackage, whose columns each have one type. Also makes GeoDataFrames."""
 
+import json
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -61,15 +62,66 @@ def _arrays(chunk: Chunk, schema: Any) -> list[Any]:
     return [_array(values, schema.field(i).type) for i, values in enumerate(chunk.columns)]
 
 
+def _geometries(chunk: Chunk) -> Any:
+    """Return each row's shape, or else its point, or else None."""
+    import shapely
+
+    assert chunk.lat is not None
+    found = np.where(np.isnan(chunk.lat), np.array(None), shapely.points(chunk.lon, chunk.lat))
+    if chunk.shapes:
+        found[list(chunk.shapes)] = shapely.from_wkb(list(chunk.shapes.values()))
+    return found
+
+
+def _wkb_array(geometries: Any) -> Any:
+    import shapely
+
+    return pa.array(shapely.to_wkb(geometries), pa.binary())
+
+
+def _schema(columns: Sequence[Column]) -> tuple[Any, str]:
+    """Also return a name that is free for a column of shapes."""
+    *keys, geometry = distinct([*keys_of(columns), "geometry"])
+    return pa.schema(zip(keys, map(_type_of, columns), strict=True)), geometry
+
+
+def geo_frame(columns: Sequence[Column], chunks: Sequence[Chunk]) -> Any:
+    import geopandas
+    import pandas
+
+    schema, geometry = _schema(columns)
+    batches = [pa.record_batch(_arrays(chunk, schema), schema=schema) for chunk in chunks]
+    # With empty cells, pandas would otherwise round integers to floats.
+    nullable = {pa.bool_(): pandas.BooleanDtype(), pa.int64(): pandas.Int64Dtype()}
+    frame = pa.Table.from_batches(batches, schema).to_pandas(types_mapper=nullable.get)
+    frame[geometry] = np.concatenate(list(map(_geometries, chunks)))
+    return geopandas.GeoDataFrame(frame, geometry=geometry, crs="EPSG:4326")
+
+
 class ParquetSink:
-    def __init__(self, file: BinaryIO, columns: Sequence[Column], cleanup: ExitStack) -> None:
-        self._schema = pa.schema(zip(keys_of(columns), map(_type_of, columns), strict=True))
+    """With `has_shapes` it writes GeoParquet."""
+
+    def __init__(
+        self, file: BinaryIO, columns: Sequence[Column], has_shapes: bool, cleanup: ExitStack
+    ) -> None:
+        (self._schema, geometry), self._has_shapes = _schema(columns), has_shapes
+        if has_shapes:
+            import pyproj
+
+            crs = pyproj.CRS.from_epsg(4326).to_json_dict()
+            described = {geometry: {"encoding": "WKB", "geometry_types": [], "crs": crs}}
+            geo = {"version": "1.1.0", "primary_column": geometry, "columns": described}
+            self._schema = self._schema.append(pa.field(geometry, pa.binary()))
+            self._schema = self._schema.with_metadata({"geo": json.dumps(geo)})
         self._writer = cleanup.enter_context(pyarrow.parquet.ParquetWriter(file, self._schema))
         self._waiting: list[Any] = []
         self._waiting_bytes = 0
 
     def write(self, chunk: Chunk) -> None:
-        self._waiting.append(pa.record_batch(_arrays(chunk, self._schema), schema=self._schema))
+        arrays = _arrays(chunk, self._schema)
+        if self._has_shapes:
+            arrays.append(_wkb_array(_geometries(chunk)))
+        self._waiting.append(pa.record_batch(arrays, schema=self._schema))
         self._waiting_bytes += self._waiting[-1].nbytes
         if self._waiting_bytes > _ROW_GROUP_BYTES:
             self._write_row_group()
@@ -104,6 +156,7 @@ class GeoPackageSink:
         cleanup: ExitStack,
     ) -> None:
         self._path, self._has_points = path, has_points
+        self._shape_types: set[str] = set()
         # SQLite and GeoPackage reserve some prefixes of table names.
         is_free = layer[:1].isalpha() and not layer.lower().startswith(("gpkg", "sqlite_", "rtree"))
         self._layer = whole_text(layer if is_free else f"table_{layer}")
@@ -118,8 +171,10 @@ class GeoPackageSink:
 
         arrays = _arrays(chunk, self._schema)
         if chunk.lat is not None:
-            points = shapely.to_wkb(shapely.points(chunk.lon, chunk.lat))
-            arrays.append(pa.array(points, pa.binary(), mask=np.isnan(chunk.lat)))
+            geometries = _geometries(chunk)
+            types, firsts = np.unique(shapely.get_type_id(geometries), return_index=True)
+            self._shape_types.update(each.geom_type for each in geometries[firsts[types >= 0]])
+            arrays.append(_wkb_array(geometries))
         self._writer.write_batch(pa.record_batch(arrays, schema=self._schema))
 
     def finish(self) -> None:
@@ -127,7 +182,9 @@ class GeoPackageSink:
 
         self._writer.close()
         self._spool.seek(0)
-        shape = {"geometry_name": self._geometry, "geometry_type": "Point", "crs": "EPSG:4326"}
+        only, *others = self._shape_types or {"Point"}
+        shape_type = "Unknown" if others else only  # GDAL's name for a layer of mixed shapes.
+        shape = {"geometry_name": self._geometry, "geometry_type": shape_type, "crs": "EPSG:4326"}
         try:
             with warnings.catch_warnings(action="ignore"):
                 pyogrio.write_arrow(

@@ -32,6 +32,7 @@ class Chunk(NamedTuple):
     columns: Sequence[Values]
     lat: NDArray[np.float64] | None  # NaN where a row has no position.
     lon: NDArray[np.float64] | None
+    shapes: dict[int, bytes] | None = None  # By row: WKB in WGS 84, which replaces its point.
 
 
 class Sink(Protocol):

@@ -124,10 +124,12 @@ class _GeoJsonSink:
         file.write(b'{"type":"FeatureCollection","features":[')
 
     def write(self, chunk: Chunk) -> None:
-        lats, lons = (repeat(None) if axis is None else as_list(axis) for axis in chunk[1:])
+        axes, shapes = (chunk.lat, chunk.lon), chunk.shapes or {}
+        lats, lons = (repeat(None) if axis is None else as_list(axis) for axis in axes)
         rows = zip(*map(as_list, chunk.columns), strict=True)
-        for cells, lat, lon in zip(rows, lats, lons, strict=False):
-            geometry = None if lat is None else {"type": "Point", "coordinates": (lon, lat)}
+        for row, (cells, lat, lon) in enumerate(zip(rows, lats, lons, strict=False)):
+            point = None if lat is None else {"type": "Point", "coordinates": (lon, lat)}
+            geometry = _geojson_of(shapes[row]) if row in shapes else point
             properties = dict(zip(self._keys, cells, strict=True))
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             self._file.write(self._before + _json(feature))
@@ -135,6 +137,13 @@ class _GeoJsonSink:
 
     def finish(self) -> None:
         self._file.write(b"\n]}\n")
+
+
+def _geojson_of(wkb: bytes) -> orjson.Fragment:
+    import shapely
+
+    # RFC 7946 wants outer rings anticlockwise, and a Shapefile has them clockwise.
+    return orjson.Fragment(shapely.to_geojson(shapely.orient_polygons(shapely.from_wkb(wkb))))
 
 
 def _json(feature: dict[str, Any]) -> bytes:
@@ -155,9 +164,15 @@ class TableWriter:
         *,
         lat: NDArray[np.float64] | None = None,
         lon: NDArray[np.float64] | None = None,
+        shapes: dict[int, bytes] | None = None,
     ) -> None:
         """Add rows, as columns of equal length. lat and lon place them, if the table has points."""
-        self.write_chunk(Chunk(columns, lat, lon))
+        self.write_chunk(Chunk(columns, lat, lon, shapes))
+
+
+def holds_shapes(output: Path) -> bool:
+    """Tell whether an output's format has a place for lines and polygons."""
+    return output.suffix.lower() not in (*_SEPARATORS, ".xlsx")
 
 
 def check_output(output: Path, *inputs: Path) -> None:
@@ -175,15 +190,18 @@ def check_output(output: Path, *inputs: Path) -> None:
 
 @contextmanager
 def write_table(
-    path: Path, columns: Sequence[Column], *, has_points: bool = False
+    path: Path, columns: Sequence[Column], *, has_points: bool = False, has_shapes: bool = False
 ) -> Iterator[TableWriter]:
-    """Write a table, or raise and leave `path` as it was. GeoJSON and GeoPackage keep points."""
+    """Write a table, or raise and leave `path` as it was.
+
+    GeoJSON and GeoPackage keep the rows' points and shapes. Parquet does so with `has_shapes`.
+    """
     check_output(path)
     if path.exists() and not path.is_file():
         raise TableError(f"cannot write {path}: it is not a regular file")
     try:
         with replacing(path, path.suffix.lower()) as draft, ExitStack() as cleanup:
-            sink = _sink(path, draft, columns, has_points, cleanup)
+            sink = _sink(path, draft, columns, has_points, has_shapes, cleanup)
             yield TableWriter(sink.write)
             sink.finish()
     except OSError as error:
@@ -191,7 +209,12 @@ def write_table(
 
 
 def _sink(
-    path: Path, draft: Path, columns: Sequence[Column], has_points: bool, cleanup: ExitStack
+    path: Path,
+    draft: Path,
+    columns: Sequence[Column],
+    has_points: bool,
+    has_shapes: bool,
+    cleanup: ExitStack,
 ) -> Sink:
     suffix = path.suffix.lower()
     if suffix == ".gpkg":
@@ -202,7 +225,7 @@ def _sink(
     if suffix == ".parquet":
         from oracle.tools.tables.output.arrow import ParquetSink
 
-        return ParquetSink(file, columns, cleanup)
+        return ParquetSink(file, columns, has_shapes, cleanup)
     if suffix == ".xlsx":
         from oracle.tools.tables.output.excel import ExcelSink
 
