@@ -150,6 +150,31 @@ class OracleList:
     oracles: list[ListedOracle]
 
 
+def put_fuller_variants_first(schemas: dict[str, Any]) -> None:
+    """Order each union in the description so that a generated client keeps all of a reply.
+
+    Such a client takes the first variant that fits, and would read an AddressedPoint as a plain
+    RoadPoint. So a variant that extends another goes before it, and requires its added fields.
+    """
+
+    def schema_of(variant: dict[str, Any]) -> Any:
+        return schemas.get(variant.get("$ref", "").rpartition("/")[2], {})
+
+    for field in (
+        each for schema in schemas.values() for each in schema.get("properties", {}).values()
+    ):
+        variants = field.get("items", field).get("anyOf", [])
+        names = [set(schema_of(each).get("properties", ())) for each in variants]
+        fuller = [
+            each
+            for each, own in zip(variants, names, strict=True)
+            if any(other and other < own for other in names)
+        ]
+        for schema in map(schema_of, fuller):
+            schema["required"] = list(schema["properties"])
+        variants[:] = fuller + [each for each in variants if each not in fuller]
+
+
 def listed(name: str, info: Info) -> ListedOracle:
     return ListedOracle(name, *(getattr(info, field.name) for field in fields(ListedOracle)[1:]))
 
