@@ -16,6 +16,8 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
+from oracle._plan import plan
+from oracle._plan_values import PlanReport
 from oracle._values import (
     Accuracy,
     Answer,
@@ -70,6 +72,7 @@ __all__ = [
     "Oracle",
     "OracleError",
     "OracleFileError",
+    "PlanReport",
     "Point",
     "QueryError",
     "RoadPoint",
@@ -91,5 +94,6 @@ __all__ = [
     "build",
     "calibrate",
     "keep_updated",
+    "plan",
     "update",
 ]

@@ -17,6 +17,7 @@ from fastapi.staticfiles import StaticFiles
 
 from app.api.answering import QuestionRoute, UnauthorizedError, require_key, service_of
 from app.api.parsing import ORACLE
+from app.api.replies import put_fuller_variants_first
 from app.examples import Example, find_example
 from oracle import Oracle
 
@@ -48,6 +49,7 @@ def add_docs(app: FastAPI) -> None:
         for route in app.routes:
             if isinstance(route, QuestionRoute) and route.takes_oracle and route.include_in_schema:
                 _offer_oracles(description, route)
+        put_fuller_variants_first(description["components"]["schemas"])
         return description
 
     app.openapi = describe  # type: ignore[method-assign]

@@ -11,21 +11,19 @@ from fastapi import APIRouter, Path
 
 from app.api import bodies, replies, requests
 from app.api.answering import QuestionRoute
+from app.api.features import AreasReply, CoverageReply, RoadsReply
 from app.api.parsing import Fields
 from app.api.problems import described, problem_of
 from app.bbox import parse_bbox
 from app.runtime.service import Service
 from oracle import (
     Answer,
-    Catchments,
-    Coverage,
     Distance,
     FailedCall,
     Info,
     InvalidRequestError,
     Oracle,
     Point,
-    Roads,
     Route,
     TooLargeError,
 )
@@ -157,14 +155,14 @@ def matrix(oracle: Oracle, fields: Annotated[Fields, bodies.MatrixBody]) -> Fiel
     "/coverage",
     tags=_QUESTIONS,
     summary="See which roads are within a target",
-    response_model=Coverage,
+    response_model=CoverageReply,
 )
 def coverage(oracle: Oracle, fields: Annotated[Fields, requests.CoverageQuery]) -> Fields:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
     return replies.encode_roads(oracle.coverage(_label(fields), bbox=_box(fields), **fields))
 
 
-@router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=Catchments)
+@router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=AreasReply)
 def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fields:
     """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
     found = oracle.areas(_label(fields), bbox=_box(fields), **fields)
@@ -249,7 +247,7 @@ def facility(
     return replies.feature_of(oracle.facility(id))
 
 
-@router.get("/roads", tags=_MAP, summary="Get the roads in a box", response_model=Roads)
+@router.get("/roads", tags=_MAP, summary="Get the roads in a box", response_model=RoadsReply)
 def roads(oracle: Oracle, fields: Annotated[Fields, requests.RoadsQuery]) -> Fields:
     """GeoJSON of the roads, each with the `way` that `avoid` takes."""
     return replies.encode_roads(oracle.roads(_box(fields), **fields))

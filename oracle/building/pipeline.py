@@ -85,7 +85,7 @@ def load_map(
         timed_rules=timed_rules,
         timed_turns=[turn.rule for turn in timed_turns],
         vehicle={measure: size for measure, size in profile.vehicle._asdict().items() if size},
-        sites=map_sites(extract, cut.streets, profile, own, left_out),
+        sites=map_sites(extract, cut.streets, profile, own, left_out, warnings),
         own=own,
         addresses=pack(PREFIX, index),
         left_out=left_out,
