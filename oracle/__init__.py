@@ -16,6 +16,8 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
+from oracle._plan import plan
+from oracle._plan_values import PlanReport
 from oracle._values import (
     Accuracy,
     Answer,
@@ -77,6 +79,7 @@ __all__ = [
     "Oracle",
     "OracleError",
     "OracleFileError",
+    "PlanReport",
     "Point",
     "Post",
     "QueryError",
@@ -102,5 +105,6 @@ __all__ = [
     "build",
     "calibrate",
     "keep_updated",
+    "plan",
     "update",
 ]

@@ -105,7 +105,7 @@ def _follow(network: Network, side: int, row: int, entries: I32, entry: int, cou
         for arc in range(graph.first_out[tail], graph.first_out[tail + 1]):
             if (
                 is_closed_road(network, wide(graph.leg[arc]))
-                and _key_at(ways, row, wide(graph.head[arc])) + graph.cost[arc] + 1 == key
+                and _key_at(ways, row, wide(graph.head[arc])) + wide(graph.cost[arc]) + 1 == key
                 and (best < 0 or graph.leg[arc] < graph.leg[best])
             ):
                 best = wide(arc)
