@@ -83,7 +83,7 @@ def test_the_file_is_let_go_after_directions_without_the_cycle_collector(town):
         mapping = weakref.ref(mapping)
         assert len(opened.route(town.node("a"), "pharmacy", steps=True).steps) > 2
         navigator = navigator_of(opened)
-        drive = navigator.drive(town.at("a"), town.at("d"), 100)
+        drive = navigator.drive(town.at("a"), town.at("d"), {"max_snap_m": 100})
         assert navigator.passages(drive, navigator.line(drive), 0, 10)
         assert navigator.segments(drive)
         assert navigator.nearby(town.at("b"), 1, 100)

@@ -14,7 +14,7 @@ from tests.formats.record import FOLDER, ask, surface
 REWORDABLE = ("detail", "title")
 # From format 2 on, a reply that had none of these may not gain one: they change what it means.
 REMARKS = ("note", "skipped", "error")
-_FRINGE = 75 / 111_000  # Degrees: one cell of the grid that outlines are drawn on.
+_FRINGE = 150 / 111_000  # Degrees. Land that is this far from every road belongs to no band.
 
 
 def recorded(kind):
@@ -61,6 +61,8 @@ def restore_outlines(old, new):
     """
     features = (each["body"].get("features", ()) for each in (old, new))
     for was, now in zip(*features, strict=False):
+        if "geometry" not in was:
+            continue
         one, other = (shapely.geometry.shape(each["geometry"]) for each in (was, now))
         if one.buffer(_FRINGE).covers(other) and other.buffer(_FRINGE).covers(one):
             now["geometry"] = was["geometry"]

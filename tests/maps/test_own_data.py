@@ -210,7 +210,9 @@ def test_delay_is_read_in_its_unit(build, header, cell, delay_s):
 
 
 def test_hours_column_is_the_tag_and_unreadable_hours_are_reported(build):
-    town = build(None, "id,label,lat,lon,Opening Hours\na,depot,0,10,24/7\nb,depot,0,10,9 to 5")
+    town = build(
+        None, "id,label,lat,lon,Opening Hours\na,depot,0,10,24/7\nb,depot,0,10,ring the bell"
+    )
     assert town.oracle.facility("a").tags == {"opening_hours": "24/7"}
     (warning,) = town.oracle.info.warnings
     assert warning.startswith("list0.csv row 3: the opening hours cannot be read")

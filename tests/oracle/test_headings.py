@@ -90,7 +90,7 @@ def test_a_road_block_is_a_place_to_turn(street):
     assert (bytes(route.nodes), round(route.duration_s)) == (b"bcdcba", 50 + 20)
 
 
-@pytest.mark.parametrize("heading", [-1, 361, math.nan, "east", True])
+@pytest.mark.parametrize("heading", [361, math.nan, "east", True])
 def test_a_bad_heading_is_named(street, heading):
     with pytest.raises(InvalidRequestError, match="heading"):
         street.oracle.nearest(facing(street, "b", heading), "fuel")

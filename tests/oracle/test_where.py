@@ -60,7 +60,7 @@ def letters(facilities):
     return "".join(sorted(chr(int(each.id.removeprefix("node/"))) for each in facilities))
 
 
-@pytest.mark.parametrize(("number", "case"), enumerate(CASES))
+@pytest.mark.parametrize(("number", "case"), list(enumerate(CASES)))
 def test_a_term_means_the_same_in_a_question_and_in_a_label_file(street, number, case):
     term, expected = case
     answer = street.oracle.nearest(street.node("a"), where=term, k=9)
