@@ -21,7 +21,7 @@ HEADER = ("question", "ms", "plain look-up, ms", "ratio", "target")
 _LABEL = "restaurant"
 _TERM = "cuisine=*"
 _PROMISED = {"at": "2026-07-06T17:00", "percentile": 90}
-_MODEL = "start_s = 30\nspread.90 = 1.5\n"
+_MODEL = "start_s = 30\nspread.90 = 1.5\nhours.weekdays = 1.2\n"
 _POINTS = 1000
 _ROUNDS = 9
 _CHARGERS = 100_000
@@ -44,7 +44,7 @@ def from_python(opened: Oracle, options: dict[str, Any], target: str) -> Row:
 
 
 def promised(path: Path, folder: Path) -> Row:
-    """Both look-ups are on one file, whose model has a start-up time and a spread."""
+    """Both look-ups are on one file, whose model has a start-up time, hours and a spread."""
     model, output = folder / "promise.toml", folder / "promise.oracle"
     model.write_text(_MODEL)
     oracle.update(path, output, model=model)
