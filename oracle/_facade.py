@@ -320,14 +320,19 @@ class Oracle:
         *,
         facilities: Sequence[Candidate] | None = None,
         bbox: BoundingBox | None = None,
-        limit: int = 20_000,
+        limit: int | None = 20_000,
         **options: Unpack[CoverageOptions],
     ) -> Coverage:
-        """Price every road, and total the length within `max_cost`. `limit` caps the features."""
+        """Price every road, and total the length within `max_cost`.
+
+        `limit` caps the features, and None gives them all.
+        """
         question, targets = self._among(CoverageOptions, options, label, facilities)
         target = cost_limit(self._engine, checks.number("max_cost", max_cost, 0, math.inf))
-        limit = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
-        return coverage(question, targets, target, bbox, limit)
+        most = limits.MAX_COVERAGE_ROADS
+        if limit is not None:
+            most = checks.whole("limit", limit, 0, limits.MAX_FEATURES)
+        return coverage(question, targets, target, bbox, most)
 
     def areas(
         self,

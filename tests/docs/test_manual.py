@@ -1,5 +1,6 @@
 """What the manual shows is what the product does."""
 
+import json
 import re
 import subprocess
 import sys
@@ -33,6 +34,20 @@ def test_the_guide_gives_the_replies_that_are_shown(tmp_path):
     oracle.build(shared_map("liechtenstein.osm.pbf"), tmp_path / "map", profile="emergency")
     with app_client(tmp_path / "map") as client:
         check_requests(client, "docs/guide.md")
+
+
+@pytest.mark.slow
+def test_the_guide_saves_a_whole_layer_of_a_large_map(tmp_path):
+    text = (ROOT / "docs/guide.md").read_text(encoding="utf-8")
+    (program,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    oracle.build(shared_map("malta.osm.pbf"), tmp_path / "liechtenstein.oracle")
+    settings = environment() | {"PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=settings, check=True)
+    city = oracle.Oracle.open(tmp_path / "liechtenstein.oracle")
+    whole = city.coverage("fire_station", 300, direction="from", limit=50_000)
+    saved = json.loads((tmp_path / "cover.geojson").read_text())
+    assert not whole.thinned
+    assert len(saved["features"]) == len(whole.features) > 20_000
 
 
 def test_the_readme_finds_a_hospital_on_malta(tmp_path):
