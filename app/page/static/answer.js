@@ -12,6 +12,7 @@ const RESTRICTIONS = {
   closed: { closed: [], circles: [] },
   avoided: { avoided: [] },
   busy: { busy: [] },
+  where: { where: [] },
 };
 
 /**

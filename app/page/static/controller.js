@@ -31,7 +31,8 @@ export function run(first) {
     change,
     report,
     noticeVersion,
-    chooseLabel: (label) => change({ label, picked: null }, "reveal"),
+    // One label's filters seldom suit another.
+    chooseLabel: (label) => change({ label, where: [], picked: null }, "reveal"),
     chooseOracle: (name) =>
       withOracle(name, (served) => {
         const carried = stateOn(served, state);

@@ -1,4 +1,4 @@
-// Every facility with the label, as a dot, so that the runners-up can be judged too.
+// Every facility with the label that meets the filters, as a dot, to judge the runners-up by.
 
 import { asProblem, get, latestOnly } from "./api.js";
 import { L, text } from "./map.js";
@@ -7,7 +7,8 @@ import { nameOf } from "./words.js";
 const MAX_DOTS = 1000;
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
-export function dotLayer(view) {
+/** `onListing` gets the promise of each reply from /facilities. */
+export function dotLayer(view, onListing = () => {}) {
   const pane = view.map.createPane("dots");
   pane.style.zIndex = 390; // Over the roads, under the routes.
   pane.role = "toolbar";
@@ -42,11 +43,13 @@ export function dotLayer(view) {
     next.focus({ preventScroll: true });
   });
 
-  const load = latestOnly(async (signal, label) => {
+  const load = latestOnly(async (signal, label, where) => {
     dots.clearLayers();
     if (label === null) return;
-    const request = { path: "facilities", parameters: { label, limit: MAX_DOTS } };
-    const { features, total } = await get(request, signal).catch(asProblem);
+    const request = { path: "facilities", parameters: { label, where, limit: MAX_DOTS } };
+    const listing = get(request, signal).catch(asProblem);
+    onListing(listing.catch(() => null)); // An aborted request lists nothing.
+    const { features, total } = await listing;
     if (!features) shown = null;
     // Some of the dots would mislead more than none.
     if (!features || total > MAX_DOTS) return;
@@ -59,9 +62,9 @@ export function dotLayer(view) {
     findInView();
   });
 
-  return ({ label, served }) => {
-    const wanted = JSON.stringify([label, served.info.version]);
-    if (wanted !== shown) load(label);
+  return ({ label, where, served }) => {
+    const wanted = JSON.stringify([label, where, served.info.version]);
+    if (wanted !== shown) load(label, where);
     shown = wanted;
   };
 }

@@ -3,6 +3,7 @@
 import { asProblem, get } from "./api.js";
 import { combobox } from "./combobox.js";
 import { byId } from "./dom.js";
+import { loose } from "./words.js";
 
 const SUGGESTION_COUNT = 8;
 
@@ -19,13 +20,6 @@ async function find(q, signal) {
     .slice(0, SUGGESTION_COUNT)
     .map(({ label, count }) => ({ text: label, aside: count.toLocaleString("en") }));
 }
-
-/** Without case, accents or the marks between words, so that "fire st" starts "fire_station". */
-const loose = (text) =>
-  text
-    .normalize("NFKD")
-    .toLowerCase()
-    .replace(/[\p{M}\s_-]/gu, "");
 
 export function labelBox(onChoice) {
   let chosen;

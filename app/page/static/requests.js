@@ -33,7 +33,11 @@ function conditions(state) {
 }
 
 const travel = (state) => ({ ...state.point, ...conditions(state), exact: state.exact || null });
-const choice = (state) => ({ exclude: state.busy, open_at: state.open ? openAt(state) : null });
+const choice = (state) => ({
+  where: state.where,
+  exclude: state.busy,
+  open_at: state.open ? openAt(state) : null,
+});
 
 /** A map without facilities has no label, and routes between two points. */
 export function mainRequest(state) {

@@ -11,11 +11,12 @@ const NOTABLE_SNAP_M = 25;
 const CAUSES = {
   busy: { which: "not marked busy", remedy: "free one" },
   open: { which: "open", remedy: "include those that are shut" },
+  where: { which: "a match for the filters", remedy: "remove a filter" },
   closed: { roads: "the closed roads", remedy: "reopen a road" },
   avoided: { roads: "the kinds of road that you avoid", remedy: "allow them" },
 };
 
-function whyNone(causes) {
+function whyNone({ causes, note }) {
   if (!causes.length)
     return "None can be reached by road. Move the point, or try the other direction.";
   const all = (part) =>
@@ -25,11 +26,13 @@ function whyNone(causes) {
       .join(" and ");
   const which = all("which") && ` that is ${all("which")}`;
   const roads = all("roads") && ` without ${all("roads")}`;
-  return `None can be reached${which}${roads}. To find one, ${all("remedy")}.`;
+  // The service names a filter that nothing meets.
+  const unmet = note && causes.includes("where") ? ` ${sentence(note)}` : "";
+  return `None can be reached${which}${roads}.${unmet} To find one, ${all("remedy")}.`;
 }
 
 function notes(answer, state, metric) {
-  if (!answer.trips.length) return whyNone(answer.causes);
+  if (!answer.trips.length) return whyNone(answer);
   const { epsilon, point, skipped = [] } = answer;
   const [asked, startS] = [timingWords(timing(state)), state.served.info.speeds.start_s];
   const bound = epsilon ? `at most ${percent(epsilon)} above the best possible` : "exact";

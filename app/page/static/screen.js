@@ -7,6 +7,7 @@ import { chosenPanel } from "./chosen.js";
 import { coveragePanel } from "./coverage.js";
 import { showCurl } from "./curl.js";
 import { dotLayer } from "./dots.js";
+import { filterBox } from "./filters.js";
 import { questionForm } from "./form.js";
 import { reportRoads } from "./hint.js";
 import { doubtCircle, draggablePin } from "./pins.js";
@@ -31,7 +32,8 @@ export function createScreen(view, actions) {
   const roads = roadLayer(view, onRoads, actions.noticeVersion);
   const showCoverage = coveragePanel(roads, areaLayer(view), actions);
   const showTrip = chosenPanel(view, actions);
-  const showDots = dotLayer(view);
+  const filters = filterBox(actions);
+  const showDots = dotLayer(view, filters.offerFrom);
   const routes = routeLayer(view, actions);
   const changes = changeList(view, actions);
   const showPoint = draggablePin(view, "point", actions);
@@ -64,6 +66,7 @@ export function createScreen(view, actions) {
     },
     showState(state) {
       showForm(state);
+      filters.show(state);
       pointBox.show(state);
       endBox.show(state);
       // An address without a position keeps its pin waiting for the answer.

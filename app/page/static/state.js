@@ -69,6 +69,7 @@ export function readState(served) {
   return {
     served,
     label: labelled ? given.get("label") || example.label : null,
+    where: labelled ? all("where") : [],
     point: parsePlace(given.get("address"), given.get("point"), served) ?? {
       lat: example.lat,
       lon: example.lon,
@@ -105,7 +106,8 @@ export function stateOn(served, state) {
     : served.hasAddresses && overlap(unwrapBox(info.bbox), unwrapBox(state.served.info.bbox));
   if (isAlike && isOnMap) return { ...kept, point: carried(state.point), end: carried(state.end) };
   const { label, lat, lon, to_lat, to_lon } = example;
-  const afresh = { label, point: { lat, lon }, busy: [], closed: [], circles: [], camera: null };
+  const unmarked = { where: [], busy: [], closed: [], circles: [] };
+  const afresh = { ...unmarked, label, point: { lat, lon }, camera: null };
   if (label !== null) return { ...kept, ...afresh, end: null };
   return { ...kept, ...afresh, end: { lat: to_lat, lon: to_lon }, open: false, target: null };
 }
@@ -117,6 +119,7 @@ export function writeState(state, { step }) {
   const query = queryString({
     oracle: state.served.oracle,
     label: state.label,
+    where: state.where,
     address: state.point.address,
     point: formatPoint(state.point),
     end_address: state.end?.address,

@@ -65,6 +65,13 @@ export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(
 export const spaced = (label) => label.replaceAll("_", " ");
 export const nameOf = (facility) => facility.name || facility.id;
 
+/** Without case, accents or the marks between words, so that "fire st" starts "fire_station". */
+export const loose = (text) =>
+  text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[\p{M}\s_-]/gu, "");
+
 /** `scale` is the number of the API's units in one `unit`. */
 export const METRICS = {
   time: {
