@@ -84,3 +84,64 @@ def test_odd_and_bad_terms_are_explained_and_stay_text(visit):
     visitor["#filter"].fill("fee=no")
     visitor["#filter"].press("Enter")
     expect(visitor["#answer-note"]).to_contain_text("fee=no'. To find one, remove a filter.")
+
+
+def test_stops_on_the_way_have_their_detours_and_a_route(visit, served):
+    visitor = visit(show="directions")
+    visitor.sees(NEAR, MID, FAR)
+    visitor.page.get_by_role("radio", name="On the way").check()
+    expect(visitor["#answer-note"]).to_contain_text("Say where you are going")
+    visitor["#end"].fill(served.at("e"))
+    visitor["#end"].press("Enter")
+    # From b to e is 1,000 m. Mid is 300 m off the street. Near is 200 m back, and 200 m off it.
+    visitor.sees(("Far", "+0 m"), ("Mid", "+600 m"), ("Near", "+800 m"))
+    expect(visitor["#answer-note"]).to_contain_text("With no stop, the trip is 1.00 km.")
+    visitor["#results .trip"].nth(1).click()
+    expect(visitor["#results .details"].nth(1)).to_have_text("1.60 km in all · stop after 700 m")
+    expect(visitor["#directions summary"]).to_have_text("Directions via Mid")
+    expect(visitor["#steps small"]).to_have_text(["400 m", "300 m", "300 m", "600 m"])
+    expect(visitor["path.route"]).to_have_count(1)
+    visitor["#filter"].fill("capacity>=2")
+    visitor["#filter"].press("Enter")
+    visitor.page.reload()
+    visitor.sees(("Mid", "+600 m"), ("Near", "+800 m"))
+    expect(visitor[".pin"]).to_have_count(2)
+    visitor.page.get_by_role("radio", name="Go there").check()
+    visitor.sees(NEAR, MID)
+    expect(visitor[".pin"]).to_have_count(1)
+
+
+def test_a_click_places_the_end_and_an_address_shows_its_match(visit, served):
+    visitor = visit(direction="along", map=f"14@{served.at('c')}", device=SMALL_PHONE)
+    visitor.sees(NEAR, MID, FAR)
+    visitor.page.touchscreen.tap(*visitor.pixel(*served.town.positions["w"]))
+    expect(visitor["#results .name"]).to_have_text(["Near", "Mid", "Far"])
+    expect(visitor["#answer-title"]).to_have_text("Least detour")
+    visitor["#end"].fill("high st")
+    visitor["#end"].press("Enter")
+    expect(visitor["#end-note"]).to_contain_text("Found High Street (street, within")
+    expect(visitor["path.doubt"]).to_be_attached()
+    assert visitor["#tool"].evaluate("tools => tools.scrollWidth <= tools.clientWidth")
+    assert visitor.page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+@pytest.mark.slow
+def test_the_route_leaves_a_stop_by_the_entrance_that_it_came_to(build_map, new_visitor):
+    # The yard's door p is 200 m from s, and its door q is 600 m from t. The street is 800 m.
+    drawing = """
+        s-------t
+        |       |
+        p---q---r
+        |   |
+        u---v
+    """
+    ways = {"st": {}, "sp": {}, "trq": {}, "pqvup": {"amenity": "fuel", "name": "Yard"}}
+    doors = {letter: {"entrance": "yes"} for letter in "pq"}
+    ways["pqvup"]["highway"] = None
+    town = build_map(drawing, ways, doors, metres_per_char=100, metric="distance")
+    view = {"point": "s", "end": "t"}
+    view = {name: "{:.7f},{:.7f}".format(*town.positions[at]) for name, at in view.items()}
+    with nearest_serve(town.path) as server:
+        visitor = new_visitor().open(server.url, label="fuel", show="directions", **view)
+        visitor.sees(("Yard", "+400 m"))
+        expect(visitor["#steps small"]).to_have_text(["200 m", "200 m", "800 m"])

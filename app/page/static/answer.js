@@ -2,7 +2,8 @@
 
 import { asProblem, get, Problem } from "./api.js";
 import { mainRequest, routeRequest, withParameters } from "./requests.js";
-import { isLocated } from "./state.js";
+import { isLocated, isOnTheWay } from "./state.js";
+import { routeThrough } from "./stopover.js";
 
 const ROUTES_LATE_MS = 1000;
 
@@ -36,10 +37,16 @@ async function causesOfNone(state, signal) {
   return causes;
 }
 
+async function fetchRoute(state, facility, signal) {
+  if (isOnTheWay(state)) return routeThrough(state, facility, signal);
+  return { route: await get(routeRequest(state, facility), signal) };
+}
+
 /**
  * Return the reply with its `trips`, or throw a Problem. A trip is a result of /nearest with its
  * `route`, or with the `problem` of that request. Between two points, `facility` is null. An empty
  * answer has its `causes`. If the routes are late, `onRanking` first gets the answer without them.
+ * Of stops on the way, only the picked one gets a route, as `routeThrough` gives it.
  */
 export async function fetchAnswer(state, signal, onRanking) {
   const reply = await get(mainRequest(state), signal);
@@ -47,8 +54,9 @@ export async function fetchAnswer(state, signal, onRanking) {
   if (!reply.results.length)
     return { ...reply, trips: [], causes: await causesOfNone(state, signal) };
   const withRoute = async (result) => {
-    const route = await get(routeRequest(state, result.facility.id), signal).catch(asProblem);
-    return route instanceof Problem ? { ...result, problem: route } : { ...result, route };
+    if (isOnTheWay(state) && result !== pickedTrip({ trips: reply.results }, state)) return result;
+    const found = await fetchRoute(state, result.facility.id, signal).catch(asProblem);
+    return found instanceof Problem ? { ...result, problem: found } : { ...result, ...found };
   };
   const showRanking = () => signal.aborted || onRanking({ ...reply, trips: reply.results });
   const timer = setTimeout(showRanking, ROUTES_LATE_MS);
@@ -61,11 +69,10 @@ export async function fetchAnswer(state, signal, onRanking) {
 
 /** Return the state with a position for each address that the answer has found, if any. */
 export function locatedBy(answer, state) {
-  const line = answer?.geometry?.coordinates;
-  const [lon, lat] = line?.at(state.direction === "to" ? -1 : 0) ?? [];
   const known = (point) => (isLocated(point) ? point : null);
   const point = known(answer?.point.address) ?? known(state.point);
-  return { ...state, point, end: state.end && (known(state.end) ?? known({ lat, lon })) };
+  const end = state.end && (known(answer?.to_point?.address) ?? known(state.end));
+  return { ...state, point, end };
 }
 
 export const pickedTrip = ({ trips }, { picked }) =>

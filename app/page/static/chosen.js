@@ -4,20 +4,21 @@ import { asProblem, get, latestOnly, Problem, urlOf } from "./api.js";
 import { detailsOf } from "./details.js";
 import { stepList } from "./directions.js";
 import { byId } from "./dom.js";
-import { facilityRequest, minuteOf, stepsRequest } from "./requests.js";
+import { facilityRequest, minuteOf, stepsRequests } from "./requests.js";
+import { isOnTheWay } from "./state.js";
 
-/** Return a function that fills a fold from a request, or empties it for null. */
+/** Return a function that fills a fold from some requests, or empties it for none. */
 function fold(id, render, report) {
   const content = byId(id).querySelector("div");
   let shown = null;
-  return latestOnly(async (signal, request, version) => {
-    const wanted = request && urlOf(request) + version;
-    content.setAttribute("aria-busy", Boolean(request) && wanted !== shown);
+  return latestOnly(async (signal, requests, version) => {
+    const wanted = requests.length ? requests.map(urlOf) + version : null;
+    content.setAttribute("aria-busy", Boolean(wanted) && wanted !== shown);
     if (wanted === shown) return;
-    const reply = request && (await get(request, signal).catch(asProblem));
-    const failed = reply instanceof Problem;
-    report(id, failed ? reply : null);
-    content.replaceChildren(...(reply && !failed ? [render(reply)] : []));
+    const replies = await Promise.all(requests.map((each) => get(each, signal))).catch(asProblem);
+    const failed = replies instanceof Problem;
+    report(id, failed ? replies : null);
+    content.replaceChildren(...(wanted && !failed ? [render(...replies)] : []));
     shown = failed ? undefined : wanted;
     content.setAttribute("aria-busy", false);
   });
@@ -43,13 +44,14 @@ export function chosenPanel(view, { unfold, report }) {
     byId("chosen").hidden = !trip;
     const isShown = (id) => trip && byId(id).open && !byId(id).hidden;
     const facility = trip?.facility;
-    const where = facility?.name ? ` ${state.direction} ${facility.name}` : "";
+    const relation = isOnTheWay(state) ? "via" : state.direction;
+    const where = facility?.name ? ` ${relation} ${facility.name}` : "";
     byId("directions").querySelector("summary").textContent = `Directions${where}`;
-    const route = isShown("directions") ? stepsRequest(state, trip) : null;
-    const about = isShown("details") && facility ? facilityRequest(facility.id) : null;
+    const routes = isShown("directions") ? stepsRequests(state, trip) : [];
+    const about = isShown("details") && facility ? [facilityRequest(facility.id)] : [];
     steps.unmark();
-    showDirections(route, `${state.served.info.version} ${minuteOf(state)}`);
+    showDirections(routes, `${state.served.info.version} ${minuteOf(state)}`);
     showDetails(about, state.served.info.version);
-    return [route, about].filter(Boolean);
+    return [...routes, ...about];
   };
 }

@@ -5,7 +5,7 @@ import { asProblem, get, latestOnly, Problem, useOracle, watchVersions } from ".
 import { circleAt } from "./circles.js";
 import { byId, setLoading } from "./dom.js";
 import { pointOf } from "./geo.js";
-import { currentTool, flash } from "./hint.js";
+import { chooseTool, currentTool, flash } from "./hint.js";
 import { askForKey } from "./key.js";
 import { createMap, L } from "./map.js";
 import { pinAtFault, pointAt, whereabouts } from "./place-box.js";
@@ -25,6 +25,7 @@ const LOOK_AT_MOST_EVERY_MS = 1000;
 export function run(first) {
   let state = readState(first);
   let [asking, answered] = [false, false];
+  let wasAwaitingEnd = false;
   let framing = null; // How to move the map once there is an answer: "fit" or "reveal".
 
   const actions = {
@@ -33,6 +34,10 @@ export function run(first) {
     noticeVersion,
     // One label's filters seldom suit another.
     chooseLabel: (label) => change({ label, where: [], picked: null }, "reveal"),
+    chooseDirection(chosen) {
+      const [along, direction] = [chosen === "along", chosen === "from" ? "from" : "to"];
+      change({ along, direction, end: state.label === null ? state.end : null });
+    },
     chooseOracle: (name) =>
       withOracle(name, (served) => {
         const carried = stateOn(served, state);
@@ -72,9 +77,6 @@ export function run(first) {
     view.useExtent(served.info.bbox);
     showServed(served);
     showSpeeds(served.info.speeds);
-    if (!byId("tool").querySelector(":checked").offsetParent) {
-      byId("tool").querySelector("input").checked = true;
-    }
   }
 
   /** Show the problem of a part of the page, or take it back for null. */
@@ -151,6 +153,10 @@ export function run(first) {
   });
 
   function refresh() {
+    // The next click places a missing end. Without a second point, its tool is hidden.
+    if (state.along && !state.end && !wasAwaitingEnd) chooseTool("end");
+    if (!state.along && !state.end && currentTool() === "end") chooseTool("point");
+    wasAwaitingEnd = state.along && !state.end;
     screen.showState(state);
     ask(state);
   }

@@ -41,7 +41,8 @@ export function stepList({ map, place }) {
   }
 
   return {
-    render: ({ steps }) => element("ol", { id: "steps" }, ...steps.map(row)),
+    render: (...routes) =>
+      element("ol", { id: "steps" }, ...routes.flatMap(({ steps }) => steps.map(row))),
     unmark: () => spot.remove(),
   };
 }

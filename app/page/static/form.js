@@ -27,11 +27,11 @@ function coverageFields(change) {
 }
 
 /** Return a function that shows a state in the controls. */
-export function questionForm({ change, chooseLabel, chooseOracle }) {
+export function questionForm({ change, chooseDirection, chooseLabel, chooseOracle }) {
   const showLabel = labelBox(chooseLabel);
   const showTiming = timingFields(change);
   const showTarget = coverageFields(change);
-  byId("direction").addEventListener("change", ({ target }) => change({ direction: target.value }));
+  byId("direction").addEventListener("change", ({ target }) => chooseDirection(target.value));
   byId("exact").addEventListener("change", ({ target }) => change({ exact: target.checked }));
   byId("open").addEventListener("change", ({ target }) => change({ open: target.checked }));
   const kinds = [...byId("avoid").querySelectorAll("input")];
@@ -44,7 +44,10 @@ export function questionForm({ change, chooseLabel, chooseOracle }) {
     showLabel(state.label ?? "");
     showTiming(state);
     showTarget(state);
-    byId("direction").querySelector(`[value=${state.direction}]`).checked = true;
+    const direction = state.along ? "along" : state.direction;
+    byId("direction").querySelector(`[value=${direction}]`).checked = true;
+    document.body.classList.toggle("along", state.along);
+    byId("end-title").textContent = state.along ? "On the way to" : "Other point";
     byId("exact").checked = state.exact;
     byId("open").checked = state.open;
     byId("open-words").textContent = openAt(state) === "now" ? "Open now" : "Open then";

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 const FLASH_MS = 4000;
 const TOOLS = {
   point: "Click the map, or drag the pin.",
-  end: "Click the map to move the other point.",
+  end: "Click the map to place the other point.",
   close: "Click a road to close it, or its sign to reopen it.",
   circle: "Click the middle of an area to close it, or its sign to reopen it.",
 };
@@ -15,6 +15,11 @@ let flashed = null;
 let timer;
 
 export const currentTool = () => byId("tool").querySelector(":checked").value;
+
+export function chooseTool(tool) {
+  byId("tool").querySelector(`[value=${tool}]`).checked = true;
+  showHint();
+}
 
 export function showHint() {
   const trouble = roads.problem && "The roads did not load. Move the map to try again.";

@@ -1,7 +1,7 @@
 // The requests that a view stands for.
 
 import { AREA_BANDS } from "./bands.js";
-import { formatCircle } from "./state.js";
+import { formatCircle, isOnTheWay } from "./state.js";
 
 const RESULT_COUNT = 5;
 
@@ -38,25 +38,36 @@ const choice = (state) => ({
   exclude: state.busy,
   open_at: state.open ? openAt(state) : null,
 });
+const destination = ({ address, lat, lon }) => ({ to_address: address, to_lat: lat, to_lon: lon });
 
 /** A map without facilities has no label, and routes between two points. */
 export function mainRequest(state) {
   const { label, end } = state;
-  if (label === null) {
-    const to = { to_address: end.address, to_lat: end.lat, to_lon: end.lon };
-    return { path: "route", parameters: { ...travel(state), ...to } };
-  }
+  if (label === null) return legRequest(state, state.point, state.direction, { end });
   const parameters = { ...state.point, label, k: RESULT_COUNT, ...travel(state), ...choice(state) };
+  if (isOnTheWay(state))
+    return { path: "along", parameters: { ...parameters, ...destination(end) } };
   return { path: "nearest", parameters };
 }
 
-export function routeRequest(state, facility) {
-  return { path: "route", parameters: { ...travel(state), facility } };
+/** The route between a point and either a facility or a second point, `end`. */
+export function legRequest(state, point, direction, { facility, end }) {
+  const goal = end ? destination(end) : { facility };
+  return { path: "route", parameters: { ...travel({ ...state, point, direction }), ...goal } };
 }
+
+export const routeRequest = (state, facility) =>
+  legRequest(state, state.point, state.direction, { facility });
 
 export function stepsRequest(state, { facility }) {
   const request = facility ? routeRequest(state, facility.id) : mainRequest(state);
   return withParameters(request, { steps: true });
+}
+
+/** A trip through a stop has two legs, which are not known until its route has loaded. */
+export function stepsRequests(state, trip) {
+  if (!isOnTheWay(state)) return [stepsRequest(state, trip)];
+  return (trip.legs ?? []).map(({ request }) => withParameters(request, { steps: true }));
 }
 
 export const facilityRequest = (id) => ({ path: `facilities/${encodeURIComponent(id)}` });

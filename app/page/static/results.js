@@ -3,6 +3,7 @@
 import { pickedTrip } from "./answer.js";
 import { byId, element, refill } from "./dom.js";
 import { timing } from "./requests.js";
+import { isOnTheWay } from "./state.js";
 import { distance, duration, nameOf, percent, sentence, spaced, timingWords } from "./words.js";
 
 const NOTABLE_SNAP_M = 25;
@@ -35,13 +36,16 @@ function notes(answer, state, metric) {
   if (!answer.trips.length) return whyNone(answer);
   const { epsilon, point, skipped = [] } = answer;
   const [asked, startS] = [timingWords(timing(state)), state.served.info.speeds.start_s];
+  const costs = isOnTheWay(state) ? `Total ${metric.plural.toLowerCase()}` : metric.plural;
   const bound = epsilon ? `at most ${percent(epsilon)} above the best possible` : "exact";
   return [
     state.label === null && "This map has no facilities, so here is a route between two points.",
+    state.along && !state.end && "Say where you are going, or click the map, for stops on the way.",
+    isOnTheWay(state) && `With no stop, the trip is ${metric.direct(answer)}.`,
     asked && `These are the times${asked.slice(1)}.`,
     state.percentile && !timing(state).percentile && "This map has only typical times.",
     state.at && !timing(state).at && "This map’s times do not depend on the hour.",
-    `${asked || startS ? `${metric.plural} on the road` : metric.plural} are ${bound}.`,
+    `${asked || startS ? `${costs} on the road` : costs} are ${bound}.`,
     startS > 0 && `A trip starts with ${duration(startS)} for getting under way.`,
     answer.note && sentence(answer.note),
     answer.trips.some(({ route }) => route?.ferry_s) && "No wait for a ferry is counted.",
@@ -52,22 +56,23 @@ function notes(answer, state, metric) {
     .join(" ");
 }
 
-function row(trip, rank, { title, isPicked, byHours, metric, actions }) {
+function row(trip, rank, { title, isPicked, isStop, byHours, metric, actions }) {
   const { facility, route, problem } = trip;
   const hours = byHours && (trip.open ? "Open" : "Hours unknown");
-  const other = route
-    ? metric.other(route)
-    : problem
-      ? "The route did not load"
-      : "Loading the route…";
+  const awaited = problem ? "The route did not load" : "Loading the route…";
+  const other = isStop
+    ? `${metric.cost(trip)} in all · stop after ${metric.toStop(trip)}`
+    : route
+      ? metric.other(route)
+      : awaited;
   const ferry = route?.ferry_s && `${duration(route.ferry_s)} by ferry`;
-  const details = [other, ferry, hours || (!ferry && facility?.id)];
+  const details = [other, ferry, hours || (!ferry && !isStop && facility?.id)];
   const summary = element(
     "button",
     { class: "trip", "aria-pressed": isPicked, onclick: () => actions.pick(facility?.id ?? null) },
     element("span", { class: "rank" }, String(rank)),
     element("bdi", { class: "name", title }, title),
-    element("span", { class: "cost" }, metric.cost(trip)),
+    element("span", { class: "cost" }, isStop ? metric.detour(trip) : metric.cost(trip)),
     element("span", { class: "details" }, details.filter(Boolean).join(" · ")),
   );
   const busy = { "aria-label": `Mark ${title} busy`, onclick: () => actions.markBusy(facility) };
@@ -77,19 +82,22 @@ function row(trip, rank, { title, isPicked, byHours, metric, actions }) {
 /** Show an answer, or clear the list if there is none. */
 export function showResults(answer, state, actions) {
   const { metric } = state.served;
+  const isStop = isOnTheWay(state);
   const picked = answer && pickedTrip(answer, state);
   const other = state.direction === "to" ? "To the other point" : "From the other point";
   const rows = (answer?.trips ?? []).map((trip, index) => {
     const title = trip.facility ? trip.facility.name || `Unnamed (${spaced(state.label)})` : other;
     const isPicked = trip === picked;
-    return row(trip, index + 1, { title, isPicked, byHours: state.open, metric, actions });
+    return row(trip, index + 1, { title, isPicked, isStop, byHours: state.open, metric, actions });
   });
   refill(byId("results"), rows, byId("exact"));
-  const heading = state.direction === "to" ? "Nearest by road" : "First to get here";
+  const nearest = state.direction === "to" ? "Nearest by road" : "First to get here";
+  const heading = isStop ? "Least detour" : nearest;
   byId("answer-title").textContent = state.label === null ? "Route" : heading;
   byId("answer-note").textContent = answer ? notes(answer, state, metric) : "";
   const best = answer?.trips[0];
+  const [lead, cost] = isStop ? [heading, metric.detour] : ["Nearest", metric.cost];
   byId("spoken").textContent = best
-    ? `${best.facility ? `Nearest: ${nameOf(best.facility)}` : "Route"}, ${metric.cost(best)}`
+    ? `${best.facility ? `${lead}: ${nameOf(best.facility)}` : "Route"}, ${cost(best)}`
     : byId("answer-note").textContent;
 }

@@ -46,7 +46,8 @@ export function routeLayer(view, { pick }) {
   function drawFacility(trip, rank, isPicked, state) {
     const { facility } = trip;
     const line = state.direction === "to" ? lineOf(trip) : lineOf(trip).reverse();
-    if (line.length) stroke([line.at(-1), place(facility ?? state.end)], "walk");
+    if (trip.entrance) stroke([place(trip.entrance), place(facility)], "walk");
+    if (line.length) stroke([line.at(-1), place(state.end ?? facility)], "walk");
     if (!facility) return;
     const badge = element("span", { class: isPicked ? "rank picked" : "rank" }, String(rank));
     // The name goes on the side that the route does not come from.

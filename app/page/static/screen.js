@@ -38,7 +38,7 @@ export function createScreen(view, actions) {
   const changes = changeList(view, actions);
   const showPoint = draggablePin(view, "point", actions);
   const showEnd = draggablePin(view, "end", actions);
-  const showDoubt = doubtCircle(view);
+  const [showDoubt, showEndDoubt] = [doubtCircle(view), doubtCircle(view)];
   const [pointBox, endBox] = ["point", "end"].map((name) => placeBox(name, view, actions));
   let latest = null;
 
@@ -46,7 +46,8 @@ export function createScreen(view, actions) {
   function positions(state, { all }) {
     const trips = latest?.trips ?? [];
     const chosen = all || !trips.length ? trips : [pickedTrip(latest, state)];
-    return [view.place(locatedBy(latest, state).point), ...routes.positionsOf(chosen)];
+    const { point, end } = locatedBy(latest, state);
+    return [...[point, end].filter(Boolean).map(view.place), ...routes.positionsOf(chosen)];
   }
 
   function showChosen(state) {
@@ -88,6 +89,8 @@ export function createScreen(view, actions) {
       if (state.end?.address) showEnd(located.end);
       pointBox.showMatch(answer?.point.address, state);
       showDoubt(answer?.point.address);
+      endBox.showMatch(answer?.to_point?.address, state);
+      showEndDoubt(answer?.to_point?.address);
       routes.show(answer, located);
       showChosen(state);
     },

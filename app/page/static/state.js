@@ -13,6 +13,9 @@ export const namedOracle = () => inUrl().get("oracle");
 /** A question's point has an `address`, or `lat` and `lon`, or all three. */
 export const isLocated = (point) => point?.lat !== undefined;
 
+/** Whether the view asks for stops on the way. Until it has its `end`, it asks for the nearest. */
+export const isOnTheWay = ({ along, end }) => Boolean(along && end);
+
 export const formatPoint = (point, gap = "") =>
   isLocated(point) ? `${point.lat},${gap}${point.lon}` : null;
 
@@ -62,10 +65,8 @@ export function readState(served) {
   const target = Number(given.get("coverage"));
   const percentile = Number(given.get("percentile"));
   const labelled = example.label !== null;
-  const end = parsePlace(given.get("end_address"), given.get("end"), served) ?? {
-    lat: example.to_lat,
-    lon: example.to_lon,
-  };
+  const end = parsePlace(given.get("end_address"), given.get("end"), served);
+  const along = labelled && (end !== null || given.get("direction") === "along");
   return {
     served,
     label: labelled ? given.get("label") || example.label : null,
@@ -74,8 +75,9 @@ export function readState(served) {
       lat: example.lat,
       lon: example.lon,
     },
-    end: labelled ? null : end,
-    direction: given.get("direction") === "from" ? "from" : "to",
+    end: end ?? (labelled ? null : { lat: example.to_lat, lon: example.to_lon }),
+    along,
+    direction: !along && given.get("direction") === "from" ? "from" : "to",
     exact: given.get("exact") === "true",
     at: parseMoment(given.get("at")),
     percentile: percentile >= 1 && percentile <= 99 ? percentile : null,
@@ -107,7 +109,7 @@ export function stateOn(served, state) {
   if (isAlike && isOnMap) return { ...kept, point: carried(state.point), end: carried(state.end) };
   const { label, lat, lon, to_lat, to_lon } = example;
   const unmarked = { where: [], busy: [], closed: [], circles: [] };
-  const afresh = { ...unmarked, label, point: { lat, lon }, camera: null };
+  const afresh = { ...unmarked, label, point: { lat, lon }, along: false, camera: null };
   if (label !== null) return { ...kept, ...afresh, end: null };
   return { ...kept, ...afresh, end: { lat: to_lat, lon: to_lon }, open: false, target: null };
 }
@@ -124,7 +126,7 @@ export function writeState(state, { step }) {
     point: formatPoint(state.point),
     end_address: state.end?.address,
     end: formatPoint(state.end),
-    direction: state.direction === "from" ? "from" : null,
+    direction: state.along ? "along" : state.direction === "from" ? "from" : null,
     exact: state.exact || null,
     at: state.at,
     percentile: state.percentile,

@@ -77,6 +77,10 @@ export const METRICS = {
   time: {
     cost: (trip) => duration(trip.duration_s),
     other: (trip) => distance(trip.distance_m),
+    detour: (stop) => `+${duration(stop.detour_s)}`,
+    toStop: (stop) => duration(stop.to_stop_s),
+    direct: (answer) => duration(answer.direct_s),
+    field: "duration_s",
     plural: "Times",
     unit: "min",
     unitName: "Minutes",
@@ -86,6 +90,10 @@ export const METRICS = {
   distance: {
     cost: (trip) => distance(trip.distance_m),
     other: (trip) => duration(trip.duration_s),
+    detour: (stop) => `+${distance(stop.detour_m)}`,
+    toStop: (stop) => distance(stop.to_stop_m),
+    direct: (answer) => distance(answer.direct_m),
+    field: "distance_m",
     plural: "Distances",
     unit: "km",
     unitName: "Kilometres",
