@@ -144,4 +144,4 @@ def test_the_route_leaves_a_stop_by_the_entrance_that_it_came_to(build_map, new_
     with nearest_serve(town.path) as server:
         visitor = new_visitor().open(server.url, label="fuel", show="directions", **view)
         visitor.sees(("Yard", "+400 m"))
-        expect(visitor["#steps small"]).to_have_text(["200 m", "200 m", "800 m"])
+        expect(visitor["#steps small"]).to_have_text(["200 m", "1.00 km"])
