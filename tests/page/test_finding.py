@@ -145,3 +145,27 @@ def test_the_route_leaves_a_stop_by_the_entrance_that_it_came_to(build_map, new_
         visitor = new_visitor().open(server.url, label="fuel", show="directions", **view)
         visitor.sees(("Yard", "+400 m"))
         expect(visitor["#steps small"]).to_have_text(["200 m", "1.00 km"])
+        expect(visitor["#answer-note"]).not_to_contain_text("another entrance")
+
+
+@pytest.mark.slow
+def test_a_route_that_misses_the_best_entrance_says_so(build_map, new_visitor):
+    # The street is 1,600 m. Door p is nearest to s, and r to t, but each is 400 m off the street.
+    # Door q is only 200 m off it.
+    drawing = """
+        s-------m-------t
+        |       |       |
+        |       q       |
+        |               |
+        p               r
+    """
+    ways = {"smt": {}, "sp": {}, "mq": {}, "tr": {}}
+    ways["pqrp"] = {"highway": None, "amenity": "fuel", "name": "Yard"}
+    doors = {letter: {"entrance": "yes"} for letter in "pqr"}
+    town = build_map(drawing, ways, doors, metres_per_char=100, metric="distance")
+    view = {"point": "s", "end": "t"}
+    view = {name: "{:.7f},{:.7f}".format(*town.positions[at]) for name, at in view.items()}
+    with nearest_serve(town.path) as server:
+        visitor = new_visitor().open(server.url, label="fuel", **view)
+        visitor.sees(("Yard", "+400 m"))
+        expect(visitor["#answer-note"]).to_contain_text("The route shown is 2.40 km: another")

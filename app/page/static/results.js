@@ -32,6 +32,12 @@ function whyNone({ causes, note }) {
   return `None can be reached${which}${roads}.${unmet} To find one, ${all("remedy")}.`;
 }
 
+/** Say so if the route through a stop costs more than its row, by over a second or a metre. */
+function otherEntrance(trip, metric) {
+  if (!trip.tried || trip.tried[metric.field] <= trip[metric.field] + 1) return null;
+  return `The route shown is ${metric.cost(trip.tried)}: another entrance of the stop may be better.`;
+}
+
 function notes(answer, state, metric) {
   if (!answer.trips.length) return whyNone(answer);
   const { epsilon, point, skipped = [] } = answer;
@@ -42,6 +48,7 @@ function notes(answer, state, metric) {
     state.label === null && "This map has no facilities, so here is a route between two points.",
     state.along && !state.end && "Say where you are going, or click the map, for stops on the way.",
     isOnTheWay(state) && `With no stop, the trip is ${metric.direct(answer)}.`,
+    otherEntrance(pickedTrip(answer, state), metric),
     asked && `These are the times${asked.slice(1)}.`,
     state.percentile && !timing(state).percentile && "This map has only typical times.",
     state.at && !timing(state).at && "This map’s times do not depend on the hour.",
