@@ -71,6 +71,7 @@ def test_a_suggested_filter_narrows_all_that_is_shown_and_stays_in_the_link(visi
     expect(visitor["#filters li"]).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_odd_and_bad_terms_are_explained_and_stay_text(visit):
     visitor = visit(where=MARKUP * 3, device=SMALL_PHONE)
     expect(visitor["#problem"]).to_contain_text("missing before < at character 1")
@@ -111,6 +112,7 @@ def test_stops_on_the_way_have_their_detours_and_a_route(visit, served):
     expect(visitor[".pin"]).to_have_count(1)
 
 
+@pytest.mark.slow
 def test_a_click_places_the_end_and_an_address_shows_its_match(visit, served):
     visitor = visit(direction="along", map=f"14@{served.at('c')}", device=SMALL_PHONE)
     visitor.sees(NEAR, MID, FAR)
