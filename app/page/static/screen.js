@@ -7,6 +7,7 @@ import { chosenPanel } from "./chosen.js";
 import { coveragePanel } from "./coverage.js";
 import { showCurl } from "./curl.js";
 import { dotLayer } from "./dots.js";
+import { filterBox } from "./filters.js";
 import { questionForm } from "./form.js";
 import { reportRoads } from "./hint.js";
 import { doubtCircle, draggablePin } from "./pins.js";
@@ -31,12 +32,13 @@ export function createScreen(view, actions) {
   const roads = roadLayer(view, onRoads, actions.noticeVersion);
   const showCoverage = coveragePanel(roads, areaLayer(view), actions);
   const showTrip = chosenPanel(view, actions);
-  const showDots = dotLayer(view);
+  const filters = filterBox(actions);
+  const showDots = dotLayer(view, filters.offerFrom);
   const routes = routeLayer(view, actions);
   const changes = changeList(view, actions);
   const showPoint = draggablePin(view, "point", actions);
   const showEnd = draggablePin(view, "end", actions);
-  const showDoubt = doubtCircle(view);
+  const [showDoubt, showEndDoubt] = [doubtCircle(view), doubtCircle(view)];
   const [pointBox, endBox] = ["point", "end"].map((name) => placeBox(name, view, actions));
   let latest = null;
 
@@ -44,7 +46,8 @@ export function createScreen(view, actions) {
   function positions(state, { all }) {
     const trips = latest?.trips ?? [];
     const chosen = all || !trips.length ? trips : [pickedTrip(latest, state)];
-    return [view.place(locatedBy(latest, state).point), ...routes.positionsOf(chosen)];
+    const { point, end } = locatedBy(latest, state);
+    return [...[point, end].filter(Boolean).map(view.place), ...routes.positionsOf(chosen)];
   }
 
   function showChosen(state) {
@@ -64,6 +67,7 @@ export function createScreen(view, actions) {
     },
     showState(state) {
       showForm(state);
+      filters.show(state);
       pointBox.show(state);
       endBox.show(state);
       // An address without a position keeps its pin waiting for the answer.
@@ -85,6 +89,8 @@ export function createScreen(view, actions) {
       if (state.end?.address) showEnd(located.end);
       pointBox.showMatch(answer?.point.address, state);
       showDoubt(answer?.point.address);
+      endBox.showMatch(answer?.to_point?.address, state);
+      showEndDoubt(answer?.to_point?.address);
       routes.show(answer, located);
       showChosen(state);
     },

@@ -65,11 +65,22 @@ export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(
 export const spaced = (label) => label.replaceAll("_", " ");
 export const nameOf = (facility) => facility.name || facility.id;
 
+/** Without case, accents or the marks between words, so that "fire st" starts "fire_station". */
+export const loose = (text) =>
+  text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[\p{M}\s_-]/gu, "");
+
 /** `scale` is the number of the API's units in one `unit`. */
 export const METRICS = {
   time: {
     cost: (trip) => duration(trip.duration_s),
     other: (trip) => distance(trip.distance_m),
+    detour: (stop) => `+${duration(stop.detour_s)}`,
+    toStop: (stop) => duration(stop.to_stop_s),
+    direct: (answer) => duration(answer.direct_s),
+    field: "duration_s",
     plural: "Times",
     unit: "min",
     unitName: "Minutes",
@@ -79,6 +90,10 @@ export const METRICS = {
   distance: {
     cost: (trip) => distance(trip.distance_m),
     other: (trip) => duration(trip.duration_s),
+    detour: (stop) => `+${distance(stop.detour_m)}`,
+    toStop: (stop) => distance(stop.to_stop_m),
+    direct: (answer) => distance(answer.direct_m),
+    field: "distance_m",
     plural: "Distances",
     unit: "km",
     unitName: "Kilometres",
