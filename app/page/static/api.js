@@ -6,7 +6,7 @@ const BUSY_RETRIES = 2;
 const BUSY_WAIT_MS = 1000;
 const PATIENCE_MS = 15_000;
 const LONG_PATIENCE_MS = 45_000;
-const LONG_PATHS = ["areas", "coverage", "page/example", "roads"];
+const LONG_PATHS = ["areas", "coverage", "page/example", "reposition", "roads"];
 
 let apiKey = "";
 export const currentKey = () => apiKey;
@@ -59,6 +59,10 @@ async function send(request, signal) {
   const either = AbortSignal.any([timeout.signal, signal].filter(Boolean));
   // A stored reply may be from an older file, so the browser must always check its ETag.
   const options = { headers, signal: either, cache: "no-cache" };
+  if (request.body) {
+    Object.assign(options, { method: "POST", body: JSON.stringify(request.body) });
+    headers["Content-Type"] = "application/json";
+  }
   const reply = await fetch(urlOf(request), options).catch(() => null);
   const body = await reply?.json().catch(() => null);
   clearTimeout(timer);

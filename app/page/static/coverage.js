@@ -8,10 +8,10 @@ import { percent, spaced, timingWords } from "./words.js";
 
 const NO_COLOURS = { request: null, target: null };
 
-const limitOf = ({ target, served: { metric } }) =>
+export const limitOf = ({ target, served: { metric } }) =>
   `${Number((target / metric.scale).toPrecision(6))} ${metric.unit}`;
 
-function showLegend(state, catchments) {
+export function showLegend(state, catchments) {
   const { target, direction, label, drawn } = state;
   const { metric } = state.served;
   const amount = (multiple) => Number(((multiple * target) / metric.scale).toPrecision(3));

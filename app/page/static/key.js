@@ -3,7 +3,7 @@
 import { currentKey, useKey } from "./api.js";
 import { byId } from "./dom.js";
 
-const STORED_AS = `nearest-key:${location.pathname}`;
+const STORED_AS = `nearest-key:${new URL(".", location).pathname}`;
 
 function withStorage(use) {
   try {
@@ -31,6 +31,6 @@ export function askForKey(then) {
     form.reset();
     form.hidden = true;
     await then();
-    if (form.hidden) byId("direction").querySelector(":checked")?.focus();
+    if (form.hidden) byId("direction")?.querySelector(":checked")?.focus();
   };
 }
