@@ -1,4 +1,4 @@
-"""The page, its files, and the example that it opens on."""
+"""The map page and the desk page, their files, and the example that they open on."""
 
 from html import escape
 from importlib.resources import files
@@ -6,8 +6,8 @@ from pathlib import Path
 from string import Template
 from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Response
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
@@ -51,14 +51,27 @@ class _Files(StaticFiles):
 
 
 def add_page(app: FastAPI, settings: Settings) -> None:
-    html = Template((_HERE / "index.html").read_text(encoding="utf-8")).substitute(
-        tile_url=escape(settings.tile_url or ""), tile_credit=escape(settings.tile_credit)
+    tiles = {
+        "tile_url": escape(settings.tile_url or ""),
+        "tile_credit": escape(settings.tile_credit),
+    }
+    map_html, desk_html = (
+        Template((_HERE / name).read_text(encoding="utf-8")).substitute(tiles)
+        for name in ("index.html", "desk.html")
     )
     policy = f"{_POLICY} {tile_source(settings.tile_url)}".strip()
+    headers = {"content-security-policy": policy, **_REVALIDATE}
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> Response:
-        return HTMLResponse(html, headers={"content-security-policy": policy, **_REVALIDATE})
+        return HTMLResponse(map_html, headers=headers)
+
+    @app.api_route("/desk", methods=["GET", "HEAD"], include_in_schema=False)
+    async def desk(request: Request) -> Response:
+        # The gateway takes /desk/ for /desk, but a browser would look for the files under /desk/.
+        if request.scope["raw_path"].endswith(b"/"):
+            return RedirectResponse("../desk")
+        return HTMLResponse(desk_html, headers=headers)
 
     app.include_router(_router)
     app.mount("/page/static", _Files(directory=_HERE / "static"))
