@@ -43,7 +43,11 @@ function answerLines(card, plan, { metric }) {
   const unmetLine = ([need, count]) =>
     line("unmet", `Unmet: ${count} × ${needWords(need)}`, "", "No such unit is free and in reach.");
   const backupLine = (next) =>
-    line("aside", `Backup, ${needWords(next.need)}: ${plan.units.get(next.unit).name}`, metric.cost(next));
+    line(
+      "aside",
+      `Backup, ${needWords(next.need)}: ${plan.units.get(next.unit).name}`,
+      metric.cost(next),
+    );
   return [
     ...card.assigned.map(sentLine),
     ...Object.entries(card.unmet).map(unmetLine),
@@ -85,7 +89,11 @@ function callCard(id, view, { editCall, removeCall, pick }) {
   const title = element("bdi", { class: "name" });
   const badge = element("span", { class: "call" }, id);
   const picker = element("button", { class: "pick", onclick: () => pick(id) }, badge, title);
-  const remove = { class: "link", "aria-label": `Remove call ${id}`, onclick: () => removeCall(id) };
+  const remove = {
+    class: "link",
+    "aria-label": `Remove call ${id}`,
+    onclick: () => removeCall(id),
+  };
   const fields = element("div", { class: "row option" });
   const [lines, note] = [element("ul"), element("p", { class: "note" })];
   const fault = element("div", { class: "problem", role: "alert", hidden: "" });

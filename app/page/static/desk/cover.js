@@ -91,7 +91,10 @@ export function coverPanel(view, layers, { change, report }) {
   function showControls(state) {
     if (state.target !== null || metric !== state.served.metric) {
       ({ metric } = state.served);
-      showValue(target, Number(((state.target ?? metric.usualTarget) / metric.scale).toPrecision(6)));
+      showValue(
+        target,
+        Number(((state.target ?? metric.usualTarget) / metric.scale).toPrecision(6)),
+      );
     }
     byId("target-unit").textContent = metric.unit;
     tick.checked = state.target !== null;
@@ -106,7 +109,12 @@ export function coverPanel(view, layers, { change, report }) {
 
   function showMoves(moves, note) {
     const moveLine = (move) =>
-      line("move", `${move.unit.name} → ${move.post.name}`, metric.cost(move), routeWords(move, metric));
+      line(
+        "move",
+        `${move.unit.name} → ${move.post.name}`,
+        metric.cost(move),
+        routeWords(move, metric),
+      );
     byId("moves").replaceChildren(...moves.map(moveLine));
     byId("moves-note").textContent = note;
     byId("drawn").hidden = !covers.after;

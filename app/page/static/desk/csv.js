@@ -28,7 +28,8 @@ export function parseCsv(text) {
   const rows = [{ number: 1, cells: [] }];
   for (;;) {
     const [row, match] = [rows.at(-1), cell.exec(text)];
-    if (!match) throw new TableError(`Row ${row.number} has a quotation mark that is out of place.`);
+    if (!match)
+      throw new TableError(`Row ${row.number} has a quotation mark that is out of place.`);
     const [, quoted, plain, end] = match;
     row.cells.push((plain ?? quoted.replaceAll('""', '"')).trim());
     if (!end) return rows.filter(({ cells }) => cells.some(Boolean));

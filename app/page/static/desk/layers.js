@@ -70,9 +70,14 @@ export function deskLayers(view, { pick, editCall }, onVersion) {
       roads.show({ version: state.served.info.version });
       if (isDragging) return;
       drawn.clearLayers();
-      const trips = (plan?.trips ?? []).filter(({ call }) => state.calls.some(({ id }) => id === call));
+      const trips = (plan?.trips ?? []).filter(({ call }) =>
+        state.calls.some(({ id }) => id === call),
+      );
       const isPicked = ({ call }) => call === state.picked;
-      drawTrips(trips.filter((trip) => !isPicked(trip)), "");
+      drawTrips(
+        trips.filter((trip) => !isPicked(trip)),
+        "",
+      );
       drawTrips(trips.filter(isPicked), "picked");
       showDoubt(plan?.cards.get(state.picked)?.point?.address);
       const named = new Set(trips.filter(isPicked).map(({ unit }) => unit.id));
@@ -104,7 +109,10 @@ export function deskLayers(view, { pick, editCall }, onVersion) {
     },
     /** Move the map only if the picked call and its routes are not wholly on it. */
     reveal({ calls, picked }, plan) {
-      const wanted = positions(calls.filter(({ id }) => id === picked), plan);
+      const wanted = positions(
+        calls.filter(({ id }) => id === picked),
+        plan,
+      );
       if (wanted.length && !view.shows(wanted)) view.fit(wanted);
     },
   };

@@ -44,7 +44,10 @@ export async function fetchPlan(state, signal) {
       }),
     ),
   );
-  const taken = new Set([...trips.map(({ unit }) => unit.id), ...reply.skipped.map(({ id }) => id)]);
+  const taken = new Set([
+    ...trips.map(({ unit }) => unit.id),
+    ...reply.skipped.map(({ id }) => id),
+  ]);
   const cards = new Map(reply.calls.map((card) => [card.id, card]));
   return { ...reply, cards, units, trips, free: ready.filter(({ id }) => !taken.has(id)) };
 }

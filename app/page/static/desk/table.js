@@ -41,7 +41,9 @@ function readNumber(name, text) {
 
 function readUnit(names, cells) {
   if (cells.slice(names.length).some(Boolean)) {
-    throw new TableError("it has more cells than the first row. Put quotes round a text with commas.");
+    throw new TableError(
+      "it has more cells than the first row. Put quotes round a text with commas.",
+    );
   }
   const cell = (name) => cells[names.indexOf(name)] ?? "";
   const id = cell("id");
@@ -53,7 +55,10 @@ function readUnit(names, cells) {
     throw new TableError("it needs both lat and lon, or else an address.");
   }
   if (!isPlaced) given.address = cell("address");
-  const labels = cell("labels").toLowerCase().split(/[;,|]/).map((label) => label.trim());
+  const labels = cell("labels")
+    .toLowerCase()
+    .split(/[;,|]/)
+    .map((label) => label.trim());
   const at = isPlaced ? { lat: given.lat, lon: given.lon } : null;
   return { id, name: id, at, labels: [...new Set(labels.filter(Boolean))], given };
 }
@@ -95,7 +100,10 @@ export async function readTable(file, signal) {
       throw error;
     }
   });
-  await locate(read.filter(({ given }) => given?.address), signal);
+  await locate(
+    read.filter(({ given }) => given?.address),
+    signal,
+  );
 
   const unused = header.cells.filter((cell, at) => cell && !COLUMNS.includes(names[at]));
   return {

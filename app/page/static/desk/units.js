@@ -67,7 +67,11 @@ export function unitPanel({ chooseStations, useTable, setBusy, report }) {
 
   function row(unit, [kind, words], isBusy) {
     const onchange = ({ target }) => setBusy(unit.id, target.checked);
-    const box = element("input", { type: "checkbox", "aria-label": `${unit.name} is busy`, onchange });
+    const box = element("input", {
+      type: "checkbox",
+      "aria-label": `${unit.name} is busy`,
+      onchange,
+    });
     box.checked = isBusy;
     const about = [words, unit.labels.map(spaced).join(", "), unit.note].filter(Boolean);
     return element(
