@@ -6,7 +6,7 @@ from pathlib import Path
 from string import Template
 from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
@@ -67,11 +67,13 @@ def add_page(app: FastAPI, settings: Settings) -> None:
         return HTMLResponse(map_html, headers=headers)
 
     @app.api_route("/desk", methods=["GET", "HEAD"], include_in_schema=False)
-    async def desk(request: Request) -> Response:
-        # The gateway takes /desk/ for /desk, but a browser would look for the files under /desk/.
-        if request.scope["raw_path"].endswith(b"/"):
-            return RedirectResponse("../desk")
+    async def desk() -> Response:
         return HTMLResponse(desk_html, headers=headers)
+
+    # The page's URLs are relative, so they would not resolve under /desk/.
+    @app.api_route("/desk/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def desk_with_slash() -> Response:
+        return RedirectResponse("../desk")
 
     app.include_router(_router)
     app.mount("/page/static", _Files(directory=_HERE / "static"))

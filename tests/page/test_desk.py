@@ -156,7 +156,7 @@ def test_a_table_on_a_phone_keeps_its_good_rows_and_names_the_bad(open_desk, str
     sends(visitor, 1, "M2", "200 m")
     set_need(visitor, 1, "engine", 1)
     set_need(visitor, 1, "medic", 1)
-    sends(visitor, 1, "M2", "200 m", SCRIPT, "1.80 km")
+    sends(visitor, 1, SCRIPT, "1.80 km", "M2", "200 m")
     visitor.page.get_by_label("M2 is busy").check()
     expect(card(visitor, 1).locator(".unmet")).to_have_count(1)
     assert visitor.page.evaluate("[window.ran, document.documentElement.scrollWidth]") == [
@@ -230,4 +230,5 @@ def test_the_desk_has_the_policy_of_the_map_page(street):
         page, desk = (
             client.get(path).headers["content-security-policy"] for path in ("/", "/desk")
         )
+        assert client.get("/desk/", follow_redirects=False).headers["location"] == "../desk"
     assert desk == page
