@@ -4,7 +4,16 @@ import { Problem } from "../api.js";
 import { byId, element, refill } from "../dom.js";
 import { placeBox, pointAt, whereabouts } from "../place-box.js";
 import { formatPoint } from "../state.js";
-import { describeMatch, distance, explain, nameOf, percent, sentence, spaced } from "../words.js";
+import {
+  describeMatch,
+  distance,
+  duration,
+  explain,
+  nameOf,
+  percent,
+  sentence,
+  spaced,
+} from "../words.js";
 import { labelsOf } from "./plan.js";
 import { counted } from "./units.js";
 
@@ -36,6 +45,7 @@ function answerLines(card, plan, { metric }) {
     const remarks = [
       needWords(sent.need),
       routeWords(trip, metric),
+      trip.unit.given.delay_s && `sets off after ${duration(trip.unit.given.delay_s)}`,
       sent.snap_m >= NOTABLE_SNAP_M && `${distance(sent.snap_m)} from a road`,
     ];
     return line("sent", trip.unit.name, metric.cost(sent), remarks.filter(Boolean).join(" · "));
@@ -56,8 +66,9 @@ function answerLines(card, plan, { metric }) {
   ].filter(Boolean);
 }
 
-function cardNote({ point, note }, call) {
+function cardNote({ point, note, then }, call) {
   return [
+    call.then && !then && `no ${spaced(call.then)} can be reached from here`,
     point.address && describeMatch(point.address, call.point.address),
     point.snap_m >= NOTABLE_SNAP_M && `the road is ${distance(point.snap_m)} from the call`,
     note,

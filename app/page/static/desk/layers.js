@@ -80,12 +80,14 @@ export function deskLayers(view, { pick, editCall }, onVersion) {
       );
       drawTrips(trips.filter(isPicked), "picked");
       showDoubt(plan?.cards.get(state.picked)?.point?.address);
-      const named = new Set(trips.filter(isPicked).map(({ unit }) => unit.id));
+      const named = new Map(trips.filter(isPicked).map((trip) => [trip.unit.id, lineOf(trip)]));
       const statusOf = statusIn(state, plan);
       for (const unit of state.units) {
         const [kind, words] = statusOf(unit);
         const sign = element("span", { class: `unit ${kind}` });
-        if (named.has(unit.id)) sign.append(element("bdi", {}, unit.name));
+        // The name goes on the side that the route does not lead to.
+        const side = named.get(unit.id)?.at(-1)?.lat < unit.at.lat ? "above" : "below";
+        if (named.has(unit.id)) sign.append(element("bdi", { class: side }, unit.name));
         const options = { zIndexOffset: kind === "sent" ? 1000 : 0 };
         marker(place(unit.at), sign, `${unit.name}, ${words}`, options)
           .on("click", () => {}) // With a listener of its own, a click does not add a call.

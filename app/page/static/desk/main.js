@@ -133,7 +133,11 @@ const open = latestOnly(async (signal, name, { labels = [], isLink = false, serv
     served ??= before?.oracle === name ? before : await loadServed(name, signal);
     const usual = served === before ? state.usual : await usualLabels(served, signal);
     const chosen = labels.length || (served === before && !isLink) ? labels : usual.stations;
-    return { served, usual, ...(await loadStations(served, chosen, signal)) };
+    const found = await loadStations(served, chosen, signal);
+    // Another map may have none of the stations that were chosen on this one.
+    const isLost = before && served !== before && !found.labels.length;
+    const instead = isLost && (await loadStations(served, usual.stations, signal));
+    return { served, usual, ...found, ...instead, stationFaults: found.stationFaults };
   }
   const loaded = await load().catch(asProblem);
   signal.throwIfAborted();
