@@ -16,6 +16,8 @@ from oracle._errors import (
     UnknownNodeError,
 )
 from oracle._facade import Oracle
+from oracle._plan import plan
+from oracle._plan_values import PlanReport
 from oracle._values import (
     Accuracy,
     Answer,
@@ -30,6 +32,7 @@ from oracle._values import (
     LabelCount,
     LineString,
     Match,
+    MatrixPoint,
     Point,
     RoadPoint,
     Roads,
@@ -39,7 +42,9 @@ from oracle._values import (
     Step,
     Verification,
 )
+from oracle.query.along.values import Stopover, Stopovers
 from oracle.query.areas.catchments import Catchments
+from oracle.query.desk.reposition_values import Demand, DemandCover, Move, Post, Repositioning
 from oracle.query.desk.values import Call, FailedCall, RunCard, RunCards, Sent, Unit
 from oracle.query.matrix import Matrix
 
@@ -54,6 +59,8 @@ __all__ = [
     "Candidate",
     "Catchments",
     "Coverage",
+    "Demand",
+    "DemandCover",
     "Distance",
     "Download",
     "Facility",
@@ -65,13 +72,18 @@ __all__ = [
     "LineString",
     "Match",
     "Matrix",
+    "MatrixPoint",
+    "Move",
     "NoRouteError",
     "OffRoadError",
     "Oracle",
     "OracleError",
     "OracleFileError",
+    "PlanReport",
     "Point",
+    "Post",
     "QueryError",
+    "Repositioning",
     "RoadPoint",
     "Roads",
     "Route",
@@ -81,6 +93,8 @@ __all__ = [
     "Skipped",
     "SpeedsInfo",
     "Step",
+    "Stopover",
+    "Stopovers",
     "TooLargeError",
     "Unit",
     "UnknownAddressError",
@@ -91,5 +105,6 @@ __all__ = [
     "build",
     "calibrate",
     "keep_updated",
+    "plan",
     "update",
 ]

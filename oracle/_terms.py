@@ -8,6 +8,7 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from oracle._spelling import label_key, loose_key
@@ -23,6 +24,7 @@ _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
 _QUANTITY = re.compile(r"([-+]?\d{1,15})((?:,\d{3}(?!\d))*)([.,]\d{1,15})?\s*([a-z]*)")
 # A bare number is in OpenStreetMap's usual unit: kilowatts, metres or tonnes.
 _IN_USUAL_UNIT = {"w": 1e-3, "mw": 1e3, "cm": 0.01, "km": 1e3, "ft": 0.3048, "kg": 1e-3}
+_PUNCTUATION = bytes(code for code in range(128) if not chr(code).isalnum())
 _ABSENT = ("no", "none", "0")
 _MAY_BE_ZERO = re.compile(r"level|layer|ele|ref|addr:.*")
 
@@ -44,8 +46,14 @@ def _number(text: str) -> float | None:
 
 def _folded(text: str) -> str:
     """Keep only a text's letters and digits, without their accents."""
-    plain = text if text.isascii() else unicodedata.normalize("NFKD", loose_key(text))
-    return "".join(filter(str.isalnum, plain))
+    if text.isascii():
+        return text.encode().lower().translate(None, _PUNCTUATION).decode()
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", loose_key(label_key(text)))))
+
+
+@lru_cache(16)
+def _folded_values(check: Check) -> list[str]:
+    return list(map(_folded, check.values))
 
 
 def parse_term(text: str) -> tuple[Check, ...]:
@@ -88,8 +96,6 @@ def _parse_check(part: str, found: re.Match[str], start: int) -> Check:
 
 
 def _matches(check: Check, wanted: str, value: str) -> bool:
-    if check.operator == "~":
-        return _folded(wanted) in _folded(value)
     if wanted == "*":
         return value not in _ABSENT or (value == "0" and bool(_MAY_BE_ZERO.fullmatch(check.key)))
     number, bound = _number(value), _number(wanted)
@@ -104,6 +110,7 @@ def has_value(check: Check, tag: str) -> bool:
 
     For `!=` this too looks for an equal value, so the check holds where it is false.
     """
-    text = label_key(tag)
-    values = [text] if check.operator == "~" else filter(None, map(str.strip, text.split(";")))
+    if check.operator == "~":
+        return any(map(_folded(tag).__contains__, _folded_values(check)))
+    values = filter(None, map(str.strip, label_key(tag).split(";")))
     return any(_matches(check, wanted, value) for value in values for wanted in check.values)

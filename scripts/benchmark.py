@@ -17,6 +17,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from oracle import Oracle
 from scripts.bench import (
     batches,
+    desk,
+    finding,
     growth,
     headline,
     hours,
@@ -41,9 +43,11 @@ PARTS = (
     "lookups",
     "python",
     "hours",
+    "finding",
     "updates",
     "matrix",
     "plan",
+    "desk",
     "batch",
     "cluster",
     "growth",
@@ -172,6 +176,10 @@ class Benchmark:
     def hours(self) -> None:
         show("Open at a time", hours.HEADER, hours.rows(self.path, self.folder))
 
+    def finding(self) -> None:
+        rows = finding.rows(self.oracle, self.path, self.arguments.seconds, self.folder)
+        show("Finding the right one", finding.HEADER, rows)
+
     def updates(self) -> None:
         python = self.arguments.peers_python
         rows = list(updates.rows(self.maps, python, self.folder))
@@ -188,6 +196,14 @@ class Benchmark:
     def plan(self) -> None:
         rows = matrices.plan_rows(self.path, self.folder)
         show("Plans for 10,000 points and 500 candidates", matrices.PLAN_HEADER, rows)
+
+    def desk(self) -> None:
+        rounds = self.arguments.rounds
+        with Osrm.find(self.arguments.peers_python).serve(self._prepare(self.maps[0])) as osrm:
+            row = desk.assign_row(self.oracle, self.path, osrm, rounds)
+        show("Units for calls", headline.HEADER, [row])
+        rows = desk.reposition_rows(self.oracle, rounds)
+        show("5 moves of 200 units, 100 posts, 5,000 points", desk.REPOSITION_HEADER, rows)
 
     def batch(self) -> None:
         show("A table of points", batches.HEADER, batches.rows(self.path, self.folder))
@@ -226,8 +242,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.chart and not {"http", "lookups"} <= set(arguments.only):
         parser.error("--chart needs the parts http and lookups")
-    if {"headline", "http"} & set(arguments.only) and not shutil.which("wrk"):
-        parser.error("the parts headline and http need the program wrk")
+    if {"headline", "http", "finding"} & set(arguments.only) and not shutil.which("wrk"):
+        parser.error("the parts headline, http and finding need the program wrk")
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")
     with TemporaryDirectory(prefix="nearest-benchmark-") as folder:

@@ -17,6 +17,7 @@ from fastapi.staticfiles import StaticFiles
 
 from app.api.answering import QuestionRoute, UnauthorizedError, require_key, service_of
 from app.api.parsing import ORACLE
+from app.api.replies import put_fuller_variants_first
 from app.examples import Example, find_example
 from oracle import Oracle
 
@@ -48,6 +49,7 @@ def add_docs(app: FastAPI) -> None:
         for route in app.routes:
             if isinstance(route, QuestionRoute) and route.takes_oracle and route.include_in_schema:
                 _offer_oracles(description, route)
+        put_fuller_variants_first(description["components"]["schemas"])
         return description
 
     app.openapi = describe  # type: ignore[method-assign]
@@ -154,7 +156,7 @@ def _parameter_examples(path: str, example: Example) -> dict[str, Any]:
         "id": example.facility,
         "bbox": ",".join(map(str, example.bbox)),
     }
-    if path == "/distance" or example.label is None:
+    if path in ("/distance", "/along") or example.label is None:
         values |= {"to_lat": example.to_lat, "to_lon": example.to_lon}
     if path.endswith("{coordinates}"):
         stops = [f"{example.lon},{example.lat}", f"{example.to_lon},{example.to_lat}"]
@@ -177,6 +179,10 @@ def _body_examples(path: str, example: Example, fields: list[str]) -> dict[str, 
         units = [{"id": "E1", "labels": ["engine"], **there}]
         night = {"calls": [{"id": "c1", "needs": {"engine": 1}, **here}], "units": units}
         return {"call": {"summary": "One call, one unit", "value": night}}
+    if path == "/reposition":
+        places = {"units": [{"id": "E1", **there}], "posts": [{"id": "square", **here}]}
+        move_up = places | {"max_cost": 240, "max_moves": 1}
+        return {"move": {"summary": "One unit, one post", "value": move_up}}
     if path != "/nearest":
         values = _parameter_examples(path, example)
         known = {name: values[name] for name in fields if values.get(name) is not None}

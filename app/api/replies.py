@@ -25,10 +25,10 @@ from oracle import (
     Skipped,
 )
 from oracle._for_app import (
-    AddressedPoint,
     BoundingBox,
     MethodName,
     Metric,
+    NamedPoint,
     NotedAnswer,
     ProfileName,
     check_stop,
@@ -121,8 +121,8 @@ class MatrixReply(BaseModel):
     """A row for each source, with null where a target is out of reach or a point is bad."""
 
     epsilon: float
-    sources: list[RoadPoint | AddressedPoint | FailedPoint]
-    targets: list[RoadPoint | AddressedPoint | Facility | FailedPoint]
+    sources: list[RoadPoint | NamedPoint | FailedPoint]
+    targets: list[RoadPoint | NamedPoint | Facility | FailedPoint]
     note: str | None
     skipped: list[Skipped]
     durations_s: Rows = Field([], description="If the file was built for time, or with `details`.")
@@ -148,6 +148,31 @@ class OracleList:
     """The first one answers the requests that name none."""
 
     oracles: list[ListedOracle]
+
+
+def put_fuller_variants_first(schemas: dict[str, Any]) -> None:
+    """Order each union in the description so that a generated client keeps all of a reply.
+
+    Such a client takes the first variant that fits, and would read an AddressedPoint as a plain
+    RoadPoint. So a variant that extends another goes before it, and requires its added fields.
+    """
+
+    def schema_of(variant: dict[str, Any]) -> Any:
+        return schemas.get(variant.get("$ref", "").rpartition("/")[2], {})
+
+    for field in (
+        each for schema in schemas.values() for each in schema.get("properties", {}).values()
+    ):
+        variants = field.get("items", field).get("anyOf", [])
+        names = [set(schema_of(each).get("properties", ())) for each in variants]
+        fuller = [
+            each
+            for each, own in zip(variants, names, strict=True)
+            if any(other and other < own for other in names)
+        ]
+        for schema in map(schema_of, fuller):
+            schema["required"] = list(schema["properties"])
+        variants[:] = fuller + [each for each in variants if each not in fuller]
 
 
 def listed(name: str, info: Info) -> ListedOracle:

@@ -11,22 +11,22 @@ from fastapi import APIRouter, Path
 
 from app.api import bodies, replies, requests
 from app.api.answering import QuestionRoute
+from app.api.features import AreasReply, CoverageReply, RoadsReply
 from app.api.parsing import Fields
 from app.api.problems import described, problem_of
 from app.bbox import parse_bbox
 from app.runtime.service import Service
 from oracle import (
     Answer,
-    Catchments,
-    Coverage,
     Distance,
     FailedCall,
     Info,
     InvalidRequestError,
     Oracle,
     Point,
-    Roads,
+    Repositioning,
     Route,
+    Stopovers,
     TooLargeError,
 )
 from oracle._for_app import BoundingBox, NotedAnswer, NotedDistance, RouteWithSteps, limits
@@ -122,6 +122,14 @@ def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) 
     return oracle.distance(_point(fields), destination, **fields)
 
 
+@router.get("/along", tags=_QUESTIONS, summary="Find the best stops on the way")
+def along(oracle: Oracle, fields: Annotated[Fields, requests.AlongQuery]) -> Stopovers:
+    """The facilities that make the whole trip between two points cheapest, best first."""
+    if (destination := _destination(fields)) is None:
+        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
+    return oracle.along(_point(fields), destination, _label(fields), **fields)
+
+
 @router.post(
     "/nearest", tags=_QUESTIONS, summary="Ask for many points", response_model=replies.Answers
 )
@@ -157,14 +165,14 @@ def matrix(oracle: Oracle, fields: Annotated[Fields, bodies.MatrixBody]) -> Fiel
     "/coverage",
     tags=_QUESTIONS,
     summary="See which roads are within a target",
-    response_model=Coverage,
+    response_model=CoverageReply,
 )
 def coverage(oracle: Oracle, fields: Annotated[Fields, requests.CoverageQuery]) -> Fields:
     """GeoJSON of the roads with their cost, and the share of road length within `max_cost`."""
     return replies.encode_roads(oracle.coverage(_label(fields), bbox=_box(fields), **fields))
 
 
-@router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=Catchments)
+@router.get("/areas", tags=_QUESTIONS, summary="Get catchments", response_model=AreasReply)
 def areas(oracle: Oracle, fields: Annotated[Fields, requests.AreasQuery]) -> Fields:
     """GeoJSON polygons of the land within each `max_cost` of the nearest facility."""
     found = oracle.areas(_label(fields), bbox=_box(fields), **fields)
@@ -188,6 +196,16 @@ def assign(oracle: Oracle, fields: Annotated[Fields, bodies.AssignBody]) -> Fiel
     return vars(found) | {"calls": calls}
 
 
+@router.post("/reposition", tags=_QUESTIONS, summary="Move units to cover the gaps")
+def reposition(oracle: Oracle, fields: Annotated[Fields, bodies.RepositionBody]) -> Repositioning:
+    """Move units to posts so that the most demand has a unit within `max_cost`.
+
+    Among equals it takes the fewest moves, and then the shortest. A bad unit, post or demand point
+    is listed in `skipped`.
+    """
+    return oracle.reposition(label=_label(fields), **fields)
+
+
 def add_post_form(path: str, function: Callable[..., Any], body: type[requests.Model]) -> None:
     """Let a question also take its parameters as a JSON body, which has room for polygons."""
     (get,) = (each for each in router.routes if getattr(each, "path", None) == path)
@@ -204,6 +222,7 @@ def add_post_form(path: str, function: Callable[..., Any], body: type[requests.M
 
 add_post_form("/route", route, bodies.RouteBody)
 add_post_form("/distance", distance, bodies.DistanceBody)
+add_post_form("/along", along, bodies.AlongBody)
 add_post_form("/coverage", coverage, bodies.CoverageBody)
 add_post_form("/areas", areas, bodies.AreasBody)
 
@@ -249,7 +268,7 @@ def facility(
     return replies.feature_of(oracle.facility(id))
 
 
-@router.get("/roads", tags=_MAP, summary="Get the roads in a box", response_model=Roads)
+@router.get("/roads", tags=_MAP, summary="Get the roads in a box", response_model=RoadsReply)
 def roads(oracle: Oracle, fields: Annotated[Fields, requests.RoadsQuery]) -> Fields:
     """GeoJSON of the roads, each with the `way` that `avoid` takes."""
     return replies.encode_roads(oracle.roads(_box(fields), **fields))

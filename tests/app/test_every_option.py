@@ -38,6 +38,7 @@ SAMPLES = {
     "direction": ("from", {}),
     "k": (2, {}),
     "max_cost": (1.0, {}),
+    "max_detour": (1.0, {"k": 3}),
     "exclude": ([f"node/{ord(at)}" for at in "dg"], {}),
     "open_at": (NIGHT, {}),
     "unknown_hours": ("skip", {"open_at": NIGHT}),
@@ -62,6 +63,8 @@ TO = {f"to_{name}": value for name, value in THERE.items()}
 LABEL = {"label": "hospital"}
 FLEET = [{"id": f"node/{ord(at)}", "lat": AT[at][0], "lon": AT[at][1]} for at in "deg"]
 DESK = {"calls": [{"id": "c", "then": "hospital", **HERE}], "units": FLEET}
+MOVE_UP = {"units": [{"id": "u", **HERE}], "max_cost": 40, "max_moves": 1, **LABEL}
+MOVE_UP["demand"] = [{"node": ord("e")}]
 GROUP_AND_ARGUMENTS = {
     "Oracle.nearest": (groups.NearestOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.dispatch": (groups.DispatchOptions, {"point": Point(**HERE), **LABEL}),
@@ -69,6 +72,9 @@ GROUP_AND_ARGUMENTS = {
     "Oracle.nearest_frame": (groups.NearestOptions, LABEL),
     "Oracle.route": (groups.RouteOptions, {"point": Point(**HERE), **LABEL}),
     "Oracle.distance": (groups.DistanceOptions, {"point": Point(**HERE), "to": Point(**THERE)}),
+    "Oracle.along": (groups.AlongOptions, {"point": Point(**HERE), "to": Point(**THERE), **LABEL}),
+    "GET /along": (groups.AlongOptions, HERE | TO | LABEL),
+    "POST /along": (groups.AlongOptions, HERE | TO | LABEL),
     "Oracle.matrix": (groups.MatrixOptions, {"sources": [Point(**HERE)], **LABEL}),
     "Oracle.explained_matrix": (groups.MatrixOptions, {"sources": [Point(**HERE)], **LABEL}),
     "Oracle.coverage": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
@@ -87,6 +93,8 @@ GROUP_AND_ARGUMENTS = {
     "POST /areas": (groups.CoverageOptions, {"max_cost": 40, **LABEL}),
     "POST /assign": (groups.AssignOptions, DESK | {"direction": "to"}),
     "Oracle.assign": (groups.AssignOptions, DESK | {"direction": "to"}),
+    "POST /reposition": (groups.RepositionOptions, MOVE_UP),
+    "Oracle.reposition": (groups.RepositionOptions, MOVE_UP),
     "nearest batch": (groups.NearestOptions, ["--label", "hospital"]),
     "nearest matrix": (groups.MatrixTableOptions, ["label:hospital"]),
     "nearest plan": (groups.PlanOptions, ["--label", "hospital", "--add", "0"]),
