@@ -165,6 +165,7 @@ def test_a_table_on_a_phone_keeps_its_good_rows_and_names_the_bad(open_desk, str
     ]
 
 
+@pytest.mark.slow
 def test_a_table_that_cannot_be_read_leaves_the_units_as_they_were(open_desk):
     visitor = open_desk()
     expect(visitor["#fleet-summary"]).to_contain_text("3 units at the map")
@@ -184,6 +185,7 @@ def test_a_table_that_cannot_be_read_leaves_the_units_as_they_were(open_desk):
     expect(visitor["#unit-faults"]).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_a_bad_call_or_a_failed_request_loses_no_call(open_desk):
     visitor = open_desk()
     add_call(visitor, "Qqqq Zzzz")
