@@ -73,6 +73,7 @@ def test_an_index_out_of_range_is_refused_despite_a_good_checksum(town, tmp_path
         oracle.Oracle.open(tmp_path / "odd.oracle")
 
 
+@pytest.mark.slow
 def test_verify_notices_wrong_costs_behind_a_good_checksum(random_oracle, tmp_path):
     contents = container.read(random_oracle.path(2, "compact", 0.05))
     name = "method.connections.to.cost"
@@ -84,6 +85,7 @@ def test_verify_notices_wrong_costs_behind_a_good_checksum(random_oracle, tmp_pa
     assert any("breaks the bound" in failure for failure in failures)
 
 
+@pytest.mark.slow
 def test_verify_reports_a_promise_that_no_route_keeps(random_oracle, tmp_path):
     contents = container.read(random_oracle.path(2, "compact", 0.05))
     name = "method.connections.to.cost"

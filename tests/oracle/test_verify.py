@@ -76,15 +76,18 @@ def test_unbroken_code_passes_uncompiled(town):
 
 
 @pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault.startswith("snapping")])
+@pytest.mark.slow
 def test_broken_snapping_fails(town, fault):
     assert "not put on its nearest road" in failures_with(fault, town)
 
 
 @pytest.mark.parametrize("fault", [fault for fault in FAULTS if "same-road" in fault])
+@pytest.mark.slow
 def test_a_broken_same_road_trip_fails(town, fault):
     assert "breaks the bound" in failures_with(fault, town)
 
 
+@pytest.mark.slow
 def test_a_broken_join_to_the_graph_fails(town):
     assert "breaks the bound" in failures_with("places join the graph at the wrong cost", town)
 
@@ -166,6 +169,7 @@ def test_turn_rules_and_roads_closed_both_ways_raise_no_alarm(tmp_path, metric):
 
 
 @pytest.mark.parametrize("seed", [5, 6])
+@pytest.mark.slow
 def test_closures_in_the_file_raise_no_alarm_unless_they_are_passed_through(tmp_path, seed):
     town = random_map(seed, rule_count=25, private_share=0.1)
     unclosed = build_random(town, tmp_path)

@@ -13,6 +13,8 @@ from tests.page.conftest import FROM_B, NODES, SCRIPT, between
 from tests.support.servers import nearest_serve, wait_until
 from tests.support.towns import DRAWING
 
+pytestmark = pytest.mark.slow
+
 DETOUR = ("Middle", "800 m"), ("East", "1.00 km")
 SHUT_NOW = time.strftime("%a", time.gmtime(time.time() + 3 * 86_400))[:2] + " 09:00-10:00"
 STREET = "<i>Low</i> Road"

@@ -9,6 +9,8 @@ from tests.formats.town import FOLDER
 from tests.page.browser import SMALL_PHONE
 from tests.support.servers import nearest_serve
 
+pytestmark = pytest.mark.slow
+
 # The house at h belongs to Harbour Road, 100 m away, though Back Lane is 50 m away.
 DRAWING = f"""
     a---b---c{"-" * 39}d

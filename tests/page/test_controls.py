@@ -7,6 +7,8 @@ from tests.page.browser import SMALL_PHONE
 from tests.page.conftest import FROM_B, between
 from tests.support.servers import nearest_serve
 
+pytestmark = pytest.mark.slow
+
 STATIONS = {
     "c": {"amenity": "fire_station", "name": "Day", "opening_hours": "24/7"},
     "z": {"amenity": "fire_station", "name": "Old"},

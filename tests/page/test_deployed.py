@@ -10,6 +10,8 @@ from tests.page.conftest import FROM_B, between
 from tests.support.needs import need
 from tests.support.servers import Server, app_client, free_port, nearest_serve
 
+pytestmark = pytest.mark.slow
+
 KEY = "s3cret-key"
 CREDIT = '<b>Tiles & "co"</b>'
 NGINX = """

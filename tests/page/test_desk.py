@@ -11,6 +11,8 @@ from tests.page.test_deployed import KEY, NGINX, enter_key
 from tests.support.needs import need
 from tests.support.servers import NEAREST, Server, app_client, environment, free_port, nearest_serve
 
+pytestmark = pytest.mark.slow
+
 # Main Street is 2,000 m long. West is at 0 m, Centre at 400 m and East at 1,600 m.
 DRAWING = "a-b-c---d-------e-f-g"
 WAYS = {"abcd": {"name": "Main Street"}, "defg": {"name": "Main Street"}}
@@ -165,7 +167,6 @@ def test_a_table_on_a_phone_keeps_its_good_rows_and_names_the_bad(open_desk, str
     ]
 
 
-@pytest.mark.slow
 def test_a_table_that_cannot_be_read_leaves_the_units_as_they_were(open_desk):
     visitor = open_desk()
     expect(visitor["#fleet-summary"]).to_contain_text("3 units at the map")
@@ -185,7 +186,6 @@ def test_a_table_that_cannot_be_read_leaves_the_units_as_they_were(open_desk):
     expect(visitor["#unit-faults"]).to_be_hidden()
 
 
-@pytest.mark.slow
 def test_a_bad_call_or_a_failed_request_loses_no_call(open_desk):
     visitor = open_desk()
     add_call(visitor, "Qqqq Zzzz")
@@ -200,7 +200,6 @@ def test_a_bad_call_or_a_failed_request_loses_no_call(open_desk):
     sends(visitor, 2, "East", "200 m", "Centre", "1.40 km")
 
 
-@pytest.mark.slow
 def test_under_a_prefix_with_a_key_and_a_second_oracle(open_desk, town, street, tmp_path):
     need(shutil.which("nginx"), "nginx is not on PATH")
     port, upstream = free_port(), free_port()

@@ -13,6 +13,8 @@ from tests.page.conftest import FROM_B, between
 from tests.support.servers import nearest_serve, wait_until
 from tests.support.towns import build_town
 
+pytestmark = pytest.mark.slow
+
 BAD_GATEWAY = {"status": 502, "content_type": "text/html", "body": "<h1>Bad Gateway</h1>"}
 AT_36_KMH = ("Middle", "42 s"), ("East", "1 min 2 s")  # With 2 s for a junction.
 

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 from tests.page.browser import SMALL_PHONE
 from tests.support.servers import nearest_serve
 
+pytestmark = pytest.mark.slow
+
 DRAWING = """
     w-a-b---c---d-e
       |     |
@@ -71,7 +73,6 @@ def test_a_suggested_filter_narrows_all_that_is_shown_and_stays_in_the_link(visi
     expect(visitor["#filters li"]).to_have_count(0)
 
 
-@pytest.mark.slow
 def test_odd_and_bad_terms_are_explained_and_stay_text(visit):
     visitor = visit(where=MARKUP * 3, device=SMALL_PHONE)
     expect(visitor["#problem"]).to_contain_text("missing before < at character 1")
@@ -112,7 +113,6 @@ def test_stops_on_the_way_have_their_detours_and_a_route(visit, served):
     expect(visitor[".pin"]).to_have_count(1)
 
 
-@pytest.mark.slow
 def test_a_click_places_the_end_and_an_address_shows_its_match(visit, served):
     visitor = visit(direction="along", map=f"14@{served.at('c')}", device=SMALL_PHONE)
     visitor.sees(NEAR, MID, FAR)
@@ -127,7 +127,6 @@ def test_a_click_places_the_end_and_an_address_shows_its_match(visit, served):
     assert visitor.page.evaluate("document.documentElement.scrollWidth") == 320
 
 
-@pytest.mark.slow
 def test_the_route_leaves_a_stop_by_the_entrance_that_it_came_to(build_map, new_visitor):
     # The yard's door p is 200 m from s, and its door q is 600 m from t. The street is 800 m.
     drawing = """
@@ -150,7 +149,6 @@ def test_the_route_leaves_a_stop_by_the_entrance_that_it_came_to(build_map, new_
         expect(visitor["#answer-note"]).not_to_contain_text("another entrance")
 
 
-@pytest.mark.slow
 def test_a_route_that_misses_the_best_entrance_says_so(build_map, new_visitor):
     # The street is 1,600 m. Door p is nearest to s, and r to t, but each is 400 m off the street.
     # Door q is only 200 m off it.

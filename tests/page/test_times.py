@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 from tests.page.conftest import FROM_B
 from tests.support.servers import nearest_serve
 
+pytestmark = pytest.mark.slow
+
 # The week's mean hour factor is (8 + 6) / 7 = 2.
 MODEL = "start_s = 30\nspread.90 = 1.5\nhours.mon = 8\n"
 TUESDAY = "2026-03-03T12:00"
