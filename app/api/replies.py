@@ -25,6 +25,7 @@ from oracle import (
     Skipped,
 )
 from oracle._for_app import (
+    AddressedPoint,
     BoundingBox,
     MethodName,
     Metric,
@@ -121,8 +122,8 @@ class MatrixReply(BaseModel):
     """A row for each source, with null where a target is out of reach or a point is bad."""
 
     epsilon: float
-    sources: list[RoadPoint | NamedPoint | FailedPoint]
-    targets: list[RoadPoint | NamedPoint | Facility | FailedPoint]
+    sources: list[RoadPoint | NamedPoint | AddressedPoint | FailedPoint]
+    targets: list[RoadPoint | NamedPoint | AddressedPoint | Facility | FailedPoint]
     note: str | None
     skipped: list[Skipped]
     durations_s: Rows = Field([], description="If the file was built for time, or with `details`.")

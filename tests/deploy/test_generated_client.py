@@ -136,3 +136,10 @@ def test_a_generated_client_posts_trips(generated):
     table = ask("questions.matrix", body=models.MatrixBody(sources=points, label=["clinic"]))
     assert table.distances_m == [[pytest.approx(150, abs=0.5)], [None]]
     assert table.sources[0].address.kind == models.AddressKind.HOUSE
+
+
+def test_a_generated_client_gets_a_matrix_points_id_back(generated):
+    models, ask = generated
+    sources = [models.GivenMatrixPoint(id="E4", node=ord("d"))]
+    table = ask("questions.matrix", body=models.MatrixBody(sources=sources, label=["clinic"]))
+    assert table.sources[0].id == "E4"
