@@ -70,6 +70,7 @@ def assert_verifies(opened):
 
 
 @pytest.mark.parametrize("name", SMALL + [pytest.param(name, marks=slow) for name in LARGE])
+@pytest.mark.slow
 def test_every_map_verifies(built, name):
     assert_verifies(built(name))
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 import oracle
 from oracle import NoRouteError, Oracle, Point
-from oracle._stopping import Stop, StoppedError
+from oracle._stopping import Stopper, StoppedError
 from oracle.building.facilities.sites import Site
 from oracle.query.along import entrances, pricing
 from oracle.query.along.threshold import Progress
@@ -109,10 +109,10 @@ def test_a_heading_is_no_reason_to_leave_the_stop_that_one_stands_at(street):
 def test_only_an_index_or_a_deep_ranking_can_be_stopped(street):
     fresh = replace(street, oracle=Oracle.open(street.path))
     with pytest.raises(StoppedError):
-        Stop(cpu_s=0).run(on_street, fresh)
-    assert on_street(fresh) == Stop(cpu_s=0).run(on_street, fresh)
+        Stopper(cpu_s=0).run(on_street, fresh)
+    assert on_street(fresh) == Stopper(cpu_s=0).run(on_street, fresh)
     with pytest.raises(StoppedError):
-        Stop(cpu_s=0).run(lambda: on_street(fresh, offset=1000))
+        Stopper(cpu_s=0).run(lambda: on_street(fresh, offset=1000))
 
 
 def test_get_and_post_give_the_typed_reply(street):

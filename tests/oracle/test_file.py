@@ -149,6 +149,7 @@ def test_a_file_is_unmapped_as_soon_as_its_oracle_is_dropped(town, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_answering_imports_no_build_time_library(random_oracle, method):
     program = (
         "import sys, oracle; oracle.Oracle.open(sys.argv[1]).warm_up();"

@@ -142,6 +142,7 @@ def test_an_option_that_is_ignored_fails(build_map, option):
 
 @pytest.mark.parametrize("metric", ["time", "distance"])
 @pytest.mark.parametrize("origin", [(0.0, 10.0), (70.0, 179.995)])
+@pytest.mark.slow
 def test_coincident_roads_barriers_and_islands_raise_no_alarm(build_map, metric, origin):
     drawing = """
         a--b--c--d--e

@@ -73,6 +73,7 @@ def lines(rows):
 
 
 @pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_known_factors_are_recovered(town, truth, write, updated, tmp_path, seed):
     log, model = write("log.csv", HEADER, *lines(made_up(town, truth, 1500, seed))), tmp_path / "m"
     report = oracle.calibrate(town.path, log, model)

@@ -55,6 +55,7 @@ def answers(built, points, direction, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_speed_0_answers_as_avoid_does(tmp_path, write, seed, method):
     town, rng = random_map(seed, side=7, rule_count=10, private_share=0.1), random.Random(seed)
     town.u_turn_ms, epsilon = 2000, 0 if method == "compact" else 0.05

@@ -87,6 +87,7 @@ class Legs:
 
 @pytest.mark.parametrize("metric", ["time", "distance"])
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_free_u_turn_never_pays_whatever_the_speeds_and_closures(tmp_path, write, seed, metric):
     town, rng = random_map(seed, side=9, rule_count=25), random.Random(seed)
     town.u_turn_ms = 20_000
