@@ -12,7 +12,7 @@ from pytest import approx
 
 import oracle
 from oracle import NoRouteError, Oracle, Point
-from oracle._stopping import Stopper, StoppedError
+from oracle._stopping import StoppedError, Stopper
 from oracle.building.facilities.sites import Site
 from oracle.query.along import entrances, pricing
 from oracle.query.along.threshold import Progress
