@@ -82,12 +82,17 @@ def one_of(name: str, choices: tuple[str, ...], value: Any) -> Any:
     return value
 
 
+def _reworded(error: QueryError, message: str) -> QueryError:
+    """Keep any suggestions. A variable that held the raised error would make a reference cycle."""
+    other = copy(error)
+    other.args = (message,)
+    return other
+
+
 def skip_or_raise(skipped: list[Skipped] | None, name: str, error: QueryError) -> None:
     """Note something unusable, or fail the question and say how not to."""
     if skipped is None:
-        advised = copy(error)  # It keeps any suggestions or candidates.
-        advised.args = (f"{error}. To go on without it, set skip_unusable",)
-        raise advised from None
+        raise _reworded(error, f"{error}. To go on without it, set skip_unusable") from None
     skipped.append(Skipped(name, error.code, str(error)))
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -36,6 +36,7 @@ _DIGITS = b"0123456789"
 _EXACT_BELOW = 2.0**53  # A float holds every whole number up to here.
 
 LABEL_PREFIX = "label:"
+_MOST_KEPT_BYTES = 200 * 2**20
 _PROBLEMS_SHOWN = 5
 _COLUMNS_SHOWN = 12
 _ROWS_SAMPLED = 100
@@ -191,10 +192,24 @@ def read_points(
 ) -> PointTable:
     """Read all that `open_points` opens. A bad row raises TableError."""
     with open_points(source, facilities, options, fields, frame_name) as table:
-        blocks = list(table.blocks)
-        table.blocks = iter(blocks)
+        blocks: list[Block] = []
+        table.blocks = _keeping(table.blocks, blocks)
         points = _table_points(table, fields, is_label=_label_in(source) is not None)
+        if not blocks:
+            lost = f"{table.name} unpacks to over {_MOST_KEPT_BYTES >> 20} MB, so its other columns"
+            return replace(points, warnings=[*points.warnings, f"{lost} and shapes are not kept"])
         return replace(points, originals=whole_table(table, blocks))
+
+
+def _keeping(blocks: Iterator[Block], kept: list[Block]) -> Iterator[Block]:
+    """Pass the blocks on, and keep them all, or none if they are too large to hold."""
+    size = 0
+    for block in blocks:
+        size += sum(getattr(column, "nbytes", 0) for column in block.columns)
+        kept.append(block)
+        if size > _MOST_KEPT_BYTES:
+            kept.clear()
+        yield block
 
 
 def open_points(
