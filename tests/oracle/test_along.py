@@ -255,6 +255,7 @@ def check_each_door(built, start, end, avoid, question, metric):
 @pytest.mark.parametrize("seed", [5, *(pytest.param(n, marks=pytest.mark.slow) for n in (6, 7, 8))])
 @pytest.mark.parametrize("metric", ["time", "distance"])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_closures_headings_and_turn_rules_match_each_door_alone(tmp_path, method, metric, seed):
     town, rng = random_map(seed, side=7, rule_count=12, private_share=0.1), random.Random(seed)
     town.u_turn_ms = 700
