@@ -25,7 +25,7 @@ lint: .venv/has-dev
 
 # The peers live apart from the product, and OSRM's package needs Python 3.12.
 benchmark: .venv/has-dev .venv-peers/ready
-	$(BIN)/python scripts/benchmark.py $(MAPS) --chart docs/images/performance.png
+	$(BIN)/python scripts/benchmark.py $(MAPS)
 
 # Pin what is installed now.
 constraints:
