@@ -65,6 +65,12 @@ def _destination(fields: Fields) -> Point | None:
     return Point(node=node, lat=lat, lon=lon, heading=heading, address=address)
 
 
+def _required_destination(fields: Fields) -> Point:
+    if (destination := _destination(fields)) is None:
+        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
+    return destination
+
+
 def _label(fields: Fields) -> Any:
     """Return one label as text, which the library finds soonest, several as a list, or None."""
     labels = fields.pop("label", ())
@@ -72,12 +78,9 @@ def _label(fields: Fields) -> Any:
 
 
 def _box(fields: Fields) -> BoundingBox | None:
+    text = fields.pop("bbox", None)
     try:
-        return (
-            parse_bbox(fields.pop("bbox"))
-            if fields.get("bbox") is not None
-            else fields.pop("bbox", None)
-        )
+        return None if text is None else parse_bbox(text)
     except ValueError as error:
         raise InvalidRequestError(f"bbox {error}") from None
 
@@ -117,16 +120,14 @@ def route(oracle: Oracle, fields: Annotated[Fields, requests.RouteQuery]) -> Rou
 )
 def distance(oracle: Oracle, fields: Annotated[Fields, requests.DistanceQuery]) -> Distance:
     """The cost alone, which is quicker than a path."""
-    if (destination := _destination(fields)) is None:
-        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
+    destination = _required_destination(fields)
     return oracle.distance(_point(fields), destination, **fields)
 
 
 @router.get("/along", tags=_QUESTIONS, summary="Find the best stops on the way")
 def along(oracle: Oracle, fields: Annotated[Fields, requests.AlongQuery]) -> Stopovers:
     """The facilities that make the whole trip between two points cheapest, best first."""
-    if (destination := _destination(fields)) is None:
-        raise InvalidRequestError("give to_node, or to_lat and to_lon, or to_address")
+    destination = _required_destination(fields)
     return oracle.along(_point(fields), destination, _label(fields), **fields)
 
 

@@ -82,8 +82,8 @@ def one_of(name: str, choices: tuple[str, ...], value: Any) -> Any:
     return value
 
 
-def _reworded(error: QueryError, message: str) -> QueryError:
-    """Keep any suggestions. A variable that held the raised error would make a reference cycle."""
+def reworded(error: QueryError, message: str) -> QueryError:
+    """Copy an error with any suggestions. Raise it from no variable, which would make a cycle."""
     other = copy(error)
     other.args = (message,)
     return other
@@ -92,7 +92,7 @@ def _reworded(error: QueryError, message: str) -> QueryError:
 def skip_or_raise(skipped: list[Skipped] | None, name: str, error: QueryError) -> None:
     """Note something unusable, or fail the question and say how not to."""
     if skipped is None:
-        raise _reworded(error, f"{error}. To go on without it, set skip_unusable") from None
+        raise reworded(error, f"{error}. To go on without it, set skip_unusable") from None
     skipped.append(Skipped(name, error.code, str(error)))
 
 

@@ -110,8 +110,8 @@ def fleet_of(
     points = points_in_columns(engine, (0, lat, lon, heading), faults, by_address)
     rows = points.rows
     for row in points.errors.keys() - faults.keys():
-        faults[row] = error = points.errors[row]
-        error.args = (f"facilities, {checks.shown(ids[row])}: {error}",)
+        error = points.errors[row]
+        faults[row] = checks.reworded(error, f"facilities, {checks.shown(ids[row])}: {error}")
     places, where = engine.locate(rows, question.direction == 1, max_snap_m, Rule.VEHICLE)
 
     skipped = [] if skipped is None and question.skipped is not None else skipped
